@@ -1,0 +1,102 @@
+"""ZeroMQ sockets with safe settings: explicit addresses, bounded queues, no wait at exit."""
+
+import errno
+import ipaddress
+import re
+from typing import Self
+
+import zmq
+
+from hardware.errors import InputError
+
+MAX_REQUEST_BYTES = 2**20
+"""The largest message that a listening socket takes. ZeroMQ drops a peer that sends more."""
+MAX_MESSAGE_BYTES = 256 * 2**20
+"""The largest that a connecting socket takes, which may be a whole codebook."""
+
+Socket = zmq.Socket[bytes]
+
+
+def split_address(address: str, name: str) -> tuple[str, int]:
+    """Return the host and port of ``tcp://HOST:PORT``. ``name`` is the setting it came from."""
+    match = re.fullmatch(r"tcp://([\w.*-]+):(\d{1,5})", address)
+    if not match or int(match[2]) > 65535:
+        raise InputError(f"{name} is {address!r}; write an address like tcp://127.0.0.1:5570")
+    return ("127.0.0.1" if match[1] == "localhost" else match[1]), int(match[2])
+
+
+def is_loopback(host: str) -> bool:
+    """Whether ``host`` is a numeric address that only this machine can reach."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def bound_address(socket: Socket) -> str:
+    """Return where a socket listens, with the real port in place of 0."""
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+class Sockets:
+    """Makes a process's sockets, and closes them all together. For use by one thread."""
+
+    def __init__(self) -> None:
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._sockets: list[Socket] = []
+
+    def bind(self, kind: int, address: str, name: str, *, n_queued: int = 1000) -> Socket:
+        """Listen on ``address``. Port 0 takes any free one."""
+        host, port = split_address(address, name)
+        if not is_loopback(host):
+            raise InputError(
+                f"{name} is {address}, which other machines could reach. Use 127.0.0.1, and an "
+                "SSH tunnel from elsewhere"
+            )
+        socket = self._open(kind, n_queued, MAX_REQUEST_BYTES)
+        try:
+            socket.bind(f"tcp://{host}:{port or '*'}")
+        except zmq.ZMQError as error:
+            if error.errno == errno.EADDRINUSE:
+                raise InputError(
+                    f"port {port} is in use ({name} = {address}). Is another hiepm running? Stop "
+                    f"it, or pass --set {name}=tcp://{host}:0 to take any free port"
+                ) from None
+            raise InputError(f"cannot listen on {address} ({name}): {error.strerror}") from None
+        return socket
+
+    def connect(self, kind: int, address: str, name: str, *, n_queued: int = 1000) -> Socket:
+        """Connect to ``address``, now or whenever a peer appears there.
+
+        Nothing is queued while there is no peer, so a restarted one gets no stale messages.
+        """
+        host, port = split_address(address, name)
+        if port == 0 or host == "*":
+            raise InputError(f"{name} is {address}; to connect, give the peer's real host and port")
+        socket = self._open(kind, n_queued, MAX_MESSAGE_BYTES)
+        socket.immediate = True
+        try:
+            socket.connect(f"tcp://{host}:{port}")
+        except zmq.ZMQError as error:
+            raise InputError(f"cannot connect to {address} ({name}): {error.strerror}") from None
+        return socket
+
+    def _open(self, kind: int, n_queued: int, max_bytes: int) -> Socket:
+        socket = self._context.socket(kind)
+        socket.linger = 0
+        socket.hwm = n_queued
+        socket.maxmsgsize = max_bytes
+        self._sockets = [*(other for other in self._sockets if not other.closed), socket]
+        return socket
+
+    def close(self) -> None:
+        """Close every socket. Safe to call twice."""
+        for socket in self._sockets:
+            socket.close()
+        self._context.term()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,30 @@
+"""A simulated receive array."""
+
+import numpy as np
+
+from hardware.arrays import Complexes
+from hardware.interfaces import FrontEnd, LoadedBeams
+from sim_backend.channel import listen
+from sim_backend.world import World
+
+
+class SimulatedArray(FrontEnd):
+    """Applies weights exactly. Each measurement moves its World on by ``slot_s``."""
+
+    coherent = True
+
+    def __init__(self, world: World, *, slot_s: float) -> None:
+        self.response = world.response
+        self.n_pilots = world.n_users
+        self._state = world.state
+        self._slot_s = slot_s
+        self._heard = np.zeros(world.n_users, complex)
+
+    def _load(self, weights: Complexes) -> LoadedBeams:
+        return LoadedBeams(handle=weights, weights=weights)
+
+    def measure(self, handle: Complexes, beam: int) -> tuple[Complexes, int]:
+        if not 0 <= beam < len(handle):
+            raise IndexError(f"there is no beam {beam}: {len(handle)} are loaded")
+        listen(self._state, handle, beam, self._slot_s, self._heard)
+        return self._heard, 0

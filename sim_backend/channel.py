@@ -1,0 +1,248 @@
+"""The channel model, shared by the simulated array, the sweeps and the emulated kit.
+
+User u's pilot reaches the elements as ``gain[u] · vectors[u]``, in units of the noise, where
+
+    vectors[u] = element_errors ⊙ Σ_k path_gains[u, k] · a(path_angles[u, k])
+    gain[u]    = √SNR · fading · level wander,  or 0 while the pilot is off or blocked.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hardware.arrays import Complexes, Floats, Records
+from hardware.jit import kernel
+from hardware.streams import Streams, complex_normal, restart, uniform
+
+FIXED, UNIFORM, GRID = range(3)
+STATIC, RAYLEIGH, RICIAN = range(3)
+CLEAR, DIRECT_BLOCKED, ALL_BLOCKED = range(3)
+# Stream 0 draws the array. User u has streams 1 + 2u for its channel and 2 + 2u for its noise.
+ARRAY_STREAM = 0
+
+SHARED = np.dtype(
+    [
+        ("time_s", "f8"),
+        ("spacing_wavelengths", "f8"),  # 0 for a tabulated response
+        ("sector_rad", "f8", 2),
+        ("n_bins", "i8"),
+        ("fading", "i8"),
+        ("rician_k", "f8"),
+        ("rician_g", "f8"),
+        ("estimate_sd", "f8"),
+        ("phase_error_rad", "f8"),
+        ("gain_error_db", "f8"),
+        ("wander_db", "f8"),
+        ("wander_time_s", "f8"),
+        ("trace_step_s", "f8"),
+    ]
+)
+USER = np.dtype(
+    [
+        # Settings, which commands may change between slots.
+        ("angle_mode", "i8"),
+        ("amplitude", "f8"),
+        ("speed_rad_per_s", "f8"),
+        ("pilot_on", "i8"),
+        ("blocked_by_hand", "i8"),
+        # State.
+        ("blocked", "i8"),
+        ("scatter", "c16"),
+        ("wander_db", "f8"),
+        ("trace_step", "i8"),
+        ("trace_offset", "i8"),
+        ("strongest_rad", "f8"),
+        ("gain", "c16"),
+        ("gain_estimate", "c16"),  # what the paper's model is handed: fading at the round's start
+    ]
+)
+
+
+class ChannelState(NamedTuple):
+    """All that the channel's kernels read and write. ``build_channel`` makes one."""
+
+    shared: Records  # (1,) of SHARED
+    users: Records  # (n_users,) of USER
+    vectors: Complexes  # (n_users, n_elements)
+    path_angles_rad: Floats  # (n_users, n_paths); path 0 is the direct one
+    path_gains: Complexes  # (n_users, n_paths)
+    element_errors: Complexes  # (n_elements,)
+    echoes: Floats  # (n_echoes, 3): amplitude, angle and phase; NaN is drawn each round
+    blockages: Floats  # (n_blockages, 4): start, duration, period and what is blocked
+    trace_angles_rad: Floats  # (n_steps, n_paths); no steps without a trace
+    trace_gains: Complexes
+    table_angles_rad: Floats  # a tabulated response; empty for a line array
+    table_rows: Complexes
+    keys: Streams
+    streams: Streams
+
+
+@kernel
+def draw_array(c: ChannelState, trial: int) -> None:
+    """Draw each element's phase and gain error. ``begin_round`` must follow."""
+    shared = c.shared[0]
+    if shared.phase_error_rad == 0 and shared.gain_error_db == 0:
+        return
+    restart(c.streams, c.keys, ARRAY_STREAM, trial)
+    for n in range(c.element_errors.size):
+        z = complex_normal(c.streams, ARRAY_STREAM) * math.sqrt(2)
+        c.element_errors[n] = cmath.rect(
+            10 ** (shared.gain_error_db * z.real / 20), shared.phase_error_rad * z.imag
+        )
+
+
+@kernel
+def begin_round(c: ChannelState, u: int, trial: int) -> None:
+    """Draw user ``u``'s angle, echoes and fading for round number ``trial``."""
+    shared, user, stream = c.shared[0], c.users[u], 1 + 2 * u
+    restart(c.streams, c.keys, stream, trial)
+    restart(c.streams, c.keys, stream + 1, trial)
+    low_rad, span_rad = shared.sector_rad[0], shared.sector_rad[1] - shared.sector_rad[0]
+    place = uniform(c.streams, stream)
+    if user.angle_mode == GRID:
+        place = (math.floor(place * shared.n_bins) + 0.5) / shared.n_bins
+    if user.angle_mode != FIXED:
+        c.path_angles_rad[u, 0] = low_rad + place * span_rad
+    for k in range(len(c.echoes)):
+        angle_rad = low_rad + span_rad * uniform(c.streams, stream)
+        phase_rad = 2 * math.pi * uniform(c.streams, stream)
+        amplitude, set_angle_rad, set_phase_rad = c.echoes[k, 0], c.echoes[k, 1], c.echoes[k, 2]
+        c.path_angles_rad[u, k + 1] = angle_rad if math.isnan(set_angle_rad) else set_angle_rad
+        c.path_gains[u, k + 1] = cmath.rect(
+            amplitude, phase_rad if math.isnan(set_phase_rad) else set_phase_rad
+        )
+    user.scatter = complex_normal(c.streams, stream)
+    user.wander_db = shared.wander_db * math.sqrt(2) * complex_normal(c.streams, stream).real
+    user.gain_estimate = _fading(c, u) + shared.estimate_sd * complex_normal(c.streams, stream)
+    user.trace_offset = trial - int(shared.time_s / shared.trace_step_s)
+    refresh(c, u, True)
+
+
+@kernel
+def advance(c: ChannelState, elapsed_s: float) -> None:
+    """Move every user on by one slot that lasted ``elapsed_s``."""
+    shared = c.shared[0]
+    shared.time_s += elapsed_s
+    for u in range(c.users.size):
+        user, stream = c.users[u], 1 + 2 * u
+        if shared.fading == RICIAN:
+            user.scatter *= math.sqrt(1 - shared.rician_g)
+            user.scatter += math.sqrt(shared.rician_g) * complex_normal(c.streams, stream)
+        if shared.wander_db > 0:
+            kept = math.exp(-elapsed_s / shared.wander_time_s)
+            fresh_db = shared.wander_db * math.sqrt(2 * (1 - kept * kept))
+            user.wander_db *= kept
+            user.wander_db += fresh_db * complex_normal(c.streams, stream).real
+        if user.speed_rad_per_s != 0:
+            _walk(c, u, elapsed_s)
+        refresh(c, u, user.speed_rad_per_s != 0)
+
+
+@kernel
+def _walk(c: ChannelState, u: int, elapsed_s: float) -> None:
+    """Move the direct path, turning back at the sector's edges."""
+    user, sector_rad = c.users[u], c.shared[0].sector_rad
+    angle_rad = c.path_angles_rad[u, 0]
+    forwards = user.speed_rad_per_s > 0
+    ahead_rad = sector_rad[1] - angle_rad if forwards else angle_rad - sector_rad[0]
+    step_rad = min(abs(user.speed_rad_per_s) * elapsed_s, sector_rad[1] - sector_rad[0])
+    if step_rad > ahead_rad:
+        step_rad = 2 * max(ahead_rad, 0.0) - step_rad
+        user.speed_rad_per_s = -user.speed_rad_per_s
+    c.path_angles_rad[u, 0] = angle_rad + (step_rad if forwards else -step_rad)
+
+
+@kernel
+def refresh(c: ChannelState, u: int, moved: bool) -> None:
+    """Bring user ``u``'s gain, and its vector if need be, in line with the state and settings."""
+    shared, user = c.shared[0], c.users[u]
+    blocked = ALL_BLOCKED if user.blocked_by_hand else CLEAR
+    for b in range(len(c.blockages)):
+        since_s = shared.time_s - c.blockages[b, 0]
+        if since_s > 0 and c.blockages[b, 2] > 0:
+            since_s %= c.blockages[b, 2]
+        if 0 <= since_s < c.blockages[b, 1]:
+            blocked = max(blocked, int(c.blockages[b, 3]))
+    if len(c.trace_gains):
+        step = (user.trace_offset + int(shared.time_s / shared.trace_step_s)) % len(c.trace_gains)
+        moved = moved or step != user.trace_step
+        user.trace_step = step
+    if moved or blocked != user.blocked:
+        user.blocked = blocked
+        _sum_paths(c, u)
+    level = user.amplitude if user.pilot_on and blocked != ALL_BLOCKED else 0.0
+    if shared.wander_db > 0:
+        level *= 10 ** (user.wander_db / 20)
+    user.gain = level * _fading(c, u)
+
+
+@kernel
+def _fading(c: ChannelState, u: int) -> complex:
+    shared = c.shared[0]
+    if shared.fading == STATIC:
+        return 1 + 0j
+    k = shared.rician_k if shared.fading == RICIAN else 0.0
+    return (math.sqrt(k) + c.users[u].scatter) * (1 / math.sqrt(1 + k))
+
+
+@kernel
+def _sum_paths(c: ChannelState, u: int) -> None:
+    user, vector = c.users[u], c.vectors[u]
+    if len(c.trace_gains):
+        for k in range(c.path_gains.shape[1]):
+            c.path_angles_rad[u, k] = c.trace_angles_rad[user.trace_step, k]
+            c.path_gains[u, k] = c.trace_gains[user.trace_step, k]
+    for n in range(vector.size):
+        vector[n] = 0
+    user.strongest_rad, strongest = c.path_angles_rad[u, 0], 0.0
+    for k in range(1 if user.blocked == DIRECT_BLOCKED else 0, c.path_gains.shape[1]):
+        amplitude = abs(c.path_gains[u, k])
+        if amplitude > 0:
+            _add_path(c, c.path_angles_rad[u, k], c.path_gains[u, k], vector)
+        if amplitude > strongest:
+            user.strongest_rad, strongest = c.path_angles_rad[u, k], amplitude
+    for n in range(vector.size):
+        vector[n] *= c.element_errors[n]
+
+
+@kernel
+def _add_path(c: ChannelState, angle_rad: float, gain: complex, vector: Complexes) -> None:
+    """Add ``gain · a(angle)`` to ``vector``."""
+    spacing = c.shared[0].spacing_wavelengths
+    if spacing > 0:
+        turn = cmath.rect(1.0, 2 * math.pi * spacing * math.sin(angle_rad))
+        for n in range(vector.size):
+            vector[n] += gain
+            gain *= turn
+        return
+    angles_rad = c.table_angles_rad
+    below, above = 0, angles_rad.size - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        below, above = (middle, above) if angles_rad[middle] <= angle_rad else (below, middle)
+    fraction = (angle_rad - angles_rad[below]) / (angles_rad[above] - angles_rad[below])
+    fraction = min(max(fraction, 0.0), 1.0)
+    for n in range(vector.size):
+        row = (1 - fraction) * c.table_rows[below, n] + fraction * c.table_rows[above, n]
+        vector[n] += gain * row
+
+
+@kernel
+def beam_output(weights: Complexes, vector: Complexes) -> complex:
+    """Return ``wᴴx``."""
+    real = imag = 0.0
+    for n in range(vector.size):
+        real += weights[n].real * vector[n].real + weights[n].imag * vector[n].imag
+        imag += weights[n].real * vector[n].imag - weights[n].imag * vector[n].real
+    return complex(real, imag)
+
+
+@kernel
+def listen(c: ChannelState, weights: Complexes, beam: int, slot_s: float, heard: Complexes) -> None:
+    """Let one slot pass, and put what a unit-norm beam hears of each pilot in ``heard``."""
+    advance(c, slot_s)
+    for u in range(c.users.size):
+        noise = complex_normal(c.streams, 2 + 2 * u)
+        heard[u] = c.users[u].gain * beam_output(weights[beam], c.vectors[u]) + noise

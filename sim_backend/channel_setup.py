@@ -1,0 +1,107 @@
+"""From a scenario's settings to the arrays that the channel's kernels step."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hardware.arrays import Floats
+from hardware.response import ArrayResponse, LineArray, TabulatedArray
+from hardware.streams import stream_keys
+from sim_backend import channel
+from sim_backend.channel import ChannelState
+from sim_backend.ray_trace import read_trace
+from sim_backend.settings import AngleSetting, Channel, User
+
+_CHANNEL_PURPOSE = 0
+_FADING = {"static": channel.STATIC, "rayleigh": channel.RAYLEIGH, "rician": channel.RICIAN}
+_BLOCKED = {"direct": channel.DIRECT_BLOCKED, "all": channel.ALL_BLOCKED}
+
+
+def build_channel(
+    response: ArrayResponse,
+    settings: Channel,
+    users: Sequence[User],
+    *,
+    seed: int,
+    sector_deg: tuple[float, float],
+    n_bins: int,
+) -> ChannelState:
+    """Return a channel with every pilot off and nothing drawn yet."""
+    trace_angles_rad, trace_gains = np.zeros((0, 0)), np.zeros((0, 0), complex)
+    if settings.trace_file is not None:
+        trace_angles_rad, trace_gains = read_trace(
+            settings.trace_file,
+            heading_deg=settings.trace_heading_deg or 0.0,
+            receiver=settings.trace_receiver,
+        )
+    n_paths = max(1 + len(settings.paths), trace_gains.shape[1])
+    table = None if isinstance(response, LineArray) else _tabulate(response)
+    keys = stream_keys(seed, _CHANNEL_PURPOSE, 1 + 2 * len(users))
+    state = ChannelState(
+        shared=np.zeros(1, channel.SHARED),
+        users=np.zeros(len(users), channel.USER),
+        vectors=np.zeros((len(users), response.n_elements), complex),
+        path_angles_rad=np.zeros((len(users), n_paths)),
+        path_gains=np.ones((len(users), n_paths), complex),
+        element_errors=np.ones(response.n_elements, complex),
+        echoes=_echoes(settings),
+        blockages=np.array(
+            [(b.start_s, b.duration_s, b.every_s, _BLOCKED[b.paths]) for b in settings.blockages],
+            dtype=float,
+        ).reshape(-1, 4),
+        trace_angles_rad=trace_angles_rad,
+        trace_gains=trace_gains,
+        table_angles_rad=table.angles_rad if table else np.zeros(0),
+        table_rows=table.rows if table else np.zeros((0, 0), complex),
+        keys=keys,
+        streams=keys.copy(),
+    )
+    shared = state.shared[0]
+    if isinstance(response, LineArray):
+        shared["spacing_wavelengths"] = response.spacing_wavelengths
+    shared["sector_rad"] = np.deg2rad(sector_deg)
+    shared["n_bins"] = n_bins
+    shared["fading"] = _FADING[settings.fading]
+    shared["rician_k"] = settings.rician_k
+    shared["rician_g"] = settings.rician_g
+    shared["estimate_sd"] = math.sqrt(settings.gain_estimate_variance)
+    shared["phase_error_rad"] = math.radians(settings.phase_error_deg)
+    shared["gain_error_db"] = settings.gain_error_db
+    shared["wander_db"] = settings.level_wander_db
+    shared["wander_time_s"] = settings.wander_time_s
+    shared["trace_step_s"] = settings.trace_step_s
+    for u, user in enumerate(users):
+        snr_db = settings.snr_db if user.snr_db is None else user.snr_db
+        speed = settings.speed_deg_per_s if user.speed_deg_per_s is None else user.speed_deg_per_s
+        state.users[u]["amplitude"] = 10 ** (snr_db / 20)
+        state.users[u]["speed_rad_per_s"] = math.radians(speed)
+        set_angle(state, u, settings.angle_deg if user.angle_deg is None else user.angle_deg)
+    return state
+
+
+def set_angle(state: ChannelState, u: int, angle_deg: AngleSetting) -> None:
+    """Put user ``u`` at an angle, or have its angle drawn from the next round on."""
+    if isinstance(angle_deg, str):
+        state.users[u]["angle_mode"] = channel.GRID if angle_deg == "grid" else channel.UNIFORM
+    else:
+        state.users[u]["angle_mode"] = channel.FIXED
+        state.path_angles_rad[u, 0] = math.radians(angle_deg)
+
+
+def _tabulate(response: ArrayResponse) -> TabulatedArray:
+    if isinstance(response, TabulatedArray):
+        return response
+    angles_rad = np.linspace(*response.range_rad, 3601)
+    return TabulatedArray(angles_rad, response.at(angles_rad))
+
+
+def _echoes(settings: Channel) -> Floats:
+    def radians(value: float | str) -> float:
+        return math.nan if isinstance(value, str) else math.radians(value)
+
+    rows = [
+        (10 ** (echo.gain_db / 20), radians(echo.angle_deg), radians(echo.phase_deg))
+        for echo in settings.paths
+    ]
+    return np.array(rows, dtype=float).reshape(-1, 3)
