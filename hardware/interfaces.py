@@ -38,10 +38,10 @@ class Capture:
     """Where each pilot is read, at baseband."""
 
 
-class Device(ABC):
+class Device:
     """Something that is opened by its constructor and must be closed."""
 
-    def close(self) -> None:  # noqa: B027  # a simulated device holds nothing
+    def close(self) -> None:
         """Release the device. Safe to call twice."""
 
     def __enter__(self) -> Self:
@@ -51,7 +51,7 @@ class Device(ABC):
         self.close()
 
 
-class FrontEnd(Device):
+class FrontEnd(Device, ABC):
     """A receive array that listens through one stored beam at a time."""
 
     response: ArrayResponse
@@ -96,7 +96,7 @@ class FrontEnd(Device):
         return None
 
 
-class Transmitter(Device):
+class Transmitter(Device, ABC):
     """A UE's pilot source. It is silent until keyed, and after ``close``."""
 
     @abstractmethod

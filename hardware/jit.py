@@ -39,6 +39,17 @@ def kernel(function: F) -> F:
         numba.config.CACHE_DIR = user_folder
 
 
+def pinned(function: F, *example: Any) -> F:
+    """Compile a kernel now for arguments like ``example``, and return that version alone.
+
+    Calling it skips numba's look at the argument types, which takes longer than most kernels do.
+    So it must only ever be given arrays of the example's kinds.
+    """
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set, for debugging
+        return function
+    return cast(F, function.compile(tuple(map(numba.typeof, example))))
+
+
 def by_state_type(kernels: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
     """Return a function that calls the kernel listed for its first argument's class.
 

@@ -18,7 +18,8 @@ Streams = NDArray[np.uint64]
 
 def stream_keys(seed: int, purpose: int, n_streams: int) -> Streams:
     """Return unrelated keys for ``restart``. Each ``purpose`` gets keys of its own."""
-    return np.random.SeedSequence([seed, purpose]).generate_state(n_streams, np.uint64)
+    keys = np.random.SeedSequence([seed, purpose]).generate_state(n_streams, np.uint64)
+    return keys.astype(np.uint64)
 
 
 @kernel

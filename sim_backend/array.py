@@ -4,6 +4,7 @@ import numpy as np
 
 from hardware.arrays import Complexes
 from hardware.interfaces import FrontEnd, LoadedBeams
+from hardware.jit import pinned
 from sim_backend.channel import listen
 from sim_backend.world import World
 
@@ -19,6 +20,8 @@ class SimulatedArray(FrontEnd):
         self._state = world.state
         self._slot_s = slot_s
         self._heard = np.zeros(world.n_users, complex)
+        weights = np.zeros((1, self.response.n_elements), complex)
+        self._listen = pinned(listen, self._state, weights, 0, slot_s, self._heard)
 
     def _load(self, weights: Complexes) -> LoadedBeams:
         return LoadedBeams(handle=weights, weights=weights)
@@ -26,5 +29,5 @@ class SimulatedArray(FrontEnd):
     def measure(self, handle: Complexes, beam: int) -> tuple[Complexes, int]:
         if not 0 <= beam < len(handle):
             raise IndexError(f"there is no beam {beam}: {len(handle)} are loaded")
-        listen(self._state, handle, beam, self._slot_s, self._heard)
+        self._listen(self._state, handle, beam, self._slot_s, self._heard)
         return self._heard, 0

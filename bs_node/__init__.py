@@ -1,0 +1,1 @@
+"""The base station: the search, the slot loop, and the tools around them."""

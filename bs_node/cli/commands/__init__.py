@@ -1,0 +1,4 @@
+"""A module per command, named after it, whose ``command`` function typer calls.
+
+All of them are imported for ``--help``, so each imports NumPy, Qt and the like inside ``command``.
+"""

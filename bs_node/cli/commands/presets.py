@@ -1,0 +1,18 @@
+"""``hiepm presets``."""
+
+from typing import Annotated
+
+import typer
+
+from bs_node.scenario.loading import load_scenario, presets, to_toml
+
+
+def command(
+    name: Annotated[str | None, typer.Argument(help="Print this one as a scenario file.")] = None,
+) -> None:
+    """List the built-in scenarios, or print one to start your own from."""
+    if name is not None:
+        print(to_toml(load_scenario(name)), end="")
+        return
+    for preset, text in presets().items():
+        print(f"{preset:<8} {text.splitlines()[0].removeprefix('# ')}")

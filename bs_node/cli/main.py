@@ -1,0 +1,67 @@
+"""The entry point: gathers the commands, and turns a user's mistake into one line."""
+
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+from bs_node.cli import commands
+from hardware.errors import HiepmError
+
+_FIRST = ("demo", "run", "ue", "dashboard", "sweep")
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Find a user's direction with a phased array, live. Start with: hiepm demo"""
+    if version:
+        from importlib import metadata
+
+        print(f"hiepm {metadata.version('hiepm')}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    """Return the application, with a command for each module of ``bs_node.cli.commands``."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback(invoke_without_command=True)(_root)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(names, key=lambda name: (*_FIRST, name).index(name)):
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    """Run the command line. SIGTERM and SIGHUP act as Ctrl-C, so that all three clean up."""
+    # The matrices here are small, and idle BLAS threads would spin on the slot loop's core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("SIGINT", "SIGTERM"):
+        signal.signal(getattr(signal, name), _interrupt)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # no nohup
+        signal.signal(signal.SIGHUP, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows pipe may not take µ or °
+    try:
+        build_app()(prog_name="hiepm")
+    except HiepmError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)

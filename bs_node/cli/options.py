@@ -1,0 +1,41 @@
+"""The arguments that several commands share, and their ways of printing."""
+
+import json
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from bs_node.scenario.loading import DEFAULT_PRESET, load_scenario, parse_overrides
+from bs_node.scenario.types import Scenario
+
+ScenarioArgument = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SCENARIO]", help="A TOML file or a preset's name (see: hiepm presets)."
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Change a scenario key. May repeat."),
+]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print one JSON document, and nothing else.")
+]
+
+
+def scenario_from(
+    source: str | None, assignments: list[str] | None, default: str = DEFAULT_PRESET
+) -> Scenario:
+    """Return the scenario that a command's ``SCENARIO`` and ``--set`` describe."""
+    return load_scenario(source or default, parse_overrides(assignments or ()))
+
+
+def say(text: str) -> None:
+    """Tell the user something on standard error, which ``--json`` leaves free."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def print_json(document: Any) -> None:
+    """Print strict JSON on standard output."""
+    print(json.dumps(document, indent=2, allow_nan=False), flush=True)

@@ -1,0 +1,1 @@
+"""Scenarios: their types, their presets, and how they are read."""

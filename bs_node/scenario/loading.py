@@ -1,0 +1,171 @@
+"""From a preset or a TOML file, and ``--set`` overrides, to a checked ``Scenario``."""
+
+import copy
+import difflib
+import json
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from bs_node.scenario.checking import check_scenario
+from bs_node.scenario.types import FORMAT_VERSION, Scenario
+from hardware.errors import InputError
+from hardware.text_files import read_text
+
+DEFAULT_PRESET = "sim64"
+
+Document = dict[str, Any]
+
+# In a file, these are relative to that file's folder.
+_PATH_KEYS = (
+    ("array", "response_file"),
+    ("search", "codebook_file"),
+    ("channel", "trace_file"),
+    ("radio", "calibration"),
+    ("network", "keys"),
+)
+
+
+def presets() -> dict[str, str]:
+    """Return each preset's TOML text, by name."""
+    files = sorted(resources.files(__package__).joinpath("presets").iterdir(), key=str)
+    return {
+        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
+        for file in files
+        if file.name.endswith(".toml")
+    }
+
+
+def load_scenario(
+    source: str | Path = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a preset or a TOML file, then apply ``overrides`` such as ``{"search.bins": 16}``."""
+    return _build(_read(str(source)), overrides or {})
+
+
+def changed(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """Return a checked copy of ``scenario`` with some dotted keys changed."""
+    return _build(to_document(scenario), overrides)
+
+
+def to_document(scenario: Scenario) -> Document:
+    """Return a scenario as plain tables, which ``from_document`` turns back."""
+    return dict(json.loads(msgspec.json.encode(scenario)))
+
+
+def from_document(document: Document) -> Scenario:
+    """Check plain tables and return their scenario."""
+    return _build(copy.deepcopy(document), {})
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Return the text of a file that loads as ``scenario``."""
+    lines = []
+    for key, value in sorted(to_document(scenario).items(), key=lambda x: isinstance(x[1], dict)):
+        lines += (
+            ["", f"[{key}]", *_pairs(value)] if isinstance(value, dict) else _pairs({key: value})
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _pairs(table: Document) -> list[str]:
+    return [f"{key} = {_toml(value)}" for key, value in table.items() if value not in (None, [])]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(_pairs(value))}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def parse_value(text: str) -> Any:
+    """Read a command-line value as TOML, or else as a bare string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """Turn ``table.key=value`` strings into overrides."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write it as table.key=value")
+        overrides[key.strip()] = parse_value(value)
+    return overrides
+
+
+def _read(source: str) -> Document:
+    known = presets()
+    if source in known:
+        return _parse(known[source], source)
+    path = Path(source).expanduser()
+    if not path.suffix and len(path.parts) <= 1 and not path.is_file():
+        nearest = difflib.get_close_matches(source.lower(), known, n=1)
+        raise InputError(
+            f"there is no preset or file named {source!r}"
+            f"{f' (did you mean {nearest[0]}?)' if nearest else ''}. "
+            f"The presets are {', '.join(known)}"
+        )
+    document = _parse(read_text(path, "scenario"), source)
+    for table, key in _PATH_KEYS:
+        if isinstance(document.get(table), dict) and isinstance(document[table].get(key), str):
+            document[table][key] = str(path.parent / Path(document[table][key]).expanduser())
+    return document
+
+
+def _parse(text: str, source: str) -> Document:
+    try:
+        document = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+    base = document.pop("preset", None)
+    if base is None:
+        return document
+    if not isinstance(base, str) or base not in presets():
+        raise InputError(f"{source}: preset is {base!r}; choose from {', '.join(presets())}")
+    merged = _read(base)
+    for key, value in document.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merged[key] | value if both_tables else value
+    return merged
+
+
+def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
+    for dotted, value in overrides.items():
+        _assign(document, dotted, copy.deepcopy(value))
+    version = document.get("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"the scenario has format version {version!r}, but this hiepm reads {FORMAT_VERSION}"
+        )
+    return check_scenario(document)
+
+
+def _assign(document: Document, dotted: str, value: Any) -> None:
+    """Set ``table.key``, or ``ue.0.key`` in a list of tables, making what is missing."""
+    parts = dotted.split(".")
+    node: Any = document
+    for part, following in zip(parts, [*parts[1:], None], strict=True):
+        empty: Any = [] if following is not None and following.isdecimal() else {}
+        key: int | str = part
+        if isinstance(node, list) and part.isdecimal() and int(part) <= len(node):
+            key = int(part)
+            node.extend([None] * (key + 1 - len(node)))
+        elif isinstance(node, dict):
+            node.setdefault(key, None)
+        else:
+            raise InputError(f"cannot set {dotted}: there is no {part!r} at that place")
+        if following is None:
+            node[key] = str(value) if isinstance(value, Path) else value
+        elif node[key] is None:
+            node[key] = empty
+        node = node[key]

@@ -1,0 +1,12 @@
+"""The ``[network]`` table of a scenario."""
+
+from hardware.settings import Settings
+
+
+class Network(Settings, frozen=True, kw_only=True):
+    """Where the base station listens, and so where the others connect. Port 0 takes any."""
+
+    telemetry: str = "tcp://127.0.0.1:5570"
+    control: str = "tcp://127.0.0.1:5571"
+    access: str = "tcp://127.0.0.1:5572"
+    world: str = "tcp://127.0.0.1:5573"

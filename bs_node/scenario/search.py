@@ -1,0 +1,63 @@
+"""The ``[search]`` table of a scenario."""
+
+import difflib
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from hardware.settings import AngleDeg, Settings, SnrDb
+
+POLICIES = ("hiepm", "greedy", "bisection", "random", "sweep")
+MAX_BINS = 4096
+MAX_SLOTS = 100_000
+
+Slots = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
+
+
+class Search(Settings, frozen=True, kw_only=True):
+    """How beams are chosen, what is measured, and when a round ends."""
+
+    policy: str = "hiepm"
+    """One of ``POLICIES``, or a user's ``module:Class``."""
+    measurement: Literal["one_bit", "power", "iq"] = "one_bit"
+    model: Literal["robust", "paper"] = "robust"
+    codebook: Literal["centred", "loaded"] = "centred"
+    codebook_file: str | None = None
+    sector_deg: tuple[AngleDeg, AngleDeg] = (-60.0, 60.0)
+    bins: Annotated[int, Meta(ge=2, le=MAX_BINS)] = 128
+    points_per_bin: Annotated[int, Meta(ge=1, le=64)] | None = None
+    stop: Literal["fixed", "variable"] = "fixed"
+    slots: Slots = 28
+    max_slots: Slots = 200
+    epsilon: Annotated[float, Meta(gt=0, lt=1)] = 0.01
+    resolution: Literal["fixed", "variable"] = "fixed"
+    track: bool = False
+    motion_deg_per_s: Annotated[float, Meta(ge=0, le=1e5)] = 30.0
+    assumed_snr_db: SnrDb | None = None
+    random_directions: Annotated[int, Meta(ge=1)] | None = None
+    """How many bins each of the random policy's beams probes: the paper's q."""
+
+    def __post_init__(self) -> None:
+        if self.policy not in POLICIES and ":" not in self.policy:
+            nearest = difflib.get_close_matches(self.policy.lower(), POLICIES, n=1)
+            raise ValueError(
+                f"policy is {self.policy!r}{f' (did you mean {nearest[0]}?)' if nearest else ''}; "
+                f"choose from {', '.join(POLICIES)}, or name your own as module:Class"
+            )
+        if self.bins.bit_count() != 1:
+            lower = 1 << (self.bins.bit_length() - 1)
+            raise ValueError(
+                f"bins is {self.bins}, but each codebook level halves the sector: use a power of "
+                f"two, such as {lower} or {2 * lower}"
+            )
+        if self.sector_deg[1] - self.sector_deg[0] < 1:
+            raise ValueError(
+                f"sector_deg is {list(self.sector_deg)}; give the lower edge first, and a width "
+                "of at least 1°"
+            )
+        if self.random_directions is not None and self.random_directions >= self.bins:
+            raise ValueError(f"random_directions must be less than bins, which is {self.bins}")
+        if self.track and self.model == "paper":
+            raise ValueError('track needs model = "robust": the paper\'s user stands still')
+        if self.track and self.policy in ("bisection", "sweep"):
+            raise ValueError(f"track needs a policy that reads the posterior, not {self.policy}")

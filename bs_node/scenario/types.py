@@ -1,0 +1,83 @@
+"""A scenario: everything that decides a run. The defaults are the ``sim64`` preset."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from bs_node.scenario.network import Network
+from bs_node.scenario.search import Search
+from hardware.phaser.settings import Radio, TransmitterSettings
+from hardware.settings import Settings
+from sim_backend.emulator.settings import Emulator
+from sim_backend.settings import Channel, User
+
+FORMAT_VERSION = 1
+NOMINAL_SLOT_US = 71.43
+MAX_UES = 8
+
+SlotUs = Annotated[float, Meta(ge=0, le=60e6)]
+
+
+class Array(Settings, frozen=True, kw_only=True):
+    """The array that beams are designed for."""
+
+    elements: Annotated[int, Meta(ge=2, le=4096)] = 64
+    spacing_wavelengths: Annotated[float, Meta(gt=0, le=10)] = 0.5
+    response_file: str | None = None
+    front_end: str | None = None
+    """A user's ``module:Class``, in place of the simulated array."""
+
+
+class Timing(Settings, frozen=True, kw_only=True):
+    """How fast slots follow each other."""
+
+    slot_us: SlotUs = NOMINAL_SLOT_US
+    """0 runs as fast as the front end goes."""
+    pace_us: SlotUs | None = None
+    """Clock time per slot, for slow motion. Simulated time still steps by ``slot_us``."""
+    hold_s: Annotated[float, Meta(ge=0, le=3600)] = 0.0
+    """The pause after each round, in which a person can read the result."""
+
+    @property
+    def simulated_slot_s(self) -> float:
+        """The simulated time that one slot takes."""
+        return (self.slot_us or NOMINAL_SLOT_US) * 1e-6
+
+    @property
+    def clock_slot_us(self) -> float:
+        """The clock time from one slot's start to the next; 0 when unpaced."""
+        return self.slot_us if self.pace_us is None else self.pace_us
+
+
+class Ue(User, frozen=True, kw_only=True):
+    """One ``[[ue]]`` table. Its pilot is keyed by a UE process unless it is free-running."""
+
+    free_running: bool = False
+    pause_s: Annotated[float, Meta(ge=0, le=3600)] = 1.0
+    """The wait between an ACK and the next access request."""
+    transmitter: TransmitterSettings | None = None
+
+
+class Scenario(Settings, frozen=True, kw_only=True):
+    """The whole of a scenario file."""
+
+    version: int = FORMAT_VERSION
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    array: Array = Array()
+    search: Search = Search()
+    channel: Channel = Channel()
+    timing: Timing = Timing()
+    radio: Radio = Radio()
+    emulator: Emulator = Emulator()
+    network: Network = Network()
+    ue: Annotated[tuple[Ue, ...], Meta(max_length=MAX_UES)] = ()
+
+    @property
+    def ues(self) -> tuple[Ue, ...]:
+        """The ``[[ue]]`` tables, or else the one free-running user."""
+        return self.ue or (Ue(free_running=True),)
+
+    @property
+    def uses_radio(self) -> bool:
+        """Whether the scenario names a kit."""
+        return self.radio.phaser_uri is not None or self.radio.pluto_uri is not None

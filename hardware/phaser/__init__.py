@@ -1,0 +1,1 @@
+"""The driver for an ADI Phaser (CN0566) and its Pluto."""

@@ -1,0 +1,1 @@
+"""An emulated Phaser and Pluto, served over iiod's protocol."""
