@@ -1,0 +1,102 @@
+"""Each front end and each transmitter, set up so that one suite can test them all."""
+
+import threading
+from collections.abc import Callable
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from hardware.interfaces import FrontEnd, Transmitter
+from hardware.messaging import Server
+from hardware.response import LineArray
+from hardware.sockets import Sockets
+from sim_backend.array import SimulatedArray
+from sim_backend.settings import Channel, User
+from sim_backend.transmitter import SimulatedTransmitter
+from sim_backend.world import World
+from sim_backend.world_messages import Block, Move, ReadTruth, SetSnr, WorldCommand
+
+SOURCE_DEG = 20.0
+PERFECT = Channel(angle_deg=SOURCE_DEG, snr_db=40, phase_error_deg=0, gain_error_db=0)
+
+
+@dataclass
+class Bench:
+    """A front end with a strong source at ``source_deg``."""
+
+    front_end: FrontEnd
+    apply: Callable | None
+    """Carries out a World command. None where a person would have to."""
+    source_deg: float = SOURCE_DEG
+
+    def place(self, angle_deg=SOURCE_DEG, snr_db=PERFECT.snr_db, blocked=False, ue=0):
+        """Set a source, and return what the elements then receive from it."""
+        if self.apply is None:
+            pytest.skip("this needs a source that the test can move")
+        self.apply(Move(ue=ue, angle_deg=angle_deg))
+        self.apply(SetSnr(ue=ue, snr_db=snr_db))
+        return np.frombuffer(self.apply(Block(ue=ue, blocked=blocked)).signal, "<c16")
+
+    def pencils(self, *angles_deg):
+        return self.front_end.load(self.front_end.response.pencil(np.deg2rad(angles_deg)))
+
+    def listen(self, beams, beam, n_slots=1):
+        """Return ``(n_slots, n_pilots)`` measurements through one beam."""
+        return np.array(
+            [self.front_end.measure(beams.handle, beam)[0].copy() for _ in range(n_slots)]
+        )
+
+
+@dataclass
+class Link:
+    """A way to make a transmitter, and to tell whether it is on the air."""
+
+    open: Callable[[], Transmitter]
+    on_air: Callable[[], bool]
+    cut: Callable[[], None]
+    """Makes the far end go away."""
+
+
+@contextmanager
+def simulated_array(n_elements=8, n_users=1):
+    world = World(LineArray(n_elements), PERFECT, [User()] * n_users, seed=1)
+    with SimulatedArray(world, slot_s=1e-4) as array:
+        yield Bench(array, world.apply)
+
+
+@contextmanager
+def simulated_transmitter():
+    world = World(LineArray(8), PERFECT, [User(free_running=False)], seed=1)
+    stop = threading.Event()
+    with Sockets() as far, Sockets() as near:
+        server = Server(far, "tcp://127.0.0.1:0", "network.world", WorldCommand)
+
+        def serve():
+            while not stop.is_set():
+                server.socket.poll(10)
+                server.answer(world.apply)
+                world.expire_leases()
+
+        def cut():
+            stop.set()
+            thread.join()
+
+        thread = threading.Thread(target=serve)
+        thread.start()
+        try:
+            yield Link(
+                lambda: SimulatedTransmitter(near, server.address, 0),
+                lambda: world.apply(ReadTruth()).pilot_on,
+                cut,
+            )
+        finally:
+            cut()
+
+
+FRONT_ENDS = {
+    "simulated-8": simulated_array,
+    "simulated-64-two-pilots": lambda: simulated_array(64, n_users=2),
+}
+TRANSMITTERS = {"simulated": simulated_transmitter}
