@@ -1,42 +1,53 @@
-"""How per-slot code is compiled."""
+"""How per-slot code is compiled.
+
+Compiled code steps preallocated state and may not allocate: reference counting is off, as it
+would cost more than the arithmetic.
+"""
 
 import functools
 import hashlib
 import inspect
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_PACKAGES = ("hardware", "sim_backend", "bs_node")
-# Reordering lets sums vectorise. Infinities and NaN keep their meaning.
-_FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {
+    # Reordering lets sums vectorise. Infinities and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_PROJECT_IMPORT = re.compile(
+    r"^from ((?:hardware|sim_backend|bs_node)\S*) import (\([^)]*|.*)", re.MULTILINE
+)
 
 
 def kernel(function: F) -> F:
-    """Compile ``function`` on first use and cache the result on disk.
+    """Compile ``function`` on its first call from Python, and cache the result on disk.
 
-    A kernel steps preallocated state and may not allocate: reference counting is off, as it
-    would cost more than the arithmetic.
-
-    numba's own cache notices a change to a kernel's file, but not to the files of the kernels it
-    calls. So the cache folder is named after the text of all of them.
+    numba's own cache notices a change to a kernel's file, but not to the files it calls into. So
+    the cache folder is named after the text of all of them.
     """
     user_folder = numba.config.CACHE_DIR
     root = Path(user_folder) if user_folder else Path(inspect.getfile(function)).parent
     numba.config.CACHE_DIR = str(root / "__pycache__" / _digest(function.__module__))
     try:
-        compile_ = numba.njit(
-            cache=True, nogil=True, fastmath=_FASTMATH, error_model="numpy", _nrt=False
-        )
-        return cast(F, compile_(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = user_folder
+
+
+def inner(function: F) -> F:
+    """Mark a function that only kernels call. It compiles faster, having no Python entry."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 def pinned(function: F, *example: Any) -> F:
@@ -45,38 +56,33 @@ def pinned(function: F, *example: Any) -> F:
     Calling it skips numba's look at the argument types, which takes longer than most kernels do.
     So it must only ever be given arrays of the example's kinds.
     """
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set, for debugging
-        return function
-    return cast(F, function.compile(tuple(map(numba.typeof, example))))
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))
 
 
-def by_state_type(kernels: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """Return a function that calls the kernel listed for its first argument's class.
+def by_state_type(functions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """Return an inner function that runs the one listed for its first argument's class.
 
-    Inside another kernel the choice is made at compile time.
+    The choice is made at compile time. The listed functions must share their argument names.
     """
 
-    def call(state: Any, *args: Any) -> Any:
-        return kernels[type(state)](state, *args)
+    def call(*args: Any) -> Any:
+        return functions[type(args[0])](*args)
 
-    @overload(call, jit_options={"_nrt": False, "forceinline": True})
-    def _compiled(state, *args):  # type: ignore[no-untyped-def]  # numba compares signatures
-        chosen = kernels[state.instance_class]
-        return lambda state, *args: chosen(state, *args)
+    @overload(call, jit_options=_OPTIONS, strict=False)
+    def _choose(*args: Any) -> Callable[..., Any]:
+        return functions[args[0].instance_class]
 
     return call
 
 
 @functools.cache
 def _digest(module_name: str) -> str:
-    """Hash a module's text and that of the project modules it imports names from."""
-    module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(inspect.getfile(module)).read_bytes())
-    owners = {
-        value.__name__ if inspect.ismodule(value) else str(getattr(value, "__module__", ""))
-        for value in vars(module).values()
-    }
-    for owner in sorted(owners - {module_name}):
-        if owner.split(".")[0] in _PACKAGES:
-            digest.update(_digest(owner).encode())
+    """Hash a module's text and that of the project modules it imports from."""
+    text = Path(inspect.getfile(sys.modules[module_name])).read_text(encoding="utf-8")
+    digest = hashlib.sha256(text.encode())
+    for source, names in _PROJECT_IMPORT.findall(text):
+        submodules = [f"{source}.{name}" for name in re.findall(r"\w+", names)]
+        for imported in (source, *submodules):
+            if imported in sys.modules:
+                digest.update(_digest(imported).encode())
     return digest.hexdigest()[:12]

@@ -54,14 +54,14 @@ class Server:
         self.socket = sockets.bind(zmq.ROUTER, address, name, n_queued=100)
         self.address = bound_address(self.socket)
         self._decoder = msgspec.msgpack.Decoder(accepts)
+        self._waiting_for = [(self.socket, int(zmq.POLLIN))]
 
     def receive(self) -> Iterator[tuple[bytes, Any]]:
         """Yield the sender and message of what is waiting, and refuse what is malformed."""
         for _ in range(_MOST_PER_POLL):
-            try:
-                sender, *frames = self.socket.recv_multipart(zmq.NOBLOCK)
-            except zmq.Again:
+            if not zmq.zmq_poll(self._waiting_for, 0):
                 return
+            sender, *frames = self.socket.recv_multipart()
             try:
                 message = decode(self._decoder, frames[-1])
             except InputError as error:

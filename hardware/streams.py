@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hardware.jit import kernel
+from hardware.jit import inner
 
 Streams = NDArray[np.uint64]
 
@@ -22,27 +22,27 @@ def stream_keys(seed: int, purpose: int, n_streams: int) -> Streams:
     return keys.astype(np.uint64)
 
 
-@kernel
+@inner
 def _mix(z: np.uint64) -> np.uint64:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
 
 
-@kernel
+@inner
 def restart(streams: Streams, keys: Streams, i: int, trial: int) -> None:
     """Put stream ``i`` at the start of its draws for ``trial``."""
     streams[i] = _mix(keys[i] ^ _mix(np.uint64(trial)))
 
 
-@kernel
+@inner
 def uniform(streams: Streams, i: int) -> float:
     """Draw from stream ``i``, uniformly on (0, 1)."""
     streams[i] += np.uint64(0x9E3779B97F4A7C15)
     return (float(np.int64(_mix(streams[i]) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@kernel
+@inner
 def complex_normal(streams: Streams, i: int) -> complex:
     """Draw CN(0, 1) from stream ``i`` by Marsaglia's polar method."""
     while True:

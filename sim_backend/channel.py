@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware.arrays import Complexes, Floats, Records
-from hardware.jit import kernel
+from hardware.jit import inner, kernel
+from hardware.manifold import Manifold, add_path, beam_output
 from hardware.streams import Streams, complex_normal, restart, uniform
 
 FIXED, UNIFORM, GRID = range(3)
@@ -25,7 +26,6 @@ ARRAY_STREAM = 0
 SHARED = np.dtype(
     [
         ("time_s", "f8"),
-        ("spacing_wavelengths", "f8"),  # 0 for a tabulated response
         ("sector_rad", "f8", 2),
         ("n_bins", "i8"),
         ("fading", "i8"),
@@ -73,8 +73,7 @@ class ChannelState(NamedTuple):
     blockages: Floats  # (n_blockages, 4): start, duration, period and what is blocked
     trace_angles_rad: Floats  # (n_steps, n_paths); no steps without a trace
     trace_gains: Complexes
-    table_angles_rad: Floats  # a tabulated response; empty for a line array
-    table_rows: Complexes
+    manifold: Manifold
     keys: Streams
     streams: Streams
 
@@ -140,7 +139,7 @@ def advance(c: ChannelState, elapsed_s: float) -> None:
         refresh(c, u, user.speed_rad_per_s != 0)
 
 
-@kernel
+@inner
 def _walk(c: ChannelState, u: int, elapsed_s: float) -> None:
     """Move the direct path, turning back at the sector's edges."""
     user, sector_rad = c.users[u], c.shared[0].sector_rad
@@ -178,7 +177,7 @@ def refresh(c: ChannelState, u: int, moved: bool) -> None:
     user.gain = level * _fading(c, u)
 
 
-@kernel
+@inner
 def _fading(c: ChannelState, u: int) -> complex:
     shared = c.shared[0]
     if shared.fading == STATIC:
@@ -187,7 +186,7 @@ def _fading(c: ChannelState, u: int) -> complex:
     return (math.sqrt(k) + c.users[u].scatter) * (1 / math.sqrt(1 + k))
 
 
-@kernel
+@inner
 def _sum_paths(c: ChannelState, u: int) -> None:
     user, vector = c.users[u], c.vectors[u]
     if len(c.trace_gains):
@@ -200,43 +199,11 @@ def _sum_paths(c: ChannelState, u: int) -> None:
     for k in range(1 if user.blocked == DIRECT_BLOCKED else 0, c.path_gains.shape[1]):
         amplitude = abs(c.path_gains[u, k])
         if amplitude > 0:
-            _add_path(c, c.path_angles_rad[u, k], c.path_gains[u, k], vector)
+            add_path(c.manifold, c.path_angles_rad[u, k], c.path_gains[u, k], vector)
         if amplitude > strongest:
             user.strongest_rad, strongest = c.path_angles_rad[u, k], amplitude
     for n in range(vector.size):
         vector[n] *= c.element_errors[n]
-
-
-@kernel
-def _add_path(c: ChannelState, angle_rad: float, gain: complex, vector: Complexes) -> None:
-    """Add ``gain · a(angle)`` to ``vector``."""
-    spacing = c.shared[0].spacing_wavelengths
-    if spacing > 0:
-        turn = cmath.rect(1.0, 2 * math.pi * spacing * math.sin(angle_rad))
-        for n in range(vector.size):
-            vector[n] += gain
-            gain *= turn
-        return
-    angles_rad = c.table_angles_rad
-    below, above = 0, angles_rad.size - 1
-    while above - below > 1:
-        middle = (below + above) // 2
-        below, above = (middle, above) if angles_rad[middle] <= angle_rad else (below, middle)
-    fraction = (angle_rad - angles_rad[below]) / (angles_rad[above] - angles_rad[below])
-    fraction = min(max(fraction, 0.0), 1.0)
-    for n in range(vector.size):
-        row = (1 - fraction) * c.table_rows[below, n] + fraction * c.table_rows[above, n]
-        vector[n] += gain * row
-
-
-@kernel
-def beam_output(weights: Complexes, vector: Complexes) -> complex:
-    """Return ``wᴴx``."""
-    real = imag = 0.0
-    for n in range(vector.size):
-        real += weights[n].real * vector[n].real + weights[n].imag * vector[n].imag
-        imag += weights[n].real * vector[n].imag - weights[n].imag * vector[n].real
-    return complex(real, imag)
 
 
 @kernel

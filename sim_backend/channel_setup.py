@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hardware.arrays import Floats
-from hardware.response import ArrayResponse, LineArray, TabulatedArray
+from hardware.manifold import manifold_of
+from hardware.response import ArrayResponse
 from hardware.streams import stream_keys
 from sim_backend import channel
 from sim_backend.channel import ChannelState
@@ -36,7 +37,6 @@ def build_channel(
             receiver=settings.trace_receiver,
         )
     n_paths = max(1 + len(settings.paths), trace_gains.shape[1])
-    table = None if isinstance(response, LineArray) else _tabulate(response)
     keys = stream_keys(seed, _CHANNEL_PURPOSE, 1 + 2 * len(users))
     state = ChannelState(
         shared=np.zeros(1, channel.SHARED),
@@ -52,14 +52,11 @@ def build_channel(
         ).reshape(-1, 4),
         trace_angles_rad=trace_angles_rad,
         trace_gains=trace_gains,
-        table_angles_rad=table.angles_rad if table else np.zeros(0),
-        table_rows=table.rows if table else np.zeros((0, 0), complex),
+        manifold=manifold_of(response),
         keys=keys,
         streams=keys.copy(),
     )
     shared = state.shared[0]
-    if isinstance(response, LineArray):
-        shared["spacing_wavelengths"] = response.spacing_wavelengths
     shared["sector_rad"] = np.deg2rad(sector_deg)
     shared["n_bins"] = n_bins
     shared["fading"] = _FADING[settings.fading]
@@ -87,13 +84,6 @@ def set_angle(state: ChannelState, u: int, angle_deg: AngleSetting) -> None:
     else:
         state.users[u]["angle_mode"] = channel.FIXED
         state.path_angles_rad[u, 0] = math.radians(angle_deg)
-
-
-def _tabulate(response: ArrayResponse) -> TabulatedArray:
-    if isinstance(response, TabulatedArray):
-        return response
-    angles_rad = np.linspace(*response.range_rad, 3601)
-    return TabulatedArray(angles_rad, response.at(angles_rad))
 
 
 def _echoes(settings: Channel) -> Floats:

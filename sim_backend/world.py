@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from hardware.arrays import Complexes
 from hardware.errors import InputError
+from hardware.jit import pinned
 from hardware.response import ArrayResponse
 from sim_backend import channel
 from sim_backend.channel_setup import build_channel, set_angle
@@ -46,14 +47,19 @@ class World:
         self._may_transmit = settings.pilot
         self._free_running = [user.free_running for user in users]
         self._lease_ends_s: dict[int, float] = {}
-        channel.draw_array(self.state, 0)
+        self._begin_round = pinned(channel.begin_round, self.state, 0, 0)
+        self.draw_array(0)
         for ue in range(self.n_users):
             self.begin_round(ue, 0)
             self._key(ue, self._free_running[ue])
 
     def begin_round(self, ue: int, number: int) -> None:
         """Draw a UE's angle, echoes and fading for a round."""
-        channel.begin_round(self.state, ue, number)
+        self._begin_round(self.state, range(self.n_users)[ue], number)
+
+    def draw_array(self, number: int) -> None:
+        """Draw the element errors of array ``number``. They apply from the next round."""
+        channel.draw_array(self.state, number)
 
     def advance(self, elapsed_s: float) -> None:
         """Let one slot of the given length pass."""

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from bs_node.cli import commands
+from bs_node.cli.lifeline import watch_lifeline
 from hardware.errors import HiepmError
 
 _FIRST = ("demo", "run", "ue", "dashboard", "sweep")
@@ -59,6 +60,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows pipe may not take µ or °
     try:
+        watch_lifeline()
         build_app()(prog_name="hiepm")
     except HiepmError as error:
         print(f"error: {error}", file=sys.stderr)

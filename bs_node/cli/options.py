@@ -1,6 +1,7 @@
 """The arguments that several commands share, and their ways of printing."""
 
 import json
+import math
 import sys
 from typing import Annotated, Any
 
@@ -39,3 +40,10 @@ def say(text: str) -> None:
 def print_json(document: Any) -> None:
     """Print strict JSON on standard output."""
     print(json.dumps(document, indent=2, allow_nan=False), flush=True)
+
+
+def check_seconds(seconds: float | None) -> float | None:
+    """An option's callback that refuses a time that is not positive and finite."""
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise typer.BadParameter(f"{seconds} is not a positive number of seconds")
+    return seconds

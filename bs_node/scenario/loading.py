@@ -63,9 +63,10 @@ def from_document(document: Document) -> Scenario:
 
 
 def to_toml(scenario: Scenario) -> str:
-    """Return the text of a file that loads as ``scenario``."""
-    lines = []
-    for key, value in sorted(to_document(scenario).items(), key=lambda x: isinstance(x[1], dict)):
+    """Return the text of a file that loads as ``scenario``, in whichever folder it is saved."""
+    lines, document = [], to_document(scenario)
+    _anchor_paths(document, Path.cwd())
+    for key, value in sorted(document.items(), key=lambda x: isinstance(x[1], dict)):
         lines += (
             ["", f"[{key}]", *_pairs(value)] if isinstance(value, dict) else _pairs({key: value})
         )
@@ -116,10 +117,14 @@ def _read(source: str) -> Document:
             f"The presets are {', '.join(known)}"
         )
     document = _parse(read_text(path, "scenario"), source)
+    _anchor_paths(document, path.parent)
+    return document
+
+
+def _anchor_paths(document: Document, folder: Path) -> None:
     for table, key in _PATH_KEYS:
         if isinstance(document.get(table), dict) and isinstance(document[table].get(key), str):
-            document[table][key] = str(path.parent / Path(document[table][key]).expanduser())
-    return document
+            document[table][key] = str(folder / Path(document[table][key]).expanduser())
 
 
 def _parse(text: str, source: str) -> Document:

@@ -1,0 +1,80 @@
+"""A scenario's search on an open backend."""
+
+import math
+from collections.abc import Sequence
+
+from bs_node.assembly.backend import Backend
+from bs_node.assembly.search import Design, design_beams, measurement_used, search_state
+from bs_node.scenario.types import Scenario
+from bs_node.search.search import Search
+from bs_node.search.steps import SearchState
+from bs_node.station.aligner import Aligner, Tracking
+from bs_node.station.scoring import make_scorer
+from hardware.errors import InputError
+from hardware.interfaces import LoadedBeams
+
+
+def build_aligner(scenario: Scenario, backend: Backend) -> Aligner:
+    """Design the beams, load them, build the tables and warm the kernels."""
+    check_fit(scenario, backend)
+    front_end = backend.front_end
+    design = design_beams(scenario, front_end.response)
+    loaded = front_end.load(design.codebook.weights)
+    states = [
+        search_state(scenario, design, loaded.weights, coherent=front_end.coherent, ue=ue)
+        for ue in range(len(scenario.ues))
+    ]
+    return join_aligner(scenario, backend, design, loaded, states)
+
+
+def check_fit(scenario: Scenario, backend: Backend) -> None:
+    """Refuse a search that needs what this backend cannot give."""
+    search, front_end, simulated = scenario.search, backend.front_end, backend.slot_s is not None
+    if search.measurement == "iq" and not front_end.coherent:
+        raise InputError(
+            'measurement = "iq" needs a phase that holds from slot to slot, and this pilot does '
+            'not share the receiver\'s clock. Use "power" or "one_bit"'
+        )
+    if search.model == "paper" and not simulated:
+        if search.assumed_snr_db is None:
+            raise InputError(
+                'on a radio, model = "paper" must be told the SNR: set search.assumed_snr_db, or '
+                'use model = "robust"'
+            )
+        if search.measurement == "iq":
+            raise InputError(
+                'model = "paper" with measurement = "iq" must be told the pilot\'s phase, which '
+                'nobody knows on a radio. Use model = "robust"'
+            )
+    if front_end.n_pilots < len(scenario.ues):
+        raise InputError(
+            f"the scenario has {len(scenario.ues)} UEs, but the front end hears "
+            f"{front_end.n_pilots} pilot(s)"
+        )
+
+
+def join_aligner(
+    scenario: Scenario,
+    backend: Backend,
+    design: Design,
+    loaded: LoadedBeams,
+    states: Sequence[SearchState],
+    *,
+    lane: int = 0,
+) -> Aligner:
+    """Put parts that are already built together. Quick, once the kernels are warm."""
+    search = scenario.search
+    tracking = Tracking(math.radians(search.motion_deg_per_s), backend.slot_s)
+    assumed_db = search.assumed_snr_db
+    return Aligner(
+        backend.front_end,
+        design.codebook,
+        loaded,
+        [Search(state) for state in states],
+        make_scorer(design.response, design.grid, design.codebook, loaded.weights),
+        witness=backend.witness,
+        measurement=measurement_used(scenario),
+        tracking=tracking if search.track else None,
+        assumed_amplitude=None if assumed_db is None else 10 ** (assumed_db / 20),
+        lane=lane,
+    )

@@ -1,0 +1,72 @@
+"""``hiepm demo``."""
+
+import contextlib
+import math
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bs_node.cli.options import ScenarioArgument, SetOption, check_seconds, say, scenario_from
+from bs_node.scenario.loading import changed, to_toml
+from bs_node.scenario.network import Network
+from bs_node.scenario.types import Scenario
+
+_WINDOW_PACE_US = 250_000
+_WINDOW_PAUSE_S = 2.5
+_TERMINAL_PACE_US = 20_000
+_TERMINAL_PAUSE_S = 0.3
+_TERMINAL_SECONDS = 4.0
+
+
+def command(
+    scenario: ScenarioArgument = None,
+    assignments: SetOption = None,
+    seconds: Annotated[
+        float | None, typer.Option(callback=check_seconds, help="End the demo after this long.")
+    ] = None,
+) -> None:
+    """Start a base station, a UE and the dashboard, slow enough to watch, and end them together."""
+    from bs_node.cli.demo_processes import Children
+    from bs_node.dashboard.display import why_no_window
+
+    settings = scenario_from(scenario, assignments)
+    obstacle = why_no_window()
+    if obstacle:
+        seconds = seconds or _TERMINAL_SECONDS
+        say(f"No window: {obstacle}. Running in the terminal for {seconds:g} s instead.")
+    settings = _for_an_audience(settings, windowed=not obstacle)
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        tempfile.TemporaryDirectory(prefix="hiepm-demo-") as folder,
+        Children() as children,
+    ):
+        file, addresses = Path(folder, "demo.toml"), Path(folder, "addresses.json")
+        file.write_text(to_toml(settings), encoding="utf-8")
+        children.start("run", str(file), "--addresses", str(addresses))
+        listening = children.read_addresses(addresses)
+        where = [str(file), *(f"--set=network.{key}={value}" for key, value in listening.items())]
+        for index, ue in enumerate(settings.ues):
+            if not ue.free_running:
+                children.start("ue", *where, f"--index={index}", "--rounds=0")
+        windows = [] if obstacle else [children.start("dashboard", *where)]
+        children.wait(windows, seconds or math.inf)
+
+
+def _for_an_audience(settings: Scenario, *, windowed: bool) -> Scenario:
+    """Slow the slots, add a UE process, and take free ports, unless the scenario says otherwise."""
+    pause_s = _WINDOW_PAUSE_S if windowed else _TERMINAL_PAUSE_S
+    changes: dict[str, Any] = {
+        f"network.{key}": "tcp://127.0.0.1:0"
+        for key in ("telemetry", "control", "access", "world")
+        if getattr(settings.network, key) == getattr(Network(), key)
+    }
+    if settings.timing.pace_us is None:
+        pace_us = _WINDOW_PACE_US if windowed and not settings.search.track else _TERMINAL_PACE_US
+        changes["timing.pace_us"] = max(pace_us, settings.timing.slot_us)
+    if not settings.ue:
+        changes["ue"] = [{"pause_s": pause_s}]
+    elif any(ue.free_running for ue in settings.ue):
+        changes["timing.hold_s"] = settings.timing.hold_s or pause_s
+    return changed(settings, changes)

@@ -1,0 +1,61 @@
+"""``hiepm run``."""
+
+import contextlib
+import json
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bs_node.cli.options import (
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    check_seconds,
+    print_json,
+    say,
+    scenario_from,
+)
+from hardware.text_files import check_writable, write_atomically
+
+
+def command(
+    scenario: ScenarioArgument = None,
+    assignments: SetOption = None,
+    rounds: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Stop after this many rounds.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(callback=check_seconds, help="Stop after this long.")
+    ] = None,
+    as_json: JsonOption = False,
+    addresses: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="When ready, write the sockets' addresses as JSON."),
+    ] = None,
+) -> None:
+    """Run the base station, until a limit or Ctrl-C."""
+    settings = scenario_from(scenario, assignments)
+    if addresses is not None:
+        check_writable(addresses)
+
+    from bs_node.assembly.search import advice
+    from bs_node.assembly.station import open_station
+    from bs_node.cli.report import LiveLine, print_summary
+    from bs_node.cli.waiting import explain_compiling
+
+    with explain_compiling(), open_station(settings) as (station, listening):
+        for line in advice(settings, station.aligner.front_end.response):
+            say(f"note: {line}")
+        if not as_json:
+            say(f"Base station ready, with telemetry on {listening['telemetry']}.")
+        elif station.is_waiting:
+            say("Waiting for a UE (start one with: hiepm ue).")
+        live = LiveLine()
+        station.on_status = None if as_json else live
+        with contextlib.suppress(KeyboardInterrupt), contextlib.closing(live):
+            if addresses is not None:
+                write_atomically(addresses, json.dumps(listening))
+            station.run(n_rounds=rounds or math.inf, seconds=seconds or math.inf)
+        (print_json if as_json else print_summary)(station.result())

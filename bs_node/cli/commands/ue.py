@@ -1,0 +1,70 @@
+"""``hiepm ue``."""
+
+import contextlib
+import itertools
+from typing import Annotated
+
+import msgspec
+import typer
+
+from bs_node.cli.options import (
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    check_seconds,
+    print_json,
+    say,
+    scenario_from,
+)
+from hardware.errors import InputError
+
+
+def command(
+    scenario: ScenarioArgument = None,
+    assignments: SetOption = None,
+    index: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Which [[ue]] table this is, from 0.")
+    ] = 0,
+    rounds: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Stop after this many ACKs; 0 for never. By default it stops at the first, "
+            "unless it is being tracked.",
+        ),
+    ] = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(callback=check_seconds, help="Give up after this many seconds with no ACK."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a UE: ask for access with the pilot on, until the base station's ACK."""
+    settings = scenario_from(scenario, assignments)
+    if index >= len(settings.ues):
+        raise InputError(f"--index is {index}, but the scenario has {len(settings.ues)} UE(s)")
+
+    from bs_node.assembly.backend import open_transmitter
+    from bs_node.assembly.network import open_sockets
+    from ue_node.node import UeNode
+
+    received = []
+    with open_sockets(settings) as sockets, open_transmitter(settings, index, sockets) as radio:
+        node = UeNode(sockets, settings.network.access, radio, ue=index, say=say)
+        acks = node.acks(pause_s=settings.ues[index].pause_s, timeout_s=timeout)
+        with contextlib.suppress(KeyboardInterrupt), contextlib.closing(node):
+            for ack in itertools.islice(acks, rounds or None):
+                if as_json:
+                    received.append(msgspec.to_builtins(ack))
+                else:
+                    print(
+                        f"UE {index}: ACK after {ack.slots} slots, beam {ack.beam} "
+                        f"({ack.beam_deg[0]:+.1f}° to {ack.beam_deg[1]:+.1f}°), "
+                        f"confidence {ack.confidence:.3f}",
+                        flush=True,
+                    )
+                if rounds is None and not ack.tracking:
+                    break
+    if as_json:
+        print_json(received)

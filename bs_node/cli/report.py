@@ -1,0 +1,115 @@
+"""Results as a person reads them in a terminal."""
+
+import sys
+import time
+from typing import TYPE_CHECKING, Any
+
+from bs_node.telemetry.messages import RoundResult
+
+if TYPE_CHECKING:
+    from bs_node.station.loop import Station
+
+_VERDICTS = {
+    "unsure": "no lock",
+    "nobody": "nobody there",
+    "outside": "source outside the sector",
+    "too_strong": "signal too strong",
+}
+_LOG_EVERY_S = 2.0
+
+
+def describe_round(result: RoundResult, *, name_ue: bool = False) -> str:
+    """Return one line on how a round ended."""
+    line = f"UE {result.ue}: " if name_ue else ""
+    if result.verdict != "locked":
+        return f"{line}{_VERDICTS[result.verdict]} after {result.slots} slots"
+    line += f"{result.angle_deg:+.1f}° in {result.slots} slots"
+    if result.true_angle_deg is not None:
+        line += f" (true {result.true_angle_deg:+.1f}°{', a miss' if result.miss else ''})"
+    return line
+
+
+def percent(result: dict[str, Any], name: str) -> str:
+    """Return a rate and, if it has one, its 95% interval."""
+    if result.get(name) is None:
+        return "-"
+    interval = result.get(f"{name}_ci95")
+    spread = f" [{100 * interval[0]:.2f}, {100 * interval[1]:.2f}]" if interval else ""
+    return f"{100 * result[name]:.2f}%{spread}"
+
+
+def number(value: float | None, form: str = ".2f", unit: str = "") -> str:
+    """Return a figure, or a dash where it is not known."""
+    return "-" if value is None else f"{value:{form}}{unit}"
+
+
+def print_summary(result: dict[str, Any]) -> None:
+    """Print the fields of a run that are known."""
+    rows = {
+        "rounds": f"{result['rounds']} in {result['seconds']:.2f} s",
+        "slots per round": number(result["mean_slots"], ".1f"),
+        "locked": percent(result, "lock_rate"),
+        "missed": percent(result, "miss_rate"),
+        "wrong bin": percent(result, "bin_error_rate"),
+        "tracked": percent(result, "tracked_rate"),
+        "mean confidence": number(result["mean_confidence"], ".3f"),
+        "median angle": number(result["angle_deg_median"], "+.2f", "°"),
+        "angle error, p95": number(result["angle_error_deg_p95"], ".2f", "°"),
+        "median SNR": number(result["snr_db_median"], ".1f", " dB"),
+        "slot work, median": number(result["slot_us_p50"], ".1f", " µs"),
+        "slot work, p99": number(result["slot_us_p99"], ".1f", " µs"),
+        "late slots": percent(result, "late_rate"),
+        "dropped rounds": str(result["dropped_rounds"] or "-"),
+        "clipped slots": str(result["clipped_slots"] or "-"),
+        "notes": ", ".join(result["notes"]) or "-",
+    }
+    for ue in result.get("per_ue", ()):
+        angle = number(ue["angle_deg_median"], "+.2f", "°")
+        rows[f"UE {ue['ue']}"] = (
+            f"{ue['rounds']} rounds, {angle}, missed {percent(ue, 'miss_rate')}"
+        )
+    for name, text in rows.items():
+        if text != "-":
+            print(f"{name:<18} {text}")
+
+
+class LiveLine:
+    """A station's progress on standard error: one line kept up to date, or else a slow log.
+
+    It runs between slots, so it does no more than format a string and write it.
+    """
+
+    def __init__(self) -> None:
+        self._on_terminal = sys.stderr.isatty()
+        self._shown = ""
+        self._next_log_s = 0.0
+
+    def __call__(self, station: "Station") -> None:
+        line = self._describe(station)
+        if line == self._shown:
+            return
+        if self._on_terminal:
+            print(f"\r{line[:79]:<79}", end="", file=sys.stderr, flush=True)
+        elif time.monotonic() >= self._next_log_s:
+            self._next_log_s = time.monotonic() + _LOG_EVERY_S
+            print(line, file=sys.stderr, flush=True)
+        else:
+            return
+        self._shown = line
+
+    def close(self) -> None:
+        """Clear the line."""
+        if self._on_terminal and self._shown:
+            print(f"\r{'':<79}\r", end="", file=sys.stderr, flush=True)
+
+    @staticmethod
+    def _describe(station: "Station") -> str:
+        if station.is_waiting:
+            return "waiting for a UE to ask for access (hiepm ue)"
+        if station.last_result is None:
+            return "searching"
+        tallies = station.aligner.tallies
+        line = describe_round(station.last_result, name_ue=len(tallies) > 1)
+        if any(tally.sums["n_scored"][0] for tally in tallies):
+            line += f"; {sum(tally.sums['n_missed'][0] for tally in tallies):.0f} missed so far"
+        return f"round {station.n_rounds}: {line}"

@@ -1,0 +1,27 @@
+"""A word of explanation when start-up takes long."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from numba.core import event
+
+from bs_node.cli.options import say
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, happening: object) -> None:
+        if not self.said:
+            self.said = True
+            say("Compiling the search. This takes up to a minute, once; later starts are quick.")
+
+    def on_end(self, happening: object) -> None:
+        pass
+
+
+@contextmanager
+def explain_compiling() -> Iterator[None]:
+    """Say so, once, if numba has to compile inside this block instead of loading its cache."""
+    with event.install_listener("numba:compile", _CompileNotice()):
+        yield

@@ -1,0 +1,1 @@
+"""The live dashboard: a Qt window fed by messages."""

@@ -1,0 +1,71 @@
+"""Weights for beams that should be flat over some cells of angle and deaf to the others.
+
+Each function takes ``edges_rad``, ``(n_cells + 1,)``, and ``regions``, ``(n_beams, n_cells)``,
+which marks the cells that each beam probes. It returns unit-norm ``(n_beams, n_elements)``.
+"""
+
+import math
+
+import numpy as np
+
+from hardware.arrays import Bools, Complexes, Floats
+from hardware.response import ArrayResponse, LineArray
+
+_LOADING_PER_ANGLE = 10 / 128  # the public implementations add 10 I at 128 angles
+_MAGNITUDE_LOADING_PER_ANGLE = 0.5
+_MAGNITUDE_PASSES = 30
+
+
+def centred(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Complexes:
+    """Fit over the whole visible region, with the phase reference at the array's centre.
+
+    For a line array and an interval ``[u0, u1]`` of ``sin θ``, with ``m = n - (N-1)/2``, that is
+    ``w_m ∝ exp(jπ d m (u0+u1)) · sinc(d m (u1-u0))``. A measured array has no such centre, so
+    there only the magnitude is fitted.
+    """
+    if not isinstance(response, LineArray):
+        return magnitude_fit(response, edges_rad, regions)
+    offsets = np.arange(response.n_elements) - (response.n_elements - 1) / 2
+    offsets = offsets * response.spacing_wavelengths
+    sines = np.sin(edges_rad)[:, None]
+    sums, widths = sines[1:] + sines[:-1], sines[1:] - sines[:-1]
+    cells = widths * np.exp(1j * np.pi * offsets * sums) * np.sinc(offsets * widths)
+    return _unit(regions @ cells)
+
+
+def loaded(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Complexes:
+    """The paper's ``(A Aᴴ + λI)⁻¹ A G``, with A holding the response at each cell's centre.
+
+    The paper has λ = 0, which is singular on a 120° sector. λ grows with the number of cells, as
+    the eigenvalues of ``A Aᴴ`` do.
+    """
+    vectors = response.at((edges_rad[:-1] + edges_rad[1:]) / 2)
+    return _unit(regions @ _fitter(vectors, _LOADING_PER_ANGLE))
+
+
+def magnitude_fit(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Complexes:
+    """Alternate a regularised least-squares fit with taking the target's phase from its result.
+
+    Each angle's response is first scaled to a common power, so that weak directions count too.
+    """
+    per_cell = math.ceil(256 / regions.shape[1])
+    places = (np.arange(regions.shape[1] * per_cell) + 0.5) / per_cell
+    angles_rad = np.interp(places, np.arange(len(edges_rad)), edges_rad)
+    vectors = response.pencil(angles_rad) * math.sqrt(response.n_elements)
+    wanted = np.repeat(regions, per_cell, axis=1)
+    fitter = _fitter(vectors, _MAGNITUDE_LOADING_PER_ANGLE)
+    weights = wanted @ vectors
+    for _ in range(_MAGNITUDE_PASSES):
+        pattern = weights @ vectors.conj().T
+        weights = (wanted * pattern / np.maximum(np.abs(pattern), 1e-12)) @ fitter
+    return _unit(weights)
+
+
+def _fitter(vectors: Complexes, loading_per_angle: float) -> Complexes:
+    """Return F such that ``target @ F`` is the weights whose ``aᴴw`` best match the target."""
+    gram = vectors.T @ vectors.conj() + loading_per_angle * len(vectors) * np.eye(vectors.shape[1])
+    return np.linalg.solve(gram, vectors.T).T.astype(np.complex128)
+
+
+def _unit(weights: Complexes) -> Complexes:
+    return weights / np.linalg.norm(weights, axis=1, keepdims=True)

@@ -1,0 +1,111 @@
+"""The beams that a search may use.
+
+Every codebook starts with the binary tree. Level l, from 1, splits the sector into 2^l equal
+parts, and part k of it is beam ``2^l - 2 + k``. So bin k's own beam is ``n_bins - 2 + k``. A
+policy's further beams follow the tree.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bs_node.search import beam_design
+from bs_node.search.grid import AngleGrid, beamwidth_deg
+from hardware.arrays import Bools, Complexes, Floats, Ints
+from hardware.response import ArrayResponse
+
+_N_SLIDING_WIDTHS = 12
+_N_RANDOM_BEAMS = 2048
+
+
+@dataclass(frozen=True)
+class Codebook:
+    """Beams in families: runs of beams that have one width."""
+
+    weights: Complexes
+    """``(n_beams, n_elements)``, of unit norm."""
+    cover: Bools
+    """``(n_beams, n_bins)``: the bins that each beam is meant to probe."""
+    family_ends: Ints
+    """One past the last beam of each family."""
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __add__(self, other: "Codebook") -> "Codebook":
+        return Codebook(
+            np.concatenate([self.weights, other.weights]),
+            np.concatenate([self.cover, other.cover]),
+            np.concatenate([self.family_ends, other.family_ends + len(self)]),
+        )
+
+
+def tree_beams(response: ArrayResponse, grid: AngleGrid, style: str) -> Codebook:
+    """Return the ``2 n_bins - 2`` beams of the tree, in the ``centred`` or ``loaded`` style."""
+    sizes = [2**level for level in range(1, grid.n_bins.bit_length())]
+    cover = np.concatenate(
+        [np.repeat(np.eye(size, dtype=bool), grid.n_bins // size, axis=1) for size in sizes]
+    )
+    design = beam_design.loaded if style == "loaded" else beam_design.centred
+    return Codebook(design(response, _bin_edges_rad(grid), cover), cover, np.cumsum(sizes))
+
+
+def pencil_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
+    """Return a pencil beam towards each bin's centre."""
+    edges_rad = _bin_edges_rad(grid)
+    weights = response.pencil((edges_rad[:-1] + edges_rad[1:]) / 2)
+    return Codebook(weights, np.eye(grid.n_bins, dtype=bool), np.array([grid.n_bins]))
+
+
+def sliding_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
+    """Return beams from a pencil's width to half the sector, in steps of a third of a width."""
+    per_bin = max(grid.points_per_bin, 2)
+    n_cells = per_bin * grid.n_bins
+    low_deg, high_deg = np.rad2deg(grid.sector_rad)
+    pencil_cells = beamwidth_deg(response, (low_deg, high_deg)) / (high_deg - low_deg) * n_cells
+    narrowest = min(max(pencil_cells, 2), per_bin, n_cells // 2)
+    cells = np.arange(n_cells)
+    families = []
+    for width in np.unique(np.geomspace(narrowest, n_cells // 2, _N_SLIDING_WIDTHS).round()):
+        n_places = round((n_cells - width) / max(width / 3, 1)) + 1
+        starts = np.linspace(0, n_cells - width, n_places).round()[:, None]
+        families.append((cells >= starts) & (cells < starts + width))
+    regions = np.concatenate(families)
+    edges_rad = np.linspace(*grid.sector_rad, n_cells + 1)
+    return Codebook(
+        beam_design.centred(response, edges_rad, regions),
+        regions.reshape(len(regions), grid.n_bins, per_bin).mean(axis=2) >= 0.5,
+        np.cumsum([len(family) for family in families]),
+    )
+
+
+def guard_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
+    """Return beams that look beyond each edge of the sector: all of that side, and its parts."""
+    points = np.arange(len(grid.angles_rad))
+    regions = [
+        np.isin(points, part)
+        for side in (points[: grid.inside.start], points[grid.inside.stop :])
+        for n_parts in (1, 2, 4)
+        if len(side) >= n_parts
+        for part in np.array_split(side, n_parts)
+    ]
+    masks = np.array(regions, dtype=bool).reshape(len(regions), len(points))
+    return Codebook(
+        beam_design.centred(response, grid.edges_rad, masks),
+        np.zeros((len(masks), grid.n_bins), bool),
+        np.array([len(masks)] if regions else [], dtype=np.int64),
+    )
+
+
+def random_beams(
+    response: ArrayResponse, grid: AngleGrid, n_directions: int, rng: np.random.Generator
+) -> Codebook:
+    """Return a pool of beams that each probe ``n_directions`` bins drawn at random."""
+    pattern = np.arange(grid.n_bins) < n_directions
+    cover = rng.permuted(np.tile(pattern, (_N_RANDOM_BEAMS, 1)), axis=1)
+    weights = beam_design.centred(response, _bin_edges_rad(grid), cover)
+    return Codebook(weights, cover, np.array([len(cover)]))
+
+
+def _bin_edges_rad(grid: AngleGrid) -> Floats:
+    return np.linspace(*grid.sector_rad, grid.n_bins + 1)

@@ -1,0 +1,49 @@
+"""What a belief says about its user, in the one form that both models fill in."""
+
+import numpy as np
+
+from hardware.arrays import Floats
+from hardware.jit import inner
+
+ONE_BIT, POWER, IQ = range(3)
+MEASUREMENTS = {"one_bit": ONE_BIT, "power": POWER, "iq": IQ}
+
+UNSURE, LOCKED, NOBODY, OUTSIDE, TOO_STRONG = range(5)
+VERDICTS = ("unsure", "locked", "nobody", "outside", "too_strong")
+
+INTERVAL_TAIL = 0.025
+
+ESTIMATE = np.dtype(
+    [
+        ("verdict", "f8"),
+        ("angle_deg", "f8"),
+        ("low_deg", "f8"),  # the central 95% of the posterior
+        ("high_deg", "f8"),
+        ("confidence", "f8"),  # that the bin is right (paper) or the angle no miss (robust)
+        ("snr_db", "f8"),
+        ("bin", "f8"),
+        ("certainty", "f8"),  # the chance that the verdict is right; variable length stops on it
+    ]
+)
+"""All fields are floats, so that the record can also be read as a plain vector."""
+
+
+@inner
+def quantile_deg(mass: Floats, edges_rad: Floats, wanted: float) -> float:
+    """Return the angle below which ``wanted`` of the mass lies, each cell's spread evenly."""
+    i = 0
+    while i < mass.size - 1 and wanted > mass[i]:
+        wanted -= mass[i]
+        i += 1
+    fraction = min(wanted / mass[i], 1.0) if mass[i] > 0 else 0.0
+    return np.degrees(edges_rad[i] + fraction * (edges_rad[i + 1] - edges_rad[i]))
+
+
+@inner
+def heaviest(mass: Floats, start: int, stop: int) -> int:
+    """Return the index of the first largest value in ``mass[start:stop]``."""
+    best, largest = start, mass[start]
+    for i in range(start + 1, stop):
+        if mass[i] > largest:
+            best, largest = i, mass[i]
+    return best

@@ -1,0 +1,84 @@
+"""The angles at which a posterior is kept."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hardware.arrays import Floats
+from hardware.response import ArrayResponse, TabulatedArray
+
+_POINTS_PER_BEAMWIDTH = 3.3
+
+
+@dataclass(frozen=True)
+class AngleGrid:
+    """Cells that split each bin evenly, and perhaps more cells beyond the sector's edges."""
+
+    edges_rad: Floats
+    """``(n_points + 1,)``, rising. A point stands at the middle of its cell."""
+    first: int
+    """The first point inside the sector."""
+    n_bins: int
+    points_per_bin: int
+
+    @property
+    def angles_rad(self) -> Floats:
+        return (self.edges_rad[:-1] + self.edges_rad[1:]) / 2
+
+    @property
+    def inside(self) -> slice:
+        """The points inside the sector."""
+        return slice(self.first, self.first + self.n_bins * self.points_per_bin)
+
+    @property
+    def sector_rad(self) -> tuple[float, float]:
+        return self.edges_rad[self.inside.start], self.edges_rad[self.inside.stop]
+
+
+def make_grid(
+    sector_deg: tuple[float, float],
+    n_bins: int,
+    points_per_bin: int,
+    reach_rad: tuple[float, float] | None = None,
+) -> AngleGrid:
+    """Return a grid over the sector, and out to ``reach_rad`` if that is given.
+
+    Outside the sector the cells are even in ``sin θ``, which is what a line array resolves.
+    """
+    edges_rad = np.deg2rad(np.linspace(*sector_deg, n_bins * points_per_bin + 1))
+    if reach_rad is None:
+        return AngleGrid(edges_rad, 0, n_bins, points_per_bin)
+    step = max(edges_rad[1] - edges_rad[0], 2 / (8 * len(edges_rad)))
+
+    def beyond(edge_rad: float, end_rad: float) -> Floats:
+        gap = abs(math.sin(end_rad) - math.sin(edge_rad))
+        n_cells = math.ceil(gap / step) if gap > 1e-4 else 0
+        return np.arcsin(np.linspace(math.sin(edge_rad), math.sin(end_rad), n_cells + 1)[1:])
+
+    below, above = beyond(edges_rad[0], reach_rad[0])[::-1], beyond(edges_rad[-1], reach_rad[1])
+    return AngleGrid(np.concatenate([below, edges_rad, above]), len(below), n_bins, points_per_bin)
+
+
+def beamwidth_deg(response: ArrayResponse, sector_deg: tuple[float, float]) -> float:
+    """Return the 3 dB width of the pencil beam nearest to broadside."""
+    centre_rad = math.radians(float(np.clip(0.0, *sector_deg)))
+    offsets_rad = np.geomspace(1e-5, np.pi / 2, 1200)
+    width_rad = 0.0
+    for side in (-1, 1):
+        beams = response.pencil(np.clip(centre_rad + side * offsets_rad, *response.range_rad))
+        faded = np.abs(beams @ response.pencil(centre_rad).conj()) ** 2 < 0.5
+        width_rad += offsets_rad[faded.argmax() if faded.any() else -1]
+    return math.degrees(width_rad)
+
+
+def enough_points_per_bin(
+    response: ArrayResponse, sector_deg: tuple[float, float], n_bins: int
+) -> int:
+    """Return a density that resolves the beam, and each row of a measured response."""
+    width_deg = sector_deg[1] - sector_deg[0]
+    n_points = max(128, _POINTS_PER_BEAMWIDTH * width_deg / beamwidth_deg(response, sector_deg))
+    if isinstance(response, TabulatedArray):
+        low, high = np.searchsorted(response.angles_rad, np.deg2rad(sector_deg))
+        n_points = max(n_points, min(int(high - low), 512))
+    return min(max(2, math.ceil(n_points / n_bins)), 64)

@@ -1,0 +1,244 @@
+"""The paper's posterior: over angle alone, with the pilot's complex gain known."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bs_node.search import information
+from bs_node.search.codebook import Codebook
+from bs_node.search.estimate import (
+    ESTIMATE,
+    INTERVAL_TAIL,
+    IQ,
+    LOCKED,
+    ONE_BIT,
+    heaviest,
+    quantile_deg,
+)
+from bs_node.search.grid import AngleGrid
+from bs_node.search.information import (
+    GAIN_STEP_DB,
+    LOWEST_GAIN_DB,
+    Chooser,
+    add_to_sample,
+    clear_sample,
+)
+from bs_node.search.rice import chance_above, log_i0, minimax_threshold
+from hardware.arrays import Complexes, Floats, Records, Singles
+from hardware.jit import inner, kernel
+from hardware.response import ArrayResponse
+
+_SUREST_BIT = 1e-12  # no outcome is ever held impossible
+_LEAST_MASS = 1e-100  # nor any angle
+_N_SAMPLES = 128
+_CHOICE_SNR_DB = (-30.0, 80.0)  # the greedy choice takes the nearest level in this range
+
+_SCALARS = np.dtype([("measurement", "i8"), ("gain", "c16"), ("power", "f8")])
+_BEAM = np.dtype(
+    [
+        ("weakest_inside", "f8"),  # Lemma 1's G and g
+        ("strongest_outside", "f8"),
+        ("lemma_power", "f8"),  # the pilot power for which `lemma_threshold` holds
+        ("lemma_threshold", "f8"),
+        ("row_power", "f8"),  # the power and threshold for which its row of `chances` holds
+        ("row_threshold", "f8"),
+    ]
+)
+
+
+class PaperBelief(NamedTuple):
+    """The posterior and its tables. Rows are worked out when first needed, and then kept."""
+
+    bin_mass: Floats  # (n_bins,)
+    estimate: Records
+    chooser: Chooser
+    scalars: Records
+    mass: Floats  # (n_points,)
+    edges_rad: Floats
+    gains: Complexes  # (n_beams, n_points): wᴴa
+    beams: Records  # (n_beams,) of _BEAM
+    chances: Floats  # (n_beams, n_points): of a 1
+    scratch: Floats  # (n_points,)
+
+
+def paper_belief(
+    response: ArrayResponse,
+    grid: AngleGrid,
+    codebook: Codebook,
+    applied: Complexes,
+    *,
+    measurement: int,
+    for_greedy: bool,
+) -> PaperBelief:
+    """Build the belief for the weights ``applied`` in place of the codebook's own."""
+    gains = applied.conj() @ response.at(grid.angles_rad).T
+    power_gains = np.abs(gains) ** 2
+    inside = np.repeat(codebook.cover, grid.points_per_bin, axis=1)
+    beams = np.full(len(gains), -1, _BEAM)
+    peak = power_gains.max()
+    beams["weakest_inside"] = power_gains.min(axis=1, where=inside, initial=peak)
+    beams["strongest_outside"] = power_gains.max(axis=1, where=~inside, initial=0)
+    scalars = np.zeros(1, _SCALARS)
+    scalars["measurement"] = measurement
+    return PaperBelief(
+        bin_mass=np.zeros(grid.n_bins),
+        estimate=np.zeros(1, ESTIMATE),
+        chooser=_chooser(power_gains, codebook, for_greedy),
+        scalars=scalars,
+        mass=np.zeros(gains.shape[1]),
+        edges_rad=grid.edges_rad,
+        gains=np.ascontiguousarray(gains),
+        beams=beams,
+        chances=np.zeros(gains.shape),
+        scratch=np.zeros(gains.shape[1]),
+    )
+
+
+def _chooser(power_gains: Floats, codebook: Codebook, needed: bool) -> Chooser:
+    """With no model error only signal power matters, so the SNR is an offset into the rows."""
+    peak = math.ceil(power_gains.max())
+    thresholds = information.threshold_ladder(peak, _CHOICE_SNR_DB[1])
+    n_steps = len(information.step_gains(peak))
+    n_rows = 1 + n_steps + round((_CHOICE_SNR_DB[1] - _CHOICE_SNR_DB[0]) / GAIN_STEP_DB)
+    powers_db = _CHOICE_SNR_DB[0] + LOWEST_GAIN_DB + GAIN_STEP_DB * np.arange(-1, n_rows - 1)
+    chances = np.zeros((n_rows, len(thresholds)), np.float32)
+    if needed:
+        _fill_chances(chances, 10 ** (powers_db / 10), thresholds)
+    gains = power_gains if needed else power_gains[:0]
+    return information.make_chooser(
+        thresholds, chances, gains, n_steps, codebook.family_ends, _N_SAMPLES
+    )
+
+
+@kernel
+def _fill_chances(chances: Singles, powers: Floats, thresholds: Floats) -> None:
+    for row in range(powers.size):
+        for t in range(thresholds.size):
+            chances[row, t] = chance_above(powers[row], thresholds[t])
+
+
+@inner
+def reset(b: PaperBelief, gain: complex) -> None:
+    """Start from a uniform prior, for a pilot that each element hears as ``gain · a(θ)``."""
+    b.scalars[0].gain, b.scalars[0].power = gain, gain.real**2 + gain.imag**2
+    for i in range(b.mass.size):
+        b.mass[i] = 1 / b.mass.size
+    for k in range(b.bin_mass.size):
+        b.bin_mass[k] = 1 / b.bin_mass.size
+
+
+@inner
+def threshold_for(b: PaperBelief, beam: int) -> float:
+    """Return Lemma 1's threshold."""
+    entry, power = b.beams[beam], b.scalars[0].power
+    if entry.lemma_power != power:
+        entry.lemma_power = power
+        entry.lemma_threshold = minimax_threshold(
+            power * entry.weakest_inside, power * entry.strongest_outside
+        )
+    return entry.lemma_threshold
+
+
+@inner
+def update(b: PaperBelief, beam: int, threshold: float, y: complex) -> None:
+    """Apply Bayes' rule for one measurement."""
+    mass, total = b.mass, 0.0
+    if b.scalars[0].measurement == ONE_BIT:
+        _refresh_chances(b, beam, threshold)
+        chances = b.chances[beam]
+        offset, sign = (0.0, 1.0) if y.real**2 + y.imag**2 > threshold else (1.0, -1.0)
+        for i in range(mass.size):
+            mass[i] *= offset + sign * chances[i]
+            total += mass[i]
+    else:
+        best = _log_likelihoods(b, beam, y)
+        for i in range(mass.size):
+            mass[i] *= math.exp(max(b.scratch[i] - best, -400.0))
+            total += mass[i]
+    scale, bin_mass = 1 / total, b.bin_mass
+    for i in range(mass.size):
+        mass[i] = mass[i] * scale + _LEAST_MASS
+    per_bin = mass.size // bin_mass.size
+    if per_bin == 1:  # the same as the loop below, but it vectorises
+        for k in range(bin_mass.size):
+            bin_mass[k] = mass[k]
+    else:
+        for k in range(bin_mass.size):
+            bin_mass[k] = mass[k * per_bin : (k + 1) * per_bin].sum()
+
+
+@inner
+def _refresh_chances(b: PaperBelief, beam: int, threshold: float) -> None:
+    entry, power = b.beams[beam], b.scalars[0].power
+    if entry.row_power != power or entry.row_threshold != threshold:
+        entry.row_power, entry.row_threshold = power, threshold
+        for i in range(b.mass.size):
+            gain = b.gains[beam, i]
+            chance = chance_above(power * (gain.real**2 + gain.imag**2), threshold)
+            b.chances[beam, i] = min(max(chance, _SUREST_BIT), 1 - _SUREST_BIT)
+
+
+@inner
+def _log_likelihoods(b: PaperBelief, beam: int, y: complex) -> float:
+    """Fill ``scratch``, up to a constant, and return its largest value."""
+    scalars, best, amplitude = b.scalars[0], -math.inf, abs(y)
+    for i in range(b.mass.size):
+        signal = scalars.gain * b.gains[beam, i]
+        if scalars.measurement == IQ:
+            value = -((y - signal).real ** 2 + (y - signal).imag ** 2)
+        else:
+            power = signal.real**2 + signal.imag**2
+            value = log_i0(2 * amplitude * math.sqrt(power)) - power
+        b.scratch[i] = value
+        best = max(best, value)
+    return best
+
+
+@inner
+def summarise(b: PaperBelief, chosen_bin: int) -> None:
+    """Report the heaviest point of ``chosen_bin``, or of the heaviest bin if that is -1."""
+    estimate, per_bin = b.estimate[0], b.mass.size // b.bin_mass.size
+    k = chosen_bin if chosen_bin >= 0 else heaviest(b.bin_mass, 0, b.bin_mass.size)
+    point = heaviest(b.mass, k * per_bin, (k + 1) * per_bin)
+    estimate.verdict, estimate.bin = LOCKED, k
+    estimate.angle_deg = math.degrees(b.edges_rad[point] + b.edges_rad[point + 1]) / 2
+    estimate.low_deg = quantile_deg(b.mass, b.edges_rad, INTERVAL_TAIL)
+    estimate.high_deg = quantile_deg(b.mass, b.edges_rad, 1 - INTERVAL_TAIL)
+    estimate.confidence = estimate.certainty = min(b.bin_mass[k], 1.0)
+    estimate.snr_db = math.nan
+
+
+@inner
+def draw_sample(b: PaperBelief) -> None:
+    """Give the chooser evenly spaced quantiles of the posterior."""
+    snr_db = 10 * math.log10(b.scalars[0].power + 1e-30)
+    snr_db = min(max(snr_db, _CHOICE_SNR_DB[0]), _CHOICE_SNR_DB[1])
+    row = 1 + round((snr_db - _CHOICE_SNR_DB[0]) / GAIN_STEP_DB)
+    clear_sample(b.chooser)
+    # A leader is held to half the sample, so that its rivals are still in it when it is far ahead.
+    leader = heaviest(b.mass, 0, b.mass.size)
+    rest = b.mass[:leader].sum() + b.mass[leader + 1 :].sum()
+    total, carried = rest + min(b.mass[leader], rest), 0.5
+    for i in range(b.mass.size):
+        carried += _N_SAMPLES * min(b.mass[i], rest) / total
+        if carried >= 1:
+            add_to_sample(b.chooser, i, row, int(carried) / _N_SAMPLES)
+            carried -= int(carried)
+
+
+@inner
+def reads_estimate(b: PaperBelief) -> bool:
+    """The next choice depends on the posterior alone."""
+    return False
+
+
+@inner
+def is_settled(b: PaperBelief) -> bool:
+    """The paper's hiePM keeps to its rule to the end."""
+    return False
+
+
+@inner
+def drift(b: PaperBelief, step_rad: float) -> None:
+    """The paper's user stands still."""

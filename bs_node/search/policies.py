@@ -1,0 +1,138 @@
+"""The policies: which beam to use next, and with which threshold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bs_node.search import belief
+from bs_node.search.belief import Belief
+from bs_node.search.information import best_beam
+from hardware.arrays import Floats, Records
+from hardware.jit import inner
+from hardware.streams import Streams, restart, stream_keys, uniform
+
+HIEPM, GREEDY, BISECTION, SWEEP, RANDOM = range(5)
+KINDS = {"hiepm": HIEPM, "greedy": GREEDY, "bisection": BISECTION, "sweep": SWEEP, "random": RANDOM}
+
+_POLICY_PURPOSE = 1
+_SCALARS = np.dtype(
+    [
+        ("kind", "i8"),
+        ("own_beams", "i8", 2),  # the range of the sweep's pencils, or of the random pool
+        ("looks", "i8"),  # bisection's, per beam
+        ("coherent", "i8"),
+        ("n_slots", "i8"),  # how long bisection or the sweep takes; 0 for the others
+        ("slot", "i8"),
+        ("node", "i8"),  # bisection's place in the tree: node n has children 2n and 2n + 1
+        ("heard", "c16", 2),  # bisection's sum for each child; the sweep's loudest power
+        ("decided_bin", "i8"),  # the policy's own answer, or -1 to leave that to the belief
+        ("confirming", "i8"),  # whether hiePM's last beam was chosen to test its leader
+    ]
+)
+
+
+class PolicyState(NamedTuple):
+    scalars: Records
+    tree: Floats  # (2 n_bins,): the mass of node n; beam n - 2 probes it
+    keys: Streams
+    streams: Streams
+
+
+def policy_state(
+    name: str, *, n_bins: int, slots: int, own_beams: tuple[int, int], coherent: bool, seed: int
+) -> PolicyState:
+    """Return a built-in policy. Bisection spreads ``slots`` evenly, with at least a look a beam."""
+    n_levels = n_bins.bit_length() - 1
+    looks = max(1, slots // (2 * n_levels))
+    scalars = np.zeros(1, _SCALARS)
+    scalars["kind"] = KINDS[name]
+    scalars["own_beams"] = own_beams
+    scalars["looks"] = looks
+    scalars["coherent"] = coherent
+    scalars["n_slots"] = {"bisection": 2 * n_levels * looks, "sweep": n_bins}.get(name, 0)
+    keys = stream_keys(seed, _POLICY_PURPOSE, 1)
+    return PolicyState(scalars, np.zeros(2 * n_bins), keys, keys.copy())
+
+
+@inner
+def begin(p: PolicyState, round_number: int) -> None:
+    scalars = p.scalars[0]
+    scalars.slot, scalars.node, scalars.decided_bin, scalars.confirming = 0, 1, -1, 0
+    scalars.heard[0] = scalars.heard[1] = 0
+    restart(p.streams, p.keys, 0, round_number)
+
+
+@inner
+def choose(p: PolicyState, b: Belief) -> tuple[int, float]:
+    """Return the next beam and threshold."""
+    scalars = p.scalars[0]
+    scalars.confirming = scalars.kind == HIEPM and belief.is_settled(b)
+    if scalars.kind == GREEDY or scalars.confirming:
+        belief.draw_sample(b)
+        return best_beam(b.chooser)
+    first, stop = scalars.own_beams[0], scalars.own_beams[1]
+    if scalars.kind == HIEPM:
+        beam = matched_node(b.bin_mass, p.tree) - 2
+    elif scalars.kind == BISECTION:
+        beam = 2 * scalars.node + (scalars.slot // scalars.looks) % 2 - 2
+    elif scalars.kind == SWEEP:
+        beam = first + scalars.slot % (stop - first)
+    else:
+        beam = first + int(uniform(p.streams, 0) * (stop - first))
+    return beam, belief.threshold_for(b, beam)
+
+
+@inner
+def sum_tree(bin_mass: Floats, tree: Floats) -> None:
+    """Give each node the mass of the bins under it."""
+    n_bins = bin_mass.size
+    for k in range(n_bins):
+        tree[n_bins + k] = bin_mass[k]
+    size = n_bins // 2
+    while size:
+        parents, children = tree[size : 2 * size], tree[2 * size : 4 * size]
+        for k in range(size):
+            parents[k] = children[2 * k] + children[2 * k + 1]
+        size //= 2
+
+
+@inner
+def heavier_child(tree: Floats, node: int) -> int:
+    return 2 * node + (1 if tree[2 * node + 1] > tree[2 * node] else 0)
+
+
+@inner
+def matched_node(bin_mass: Floats, tree: Floats) -> int:
+    """Return hiePM's node: the one on the heaviest branch whose mass is nearest to a half.
+
+    Go to the heavier child while it holds over 1/2, then take the nearer of the node and that
+    child. The root is never a codeword, and a leaf over 1/2 is taken as it is.
+    """
+    sum_tree(bin_mass, tree)
+    node = heavier_child(tree, 1)
+    while node < bin_mass.size:
+        child = heavier_child(tree, node)
+        if tree[child] <= 0.5:
+            return node if abs(tree[node] - 0.5) <= abs(tree[child] - 0.5) else child
+        node = child
+    return node
+
+
+@inner
+def observe(p: PolicyState, y: complex) -> None:
+    """Give the policy the measurement it asked for. Bisection and the sweep compare powers.
+
+    Where the phase holds, bisection adds its looks before taking the power, as one longer look.
+    """
+    scalars, n_bins, power = p.scalars[0], p.tree.size // 2, y.real**2 + y.imag**2
+    heard, slot = scalars.heard, scalars.slot
+    scalars.slot += 1
+    if scalars.kind == BISECTION and scalars.node < n_bins:
+        heard[(slot // scalars.looks) % 2] += y if scalars.coherent else complex(power)
+        if scalars.slot % (2 * scalars.looks) == 0:
+            scalars.node = 2 * scalars.node + (1 if abs(heard[1]) > abs(heard[0]) else 0)
+            heard[0] = heard[1] = 0
+        if scalars.node >= n_bins:
+            scalars.decided_bin, scalars.node = scalars.node - n_bins, 1
+    elif scalars.kind == SWEEP and power > heard[0].real:
+        heard[0], scalars.decided_bin = power, slot % n_bins

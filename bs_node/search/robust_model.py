@@ -1,0 +1,229 @@
+"""What the robust search assumes: its hypotheses, their prior, and its tables.
+
+A hypothesis is an angle and a level: level 0 is "nobody there", and the others are SNRs per
+element, 3 dB apart. Under SNR P and power gain g, a measurement is taken to be Rician, with
+signal power ``P g`` and variance ``1 + leak · P + ripple · P g``. The leak stands for element
+errors and echoes, and has a long tail. The ripple stands for error within the main lobe.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bs_node.search import information
+from bs_node.search.codebook import Codebook
+from bs_node.search.estimate import ESTIMATE, IQ
+from bs_node.search.grid import AngleGrid
+from bs_node.search.information import N_THRESHOLDS, Chooser
+from bs_node.search.rice import chance_above
+from hardware.arrays import Complexes, Floats, Ints, Records, Singles
+from hardware.jit import kernel
+from hardware.response import ArrayResponse
+
+N_LEVELS = 32
+LOWEST_SNR_DB = -9.0
+LEVEL_STEP_DB = 3.0
+TOP_LEVEL = 30
+"""From this level, 78 dB, a signal is too strong: the range that can be trusted ends at 75."""
+
+T = {
+    "leak": 0.06,
+    "leak2": 0.5,
+    "w2": 0.1,
+    "leak3": 4.0,
+    "w3": 0.02,
+    "ripple": 0.015,
+    "flip": 0.003,
+    "nobody": 0.1,
+    "p_out": 0.06,
+    "low": 2.0,
+    "lowwidth": 10.0,
+    "lowcentre": 2.0,
+    "verylow": 0.5,
+    "beta": 0.1,
+    "k0": 0.0,
+    "decay": 0.6,
+    "share_pow": 0.5,
+    "share_max": 0.5,
+    "settle": 0.7,
+    "lock": 0.4,
+    "n": 64,
+    "soft": 0.4,
+    "near": 0.7,
+    "wear": 0.0,
+    "diff": 2.0,
+    "minstep": 0.04,
+    "jump": 1e-3,
+    "block": 1e-3,
+    "back": 0.02,
+    "wander": 0.01,
+    "forget": 0.02,
+}
+
+SCALARS = np.dtype(
+    [
+        ("measurement", "i8"),
+        ("first", "i8"),  # the points inside the sector
+        ("stop", "i8"),
+        ("least_step_rad", "f8"),
+        ("point", "i8"),  # the estimate's
+        ("outside", "f8"),  # the mass beyond the sector
+        *[(k, "f8") for k in T],
+    ]
+)
+
+
+class RobustBelief(NamedTuple):
+    """The joint posterior and its tables."""
+
+    bin_mass: Floats  # (n_bins,): given that someone is inside the sector
+    estimate: Records
+    chooser: Chooser
+    scalars: Records
+    joint: Singles  # (n_points, N_LEVELS)
+    unrefuted: Singles  # the same shape: how well each path would fit the quiet slots alone
+    mass: Floats  # (n_points,): the joint summed over the levels from 1
+    levels: Singles  # (4, N_LEVELS): the prior, the marginal, the last lock's, and scratch
+    angle_prior: Singles
+    edges_rad: Floats
+    chances: Singles  # (2, N_THRESHOLDS, n_steps, N_LEVELS): of a 0 and of a 1
+    likelihood: Singles  # (2, n_steps, N_LEVELS): scratch
+    hits: Singles  # (n_points, n_points): that a pencil at the first is no miss for the second
+    windows: Ints  # (n_points, 2): the run of points around each for which that is likely
+    beyond: Singles  # (n_points,): how clearly each point is outside the sector
+    offsets_db: Floats  # (n_points,): the mean element power towards each point
+    scratch: Floats  # (n_points + 1,)
+    gains: NDArray[np.complex64]  # iq only, (n_beams, n_points): wᴴa
+    phase_sums: NDArray[np.complex64]  # iq only, like the joint: the evidence on the pilot's phase
+
+
+def level_snrs_db() -> Floats:
+    """Return the SNR of each level; -∞ for level 0."""
+    return np.append(-np.inf, LOWEST_SNR_DB + LEVEL_STEP_DB * np.arange(N_LEVELS - 1))
+
+
+def robust_belief(
+    response: ArrayResponse,
+    grid: AngleGrid,
+    codebook: Codebook,
+    applied: Complexes,
+    *,
+    measurement: int,
+) -> RobustBelief:
+    """Build the belief for the weights ``applied`` in place of the codebook's own.
+
+    A measured array hears some directions far better than others. Its response is scaled to one
+    power at every angle, so a level is the SNR that arrives, and the scale is put back in reports.
+    """
+    n_elements, n_points = response.n_elements, len(grid.angles_rad)
+    pencils = response.pencil(grid.angles_rad)
+    gains = applied.conj() @ pencils.T * math.sqrt(n_elements)
+    thresholds, chances = _chance_table(n_elements)
+    n_steps = chances.shape[1]
+    hits, beyond = _hits(pencils, grid)
+    windows = _windows(hits)
+    scalars = np.zeros(1, SCALARS)
+    scalars["measurement"] = measurement
+    scalars["first"], scalars["stop"] = grid.inside.start, grid.inside.stop
+    for k, v in T.items():
+        scalars[k] = v
+    lobe_rad = np.diff(grid.edges_rad[windows[grid.inside]], axis=1)
+    scalars["least_step_rad"] = T["minstep"] * np.median(lobe_rad)
+    ones = chances.transpose(2, 1, 0)
+    n_iq = 1 if measurement == IQ else 0
+    return RobustBelief(
+        bin_mass=np.zeros(grid.n_bins),
+        estimate=np.zeros(1, ESTIMATE),
+        chooser=information.make_chooser(
+            thresholds,
+            chances.reshape(-1, N_THRESHOLDS),
+            np.abs(gains) ** 2,
+            n_steps,
+            codebook.family_ends,
+            int(T["n"]),
+        ),
+        scalars=scalars,
+        joint=np.zeros((n_points, N_LEVELS), np.float32),
+        unrefuted=np.zeros((n_points, N_LEVELS), np.float32),
+        mass=np.zeros(n_points),
+        levels=np.tile(_level_prior(), (4, 1)).astype(np.float32),
+        angle_prior=_angle_prior(grid).astype(np.float32),
+        edges_rad=grid.edges_rad,
+        chances=np.ascontiguousarray(np.stack([1 - ones, ones])),
+        likelihood=np.zeros((2, n_steps, N_LEVELS), np.float32),
+        hits=hits,
+        windows=windows,
+        beyond=beyond,
+        offsets_db=10 * np.log10(np.mean(np.abs(response.at(grid.angles_rad)) ** 2, axis=1)),
+        scratch=np.zeros(n_points + 1),
+        gains=np.ascontiguousarray(gains[: n_iq * len(gains)], dtype=np.complex64),
+        phase_sums=np.zeros((n_iq * n_points, N_LEVELS), np.complex64),
+    )
+
+
+def _level_prior() -> Floats:
+    """Favour weak signals: a strong one has slots to spare for proving its level."""
+    snrs_db = level_snrs_db()[1:]
+    prior = 1 + T["low"] * np.exp(-0.5 * ((snrs_db - T["lowcentre"]) / T["lowwidth"]) ** 2)
+    prior[0] *= T["verylow"] ** 2
+    prior[1] *= T["verylow"]
+    return np.append(T["nobody"], (1 - T["nobody"]) * prior / prior.sum())
+
+
+def _angle_prior(grid: AngleGrid) -> Floats:
+    widths = np.diff(grid.edges_rad)
+    prior = widths * T["p_out"] * 2
+    prior[grid.inside] = widths[grid.inside]
+    return prior / prior.sum()
+
+
+def _hits(pencils: Complexes, grid: AngleGrid) -> tuple[Singles, Singles]:
+    """Soften the 3 dB line between hit and miss, as the true array is not quite the nominal one."""
+    single = pencils.astype(np.complex64)
+    match_db = 10 * np.log10(np.abs(single.conj() @ single.T) ** 2 + np.float32(1e-3))
+    best_db = match_db[grid.inside].max(axis=0)
+    beyond = best_db < -T["near"]
+    hits = ~beyond / (1 + np.exp((best_db - 3 - match_db) / T["soft"]))
+    return np.ascontiguousarray(hits / hits.max(), dtype=np.float32), beyond.astype(np.float32)
+
+
+def _windows(hits: Singles) -> Ints:
+    windows = np.zeros((len(hits), 2), np.int64)
+    for point, row in enumerate(hits):
+        misses = np.flatnonzero(row < 0.5)
+        windows[point, 0] = misses[misses < point].max(initial=-1) + 1
+        windows[point, 1] = misses[misses > point].min(initial=len(row))
+    return windows
+
+
+@functools.lru_cache(maxsize=4)
+def _chance_table(n_elements: int) -> tuple[Floats, Singles]:
+    """Return the thresholds, and the chance of a 1 as ``(N_LEVELS, n_steps, N_THRESHOLDS)``."""
+    snrs = 10 ** (level_snrs_db() / 10)
+    thresholds = information.threshold_ladder(n_elements, level_snrs_db()[-2])
+    gains = information.step_gains(n_elements)
+    chances = np.zeros((N_LEVELS, len(gains), N_THRESHOLDS), np.float32)
+    for leak, share in (
+        (T["leak"], 1 - T["w2"] - T["w3"]),
+        (T["leak2"], T["w2"]),
+        (T["leak3"], T["w3"]),
+    ):
+        signals = np.outer(snrs, gains)
+        variances = 1 + leak * snrs[:, None] + T["ripple"] * signals
+        _add_chances(chances, share, signals, variances, thresholds)
+    return thresholds, np.float32(T["flip"]) + np.float32(1 - 2 * T["flip"]) * chances
+
+
+@kernel
+def _add_chances(
+    chances: Singles, share: float, signals: Floats, variances: Floats, thresholds: Floats
+) -> None:
+    for level in range(chances.shape[0]):
+        for step in range(chances.shape[1]):
+            scale = 1 / variances[level, step]
+            for t in range(thresholds.size):
+                chance = chance_above(signals[level, step] * scale, thresholds[t] * scale)
+                chances[level, step, t] += share * chance

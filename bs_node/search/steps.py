@@ -1,0 +1,70 @@
+"""The kernels that step one user's search. The slot loop and the sweeps both run these."""
+
+from typing import NamedTuple
+
+from bs_node.search import belief, policies, stopping
+from bs_node.search.belief import Belief
+from bs_node.search.policies import PolicyState
+from hardware.arrays import Records
+from hardware.jit import kernel
+
+MODEL_VERSION = 1
+"""Raise this when a change gives other beams or posteriors for the same measurements."""
+
+
+class SearchState(NamedTuple):
+    """One user's belief, policy and stopping rule. It holds only arrays, and can be pickled."""
+
+    belief: Belief
+    policy: PolicyState
+    rule: Records
+
+
+@kernel
+def begin(s: SearchState, round_number: int, gain: complex, keep_belief: bool) -> None:
+    """Start a round. ``gain`` is the pilot's complex amplitude, for the paper's model."""
+    if not keep_belief:
+        belief.reset(s.belief, gain)
+    policies.begin(s.policy, round_number)
+    s.rule[0].n_slots = 0
+
+
+@kernel
+def choose(s: SearchState) -> tuple[int, float]:
+    """Return the policy's next beam and threshold."""
+    return policies.choose(s.policy, s.belief)
+
+
+@kernel
+def threshold_for(s: SearchState, beam: int) -> float:
+    """Return the threshold for a beam that somebody else chose."""
+    return belief.threshold_for(s.belief, beam)
+
+
+@kernel
+def observe(
+    s: SearchState, beam: int, threshold: float, y: complex, own_choice: bool, summarise: bool
+) -> bool:
+    """Take in one measurement, and say whether the round is over.
+
+    Without ``summarise``, the estimate is left stale where neither policy nor rule will read it.
+    """
+    belief.update(s.belief, beam, threshold, y)
+    if own_choice:
+        policies.observe(s.policy, y)
+        s.rule[0].n_slots += 1
+    if summarise or belief.reads_estimate(s.belief) or stopping.is_over(s.rule, s.policy, s.belief):
+        belief.summarise(s.belief, s.policy.scalars[0].decided_bin)
+    return stopping.is_over(s.rule, s.policy, s.belief)
+
+
+@kernel
+def drift(s: SearchState, step_rad: float) -> None:
+    """Spread the belief for a user who may have moved by about ``step_rad``."""
+    belief.drift(s.belief, step_rad)
+
+
+@kernel
+def final_beam(s: SearchState) -> int:
+    """Return the tree's beam that the round ends on."""
+    return stopping.final_beam(s.rule, s.policy, s.belief)

@@ -1,0 +1,47 @@
+"""When a round ends, and which beam it ends on."""
+
+import numpy as np
+
+from bs_node.search.belief import Belief
+from bs_node.search.policies import PolicyState, heavier_child, sum_tree
+from hardware.arrays import Records
+from hardware.jit import inner
+
+_RULE = np.dtype(
+    [
+        ("most_slots", "i8"),
+        ("variable_length", "i8"),
+        ("variable_resolution", "i8"),
+        ("epsilon", "f8"),
+        ("n_slots", "i8"),  # the slots of this round whose beam the policy chose
+    ]
+)
+
+
+def stopping_rule(
+    *, most_slots: int, variable_length: bool, variable_resolution: bool, epsilon: float
+) -> Records:
+    """Return a rule that stops after ``most_slots`` or, if variable, once 1 - ε sure."""
+    return np.array([(most_slots, variable_length, variable_resolution, epsilon, 0)], _RULE)
+
+
+@inner
+def is_over(rule: Records, p: PolicyState, b: Belief) -> bool:
+    """Bisection and the sweep take the slots they need, whatever the rule."""
+    if p.scalars[0].n_slots:
+        return p.scalars[0].slot >= p.scalars[0].n_slots
+    sure = rule[0].variable_length != 0 and b.estimate[0].certainty > 1 - rule[0].epsilon
+    return sure or rule[0].n_slots >= rule[0].most_slots
+
+
+@inner
+def final_beam(rule: Records, p: PolicyState, b: Belief) -> int:
+    """Return the estimate's leaf or, if variable, the deepest node that holds 1 - ε."""
+    n_bins = b.bin_mass.size
+    if not rule[0].variable_resolution or p.scalars[0].n_slots:
+        return n_bins - 2 + int(b.estimate[0].bin)
+    sum_tree(b.bin_mass, p.tree)
+    node = heavier_child(p.tree, 1)
+    while node < n_bins and p.tree[heavier_child(p.tree, node)] >= 1 - rule[0].epsilon:
+        node = heavier_child(p.tree, node)
+    return node - 2

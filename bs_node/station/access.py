@@ -1,0 +1,91 @@
+"""The base station's side of access: who is asking, and whose ACK is still unconfirmed."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from hardware.messaging import Refusal, Server
+from hardware.sockets import Sockets
+from ue_node.messages import REPEAT_S, SILENCE_S, AccessRequest, Ack, Confirm, Leave, UeMessage
+
+
+@dataclass
+class _Visitor:
+    peer: bytes
+    request_id: int
+    heard_s: float
+    asking: bool
+    unconfirmed: Ack | None = None
+    sent_s: float = 0.0
+
+
+class AccessDesk:
+    """Keeps track of the UE processes. It never waits for one."""
+
+    def __init__(self, sockets: Sockets, address: str, n_ues: int) -> None:
+        self._server = Server(sockets, address, "network.access", UeMessage)
+        self.address = self._server.address
+        self._n_ues = n_ues
+        self._visitors: dict[int, _Visitor] = {}
+        self._n_locks = 0
+
+    def is_attached(self, ue: int) -> bool:
+        """Whether a UE process is in charge of this pilot."""
+        return ue in self._visitors
+
+    def is_asking(self, ue: int) -> bool:
+        """Whether that process has its pilot on and wants to be found, or followed."""
+        return ue in self._visitors and self._visitors[ue].asking
+
+    @property
+    def has_unconfirmed(self) -> bool:
+        """Whether some UE that is still here has yet to confirm its ACK."""
+        return any(visitor.unconfirmed for visitor in self._visitors.values())
+
+    def acknowledge(self, ue: int, *, tracking: bool, **fields: Any) -> None:
+        """Send an ACK with the other ``Ack`` fields given, if the UE is asking for one."""
+        if self.is_asking(ue):
+            visitor = self._visitors[ue]
+            self._n_locks += 1
+            visitor.asking = tracking
+            visitor.unconfirmed = Ack(
+                id=visitor.request_id, ue=ue, lock=self._n_locks, tracking=tracking, **fields
+            )
+            self._server.send(visitor.peer, visitor.unconfirmed)
+            visitor.sent_s = time.monotonic()
+
+    def poll(self) -> set[int]:
+        """Read messages and repeat ACKs. Returns the UEs that arrived, asked anew or left."""
+        now_s = time.monotonic()
+        changed = {
+            message.ue
+            for peer, message in self._server.receive()
+            if self._take(peer, message, now_s)
+        }
+        for ue, visitor in list(self._visitors.items()):
+            if now_s - visitor.heard_s > SILENCE_S:
+                del self._visitors[ue]
+                changed.add(ue)
+            elif visitor.unconfirmed and now_s - visitor.sent_s > REPEAT_S:
+                self._server.send(visitor.peer, visitor.unconfirmed)
+                visitor.sent_s = now_s
+        return changed
+
+    def _take(self, peer: bytes, message: UeMessage, now_s: float) -> bool:
+        if message.ue >= self._n_ues:
+            reason = f"there is no UE {message.ue}: the scenario has {self._n_ues}, counted from 0"
+            self._server.send(peer, Refusal(id=message.id, reason=reason))
+            return False
+        visitor = self._visitors.get(message.ue)
+        known = visitor is not None and visitor.request_id == message.id
+        if isinstance(message, Leave):
+            return known and self._visitors.pop(message.ue) is not None
+        if visitor is None or not known:
+            asking = isinstance(message, AccessRequest)
+            self._visitors[message.ue] = _Visitor(peer, message.id, now_s, asking)
+            return True
+        visitor.peer, visitor.heard_s = peer, now_s
+        ack = visitor.unconfirmed
+        if isinstance(message, Confirm) and ack is not None and ack.lock == message.lock:
+            visitor.unconfirmed = None
+        return False

@@ -1,0 +1,190 @@
+"""Slots and rounds on one front end, for one or more UEs. It has no sockets and does not pace."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, cast
+
+import numpy as np
+
+from bs_node.search.codebook import Codebook
+from bs_node.search.estimate import VERDICTS
+from bs_node.search.search import Search
+from bs_node.station import scoring
+from bs_node.station.scoring import Scorer
+from bs_node.station.tally import empty_tally
+from bs_node.telemetry.messages import RoundResult, Verdict
+from hardware.arrays import Complexes, Floats
+from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
+from hardware.jit import pinned
+from sim_backend.witness import Witness
+
+
+class SlotSink(Protocol):
+    """Where each slot's state goes. The arrays are overwritten by the next slot."""
+
+    def add_slot(self, head: tuple[float, ...], estimate: Floats, bin_mass: Floats) -> None: ...
+
+    def add_result(self, result: RoundResult) -> None: ...
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """What the tracker assumes."""
+
+    motion_rad_per_s: float
+    slot_s: float | None
+    """The time from one slot to the next, or None to read it off the clock."""
+
+
+class Aligner:
+    """Serves the UEs whose rounds are open, in turn. Every slot's measurement updates them all."""
+
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        codebook: Codebook,
+        loaded: LoadedBeams,
+        searches: Sequence[Search],
+        scorer: Scorer,
+        *,
+        witness: Witness | None,
+        measurement: str,
+        tracking: Tracking | None = None,
+        assumed_amplitude: float | None = None,
+        lane: int = 0,
+    ) -> None:
+        self.front_end, self.codebook, self.loaded = front_end, codebook, loaded
+        self.searches, self.witness = searches, witness
+        self.measurement, self.tracking, self.lane = measurement, tracking, lane
+        self.sink: SlotSink | None = None
+        self.tallies = [empty_tally() for _ in searches]
+        self.open_ues: list[int] = []
+        self.round_numbers = [-1] * len(searches)
+        self.n_slots = [0] * len(searches)
+        """How many slots each UE's round has lasted, those that served others included."""
+        self.n_dropped = self.n_clipped = 0
+        self._assumed_amplitude = assumed_amplitude
+        self._turn = 0
+        self._last_slot_s = time.perf_counter()
+        self._scorer = scorer
+        self._silence = np.zeros(front_end.response.n_elements, complex)
+        judged = (scorer, self.tallies[0], searches[0].state.belief.estimate)
+        self._score_round = pinned(scoring.score_round, *judged, 0, 0, 0.0, self._silence)
+        self._score_tracking = pinned(scoring.score_tracking, *judged, 0.0, self._silence)
+
+    def begin(self, ue: int, number: int | None = None, *, keep_belief: bool = False) -> None:
+        """Open a UE's next round, or round ``number``, in place of any that is open.
+
+        With ``keep_belief`` the posterior and the simulated user both carry on as they are.
+        """
+        number = self.round_numbers[ue] + 1 if number is None else number
+        gain = None
+        if self.witness is not None and not keep_belief:
+            gain = self.witness.begin_round(ue, number)
+        if self._assumed_amplitude is not None:
+            gain = self._assumed_amplitude * (gain / abs(gain) if gain else 1 + 0j)
+        self.searches[ue].begin(number, gain or 0j, keep_belief=keep_belief)
+        self.round_numbers[ue], self.n_slots[ue] = number, 0
+        if not self.open_ues and not keep_belief:
+            self._turn, self._last_slot_s = 0, time.perf_counter()
+        if ue not in self.open_ues:
+            self.open_ues.append(ue)
+
+    def abandon(self, ue: int) -> None:
+        """Close a UE's round, if one is open, without scoring it."""
+        if ue in self.open_ues:
+            self.open_ues.remove(ue)
+
+    def step(self) -> tuple[RoundResult, ...]:
+        """Run one slot, and return the rounds that it ended. A round must be open."""
+        open_ues, searches, sink, witness = self.open_ues, self.searches, self.sink, self.witness
+        serving = open_ues[self._turn % len(open_ues)]
+        self._turn += 1
+        if self.tracking is not None:
+            self._drift(self.tracking)
+        beam, own_threshold = searches[serving].choose()
+        heard, flags = self.front_end.measure(self.loaded.handle, beam)
+        if flags & DROPPED:
+            self.n_dropped += len(open_ues)
+            open_ues.clear()
+            return ()
+        self.n_clipped += flags & CLIPPED
+        ended: tuple[int, ...] = ()
+        for ue in open_ues:
+            search, y, own = searches[ue], heard.item(ue), ue == serving
+            threshold = own_threshold if own else search.threshold_for(beam)
+            if search.observe(beam, threshold, y, own):
+                ended += (ue,)
+            if self.tracking is not None:
+                self._score_slot(ue)
+            if sink is not None:
+                power = y.real * y.real + y.imag * y.imag
+                sink.add_slot(
+                    (
+                        self.round_numbers[ue],
+                        self.n_slots[ue],
+                        ue,
+                        self.lane,
+                        serving,
+                        beam,
+                        own and search.confirming,
+                        threshold,
+                        power,
+                        power > threshold,
+                        y.real,
+                        y.imag,
+                        flags,
+                        math.nan if witness is None else witness.angle_deg(ue),
+                    ),
+                    search.estimate,
+                    search.bin_mass,
+                )
+            self.n_slots[ue] += 1
+        return tuple(map(self._end_round, ended)) if ended else ()
+
+    def _drift(self, tracking: Tracking) -> None:
+        elapsed_s = tracking.slot_s
+        if elapsed_s is None:
+            now_s = time.perf_counter()
+            elapsed_s, self._last_slot_s = now_s - self._last_slot_s, now_s
+        for ue in self.open_ues:
+            self.searches[ue].drift(tracking.motion_rad_per_s * elapsed_s)
+
+    def _truth(self, ue: int) -> tuple[float, Complexes]:
+        signal = None if self.witness is None else self.witness.signal(ue)
+        if self.witness is None or signal is None or signal.shape != self._silence.shape:
+            return math.nan, self._silence
+        return self.witness.angle_deg(ue), signal
+
+    def _score_slot(self, ue: int) -> None:
+        estimate = self.searches[ue].state.belief.estimate
+        self._score_tracking(self._scorer, self.tallies[ue], estimate, *self._truth(ue))
+
+    def _end_round(self, ue: int) -> RoundResult:
+        self.open_ues.remove(ue)
+        search, n_slots = self.searches[ue], self.n_slots[ue]
+        beam, (true_angle_deg, signal) = search.final_beam(), self._truth(ue)
+        estimate, tally = search.state.belief.estimate, self.tallies[ue]
+        miss, beam_snr = self._score_round(
+            self._scorer, tally, estimate, beam, n_slots, true_angle_deg, signal
+        )
+        verdict, angle_deg, _, _, confidence, snr_db, *_ = search.estimate.tolist()
+        result = RoundResult(
+            round=self.round_numbers[ue],
+            ue=ue,
+            lane=self.lane,
+            verdict=cast(Verdict, VERDICTS[int(verdict)]),
+            slots=n_slots,
+            beam=beam,
+            angle_deg=angle_deg,
+            confidence=confidence,
+            snr_db=None if math.isnan(snr_db) else snr_db,
+            true_angle_deg=None if miss < 0 else true_angle_deg,
+            miss=None if miss < 0 else bool(miss),
+            beam_snr_db=10 * math.log10(beam_snr) if beam_snr else None,
+        )
+        if self.sink is not None:
+            self.sink.add_result(result)
+        return result

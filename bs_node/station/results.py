@@ -1,0 +1,96 @@
+"""From tallies to the result fields that ``run`` and ``sweep`` print."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG
+from bs_node.station.tally import CONFIDENCE_EDGES, SURE, Tally, histogram_values, pooled
+from hardware.arrays import Floats, Ints
+
+RESULT_VERSION = 1
+FRAME_PER_MEAN_SLOTS = 100  # the paper's T = 100 E[τ]
+_Z95 = 1.959964
+
+Result = dict[str, Any]
+
+
+def result_fields(tallies: Sequence[Tally], *, seconds: float, measurement: str) -> Result:
+    """Return the fields for all UEs together, with ``per_ue`` if there are several."""
+    result = {"version": RESULT_VERSION, **_fields(pooled(tallies))}
+    result |= {"seconds": seconds, "measurement": measurement}
+    if len(tallies) > 1:
+        result["per_ue"] = [{"ue": ue, **_fields(tally)} for ue, tally in enumerate(tallies)]
+    return result
+
+
+def wilson_interval(count: float, n: float) -> list[float] | None:
+    """Return the 95% interval of a rate, which stays sensible at 0 and 1."""
+    if not n:
+        return None
+    middle = (count + _Z95**2 / 2) / (n + _Z95**2)
+    half = _Z95 * math.sqrt(count * (n - count) / n + _Z95**2 / 4) / (n + _Z95**2)
+    return [middle - half if count else 0.0, middle + half if count < n else 1.0]
+
+
+def quantile(counts: Ints, values: Floats, share: float) -> float | None:
+    """Return the least of ``values`` at or under which ``share`` of the counts lie."""
+    if not counts.any():
+        return None
+    order = np.argsort(values, kind="stable")
+    place = np.searchsorted(np.cumsum(counts[order]), share * counts.sum())
+    return round(float(values[order[place]]), 4)
+
+
+def _fields(tally: Tally) -> Result:
+    sums = {name: tally.sums[name][0].tolist() for name in tally.sums.dtype.names or ()}
+    n, n_scored, verdicts = sums["n_rounds"], sums["n_scored"], sums["verdicts"]
+    n_sure, n_sure_missed, _ = tally.by_confidence[CONFIDENCE_EDGES.index(SURE) :].sum(0).tolist()
+    angles_deg, snrs_db, errors_deg = histogram_values()
+    # Σ (1 - τ/T) · rate, where T is known only now.
+    airtime = sums["rate_by_slots"] * n / (FRAME_PER_MEAN_SLOTS * sums["slots"]) if n else 0.0
+    efficiency = _ratio(sums["rate"] - airtime, n_scored)
+    return {
+        "rounds": int(n),
+        "scored_rounds": int(n_scored),
+        "mean_slots": _ratio(sums["slots"], n),
+        "mean_slots_ci95": _interval(
+            _ratio(sums["slots"], n), sums["slots"], sums["slots_squared"], n
+        ),
+        **_rate("bin_error_rate", sums["n_bin_errors"], n_scored),
+        **_rate("miss_rate", sums["n_missed"], n_scored),
+        **_rate("lock_rate", verdicts[LOCKED], n),
+        "nobody_rate": _ratio(verdicts[NOBODY], n),
+        "outside_rate": _ratio(verdicts[OUTSIDE], n),
+        "too_strong_rate": _ratio(verdicts[TOO_STRONG], n),
+        "mean_confidence": _ratio(sums["confidence"], n),
+        "sure_rate": _ratio(n_sure, n_scored),
+        "sure_miss_rate": _ratio(n_sure_missed, n_sure),
+        "angle_deg_median": quantile(tally.angles, angles_deg, 0.5),
+        "angle_bias_deg": quantile(tally.errors, errors_deg, 0.5),
+        "angle_error_deg_p95": quantile(tally.errors, np.abs(errors_deg), 0.95),
+        "snr_db_median": quantile(tally.snrs, snrs_db, 0.5),
+        "spectral_efficiency": efficiency,
+        "spectral_efficiency_ci95": _interval(
+            efficiency, sums["rate"], sums["rate_squared"], n_scored
+        ),
+        "tracked_rate": _ratio(sums["n_tracked"], sums["n_followed"]),
+    }
+
+
+def _ratio(total: float, n: float) -> float | None:
+    return total / n if n else None
+
+
+def _rate(name: str, count: float, n: float) -> Result:
+    return {name: _ratio(count, n), f"{name}_ci95": wilson_interval(count, n)}
+
+
+def _interval(mean: float | None, total: float, squares: float, n: float) -> list[float] | None:
+    """Return the normal 95% interval about ``mean`` for values with these sums."""
+    if mean is None or n < 2:
+        return None
+    half = _Z95 * math.sqrt(max(squares - total * total / n, 0.0) / (n - 1) / n)
+    return [mean - half, mean + half]

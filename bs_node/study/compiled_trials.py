@@ -1,0 +1,49 @@
+"""Many rounds in one compiled loop, over the kernels that the live station calls one by one."""
+
+import math
+
+from bs_node.search import steps
+from bs_node.search.steps import SearchState
+from bs_node.station.scoring import Scorer, score_round
+from bs_node.station.tally import Tally
+from hardware.arrays import Complexes
+from hardware.jit import kernel
+from sim_backend import channel
+from sim_backend.channel import ChannelState
+
+
+@kernel
+def run_trials(
+    search: SearchState,
+    world: ChannelState,
+    weights: Complexes,
+    scorer: Scorer,
+    tally: Tally,
+    trials: tuple[int, int],
+    slot_s: float,
+    assumed_amplitude: float,
+    scratch: Complexes,
+) -> None:
+    """Run a range of trials for one UE, each on a new array.
+
+    ``assumed_amplitude`` is 0 to tell the paper's model the true SNR. ``scratch`` is as long as
+    the array.
+    """
+    user, variable_length = world.users[0], search.rule[0].variable_length != 0
+    for trial in range(trials[0], trials[1]):
+        channel.draw_array(world, trial)
+        channel.begin_round(world, 0, trial)
+        gain = user.amplitude * user.gain_estimate
+        if assumed_amplitude:
+            gain = assumed_amplitude * (gain / abs(gain))
+        steps.begin(search, trial, gain, False)
+        over, n_slots = False, 0
+        while not over:
+            beam, threshold = steps.choose(search)
+            channel.listen(world, weights, beam, slot_s, scratch)
+            over = steps.observe(search, beam, threshold, scratch[0], True, variable_length)
+            n_slots += 1
+        for n in range(scratch.size):
+            scratch[n] = user.gain * world.vectors[0, n]
+        beam, true_angle_deg = steps.final_beam(search), math.degrees(user.strongest_rad)
+        score_round(scorer, tally, search.belief.estimate, beam, n_slots, true_angle_deg, scratch)

@@ -1,0 +1,1 @@
+"""What the base station tells its viewers, and what they may ask of it."""

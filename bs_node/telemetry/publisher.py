@@ -1,0 +1,81 @@
+"""Gathers slots into batches and publishes them. A slow viewer loses data; the loop never waits."""
+
+import time
+import uuid
+from typing import Any
+
+import msgspec
+import numpy as np
+import zmq
+
+from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult, Slots, Telemetry
+from hardware.arrays import Floats
+from hardware.sockets import Sockets, bound_address
+
+_MOST_ROWS = 256
+_N_HEAD = SLOT_COLUMNS.index("verdict")
+
+
+class Publisher:
+    """The base station's PUB socket."""
+
+    def __init__(self, sockets: Sockets, address: str, n_bins: int) -> None:
+        self._socket = sockets.bind(zmq.PUB, address, "network.telemetry")
+        self.address = bound_address(self._socket)
+        self.run_id = uuid.uuid4().hex
+        self.config_epoch = 0
+        self._seq = 0
+        self._encoder = msgspec.msgpack.Encoder()
+        self._values = np.zeros((_MOST_ROWS, len(SLOT_COLUMNS)), "<f8")
+        self._posteriors = np.zeros((_MOST_ROWS, n_bins), "<f4")
+        # Making a view costs as much as filling it, so they are all made now.
+        self._rows = [
+            (row[:_N_HEAD], row[_N_HEAD:], posterior)
+            for row, posterior in zip(self._values, self._posteriors, strict=True)
+        ]
+        self._n_rows = 0
+        self._results: list[RoundResult] = []
+
+    def add_slot(self, head: tuple[float, ...], estimate: Floats, bin_mass: Floats) -> None:
+        """Add a row: ``SLOT_COLUMNS`` up to the verdict, then the rest, then the posterior."""
+        if self._n_rows == _MOST_ROWS:
+            self.flush()
+        head_view, estimate_view, posterior_view = self._rows[self._n_rows]
+        head_view[...] = head
+        estimate_view[...] = estimate
+        posterior_view[...] = bin_mass
+        self._n_rows += 1
+
+    def add_result(self, result: RoundResult) -> None:
+        """Add the end of a round to the batch."""
+        self._results.append(result)
+
+    def flush(self) -> None:
+        """Send the batch, if it holds anything."""
+        if self._n_rows or self._results:
+            self.publish(
+                Slots,
+                columns=SLOT_COLUMNS,
+                values=self._values[: self._n_rows].tobytes(),
+                n_bins=self._posteriors.shape[1],
+                posteriors=self._posteriors[: self._n_rows].tobytes(),
+                results=self._results,
+            )
+            self._n_rows, self._results = 0, []
+
+    def publish(self, kind: type[Telemetry], **fields: Any) -> None:
+        """Send a message now."""
+        message = kind(
+            run_id=self.run_id,
+            config_epoch=self.config_epoch,
+            seq=self._seq,
+            sent_s=time.time(),
+            **fields,
+        )
+        self._seq += 1
+        self._socket.send(self._encoder.encode(message))
+
+    def finish(self) -> None:
+        """Let what is queued leave when the socket closes, but wait only briefly for it."""
+        self.flush()
+        self._socket.linger = 200

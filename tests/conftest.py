@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from hardware.sockets import Sockets
+from tests.support.processes import Processes
+
+OUTSIDE_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def pytest_configure():
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def processes(tmp_path):
+    started = Processes(tmp_path)
+    yield started
+    started.close()
+
+
+@pytest.fixture
+def sockets():
+    with Sockets() as made:
+        yield made
+
+
+@pytest.fixture
+def outside_file():
+    """Find a public data set that is not ours to ship, or skip the test."""
+
+    def find(name):
+        if not (OUTSIDE_DATA / name).exists():
+            pytest.skip(f"the data set {name} is not beside this checkout")
+        return OUTSIDE_DATA / name
+
+    return find

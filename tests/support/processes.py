@@ -1,0 +1,98 @@
+"""Running the real ``hiepm`` command, on ports of the test's own."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+
+SOCKETS = ("telemetry", "control", "access", "world")
+PATIENCE_S = 180  # a first start compiles, perhaps on a busy machine
+
+
+def at(addresses):
+    """Return the options that put each named socket at its address."""
+    return [f"--set=network.{name}={address}" for name, address in addresses.items()]
+
+
+ANY_PORTS = at(dict.fromkeys(SOCKETS, "tcp://127.0.0.1:0"))
+
+
+def reserved_addresses():
+    """Return addresses that are free now, for a test in which the listener starts last."""
+    holders = {name: socket.create_server(("127.0.0.1", 0)) for name in SOCKETS}
+    ports = {name: holder.getsockname()[1] for name, holder in holders.items()}
+    for holder in holders.values():
+        holder.close()
+    return {name: f"tcp://127.0.0.1:{port}" for name, port in ports.items()}
+
+
+def command_line(*arguments):
+    return [sys.executable, "-m", "bs_node", *map(str, arguments)]
+
+
+def hiepm(*arguments, **options):
+    """Run a command to its end, and return the ``CompletedProcess``."""
+    return subprocess.run(
+        command_line(*arguments),
+        capture_output=True,
+        encoding="utf-8",
+        timeout=PATIENCE_S,
+        check=False,
+        **options,
+    )
+
+
+def hiepm_json(*arguments):
+    """Run a command with ``--json``, and return the document."""
+    done = hiepm(*arguments, "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def wait_for(condition, what, timeout_s=PATIENCE_S):
+    """Return the first true value of ``condition()``."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.01)
+    return value
+
+
+class Processes:
+    """Background commands, which the ``processes`` fixture ends with the test."""
+
+    def __init__(self, folder):
+        self._folder = folder
+        self._started = []
+
+    def start(self, *arguments, **options):
+        process = subprocess.Popen(
+            command_line(*arguments),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            **options,
+        )
+        self._started.append(process)
+        return process
+
+    def start_listening(self, *arguments):
+        """Start a command that takes ``--addresses``. Returns it, once ready, and its addresses."""
+        file = self._folder / f"addresses-{len(self._started)}.json"
+        process = self.start(*arguments, "--addresses", file)
+        wait_for(lambda: file.exists() or process.poll() is not None, "the sockets")
+        assert file.exists(), process.stderr.read()
+        return process, json.loads(file.read_text())
+
+    def station(self, *arguments):
+        """Start ``hiepm run``, on any free ports unless ``arguments`` say otherwise."""
+        return self.start_listening("run", *ANY_PORTS, *arguments)
+
+    def close(self):
+        for process in self._started:
+            process.kill()
+            process.wait()
+            process.stdout.close()
+            process.stderr.close()

@@ -1,0 +1,97 @@
+"""The UE's state machine."""
+
+import time
+from collections.abc import Callable, Iterator
+
+from hardware.errors import InputError, PeerError
+from hardware.interfaces import Transmitter
+from hardware.messaging import Client, Refusal
+from hardware.sockets import Sockets
+from ue_node.messages import REPEAT_S, AccessRequest, Ack, Confirm, Leave
+
+_PATIENCE_S = 1.5  # before saying what we are waiting for
+
+
+class UeNode:
+    """Asks for access with its pilot on, and falls silent on the ACK.
+
+    The base station may start later, or restart at any time: the request is simply repeated.
+    """
+
+    def __init__(
+        self,
+        sockets: Sockets,
+        access_address: str,
+        transmitter: Transmitter,
+        *,
+        ue: int,
+        say: Callable[[str], None],
+    ) -> None:
+        self._station = Client(sockets, access_address, "network.access", Ack)
+        self._transmitter = transmitter
+        self._ue = ue
+        self._say = say
+        self._request_id = 0
+        self._last_ack: Ack | None = None
+        self._trouble = ""
+
+    def acks(self, *, pause_s: float, timeout_s: float | None = None) -> Iterator[Ack]:
+        """Yield each ACK, asking again ``pause_s`` after it. While tracked, the pilot stays on."""
+        while True:
+            tracked = self._last_ack is not None and self._last_ack.tracking
+            if not tracked:
+                self._request_id = self._station.new_id()
+            ack = self._wait_for_ack(None if tracked else timeout_s)
+            self._rest(ack, 0.0)
+            yield ack
+            if not ack.tracking:
+                self._rest(ack, pause_s)
+
+    def close(self) -> None:
+        """Tell the base station not to wait for this UE."""
+        if self._station.send(Leave(id=self._request_id, ue=self._ue)):
+            self._station.socket.linger = 200
+
+    def _wait_for_ack(self, timeout_s: float | None) -> Ack:
+        start_s, told = time.monotonic(), ""
+        while True:
+            # The request says that the pilot is on, so it goes only once that is true.
+            if self._key(True):
+                sent = self._station.send(AccessRequest(id=self._request_id, ue=self._ue))
+                self._trouble = "" if sent else f"no base station at {self._station.address}"
+            reply = self._station.receive(REPEAT_S)
+            if isinstance(reply, Refusal):
+                raise InputError(f"the base station refused this UE: {reply.reason}")
+            if reply is not None and reply.id == self._request_id:
+                if reply != self._last_ack:
+                    self._last_ack = reply
+                    return reply
+                self._confirm(reply)
+            waited_s = time.monotonic() - start_s
+            if timeout_s is not None and waited_s > timeout_s:
+                cause = self._trouble or "the base station has not found this UE's pilot"
+                raise PeerError(f"no ACK within {timeout_s:g} s: {cause}")
+            if self._trouble not in ("", told) and waited_s > _PATIENCE_S:
+                told = self._trouble
+                self._say(f"Waiting: {told}. Is `hiepm run` going?")
+
+    def _rest(self, ack: Ack, duration_s: float) -> None:
+        """Keep the pilot as the ACK wants it, and keep confirming, which shows that we are here."""
+        end_s = time.monotonic() + duration_s
+        while True:
+            self._confirm(ack)
+            self._key(ack.tracking)
+            if (left_s := end_s - time.monotonic()) <= 0:
+                return
+            self._station.receive(min(left_s, REPEAT_S))
+
+    def _confirm(self, ack: Ack) -> None:
+        self._station.send(Confirm(id=ack.id, ue=self._ue, lock=ack.lock))
+
+    def _key(self, on: bool) -> bool:
+        try:
+            self._transmitter.key(on)
+        except PeerError as error:
+            self._trouble = str(error)
+            return False
+        return True
