@@ -1,11 +1,24 @@
 """One user's search, as the slot loop drives it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bs_node.search import steps
 from bs_node.search.steps import SearchState
-from hardware.arrays import Floats
+from hardware.arrays import Floats, Records
 from hardware.jit import pinned
+
+_BELIEF_STATE = (
+    "bin_mass",
+    "estimate",
+    "scalars",
+    "mass",
+    "joint",
+    "unrefuted",
+    "levels",
+    "phase_sums",
+)
 
 
 class Search:
@@ -51,6 +64,24 @@ class Search:
     def final_beam(self) -> int:
         """Return the tree's beam that the round ends on."""
         return self._final_beam(self.state)
+
+    def snapshot(self) -> dict[str, Records]:
+        """Return a copy of all that the slots so far have changed, without the tables."""
+        return {name: array.copy() for name, array in self._changing().items()}
+
+    def restore(self, snapshot: Mapping[str, Records]) -> None:
+        """Go back to a snapshot of a search with the same settings and ``MODEL_VERSION``."""
+        for name, array in self._changing().items():
+            array[...] = snapshot[name]
+
+    def _changing(self) -> dict[str, Records]:
+        belief, policy, rule = self.state
+        return {
+            **{name: getattr(belief, name) for name in _BELIEF_STATE if hasattr(belief, name)},
+            "policy": policy.scalars,
+            "streams": policy.streams,
+            "rule": rule,
+        }
 
     @property
     def confirming(self) -> bool:
