@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -94,6 +94,21 @@ class FrontEnd(Device, ABC):
     def tap(self) -> Capture | None:
         """Return the samples of the latest measurement, if this front end has any."""
         return None
+
+    def back_off(self, snr_db: float | None) -> None:
+        """Weaken the pilot to about ``snr_db`` per element, or with None stop doing so.
+
+        Beams that are loaded stay valid. Raises ``InputError`` if it cannot be done.
+        """
+        raise InputError("this front end cannot back the signal off")
+
+    def calibration_document(self) -> dict[str, Any] | None:
+        """Return the calibration in use as plain JSON values, for a recording to keep."""
+        return None
+
+    def offers(self, hook: Literal["tap", "back_off"]) -> bool:
+        """Whether this front end has its own version of an optional method."""
+        return getattr(type(self), hook) is not getattr(FrontEnd, hook)
 
 
 class Transmitter(Device, ABC):

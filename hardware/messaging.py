@@ -1,6 +1,7 @@
 """Versioned msgpack messages, and requests and replies that never hang either side."""
 
 import contextlib
+import itertools
 import random
 import time
 from collections.abc import Callable, Iterator
@@ -32,6 +33,13 @@ class Refusal(Exchange, tag="refusal", kw_only=True):
     """The reply to a request that was malformed or could not be carried out."""
 
     reason: str
+    unanswered: bool = False
+    """The client made this up, as no reply came. The request may yet have been carried out."""
+
+
+def new_ids() -> Iterator[int]:
+    """Count from a random start, so that a restarted client does not repeat its earlier ids."""
+    return itertools.count(random.SystemRandom().getrandbits(48) + 1)
 
 
 def decode(decoder: msgspec.msgpack.Decoder[Any], frame: bytes) -> Any:
@@ -99,13 +107,11 @@ class Client:
         self.address = address
         self._name = name
         self._decoder = msgspec.msgpack.Decoder(replies | Refusal)
-        # A restarted client must not repeat the ids of its earlier self.
-        self._last_id = random.SystemRandom().getrandbits(48)
+        self._ids = new_ids()
 
     def new_id(self) -> int:
         """Return an id for the next request."""
-        self._last_id += 1
-        return self._last_id
+        return next(self._ids)
 
     def send(self, message: Message, timeout_s: float = 0.0) -> bool:
         """Send if the server is there within ``timeout_s``, and say whether it was."""

@@ -3,16 +3,19 @@
 import errno
 import ipaddress
 import re
-from typing import Self
+from pathlib import Path
+from typing import Any, Self
 
 import zmq
 
 from hardware.errors import InputError
+from hardware.keys import read_keys
 
 MAX_REQUEST_BYTES = 2**20
 """The largest message that a listening socket takes. ZeroMQ drops a peer that sends more."""
 MAX_MESSAGE_BYTES = 256 * 2**20
 """The largest that a connecting socket takes, which may be a whole codebook."""
+_MAX_SUBSCRIPTION_BYTES = 1024  # a publisher is sent only these, and CURVE's handshake
 
 Socket = zmq.Socket[bytes]
 
@@ -39,21 +42,29 @@ def bound_address(socket: Socket) -> str:
 
 
 class Sockets:
-    """Makes a process's sockets, and closes them all together. For use by one thread."""
+    """Makes a process's sockets, and closes them all together. For use by one thread.
 
-    def __init__(self) -> None:
+    With ``keys``, a folder from ``hiepm keys``, every socket uses CURVE, on loopback too, and
+    lets in only the listed keys. Without, none may listen beyond loopback.
+    """
+
+    def __init__(self, keys: str | Path | None = None) -> None:
+        self._keys = None if keys is None else read_keys(keys)
+        self._authenticator: Any = None
         self._context: zmq.Context[Socket] = zmq.Context()
         self._sockets: list[Socket] = []
 
     def bind(self, kind: int, address: str, name: str, *, n_queued: int = 1000) -> Socket:
         """Listen on ``address``. Port 0 takes any free one."""
         host, port = split_address(address, name)
-        if not is_loopback(host):
+        if self._keys is None and not is_loopback(host):
             raise InputError(
-                f"{name} is {address}, which other machines could reach. Use 127.0.0.1, and an "
-                "SSH tunnel from elsewhere"
+                f"{name} is {address}, which other machines could reach. That needs keys: make "
+                "them with `hiepm keys DIR`, and set network.keys to DIR/station"
             )
-        socket = self._open(kind, n_queued, MAX_REQUEST_BYTES)
+        max_bytes = _MAX_SUBSCRIPTION_BYTES if kind == zmq.PUB else MAX_REQUEST_BYTES
+        socket = self._open(kind, n_queued, max_bytes)
+        self._guard(socket)
         try:
             socket.bind(f"tcp://{host}:{port or '*'}")
         except zmq.ZMQError as error:
@@ -75,11 +86,37 @@ class Sockets:
             raise InputError(f"{name} is {address}; to connect, give the peer's real host and port")
         socket = self._open(kind, n_queued, MAX_MESSAGE_BYTES)
         socket.immediate = True
+        # A station that loses power closes nothing, so have the system find a dead connection.
+        socket.tcp_keepalive, socket.tcp_keepalive_cnt = 1, 3
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 2
+        if self._keys is not None:
+            socket.curve_publickey, socket.curve_secretkey = self._keys.public, self._keys.secret
+            socket.curve_serverkey = self._keys.station
         try:
             socket.connect(f"tcp://{host}:{port}")
         except zmq.ZMQError as error:
             raise InputError(f"cannot connect to {address} ({name}): {error.strerror}") from None
         return socket
+
+    def _guard(self, socket: Socket) -> None:
+        """CURVE alone would let in any key, so an authenticator checks each against the list."""
+        keys = self._keys
+        if keys is None:
+            return
+        if keys.public != keys.station:
+            raise InputError(
+                f"network.keys is {keys.folder}, which holds a viewer's keys. Only the station's "
+                "folder can be used to listen"
+            )
+        if self._authenticator is None:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.configure_curve_callback("*", keys)
+            self._authenticator.start()
+        socket.zap_domain = b"hiepm"
+        socket.curve_secretkey = keys.secret
+        socket.curve_server = True
 
     def _open(self, kind: int, n_queued: int, max_bytes: int) -> Socket:
         socket = self._context.socket(kind)
@@ -93,6 +130,9 @@ class Sockets:
         """Close every socket. Safe to call twice."""
         for socket in self._sockets:
             socket.close()
+        if self._authenticator is not None:
+            self._authenticator.stop()
+            self._authenticator = None
         self._context.term()
 
     def __enter__(self) -> Self:

@@ -6,4 +6,4 @@ from hardware.sockets import Sockets
 
 def open_sockets(scenario: Scenario) -> Sockets:
     """Return the maker of this process's sockets."""
-    return Sockets()
+    return Sockets(scenario.network.keys)

@@ -10,3 +10,5 @@ class Network(Settings, frozen=True, kw_only=True):
     control: str = "tcp://127.0.0.1:5571"
     access: str = "tcp://127.0.0.1:5572"
     world: str = "tcp://127.0.0.1:5573"
+    keys: str | None = None
+    """This machine's folder from ``hiepm keys``. Listening beyond loopback needs it."""

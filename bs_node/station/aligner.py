@@ -66,6 +66,7 @@ class Aligner:
         """How many slots each UE's round has lasted, those that served others included."""
         self.n_dropped = self.n_clipped = 0
         self._assumed_amplitude = assumed_amplitude
+        self._starts = [(1.0, 0.0, 0.0)] * len(searches)  # the columns from "fresh" on
         self._turn = 0
         self._last_slot_s = time.perf_counter()
         self._scorer = scorer
@@ -85,7 +86,9 @@ class Aligner:
             gain = self.witness.begin_round(ue, number)
         if self._assumed_amplitude is not None:
             gain = self._assumed_amplitude * (gain / abs(gain) if gain else 1 + 0j)
-        self.searches[ue].begin(number, gain or 0j, keep_belief=keep_belief)
+        gain = gain or 0j
+        self.searches[ue].begin(number, gain, keep_belief=keep_belief)
+        self._starts[ue] = (float(not keep_belief), gain.real, gain.imag)
         self.round_numbers[ue], self.n_slots[ue] = number, 0
         if not self.open_ues and not keep_belief:
             self._turn, self._last_slot_s = 0, time.perf_counter()
@@ -102,8 +105,7 @@ class Aligner:
         open_ues, searches, sink, witness = self.open_ues, self.searches, self.sink, self.witness
         serving = open_ues[self._turn % len(open_ues)]
         self._turn += 1
-        if self.tracking is not None:
-            self._drift(self.tracking)
+        drift_rad = 0.0 if self.tracking is None else self._drift(self.tracking)
         beam, own_threshold = searches[serving].choose()
         heard, flags = self.front_end.measure(self.loaded.handle, beam)
         if flags & DROPPED:
@@ -137,6 +139,8 @@ class Aligner:
                         y.imag,
                         flags,
                         math.nan if witness is None else witness.angle_deg(ue),
+                        drift_rad,
+                        *self._starts[ue],
                     ),
                     search.estimate,
                     search.bin_mass,
@@ -144,13 +148,15 @@ class Aligner:
             self.n_slots[ue] += 1
         return tuple(map(self._end_round, ended)) if ended else ()
 
-    def _drift(self, tracking: Tracking) -> None:
+    def _drift(self, tracking: Tracking) -> float:
         elapsed_s = tracking.slot_s
         if elapsed_s is None:
             now_s = time.perf_counter()
             elapsed_s, self._last_slot_s = now_s - self._last_slot_s, now_s
+        drift_rad = tracking.motion_rad_per_s * elapsed_s
         for ue in self.open_ues:
-            self.searches[ue].drift(tracking.motion_rad_per_s * elapsed_s)
+            self.searches[ue].drift(drift_rad)
+        return drift_rad
 
     def _truth(self, ue: int) -> tuple[float, Complexes]:
         signal = None if self.witness is None else self.witness.signal(ue)

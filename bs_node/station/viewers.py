@@ -5,7 +5,7 @@ import numpy as np
 from bs_node.scenario.types import Scenario
 from bs_node.station.aligner import Aligner
 from bs_node.station.pacing import Pacer
-from bs_node.telemetry.control import Beams, ControlRequest
+from bs_node.telemetry.control import Beams, GetCodebook
 from bs_node.telemetry.messages import Status
 from bs_node.telemetry.publisher import Publisher
 from hardware.messaging import Server
@@ -18,7 +18,7 @@ class Viewers:
     def __init__(self, sockets: Sockets, scenario: Scenario) -> None:
         self._scenario = scenario
         self.publisher = Publisher(sockets, scenario.network.telemetry, scenario.search.bins)
-        self.control = Server(sockets, scenario.network.control, "network.control", ControlRequest)
+        self.control = Server(sockets, scenario.network.control, "network.control", GetCodebook)
         self._control_port = split_address(self.control.address, "network.control")[1]
 
     def show(self, aligner: Aligner) -> None:

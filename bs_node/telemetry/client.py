@@ -1,37 +1,53 @@
-"""Following a base station from another process."""
+"""Following and controlling a base station, or a replay, from another process."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import msgspec
 import zmq
 
-from bs_node.telemetry.control import Beams, ControlReply, GetCodebook
-from bs_node.telemetry.messages import Published, Status
-from hardware.errors import InputError
-from hardware.messaging import Client, decode
+from bs_node.telemetry.control import Answer, Beams, Control, Done, Progress
+from bs_node.telemetry.messages import Published, Slots, Status
+from bs_node.telemetry.remote import Remote
+from hardware.errors import InputError, PeerError
+from hardware.messaging import Refusal, decode
 from hardware.sockets import Sockets, split_address
 
 _MOST_PER_POLL = 500
-_ASK_AGAIN_S = 1.0
+_WAIT_S = 0.02  # short waits keep Ctrl-C working on Windows
 
 
 class Subscriber:
-    """Receives telemetry, and keeps the latest status and codebook through restarts."""
+    """Receives telemetry, and keeps the latest status and codebooks through restarts.
+
+    ``poll``, ``send`` and ``answers`` never block, so a window can call them from a timer.
+    ``batches`` and ``ask`` wait, which suits a script.
+    """
 
     def __init__(self, sockets: Sockets, address: str) -> None:
-        self._sockets = sockets
-        self._host = split_address(address, "network.telemetry")[0]
+        self.address = address
+        self._remote = Remote(sockets, split_address(address, "network.telemetry")[0])
         self._socket = sockets.connect(zmq.SUB, address, "network.telemetry")
         self._socket.subscribe(b"")
         self._decoder = msgspec.msgpack.Decoder(Published)
-        self._control: Client | None = None
-        self._next_ask_s = 0.0
         self._last: tuple[str, int] = ("", 0)
         self.status: Status | None = None
-        self.beams: Beams | None = None
-        """The codebook for ``status``, once it has arrived."""
         self.n_lost = 0
         """The messages of this run that were sent but not received."""
+        self.n_malformed = 0
+        """The messages that were refused and skipped."""
+
+    @property
+    def codebooks(self) -> dict[int, Beams]:
+        """The codebooks for ``status`` that have arrived, by lane."""
+        return self._remote.codebooks
+
+    @property
+    def beams(self) -> Beams | None:
+        """Lane 0's codebook, once it has arrived. Only a race has other lanes."""
+        return self.codebooks.get(0)
 
     def poll(self, timeout_s: float = 0.0) -> list[Published]:
         """Return the messages that have arrived, waiting up to ``timeout_s`` for the first."""
@@ -42,41 +58,84 @@ class Subscriber:
             try:
                 messages.append(decode(self._decoder, self._socket.recv()))
             except InputError:
+                self.n_malformed += 1
                 continue
             self._note(messages[-1])
-        self._fetch_beams()
+        self._remote.poll(self.status)
         return messages
+
+    def send(self, control: Control) -> int:
+        """Send a control, and return the ``id`` that its answers will carry."""
+        return self._remote.send(control)
+
+    def answers(self) -> list[Answer]:
+        """Return the answers that ``poll`` has gathered since the last call.
+
+        Each control gets any number of ``Progress``, then one ``Done`` or ``Refusal``. If the
+        station is silent for some seconds, the refusal is made here and says so.
+        """
+        return self._remote.take_answers()
+
+    def ask(self, control: Control, timeout_s: float = 10.0) -> Done:
+        """Send a control, and wait until it is done and ``status`` shows it.
+
+        Telemetry that arrives meanwhile is skipped. Raises ``InputError`` with the reason if the
+        control is refused, and ``PeerError`` after ``timeout_s`` with no sign of progress.
+        """
+        self.wait_for_status(timeout_s)
+        request_id = self._remote.send(control, timeout_s)
+        while True:
+            self.poll(_WAIT_S)
+            for answer in self._remote.take_answers(request_id):
+                if isinstance(answer, Refusal):
+                    raise (PeerError if answer.unanswered else InputError)(answer.reason)
+                if not isinstance(answer, Progress):
+                    with suppress(PeerError):  # it is done, even if the station has since ended
+                        self.wait_for_status(timeout_s, answer.seq)
+                    return answer
+
+    def wait_for_status(self, timeout_s: float = 10.0, seq: int = 0) -> Status:
+        """Return the latest status, waiting if there is none yet, or none from ``seq`` on."""
+        deadline_s = time.monotonic() + timeout_s
+        while self.status is None or self.status.seq < seq:
+            if time.monotonic() > deadline_s:
+                raise self._silent(timeout_s)
+            self.poll(_WAIT_S)
+        return self.status
+
+    def batches(self, timeout_s: float = 10.0) -> Iterator[Slots]:
+        """Yield each batch of slots, from the first status until the station finishes.
+
+        Raises ``PeerError`` if nothing at all comes for ``timeout_s``.
+        """
+        while True:
+            deadline_s = time.monotonic() + timeout_s
+            while not (messages := self.poll(_WAIT_S)):
+                if time.monotonic() > deadline_s:
+                    raise self._silent(timeout_s)
+            if self.status is not None:
+                yield from (message for message in messages if isinstance(message, Slots))
+                if self.status.activity == "finished":
+                    return
+
+    def _silent(self, timeout_s: float) -> PeerError:
+        return PeerError(
+            f"no telemetry from {self.address} within {timeout_s:g} s. Is a base station running "
+            "there, and do both ends have the same network.keys?"
+        )
 
     def _note(self, message: Published) -> None:
         run_id, seq = self._last
         self.n_lost = self.n_lost + max(message.seq - seq - 1, 0) if message.run_id == run_id else 0
         self._last = message.run_id, message.seq
         if isinstance(message, Status):
-            if self.status is None or self.status.control_port != message.control_port:
-                self._connect_control(message.control_port)
             self.status = message
-            if self.beams is not None and not self._is_current(self.beams):
-                self.beams = None
 
-    def _connect_control(self, port: int) -> None:
-        if self._control is not None:
-            self._control.socket.close()
-        self._control = Client(
-            self._sockets, f"tcp://{self._host}:{port}", "network.control", ControlReply
-        )
 
-    def _is_current(self, beams: Beams) -> bool:
-        status = self.status
-        return status is not None and (beams.run_id, beams.config_epoch) == (
-            status.run_id,
-            status.config_epoch,
-        )
-
-    def _fetch_beams(self) -> None:
-        if self._control is None or self.beams is not None:
-            return
-        reply = self._control.receive()
-        if isinstance(reply, Beams) and self._is_current(reply):
-            self.beams = reply
-        elif time.monotonic() >= self._next_ask_s and self._control.send(GetCodebook()):
-            self._next_ask_s = time.monotonic() + _ASK_AGAIN_S
+@contextmanager
+def subscribe(
+    address: str = "tcp://127.0.0.1:5570", *, keys: str | Path | None = None
+) -> Iterator[Subscriber]:
+    """Yield a subscriber to the telemetry at ``address``. ``keys`` is a folder of CURVE keys."""
+    with Sockets(keys) as sockets:
+        yield Subscriber(sockets, address)

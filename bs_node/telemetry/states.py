@@ -1,0 +1,73 @@
+"""The parts of a status that only some runs have."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+
+class UeState(Struct, kw_only=True):
+    """One UE as its World has it."""
+
+    angle_deg: float
+    snr_db: float
+    """As set, per element."""
+    blocked: bool
+    pilot_on: bool
+
+
+class RecordingState(Struct, kw_only=True):
+    """How a recording is going, or how it ended."""
+
+    active: bool
+    folder: str
+    """On the station's machine."""
+    iq: bool = False
+    seconds: float = 0.0
+    n_rows: int = 0
+    n_rows_lost: int = 0
+    """Rows that the writer could not take in time. The recording marks each such gap."""
+    problem: str = ""
+    """Why it ended early, if it did."""
+
+
+class Runner(Struct, kw_only=True):
+    """One lane of the race. A heat is one round by every runner, on the same user."""
+
+    policy: str
+    measurement: str
+    # In the latest heat that all have finished, or None before the first:
+    slots: int | None = None
+    beam_snr_db: float | None = None
+    """The SNR through the beam that it ended on; also None if it ended with no lock."""
+    missed: bool = False
+    won: bool = False
+    # Over all the heats:
+    n_wins: int = 0
+    """Heats in which it did not miss, and no runner did so in fewer slots. Ties count for each."""
+    n_missed: int = 0
+    mean_slots: float | None = None
+    mean_beam_snr_db: float | None = None
+    """Of the mean power, in which a round with no lock counts as none."""
+
+
+class RaceState(Struct, kw_only=True):
+    """The race's running tally."""
+
+    runners: Annotated[tuple[Runner, ...], Meta(min_length=1, max_length=16)]
+    """By lane."""
+    n_heats: int = 0
+    same_information: bool = True
+    """Whether every runner has the same measurement type."""
+    measured: bool = False
+    """Whether the last heat's beams were judged by listening through them, for want of truth."""
+
+
+class ReplayState(Struct, kw_only=True):
+    """Where a replay is. At its end it pauses, and going on from there starts it again."""
+
+    name: str
+    position: int
+    """How many rows have been played. There is a row per slot and UE."""
+    length: int
+    time_s: float
+    duration_s: float
