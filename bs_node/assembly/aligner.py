@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bs_node.assembly.backend import Backend
 from bs_node.assembly.search import Design, design_beams, measurement_used, search_state
+from bs_node.assembly.user_search import UserSearch, beams_on_offer
 from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
@@ -70,7 +71,7 @@ def join_aligner(
         backend.front_end,
         design.codebook,
         loaded,
-        [Search(state) for state in states],
+        _searches(scenario, design, loaded, states),
         make_scorer(design.response, design.grid, design.codebook, loaded.weights),
         witness=backend.witness,
         measurement=measurement_used(scenario),
@@ -78,3 +79,15 @@ def join_aligner(
         assumed_amplitude=None if assumed_db is None else 10 ** (assumed_db / 20),
         lane=lane,
     )
+
+
+def _searches(
+    scenario: Scenario, design: Design, loaded: LoadedBeams, states: Sequence[SearchState]
+) -> list[Search]:
+    if not scenario.search.has_user_policy:
+        return [Search(state) for state in states]
+    offered = slice(design.own_beams[1])
+    beams = beams_on_offer(
+        design.response, design.grid, loaded.weights[offered], design.codebook.cover[offered]
+    )
+    return [UserSearch(state, scenario, beams, ue) for ue, state in enumerate(states)]

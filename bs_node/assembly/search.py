@@ -3,10 +3,11 @@
 Both are pure computation with picklable results, so a worker process can make them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bs_node.assembly.user_search import extra_beams
 from bs_node.scenario.types import Scenario
 from bs_node.search import codebook as beams
 from bs_node.search.belief import Belief
@@ -19,6 +20,7 @@ from bs_node.search.robust_model import robust_belief
 from bs_node.search.steps import SearchState
 from bs_node.search.stopping import stopping_rule
 from hardware.arrays import Complexes
+from hardware.codebook_file import read_codebook
 from hardware.errors import InputError
 from hardware.response import ArrayResponse
 
@@ -64,7 +66,7 @@ def advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
 def design_beams(scenario: Scenario, response: ArrayResponse) -> Design:
     """Return the grid and the codebook."""
     search, grid = scenario.search, _grid(scenario, response)
-    codebook = beams.tree_beams(response, grid, search.codebook)
+    codebook = _tree(scenario, response, grid)
     n_tree = len(codebook)
     if search.policy == "greedy":
         codebook += beams.sliding_beams(response, grid)
@@ -74,10 +76,26 @@ def design_beams(scenario: Scenario, response: ArrayResponse) -> Design:
         n_directions = search.random_directions or max(1, search.bins // 8)
         rng = np.random.default_rng(scenario.seed)
         codebook += beams.random_beams(response, grid, n_directions, rng)
+    elif search.has_user_policy:
+        codebook += extra_beams(scenario, response, grid)
+        _check_size(grid.n_bins * grid.points_per_bin, len(codebook), "or the policy's extra beams")
     own_beams = (n_tree, len(codebook))
     if search.model == "robust":
         codebook += beams.guard_beams(response, grid)
     return Design(response, grid, codebook, own_beams)
+
+
+def tree_weights(scenario: Scenario, response: ArrayResponse) -> Complexes:
+    """Return the weights of the tree alone, as a codebook file holds them."""
+    return _tree(scenario, response, _grid(scenario, response)).weights
+
+
+def _tree(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:
+    search = scenario.search
+    tree = beams.tree_beams(response, grid, search.codebook)
+    if search.codebook_file is None:
+        return tree
+    return replace(tree, weights=read_codebook(search.codebook_file, *tree.weights.shape))
 
 
 def _grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid:
@@ -92,13 +110,17 @@ def _grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid:
         per_bin = min(wanted, MAX_POINTS // search.bins)
     n_points = per_bin * search.bins
     n_beams = 2 * search.bins + {"greedy": 5 * n_points, "random": 2048}.get(search.policy, 0)
+    _check_size(n_points, n_beams, "or search.points_per_bin")
+    reach_rad = response.range_rad if search.model == "robust" else None
+    return make_grid(search.sector_deg, search.bins, per_bin, reach_rad)
+
+
+def _check_size(n_points: int, n_beams: int, remedy: str) -> None:
     if n_points > MAX_POINTS or n_points * n_beams > MAX_TABLE_ENTRIES:
         raise InputError(
             f"{n_points} angles by about {n_beams} beams is over the limit of {MAX_POINTS} angles "
-            f"and {MAX_TABLE_ENTRIES} table entries: lower search.bins or search.points_per_bin"
+            f"and {MAX_TABLE_ENTRIES} table entries: lower search.bins {remedy}"
         )
-    reach_rad = response.range_rad if search.model == "robust" else None
-    return make_grid(search.sector_deg, search.bins, per_bin, reach_rad)
 
 
 def search_state(
@@ -117,7 +139,7 @@ def search_state(
     return SearchState(
         belief,
         policy_state(
-            search.policy,
+            "hiepm" if search.has_user_policy else search.policy,  # then never asked to choose
             n_bins=search.bins,
             slots=search.slots,
             own_beams=design.own_beams,

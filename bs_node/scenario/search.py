@@ -23,6 +23,7 @@ class Search(Settings, frozen=True, kw_only=True):
     model: Literal["robust", "paper"] = "robust"
     codebook: Literal["centred", "loaded"] = "centred"
     codebook_file: str | None = None
+    """A CSV or MATLAB file whose weights replace those of the tree."""
     sector_deg: tuple[AngleDeg, AngleDeg] = (-60.0, 60.0)
     bins: Annotated[int, Meta(ge=2, le=MAX_BINS)] = 128
     points_per_bin: Annotated[int, Meta(ge=1, le=64)] | None = None
@@ -36,6 +37,11 @@ class Search(Settings, frozen=True, kw_only=True):
     assumed_snr_db: SnrDb | None = None
     random_directions: Annotated[int, Meta(ge=1)] | None = None
     """How many bins each of the random policy's beams probes: the paper's q."""
+
+    @property
+    def has_user_policy(self) -> bool:
+        """Whether the policy is a class of the user's."""
+        return self.policy not in POLICIES
 
     def __post_init__(self) -> None:
         if self.policy not in POLICIES and ":" not in self.policy:

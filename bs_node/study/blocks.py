@@ -52,7 +52,11 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
     scenario = msgspec.structs.replace(scenario, ue=ues)
     design, states = _prepared(scenario)
     world = make_world(scenario, design.response)
-    if compiled and len(ues) == 1 and not scenario.search.track:
+    if (
+        compiled
+        and len(ues) == 1
+        and not (scenario.search.track or scenario.search.has_user_policy)
+    ):
         return _run_compiled(scenario, design, states[0], world, trials)
     weights = design.codebook.weights
     backend = simulated_backend(scenario, world)

@@ -1,0 +1,96 @@
+"""Loading the class that a scenario names, and reporting what goes wrong inside it."""
+
+import importlib
+import sys
+import threading
+import traceback
+import types
+import zlib
+from pathlib import Path
+from typing import TypeVar
+
+from bs_node.scenario.class_names import file_named, split_name
+from hardware.errors import HiepmError, InputError
+
+T = TypeVar("T")
+
+_LOADING = threading.RLock()
+
+
+def load_class(name: str, base: type[T], key: str) -> type[T]:
+    """Return the subclass of ``base`` that the scenario's ``key`` names."""
+    source, class_name = split_name(name)
+    if not source or not class_name.isidentifier():
+        raise InputError(f"{key} is {name!r}: write it as module:Class or file.py:Class")
+    module = _module(name, key)
+    found = getattr(module, class_name, None)
+    if found is None:
+        fitting = [n for n, c in vars(module).items() if _is_own_subclass(c, base)]
+        hint = f"; it has {', '.join(fitting)}" if fitting else ""
+        raise InputError(f"{key}: {source} has no class {class_name}{hint}")
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{key}: {class_name} must be a subclass of bs_node.api.{base.__name__}")
+    if missing := sorted(getattr(found, "__abstractmethods__", ())):
+        raise InputError(f"{key}: {class_name} must define {' and '.join(missing)}")
+    return found
+
+
+def source_file(name: str, key: str) -> Path | None:
+    """Return the file that holds the named class, if it came from one."""
+    file = getattr(_module(name, key), "__file__", None)
+    return None if file is None else Path(file)
+
+
+def blame(error: Exception, who: str) -> HiepmError:
+    """Return an error of one line, which says where in the user's code ``error`` arose."""
+    if isinstance(error, HiepmError):
+        return error
+    libraries = ("<frozen", sys.prefix, sys.base_prefix, str(Path(__file__).parents[1]))
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if not frame.filename.startswith(libraries)]
+    place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
+    return InputError(f"{who} raised {type(error).__name__}: {error}{place}")
+
+
+def _is_own_subclass(value: object, base: type) -> bool:
+    is_subclass = isinstance(value, type) and issubclass(value, base)
+    return is_subclass and not value.__module__.startswith(("bs_node.", "hardware."))
+
+
+def _module(name: str, key: str) -> types.ModuleType:
+    source, file = split_name(name)[0], file_named(name, Path.cwd())
+    if file is not None and not file.is_file():
+        raise InputError(f"{key}: there is no file {file}")
+    try:
+        with _LOADING:
+            return importlib.import_module(source) if file is None else _run_file(file)
+    except Exception as error:
+        absent = error.name if isinstance(error, ModuleNotFoundError) else None
+        if file is None and absent and f"{source}.".startswith(f"{absent}."):
+            raise InputError(
+                f"{key}: cannot find the module {source} beside the scenario file, in the working "
+                "directory or among the installed packages"
+            ) from None
+        raise blame(error, f"{key}: loading {source}") from error
+
+
+def _run_file(file: Path) -> types.ModuleType:
+    """Run a file once for each text that it has, so that an edit counts in a long session.
+
+    Its folder joins the end of the import path, which lets it import its neighbours.
+    """
+    text = file.read_bytes()
+    name = f"_hiepm_{file.stem}_{zlib.crc32(bytes(file) + text):08x}".replace(".", "_")
+    if name not in sys.modules:
+        if str(file.parent) not in sys.path:
+            sys.path.append(str(file.parent))
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(file)
+        if file.name == "__init__.py":
+            module.__path__ = [str(file.parent)]
+        try:
+            exec(compile(text, file, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

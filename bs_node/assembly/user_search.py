@@ -1,0 +1,123 @@
+"""A user's ``Policy`` in the place of a built-in one."""
+
+import math
+import operator
+
+import numpy as np
+
+from bs_node.assembly.user_code import blame, load_class
+from bs_node.scenario.types import Scenario
+from bs_node.search.codebook import Codebook
+from bs_node.search.grid import AngleGrid
+from bs_node.search.search import Search
+from bs_node.search.steps import SearchState
+from bs_node.search.user_policy import Beams, Policy
+from hardware.arrays import Bools, Complexes, Floats
+from hardware.errors import InputError
+from hardware.response import ArrayResponse
+
+_POLICY_PURPOSE = 2
+
+
+def policy_class(scenario: Scenario) -> type[Policy]:
+    """Return the class that ``search.policy`` names."""
+    return load_class(scenario.search.policy, Policy, "search.policy")  # type: ignore[type-abstract]
+
+
+def extra_beams(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:
+    """Return the beams that the policy adds to the tree, if any."""
+    policy, angles_deg = policy_class(scenario), bin_centres_deg(grid)
+    who = f"{policy.__name__}.extra_beams"
+    try:
+        given = policy.extra_beams(response, angles_deg.copy())
+        weights = np.array(np.zeros((0, response.n_elements)) if given is None else given, complex)
+    except Exception as error:
+        raise blame(error, who) from error
+    if weights.ndim != 2 or weights.shape[1] != response.n_elements:
+        raise InputError(
+            f"{who} returned shape {weights.shape}, but this array needs (n, {response.n_elements})"
+        )
+    norms = np.linalg.norm(weights, axis=1, keepdims=True)
+    if not (np.isfinite(norms) & (norms > 0)).all():
+        raise InputError(f"{who} returned a beam whose weights are all zero or not finite")
+    gains = _power_gains(weights, response, angles_deg)
+    cover = gains >= gains.max(axis=1, keepdims=True) / 2
+    return Codebook(weights / norms, cover, np.array([len(cover)] if len(cover) else [], np.int64))
+
+
+def beams_on_offer(
+    response: ArrayResponse, grid: AngleGrid, applied: Complexes, cover: Bools
+) -> Beams:
+    """Return a read-only description of some loaded beams."""
+    angles_deg = bin_centres_deg(grid)
+    gains = _power_gains(applied, response, angles_deg)
+    beams = Beams(applied.copy(), cover.copy(), gains, angles_deg)
+    for array in vars(beams).values():
+        array.flags.writeable = False
+    return beams
+
+
+def bin_centres_deg(grid: AngleGrid) -> Floats:
+    """Return the angle that each bin stands for."""
+    return np.rad2deg(np.linspace(*grid.sector_rad, 2 * grid.n_bins + 1)[1::2])
+
+
+def _power_gains(weights: Complexes, response: ArrayResponse, angles_deg: Floats) -> Floats:
+    return np.abs(weights.conj() @ response.at(np.deg2rad(angles_deg)).T) ** 2
+
+
+class UserSearch(Search):
+    """Asks a policy for each beam, and checks its answers: the kernels check nothing."""
+
+    def __init__(self, state: SearchState, scenario: Scenario, beams: Beams, ue: int) -> None:
+        super().__init__(state)
+        policy = policy_class(scenario)
+        self._name, self._n_beams = policy.__name__, len(beams.weights)
+        self._seed = (scenario.seed, _POLICY_PURPOSE, ue)
+        self._measurement = scenario.search.measurement
+        self._posterior = self.bin_mass.view()
+        self._posterior.flags.writeable = False
+        self._begins = policy.begin is not Policy.begin  # a generator costs more than a slot
+        try:
+            self._policy = policy(beams)
+        except Exception as error:
+            raise blame(error, f"{self._name}(beams)") from error
+
+    def begin(self, round_number: int, gain: complex = 0j, *, keep_belief: bool = False) -> None:
+        super().begin(round_number, gain, keep_belief=keep_belief)
+        if self._begins:
+            try:
+                self._policy.begin(np.random.default_rng((*self._seed, round_number)))
+            except Exception as error:
+                raise blame(error, f"{self._name}.begin") from error
+
+    def choose(self) -> tuple[int, float]:
+        try:
+            choice = self._policy.choose(self._posterior)
+        except Exception as error:
+            raise blame(error, f"{self._name}.choose") from error
+        try:
+            number, given = choice if isinstance(choice, tuple) else (choice, None)
+            beam, threshold = operator.index(number), None if given is None else float(given)
+            usable = 0 <= beam < self._n_beams and 0 <= (threshold or 0) < math.inf
+        except (TypeError, ValueError):
+            usable = False
+        if not usable:
+            raise InputError(
+                f"{self._name}.choose returned {choice!r}, but must return a beam's number from 0 "
+                f"to {self._n_beams - 1}, or that and a finite threshold of 0 or more"
+            )
+        return beam, self.threshold_for(beam) if threshold is None else threshold
+
+    def observe(self, beam: int, threshold: float, y: complex, own_choice: bool = True) -> bool:
+        over = super().observe(beam, threshold, y, own_choice)
+        if own_choice:
+            heard: bool | float | complex = y
+            if self._measurement != "iq":
+                power = y.real * y.real + y.imag * y.imag
+                heard = power if self._measurement == "power" else power > threshold
+            try:
+                self._policy.observe(beam, heard)
+            except Exception as error:
+                raise blame(error, f"{self._name}.observe") from error
+        return over

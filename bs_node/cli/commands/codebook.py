@@ -1,0 +1,30 @@
+"""``hiepm codebook``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bs_node.cli.options import ScenarioArgument, SetOption, say, scenario_from
+from hardware.errors import InputError
+from hardware.text_files import check_writable
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to save it: .csv or .mat.")],
+    scenario: ScenarioArgument = None,
+    assignments: SetOption = None,
+) -> None:
+    """Save a scenario's tree of beams. Load one with --set search.codebook_file=FILE."""
+    settings = scenario_from(scenario, assignments)
+    if out.suffix.lower() not in (".csv", ".mat"):
+        raise InputError(f"--out {out}: the name must end in .csv or .mat")
+    check_writable(out)
+
+    from bs_node.assembly.search import tree_weights
+    from bs_node.assembly.simulation import nominal_response
+    from hardware.codebook_file import write_codebook
+
+    weights = tree_weights(settings, nominal_response(settings))
+    write_codebook(out, weights)
+    say(f"Saved {len(weights)} beams of {weights.shape[1]} elements in {out}.")

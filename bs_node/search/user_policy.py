@@ -1,0 +1,58 @@
+"""What a user subclasses to choose beams in Python."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hardware.arrays import Bools, Complexes, Floats
+from hardware.response import ArrayResponse
+
+
+@dataclass(frozen=True)
+class Beams:
+    """The beams that a policy may choose from: the tree's, then its own extra ones.
+
+    Level l of the tree, from 1, splits the sector into 2^l equal parts, and part k of it is beam
+    ``2^l - 2 + k``. The arrays are read-only.
+    """
+
+    weights: Complexes
+    """``(n_beams, n_elements)``, as the front end applies them."""
+    cover: Bools
+    """``(n_beams, n_bins)``: the bins that a beam probes; for an extra one, to within 3 dB."""
+    gains: Floats
+    """``(n_beams, n_bins)``: the power gain ``|wᴴa|²`` towards each bin's centre."""
+    angles_deg: Floats
+    """``(n_bins,)``: the bins' centres."""
+
+
+class Policy(ABC):
+    """Chooses each slot's beam. The scenario's model keeps the posterior and ends the round.
+
+    One is made for each UE, and for each block of a sweep. For a sweep's numbers to repeat, let
+    nothing that one round learns steer the next, and draw only from ``begin``'s generator.
+    """
+
+    def __init__(self, beams: Beams) -> None:
+        self.beams = beams
+
+    @classmethod
+    def extra_beams(cls, array: ArrayResponse, angles_deg: Floats) -> ArrayLike | None:
+        """Return ``(n, n_elements)`` weights of any scale, to be loaded after the tree's."""
+        return None
+
+    def begin(self, rng: np.random.Generator) -> None:  # noqa: B027 (optional)
+        """Start a round. ``rng`` depends on the seed, the UE and the round's number alone."""
+
+    @abstractmethod
+    def choose(self, posterior: Floats) -> int | tuple[int, float]:
+        """Return a beam's number, or that and a threshold on its power over the noise.
+
+        ``posterior`` is each bin's probability. It is read-only, and changes with every slot.
+        Without a threshold, the model picks the one that it would for its own policies.
+        """
+
+    def observe(self, beam: int, heard: bool | float | complex) -> None:  # noqa: B027 (optional)
+        """Hear what the chosen beam gave: a bit, a power or an IQ value, as the scenario says."""
