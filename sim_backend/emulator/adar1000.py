@@ -1,0 +1,104 @@
+"""An emulated ADAR1000's receive side, as its Linux driver presents it."""
+
+import cmath
+import errno
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sim_backend.emulator.devices import DEVICE, Channel, Device, number, refuse
+
+# ADI's fit of gain against code for this chip, from its X-band platform.
+_FIT_DB = {0: -21, 1: -20, 4: -18, 10: -15, 18: -12, 27: -10, 41: -8, 60: -6}
+_FIT_DB |= {83: -4, 95: -3, 106: -2, 117: -1, 127: 0}
+_ATTENUATOR = 10 ** (-15.4 / 20)
+_POWERED_DOWN = 1e-3
+_LAST_POSITION = 120
+_SWITCHES = (
+    "sequencer_enable beam_mem_enable bias_mem_enable bias_enable pol sw_drv_en_pol sw_drv_en_tr "
+    "sw_drv_tr_state tr_source tr_spi tx_en rx_en lna_bias_out_enable rx_vga_enable rx_vm_enable "
+    "rx_lna_enable tx_vga_enable tx_vm_enable tx_drv_enable rx_load_spi tx_load_spi "
+    "bias_current_rx_lna bias_current_rx bias_current_tx bias_current_tx_drv "
+    "static_rx_beam_pos_load gen_clk_cycles"
+)
+_NEEDED_TO_RECEIVE = ("rx_en", "rx_lna_enable", "rx_vga_enable", "rx_vm_enable")
+_AT_POWER_UP = {"hardwaregain": "0", "attenuation": "0", "phase": "0", "powerdown": "1"}
+
+
+class _State(NamedTuple):
+    bypass: bool = False
+    code: int = 0
+    phase_deg: float = 0.0
+
+
+def _nearest_phase_deg(phase_deg: float) -> float:
+    """The kernel takes the nearest of 128 steps, but never wraps from the last to the first."""
+    return min(round(phase_deg % 360 * 128 / 360), 127) * 360 / 128
+
+
+class Adar1000(Device):
+    """Four channels whose gain, attenuator and phase wait for this chip's own latch."""
+
+    def __init__(self, name: str, label: str, gain_curve: str) -> None:
+        ram = {"beam_pos_save": "0, 0, 0, 0.000000", "beam_pos_load": "0"}
+        super().__init__(
+            name,
+            [Channel(f"INPUT voltage{i}", _AT_POWER_UP | ram) for i in range(4)],
+            dict.fromkeys(_SWITCHES.split(), "0") | {"common_mem_enable": "1"},
+            debug=["direct_reg_access"],
+            label=label,
+        )
+        codes = np.arange(128)
+        if gain_curve == "linear":
+            self._amplitudes = 0.03 + 0.97 * codes / 127
+        else:
+            fit = 10 ** (np.array(list(_FIT_DB.values())) / 20)
+            self._amplitudes = np.interp(codes, list(_FIT_DB), fit)
+        self.reset()
+
+    def reset(self) -> None:
+        super().reset()
+        self._latched = [_State()] * 4
+        self._ram: dict[tuple[str, int], _State] = {}
+
+    def accept(self, scope: str, attribute: str, text: str) -> str:
+        if attribute == "beam_pos_save":
+            position, bypass, code, phase = (part.strip() for part in text.split(","))
+            whole, point, millionths = phase.partition(".")
+            if not point:  # the kernel would use an undefined fraction
+                raise refuse(errno.EINVAL)
+            phase_deg = _nearest_phase_deg(number(whole) + number(millionths) / 1e6)
+            state = _State(bool(int(bypass)), int(code) % 128, phase_deg)
+            self._ram[scope, int(number(position, 0, _LAST_POSITION))] = state
+        elif attribute in ("beam_pos_load", "static_rx_beam_pos_load"):
+            number(text, 0, _LAST_POSITION)
+        elif attribute == "rx_load_spi":
+            if number(text):
+                self._latched = [self._staged(channel.scope) for channel in self.channels]
+        elif attribute not in ("gen_clk_cycles", "direct_reg_access"):
+            number(text)
+        return text
+
+    def _staged(self, scope: str) -> _State:
+        if self.get(DEVICE, "beam_mem_enable"):
+            common = self.get(DEVICE, "common_mem_enable")
+            key = (DEVICE, "static_rx_beam_pos_load") if common else (scope, "beam_pos_load")
+            return self._ram.get((scope, int(self.get(*key))), _State())
+        return _State(
+            bool(self.get(scope, "attenuation")),
+            int(self.get(scope, "hardwaregain")) % 128,
+            _nearest_phase_deg(self.get(scope, "phase")),
+        )
+
+    def gains(self) -> list[complex]:
+        """Return what each input's RF envelope is multiplied by, with 1 at code 127."""
+        if not all(self.get(DEVICE, switch) for switch in _NEEDED_TO_RECEIVE):
+            return [0j] * 4
+        gains = []
+        for channel, state in zip(self.channels, self._latched, strict=True):
+            amplitude = self._amplitudes[state.code] * (1 if state.bypass else _ATTENUATOR)
+            if self.get(channel.scope, "powerdown"):
+                amplitude *= _POWERED_DOWN
+            gains.append(cmath.rect(amplitude, math.radians(state.phase_deg)))
+        return gains

@@ -1,0 +1,205 @@
+"""An emulated Pluto: transceiver settings, the queue of receive buffers, and transmit tones."""
+
+import cmath
+import errno
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from hardware.arrays import Complexes
+from sim_backend.emulator.devices import Channel, Device, Stream, number, refuse
+
+Antenna = Callable[[int], Complexes]
+"""Given a number of samples, returns that many for each input, in converter counts."""
+
+_DEBUG = (
+    "adi,frequency-division-duplex-mode-enable",
+    "adi,ensm-enable-txnrx-control-enable",
+    "initialize",
+)
+_PATH_RATES = "BBPLL:983040000 DAC:122880000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:30720000"
+_NOT_SUPPORTED = 95
+_RANGES = {
+    "frequency": (70e6, 6e9),
+    "sampling_frequency": (520_833, 61.44e6),
+    "rf_bandwidth": (200e3, 56e6),
+    "quadrature_tracking_en": (0, 1),
+}
+
+
+class Transceiver(Device):
+    """``ad9361-phy``. It starts with automatic gain on and the transmitters only 10 dB down."""
+
+    def __init__(self, n_channels: int) -> None:
+        receive = {
+            "gain_control_mode": "slow_attack",
+            "hardwaregain": "71.000000 dB",
+            "quadrature_tracking_en": "1",
+            "rf_bandwidth": "18000000",
+            "sampling_frequency": "30720000",
+        }
+        transmit = {"hardwaregain": "-10.000000 dB", "rf_bandwidth": "18000000"}
+        channels = [
+            *(Channel(f"INPUT voltage{i}", dict(receive)) for i in range(n_channels)),
+            *(Channel(f"OUTPUT voltage{i}", dict(transmit)) for i in range(n_channels)),
+            Channel("OUTPUT altvoltage0", {"frequency": "2400000000"}, "RX_LO"),
+            Channel("OUTPUT altvoltage1", {"frequency": "2450000000"}, "TX_LO"),
+            Channel("INPUT out", {"voltage_filter_fir_en": "0"}),
+        ]
+        attributes = {"filter_fir_config": "", "tx_path_rates": _PATH_RATES}
+        super().__init__("ad9361-phy", channels, attributes, _DEBUG)
+
+    def accept(self, scope: str, attribute: str, text: str) -> str:
+        if attribute == "initialize":
+            self.reset()
+        elif attribute in _RANGES:
+            number(text, *_RANGES[attribute])
+        elif attribute == "hardwaregain" and scope.startswith("OUTPUT"):
+            return f"{round(4 * number(text, -89.75, 0)) / 4:f} dB"
+        elif attribute == "hardwaregain":
+            if self.values[scope]["gain_control_mode"] != "manual":
+                raise refuse(_NOT_SUPPORTED)
+            return f"{int(number(text, -3, 71)):f} dB"
+        return text
+
+
+class Converter(Device):
+    """``cf-ad9361-lpc``: 12-bit samples, through the kernel's queue of buffers."""
+
+    def __init__(self, n_channels: int, antenna: Antenna, n_stale: int) -> None:
+        scopes = [f"INPUT voltage{i}" for i in range(2 * n_channels)]
+        super().__init__("cf-ad9361-lpc", [Channel(s, {}, None, "le:S12/16>>0") for s in scopes])
+        self.antenna, self.n_stale = antenna, n_stale
+        self.n_buffers, self.n_open = 4, 0
+
+    def reset(self) -> None:
+        self.n_buffers = 4
+
+    def set_buffer_count(self, count: int) -> None:
+        if not 1 <= count <= 64 or self.n_open:
+            raise refuse(errno.EBUSY if self.n_open else errno.EINVAL)
+        self.n_buffers = count
+
+    def open(self, n_samples: int, mask: int) -> Stream:
+        return _Captures(self, n_samples, _columns(self, mask))
+
+
+def _columns(device: Device, mask: int) -> list[int]:
+    columns = [i for i, c in enumerate(device.channels) if c.scan_format and mask >> i & 1]
+    if not columns:
+        raise refuse(errno.EINVAL)
+    return columns
+
+
+class _Captures:
+    """All buffers fill at opening. A read refills the one last handed out and takes the oldest."""
+
+    def __init__(self, converter: Converter, n_samples: int, columns: list[int]) -> None:
+        self._converter, self._n_samples, self._columns = converter, n_samples, columns
+        self._queue = deque(self._fill() for _ in range(converter.n_buffers + converter.n_stale))
+        self._handed_out = False
+        converter.n_open += 1
+
+    def _fill(self) -> bytes:
+        samples = np.ascontiguousarray(self._converter.antenna(self._n_samples).T).view(float)
+        return np.clip(np.rint(samples[:, self._columns]), -2048, 2047).astype("<i2").tobytes()
+
+    def read(self, n_bytes: int) -> bytes:
+        if n_bytes != 2 * len(self._columns) * self._n_samples:
+            raise refuse(errno.EINVAL)
+        if self._handed_out:
+            self._queue.append(self._fill())
+        self._handed_out = True
+        return self._queue.popleft()
+
+    def write(self, data: bytes) -> None:
+        raise refuse(errno.EINVAL)
+
+    def close(self) -> None:
+        self._converter.n_open -= 1
+
+
+class Synthesiser(Device):
+    """``cf-ad9361-dds-core-lpc``: tone generators, or the strongest line of a cyclic waveform."""
+
+    def __init__(self, n_channels: int) -> None:
+        data = [
+            Channel(f"OUTPUT voltage{i}", {}, None, "le:S16/16>>0") for i in range(2 * n_channels)
+        ]
+        names = [f"TX{c + 1}_{iq}_F{f}" for c in range(n_channels) for iq in "IQ" for f in (1, 2)]
+        silent = {"frequency": "0", "phase": "0", "raw": "0", "scale": "0"}
+        tones = [Channel(f"OUTPUT altvoltage{i}", dict(silent), n) for i, n in enumerate(names)]
+        super().__init__("cf-ad9361-dds-core-lpc", data + tones)
+        self._columns: list[int] = []
+        self._lines: dict[int, tuple[float, float]] = {}  # cycles per sample, and amplitude
+
+    def open(self, n_samples: int, mask: int) -> Stream:
+        if self._columns:
+            raise refuse(errno.EBUSY)
+        self._columns = _columns(self, mask)
+        return _Waveform(self)
+
+    def play(self, data: bytes | None) -> None:
+        """Start a cyclic waveform, or with None close the buffer."""
+        self._lines = {}
+        if data is None:
+            self._columns = []
+            return
+        words = np.frombuffer(data, "<i2").reshape(-1, len(self._columns))
+        for column, samples in zip(
+            self._columns[::2], (words / 2**15).view(complex).T, strict=True
+        ):
+            spectrum = np.abs(np.fft.fft(samples)) / len(samples)
+            cycles = np.fft.fftfreq(len(samples))[spectrum.argmax()]
+            self._lines[column // 2] = float(cycles), float(spectrum.max())
+
+    def tones(self, channel: int, sample_rate_hz: float) -> list[tuple[float, float]]:
+        """Return the frequency and amplitude of each line that a transmit channel sends."""
+        if channel in self._lines:
+            return [(self._lines[channel][0] * sample_rate_hz, self._lines[channel][1])]
+        lines: dict[float, complex] = {}
+        for index, axis in enumerate((1, 1, 1j, 1j), start=4 * channel):
+            scope = f"OUTPUT altvoltage{index}"
+            if scope in self.values and self.get(scope, "raw"):
+                for sign in (1, -1):  # a sine has a line on either side
+                    hz = sign * self.get(scope, "frequency")
+                    phase_rad = sign * math.radians(self.get(scope, "phase") / 1000)
+                    line = sign * axis * cmath.rect(self.get(scope, "scale") / 2, phase_rad)
+                    lines[hz] = lines.get(hz, 0) + line
+        return [(hz, abs(line)) for hz, line in lines.items() if abs(line) > 1e-6]
+
+
+class _Waveform:
+    def __init__(self, synthesiser: Synthesiser) -> None:
+        self._synthesiser = synthesiser
+
+    def read(self, n_bytes: int) -> bytes:
+        raise refuse(errno.EINVAL)
+
+    def write(self, data: bytes) -> None:
+        self._synthesiser.play(data)
+
+    def close(self) -> None:
+        self._synthesiser.play(None)
+
+
+class Pluto:
+    """What a Pluto serves."""
+
+    def __init__(self, n_channels: int, antenna: Antenna, n_stale: int = 0) -> None:
+        self.phy = Transceiver(n_channels)
+        self._synthesiser = Synthesiser(n_channels)
+        self.devices = [self.phy, self._synthesiser, Converter(n_channels, antenna, n_stale)]
+
+    def transmitted(self, channel: int) -> list[tuple[float, float]]:
+        """Return each line at a transmit port: its frequency, and amplitude against full power."""
+        tones = self._synthesiser.tones(
+            channel, self.phy.get("INPUT voltage0", "sampling_frequency")
+        )
+        if not tones:
+            return []
+        lo_hz = self.phy.get("OUTPUT altvoltage1", "frequency")
+        gain = 10 ** (self.phy.get(f"OUTPUT voltage{channel}", "hardwaregain") / 20)
+        return [(lo_hz + hz, gain * amplitude) for hz, amplitude in tones]
