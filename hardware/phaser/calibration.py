@@ -1,0 +1,142 @@
+"""A kit's calibration, and its JSON file."""
+
+import datetime
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from hardware.arrays import Complexes, Floats
+from hardware.errors import InputError
+from hardware.phaser.codes import CURVE_CODES, NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB
+from hardware.phaser.settings import RxGainDb
+from hardware.phaser.vendor_files import read_vendor_folder
+from hardware.settings import AngleDeg, Positive, Settings
+from hardware.text_files import read_text, write_atomically
+
+FORMAT, FORMAT_VERSION = "hiepm-calibration", 1
+_CARRIER_TOLERANCE_HZ = 20e6
+_OLD_AFTER_DAYS = 90
+_N_CODES = len(CURVE_CODES)
+
+_Db = Annotated[float, Meta(ge=-60, le=60)]
+_Eight = Meta(min_length=8, max_length=8)
+
+
+class Calibration(Settings, frozen=True, kw_only=True):
+    """Corrections, in the sense of ADI's files. The defaults correct nothing."""
+
+    format: str = FORMAT
+    version: int = FORMAT_VERSION
+    channel_db: tuple[_Db, _Db] = (0.0, 0.0)
+    """Added to each Pluto input, in the order of ``rx()``."""
+    gain: Annotated[tuple[Annotated[float, Meta(ge=0.01, le=100)], ...], _Eight] = (1.0,) * 8
+    """Multiplies each element's amplitude, after the channel correction."""
+    phase_deg: Annotated[tuple[Annotated[float, Meta(ge=-720, le=720)], ...], _Eight] = (0.0,) * 8
+    """Added to each element's phase."""
+    gain_curve_db: Annotated[tuple[_Db, ...], Meta(min_length=_N_CODES, max_length=_N_CODES)] = (
+        NOMINAL_CURVE_DB
+    )
+    """The gain at each of ``CURVE_CODES``."""
+    attenuator_db: Annotated[float, Meta(ge=-60, le=0)] = NOMINAL_ATTENUATOR_DB
+    carrier_hz: Annotated[float, Meta(ge=8e9, le=13e9)] | None = None
+    rx_gain_db: RxGainDb | None = None
+    date: datetime.datetime | None = None
+    angle_deg: AngleDeg = 0.0
+    """Where the source stood."""
+    range_m: Positive | None = None
+    mirror: bool = False
+    snr_db: float | None = None
+    """The source's SNR per element."""
+
+    def __post_init__(self) -> None:
+        if np.any(np.diff(self.gain_curve_db) < 0):
+            raise ValueError("gain_curve_db must rise with the code")
+
+    def element_errors(self) -> Complexes:
+        """Return what multiplies each element's signal in the samples, at a mean power of 1."""
+        errors = np.exp(1j * np.deg2rad(self.phase_deg)) / np.array(self.gain)
+        return errors / np.sqrt(np.mean(np.abs(errors) ** 2))
+
+    def input_gains(self) -> Floats:
+        """Return the factors by which the two Pluto inputs are added."""
+        return 10 ** (np.array(self.channel_db) / 20)
+
+    def mismatches(self, carrier_hz: float, rx_gain_db: int, mirror: bool) -> list[str]:
+        """Return a sentence for each way in which a run differs from this calibration."""
+        found = []
+        if self.carrier_hz and abs(carrier_hz - self.carrier_hz) > _CARRIER_TOLERANCE_HZ:
+            found.append(
+                f"The calibration was made at {self.carrier_hz / 1e9:.3f} GHz, but the carrier is "
+                f"{carrier_hz / 1e9:.3f} GHz"
+            )
+        if self.rx_gain_db not in (None, rx_gain_db):
+            found.append(
+                f"The calibration was made at a receive gain of {self.rx_gain_db} dB, but the "
+                f"gain is {rx_gain_db} dB"
+            )
+        if self.angle_deg and mirror != self.mirror:
+            found.append(f"radio.mirror has changed since the calibration at {self.angle_deg:g}°")
+        now = datetime.datetime.now(self.date.tzinfo if self.date else None)
+        if self.date and (now - self.date).days > _OLD_AFTER_DAYS:
+            found.append(f"The calibration is {(now - self.date).days} days old")
+        return found
+
+    def to_document(self) -> dict[str, Any]:
+        """Return the content of the file as plain JSON values."""
+        return dict(json.loads(msgspec.json.encode(self)))
+
+
+def read_calibration(path: str | Path) -> Calibration:
+    """Read our JSON file, or ADI's ``.pkl`` files given by their folder or by any one of them."""
+    path = Path(path).expanduser()
+    if path.is_dir() or (path.suffix.lower() == ".pkl" and path.is_file()):
+        return from_document(read_vendor_folder(path if path.is_dir() else path.parent), path)
+    try:
+        document = json.loads(read_text(path, "calibration"), object_pairs_hook=_no_repeats)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the calibration {path} is not valid JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'{path} is not from hiepm calibrate: it lacks "format": "{FORMAT}"')
+    if document.get("version") != FORMAT_VERSION:
+        raise InputError(
+            f"the calibration {path} has format version {document.get('version')!r}, but this "
+            f"hiepm reads {FORMAT_VERSION}"
+        )
+    for key in ("channel_db", "gain", "phase_deg"):
+        if key not in document:
+            raise InputError(f"the calibration {path} lacks {key}")
+    return from_document(document, path)
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"the key {max(keys, key=keys.count)} is given twice")
+    return dict(pairs)
+
+
+def from_document(document: dict[str, Any], source: object = "given") -> Calibration:
+    """Check plain JSON values and return their calibration."""
+    try:
+        return msgspec.convert(document, Calibration)
+    except msgspec.ValidationError as error:
+        raise InputError(f"the calibration {source} cannot be used: {error}") from None
+
+
+def write_calibration(calibration: Calibration, path: Path) -> Path | None:
+    """Write the file in one step. An older one is first copied aside, and that path returned."""
+    kept = None
+    if path.exists():
+        kept = path.with_name(f"{path.stem}.previous{path.suffix}")
+        try:
+            write_atomically(kept, path.read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot keep a copy of {path}: {error.strerror}") from None
+    write_atomically(path, json.dumps(calibration.to_document(), indent=2) + "\n")
+    return kept

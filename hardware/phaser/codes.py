@@ -1,0 +1,83 @@
+"""From complex weights to the ADAR1000's codes, and back to the weights that those give."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hardware.arrays import Bools, Complexes, Floats, Ints
+
+N_ELEMENTS = 8
+FULL_GAIN = 127
+PHASE_STEP_DEG = 360 / 128
+PLUTO_INPUT = np.array([1, 1, 1, 1, 0, 0, 0, 0])
+"""The index in ``rx()`` of each element's sub-array. The cables cross."""
+
+CURVE_CODES = (0, 1, 4, 10, 18, 27, 41, 60, 83, 95, 106, 117, 127)
+NOMINAL_CURVE_DB = (
+    -21.0,
+    -20.0,
+    -18.0,
+    -15.0,
+    -12.0,
+    -10.0,
+    -8.0,
+    -6.0,
+    -4.0,
+    -3.0,
+    -2.0,
+    -1.0,
+    0.0,
+)
+"""Gain at ``CURVE_CODES``, by ADI's fit for this chip on another board. Code 0 is not off."""
+NOMINAL_ATTENUATOR_DB = -15.4
+
+
+class Codes(NamedTuple):
+    """Register values for elements 1 to 8, each ``(8,)`` or ``(n_beams, 8)``."""
+
+    on: Bools
+    attenuated: Bools
+    gain: Ints
+    phase: Ints
+    """In steps of ``PHASE_STEP_DEG``, 0 to 127."""
+
+    def row(self, beam: int) -> "Codes":
+        """Return one beam of many."""
+        return Codes(self.on[beam], self.attenuated[beam], self.gain[beam], self.phase[beam])
+
+
+def full_gain(elements: object = range(N_ELEMENTS), phase: Ints | int = 0) -> Codes:
+    """Return a beam with the listed elements, counted from 0, at full gain and the rest off."""
+    return Codes(
+        np.isin(np.arange(N_ELEMENTS), np.asarray(elements)),
+        np.zeros(N_ELEMENTS, bool),
+        np.full(N_ELEMENTS, FULL_GAIN),
+        (np.zeros(N_ELEMENTS, np.int64) + phase) % 128,
+    )
+
+
+class GainCurve:
+    """Every amplitude that an element can take, with 1 at code 127."""
+
+    def __init__(self, curve_db: tuple[float, ...], attenuator_db: float) -> None:
+        plain = 10 ** (np.interp(np.arange(128), CURVE_CODES, curve_db) / 20)
+        weak = plain * 10 ** (attenuator_db / 20)
+        # The attenuator costs a write, so it serves only below the reach of the plain codes.
+        weak = weak[weak < plain[0]]
+        self._amplitudes: Floats = np.concatenate([weak, plain])
+        self._gains = np.concatenate([np.arange(len(weak)), np.arange(128)])
+        self._n_attenuated = len(weak)
+
+    def quantise(self, weights: Complexes, *, may_power_down: bool) -> tuple[Codes, Complexes]:
+        """Return the nearest codes to ``(n_beams, 8)`` weights, and the weights that they give.
+
+        Each beam's largest weight becomes full gain. Its phases are turned so that a central
+        element stays at 0 and need not be written.
+        """
+        wanted = np.abs(weights) / np.abs(weights).max(axis=1, keepdims=True)
+        level = np.searchsorted((self._amplitudes[1:] + self._amplitudes[:-1]) / 2, wanted)
+        on = wanted >= (self._amplitudes[0] / 2 if may_power_down else 0)
+        turned_deg = np.angle(weights, deg=True) - np.angle(weights[:, 3:4], deg=True)
+        phase = np.rint(turned_deg / PHASE_STEP_DEG).astype(np.int64) % 128
+        applied = on * self._amplitudes[level] * np.exp(1j * np.deg2rad(phase * PHASE_STEP_DEG))
+        return Codes(on, level < self._n_attenuated, self._gains[level], phase), applied

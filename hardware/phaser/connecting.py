@@ -1,0 +1,105 @@
+"""Opening pyadi-iio's objects, with the causes that pyadi-iio hides and what to do about them."""
+
+import contextlib
+import errno
+from collections.abc import Iterator
+from typing import Any
+
+from hardware.errors import HiepmError, InputError, PeerError
+from hardware.phaser.settings import check_uri
+
+_INSTALL = (
+    "Install libiio 0.x (Debian or Ubuntu: sudo apt install libiio0; conda: conda install -c "
+    "conda-forge 'libiio-c<1'; Windows or macOS: ADI's libiio 0.26 installer), and its bindings "
+    "with: pip install 'pylibiio>=0.25,<1'"
+)
+_ADVICE: dict[int | None, str] = {
+    errno.ECONNREFUSED: "The host is there but its iiod is not. Check the port; if it is right, "
+    "power-cycle the device, whose iiod may have died with an earlier client",
+    errno.ETIMEDOUT: "Check power and cables, and that you can ping it. On macOS a Pluto on USB "
+    "needs its network mode set to CDC-NCM",
+}
+_OTHERWISE = "Check the address, power and cables, and give the kit a minute to boot"
+
+
+def libraries() -> tuple[Any, Any]:
+    """Import and return ``adi`` and ``iio``, or raise ``PeerError`` with advice on installing."""
+    try:
+        import iio
+
+        if iio.version[0] >= 1:
+            raise PeerError(
+                f"libiio is {iio.version[0]}.{iio.version[1]}, but 1.x reads ahead, so that a "
+                f"capture would show an earlier beam. {_INSTALL}"
+            )
+        import adi
+    # A missing library shows as any of these, and so do bindings of the wrong generation.
+    except (ImportError, OSError, AttributeError, TypeError) as error:
+        raise PeerError(f"cannot load libiio ({error}). {_INSTALL}") from None
+    return adi, iio
+
+
+@contextlib.contextmanager
+def talking_to(what: str) -> Iterator[None]:
+    """Turn what libiio and pyadi-iio raise, ``OSError`` or a bare ``Exception``, into ours."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, HiepmError) or not (
+            isinstance(error, OSError) or type(error) is Exception
+        ):
+            raise
+        if getattr(error, "errno", None) == errno.EBUSY:
+            raise PeerError(f"{what} is busy. Close any other program that uses it") from None
+        raise PeerError(f"lost {what}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def open_context(uri: str | None, key: str, timeout_s: float) -> Any:
+    """Connect to the one device that ``uri`` names. ``key`` is the setting it came from."""
+    try:
+        check_uri(uri or "", key)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    try:
+        context = libraries()[1].Context(uri)
+        context.set_timeout(round(timeout_s * 1e3))
+    except OSError as error:
+        cause = error.strerror if error.errno else "no such host"
+        advice = _ADVICE.get(error.errno, _OTHERWISE)
+        raise PeerError(f"cannot connect to {uri} ({key}): {cause}. {advice}") from None
+    return context
+
+
+def check_phaser(context: Any, uri: str | None) -> None:
+    """Refuse a context that is not a whole Phaser."""
+    if context.find_device("ad9361-phy") and not context.find_device("adf4159"):
+        raise InputError(f"radio.phaser_uri ({uri}) is a Pluto. Are the URIs swapped?")
+    found = set()
+    for device in context.devices:
+        found |= {device.name, device.label}
+        if "label" in device.attrs:
+            found.add(device.attrs["label"].value)
+    missing = {"adf4159", "BEAM0", "BEAM1", "one-bit-adc-dac", "ad7291"} - found
+    if missing:
+        raise PeerError(
+            f"{uri} (radio.phaser_uri) lacks {', '.join(sorted(missing))}. Check that the Phaser "
+            "is powered and seated on the Pi, and that the Pi boots with the rpi-cn0566 overlay"
+        )
+
+
+def check_pluto(context: Any, uri: str | None, key: str, n_channels: int) -> None:
+    """Refuse a context that is not a Pluto with enough channels."""
+    converter = context.find_device("cf-ad9361-lpc")
+    if converter is None or context.find_device("ad9361-phy") is None:
+        if context.find_device("adf4159"):
+            raise InputError(
+                f"{key} ({uri}) is the Phaser's Pi. Are the URIs swapped? A Pluto plugged into "
+                "the Pi is at the Pi's address with :50901 added"
+            )
+        raise InputError(f"{key} ({uri}) is not a Pluto: it has no AD9361")
+    if converter.find_channel(f"voltage{2 * n_channels - 1}") is None:
+        raise PeerError(
+            f"the Pluto at {uri} has one channel, and the Phaser needs two. Update its firmware, "
+            "log in to it, run 'fw_setenv attr_name compatible', 'fw_setenv attr_val ad9361', "
+            "'fw_setenv compatible ad9361' and 'fw_setenv mode 2r2t', and reboot it"
+        )

@@ -1,0 +1,150 @@
+"""The Phaser and its Pluto as a ``FrontEnd``.
+
+A positive angle is ADI's: element n is steered by ``+n δ``. The mixers conjugate the envelope, so
+with the phase ``arg w`` on the chips the samples hold ``wᴴx`` for the ``x`` of ``LineArray``. The
+two Pluto inputs are added with real factors only, which no conjugation can upset.
+"""
+
+import logging
+import math
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+
+from hardware.arrays import Complexes, Floats
+from hardware.errors import PeerError
+from hardware.interfaces import CLIPPED, DROPPED, Capture, FrontEnd, LoadedBeams
+from hardware.phaser.beamformers import N_RAM_POSITIONS
+from hardware.phaser.calibration import Calibration
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, GainCurve
+from hardware.phaser.geometry import response_at
+from hardware.phaser.receiver import Pilots, Receiver
+from hardware.phaser.settings import Radio
+
+NOT_COHERENT = (
+    "the Pluto starts each capture at an unknown time and an HB100 runs free, so a pilot's phase "
+    "does not hold from one slot to the next"
+)
+_log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class _Beams:
+    codes: Codes
+    scales: Floats
+    """One over each beam's rms noise."""
+    positions: list[int] | None
+
+
+class PhaserFrontEnd(FrontEnd):
+    """Warnings, such as a missing calibration or a lost kit, go to ``logging``."""
+
+    def __init__(
+        self, radio: Radio, pilots: Pilots, calibration: Calibration | None, *, seed: int = 0
+    ) -> None:
+        self.calibration = calibration
+        """The calibration in use. ``to_document`` gives it as plain JSON values."""
+        in_use = calibration or Calibration()
+        self.receiver = Receiver(radio, pilots, gain_db=in_use.rx_gain_db)
+        self.response = response_at(self.receiver.carrier_hz)
+        self.n_pilots = pilots.n_pilots
+        self._order = slice(None, None, -1 if radio.mirror else 1)
+        self._curve = GainCurve(in_use.gain_curve_db, in_use.attenuator_db)
+        self._errors, self._input_gains = in_use.element_errors(), in_use.input_gains()
+        self._unit_noise = float(self._noise(np.ones(N_ELEMENTS))) / N_ELEMENTS
+        self._in_ram: weakref.WeakSet[_Beams] = weakref.WeakSet()
+        self._rng = np.random.default_rng([seed, 1000])
+        self._calibration_notes = self._check_calibration()
+        self.back_off(radio.back_off_snr_db)
+
+    def _check_calibration(self) -> tuple[str, ...]:
+        if self.calibration is None:
+            _log.warning(
+                "The kit is uncalibrated, so its beams point the wrong way and its angles cannot "
+                "be trusted. Run hiepm calibrate, then set radio.calibration."
+            )
+            return ("uncalibrated",)
+        receiver = self.receiver
+        mismatches = self.calibration.mismatches(
+            receiver.carrier_hz, receiver.gain_db, receiver.radio.mirror
+        )
+        for mismatch in mismatches:
+            _log.warning("%s. Run hiepm calibrate again.", mismatch)
+        return ("calibration mismatch",) if mismatches else ()
+
+    def _noise(self, amplitudes: Floats) -> Floats:
+        return self.receiver.noise.power(amplitudes) @ self._input_gains**2
+
+    def _load(self, weights: Complexes) -> LoadedBeams:
+        positions = self._free_positions(len(weights))
+        wanted = weights[:, self._order] / self._errors.conj()
+        codes, on_chips = self._curve.quantise(wanted, may_power_down=positions is None)
+        scales = self._noise(np.abs(on_chips)) ** -0.5
+        beams = _Beams(codes, scales, positions)
+        if positions is not None:
+            self._in_ram.add(beams)
+            try:
+                for beam, position in enumerate(positions):
+                    self.receiver.link.store(codes.row(beam), position)
+            except PeerError:
+                pass  # the next measurement recovers, and stores what is missing
+        # x is in units of the noise per element of a full-gain beam, which so has unit norm.
+        applied = on_chips * self._errors.conj() * (scales * math.sqrt(self._unit_noise))[:, None]
+        return LoadedBeams(beams, np.ascontiguousarray(applied[:, self._order]))
+
+    def _free_positions(self, n_beams: int) -> list[int] | None:
+        taken = {position for beams in self._in_ram for position in beams.positions or ()}
+        free = [position for position in range(N_RAM_POSITIONS) if position not in taken]
+        return free[:n_beams] if self.receiver.radio.beam_ram and n_beams <= len(free) else None
+
+    def measure(self, handle: _Beams, beam: int) -> tuple[Complexes, int]:
+        if not 0 <= beam < len(handle.scales):
+            raise IndexError(f"there is no beam {beam}: {len(handle.scales)} are loaded")
+        position = None if handle.positions is None else handle.positions[beam]
+        try:
+            heard = self.receiver.listen(handle.codes.row(beam), position)
+            if self._target_snr_db is not None and self._gauge_new_pilots():
+                heard = self.receiver.listen(handle.codes.row(beam), position)
+        except PeerError as error:
+            _log.warning("%s. Trying again for %g s.", error, self.receiver.radio.retry_s)
+            self.receiver.recover()
+            _log.warning("The kit is back, and set up afresh.")
+            return np.zeros(self.n_pilots, complex), DROPPED
+        values = self._input_gains @ heard.amplitudes * handle.scales[beam]
+        if self._target_snr_db is not None:
+            kept = np.nan_to_num(self._kept, nan=1.0)
+            noise = self._rng.standard_normal(2 * self.n_pilots).view(complex)
+            values = np.sqrt(kept) * values + np.sqrt((1 - kept) / 2) * noise
+        return values, CLIPPED if heard.clipped else 0
+
+    def back_off(self, snr_db: float | None) -> None:
+        """Trade signal for added noise, so that each pilot has this SNR per element. None stops.
+
+        A pilot's level is gauged once, when it is next heard, and the loss then stays fixed. A
+        pilot that is already weaker is left alone.
+        """
+        self._target_snr_db = snr_db
+        self._kept = np.full(self.n_pilots, np.nan)  # the share of each pilot's power
+        label = () if snr_db is None else (f"backed off to {snr_db:g} dB",)
+        self.notes = self._calibration_notes + label
+
+    def _gauge_new_pilots(self) -> bool:
+        """Gauge each pilot heard for the first time since ``back_off``. Say if there was one."""
+        assert self._target_snr_db is not None
+        new = np.isnan(self._kept) & self.receiver.follower.heard
+        if not new.any():
+            return False
+        powers = self.receiver.element_powers(n_captures=2)[0]
+        powers *= self._input_gains[PLUTO_INPUT, None] ** 2
+        snrs = np.maximum(powers.mean(axis=0) / self._unit_noise, 1e-9)
+        # A pilot that went off meanwhile would be gauged too low, and is left for next time.
+        new &= powers[-2:].max(axis=0) > powers.mean(axis=0) / 30
+        self._kept[new] = np.minimum(10 ** (self._target_snr_db / 10) / snrs, 1)[new]
+        return True
+
+    def tap(self) -> Capture | None:
+        return self.receiver.tap()
+
+    def close(self) -> None:
+        self.receiver.close()

@@ -1,0 +1,52 @@
+"""The frequency plan, which base station and UEs each work out from the same scenario.
+
+The Phaser's LO lies above the signal, so the spectrum is mirrored:
+``baseband = LO - RF - rx_lo``. Every pilot is put on the positive side, clear of the DC spike and
+of the other pilots' images.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+SAMPLE_RATE_HZ = 30_000_000
+BANDWIDTH_HZ = 20_000_000
+N_SAMPLES = 1024
+BIN_HZ = SAMPLE_RATE_HZ / N_SAMPLES
+FLAT_HZ = 8.5e6
+"""The receiver is taken as flat this far either side of DC."""
+
+HIGHEST_LO_HZ = 12.7e9
+USUAL_IF_HZ = 2.2e9
+CENTRE_HZ = 4.5e6
+"""Where the middle of the pilots falls at baseband."""
+PILOT_SPACING_HZ = 1e6
+"""UE u sends this many times u above the carrier."""
+DEFAULT_CARRIER_HZ = 10.25e9
+"""For pilots whose frequency is ours to choose: the middle of the antenna's band."""
+_ROOM_TO_DRIFT_HZ = 20e6
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The Phaser's LO and the Pluto's."""
+
+    lo_hz: float
+    rx_lo_hz: int
+
+    @classmethod
+    def for_pilots(cls, carrier_hz: float, n_pilots: int = 1) -> Self:
+        """Centre the pilots, lowering the IF where the LO would otherwise leave its range."""
+        dc_hz = carrier_hz + (n_pilots - 1) / 2 * PILOT_SPACING_HZ + CENTRE_HZ
+        highest_if_hz = (HIGHEST_LO_HZ - _ROOM_TO_DRIFT_HZ - dc_hz) // 10e6 * 10e6
+        rx_lo_hz = int(min(USUAL_IF_HZ, highest_if_hz))
+        return cls(dc_hz + rx_lo_hz, rx_lo_hz)
+
+    @property
+    def dc_hz(self) -> float:
+        """The radio frequency that falls on DC."""
+        return self.lo_hz - self.rx_lo_hz
+
+
+def pilots_hz(carrier_hz: float, n_pilots: int) -> list[float]:
+    """Return each UE's radio frequency."""
+    return [carrier_hz + ue * PILOT_SPACING_HZ for ue in range(n_pilots)]

@@ -1,0 +1,179 @@
+"""What is measured at start-up: stale captures, the carrier, the receive gain and the noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hardware.arrays import Complexes, Floats
+from hardware.errors import PeerError
+from hardware.phaser import detection
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
+from hardware.phaser.link import FULL_SCALE, Link
+from hardware.phaser.plan import CENTRE_HZ, HIGHEST_LO_HZ, Tuning
+from hardware.phaser.settings import RX_GAIN_RANGE_DB
+
+SEARCHED_HZ = (10.0e9, 10.7e9)
+MOST_STALE = 20
+_SEARCH_STEP_HZ = 7.5e6  # under half the flat band, so that one step covers the next one's DC
+_SEARCH_IF_HZ = int(HIGHEST_LO_HZ - SEARCHED_HZ[1] - 20e6)
+_N_FLOOR_CAPTURES = 32
+
+
+class NoToneError(PeerError):
+    """The kit works but hears no pilot."""
+
+    def __init__(self, where: str) -> None:
+        super().__init__(
+            f"no tone found {where}. Switch the source on (check an HB100's battery), and point it "
+            "at the array from 1 to 3 m. For a weak source, state radio.carrier_hz"
+        )
+
+
+def dark() -> Codes:
+    """Return the beam with every element powered down."""
+    return full_gain([])
+
+
+def broad() -> Codes:
+    """Return one element of each sub-array: no direction is a null, whatever the calibration."""
+    return full_gain([2, 5])
+
+
+def _quarter_beams() -> list[Codes]:
+    """Return four full-gain beams that are orthogonal on each sub-array."""
+    return [full_gain(phase=32 * k * np.arange(N_ELEMENTS)) for k in range(4)]
+
+
+def _power(samples: Complexes) -> float:
+    return float(detection.spectrum(samples)[:, detection.usable()].sum())
+
+
+def count_stale(link: Link, gain_db: int) -> int:
+    """Return how many captures after a change still show the state before it.
+
+    The change is from a lit array to a dark one. The Pluto's gain drops with it, so that there is
+    a step to see even with no pilot.
+    """
+    counts: list[int] = []
+    for _ in range(3):
+        link.apply(full_gain())
+        link.set_gain(min(gain_db + 20, RX_GAIN_RANGE_DB[1]))
+        lit = _power(link.capture(MOST_STALE if not counts else max(counts) + 1))
+        link.apply(dark())
+        link.set_gain(min(gain_db, RX_GAIN_RANGE_DB[1] - 20))
+        n_watched = MOST_STALE if not counts else max(counts) + 3
+        powers = np.array([_power(link.capture()) for _ in range(n_watched)])
+        if not lit > 2 * powers[-1]:
+            raise PeerError(
+                "the Pluto's samples do not change with the beam or the gain. Power-cycle the kit, "
+                "and check that no other program is using it"
+            )
+        counts.append(int(np.argmax(powers < min(2.0, math.sqrt(lit / powers[-1])) * powers[-1])))
+    link.set_gain(gain_db)
+    return max(counts)
+
+
+def find_carrier(link: Link, n_discarded: int) -> float:
+    """Step the LO across an HB100's range, and return the strongest real line's frequency."""
+
+    def look(dc_hz: float) -> Floats:
+        link.tune(Tuning(dc_hz + _SEARCH_IF_HZ, _SEARCH_IF_HZ))
+        captures = [link.capture(n_discarded), link.capture()]
+        return np.sum(detection.spectrum(np.array(captures)), axis=(0, 1))
+
+    link.apply(broad())
+    steps_hz = np.arange(SEARCHED_HZ[0], SEARCHED_HZ[1] + _SEARCH_STEP_HZ, _SEARCH_STEP_HZ)
+    spectra = np.array([look(dc_hz) for dc_hz in steps_hz])
+    # What stays put while the LO moves is the receiver's own: noise, DC and spurs.
+    background = np.median(spectra, axis=0)
+    excess = spectra / np.maximum(background, 1e-12) * detection.usable()
+    expected = np.abs(detection.frequencies_hz() - CENTRE_HZ) < 0.5e6
+    for step in np.argsort(-excess.max(axis=1))[:6]:
+        baseband_hz = detection.line_centre_hz(spectra[step], int(excess[step].argmax()))
+        dc_hz = steps_hz[step] - baseband_hz + CENTRE_HZ
+        # An image moves the wrong way when the LO does, so it is not where it is now expected.
+        powers = look(dc_hz)
+        again = powers / np.maximum(background, 1e-12) * expected
+        if again.max() > max(8.0, excess[step].max() / 30):
+            return float(dc_hz - detection.line_centre_hz(powers, int(again.argmax())))
+    raise NoToneError(f"between {SEARCHED_HZ[0] / 1e9:.1f} and {SEARCHED_HZ[1] / 1e9:.1f} GHz")
+
+
+def strongest_dbfs(link: Link, n_discarded: int) -> float:
+    """Return the level that the best possible beam would reach, or infinity if one clips.
+
+    Four orthogonal beams' powers add up to at least the power of any beam.
+    """
+    powers = np.zeros(2)
+    for codes in _quarter_beams():
+        link.apply(codes)
+        samples = link.capture(n_discarded)
+        if detection.is_clipped(samples):
+            return math.inf
+        powers += np.var(samples, axis=1)
+    return 10 * math.log10(powers.max() / FULL_SCALE**2 + 1e-12)
+
+
+def choose_gain(link: Link, n_discarded: int, gain_db: int, *, may_raise: bool) -> int:
+    """Set and return a receive gain: the one given, unless the pilot would clip or is faint."""
+    lowest_db = RX_GAIN_RANGE_DB[0]
+    while (level_dbfs := strongest_dbfs(link, n_discarded)) > -4 and gain_db > lowest_db:
+        gain_db = max(gain_db - math.ceil(min(level_dbfs + 12, 12)), lowest_db)
+        link.set_gain(gain_db)
+        may_raise = False
+    if may_raise and level_dbfs < -30:
+        gain_db += min(round(-20 - level_dbfs), 14)
+        link.set_gain(gain_db)
+    return gain_db
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """A bin's noise power at each Pluto input is ``a ‖w‖² + b``, in counts².
+
+    ``w`` holds the amplitudes of that input's four elements, with 1 at full gain.
+    """
+
+    a: Floats
+    b: Floats
+
+    def power(self, amplitudes: Floats) -> Floats:
+        """Return ``(..., 2)`` noise powers for ``(..., 8)`` amplitudes."""
+        return self.a * (amplitudes**2 @ np.eye(2)[PLUTO_INPUT]) + self.b
+
+
+def mean_spectra(link: Link, n_discarded: int, codes: Codes) -> Floats:
+    """Return the mean power in each bin of each input, through one beam."""
+    link.apply(codes)
+    captures = [link.capture(0 if i else n_discarded) for i in range(_N_FLOOR_CAPTURES)]
+    return np.mean(detection.spectrum(np.array(captures)), axis=0)
+
+
+def measure_noise(link: Link, n_discarded: int) -> NoiseModel:
+    """Measure ``b`` with the array dark, and ``a`` through a full beam that hears little pilot."""
+
+    def loudness(codes: Codes) -> float:
+        link.apply(codes)
+        return _power(link.capture(n_discarded))
+
+    b, lit = (
+        np.array([detection.noise_floor(row) for row in mean_spectra(link, n_discarded, codes)])
+        for codes in (dark(), min(_quarter_beams(), key=loudness))
+    )
+    if not b.min() > 0:
+        raise PeerError("a Pluto input gives no noise at all. Raise radio.rx_gain_db")
+    return NoiseModel(np.maximum(lit - b, 0) / 4, b)
+
+
+def find_spurs(link: Link, n_discarded: int, tuning: Tuning) -> Floats:
+    """Return the power of the receiver's own lines in each bin, summed over the inputs.
+
+    They are those that a dark array shows at two LO settings. A pilot that leaks in moves.
+    """
+    spectra = []
+    for shift_hz in (1.37e6, 0.0):
+        link.tune(Tuning(tuning.lo_hz + shift_hz, tuning.rx_lo_hz))
+        spectra.append(mean_spectra(link, n_discarded, dark()).sum(axis=0))
+    steady = np.minimum(*spectra)
+    return np.where(detection.usable() & (steady > 2 * detection.noise_floor(steady)), steady, 0)

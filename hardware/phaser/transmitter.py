@@ -1,0 +1,88 @@
+"""A UE's pilot from a Pluto's tone generator, through the Phaser's mixer or an upconverter."""
+
+import atexit
+import contextlib
+from typing import Any
+
+from hardware.errors import InputError, PeerError
+from hardware.interfaces import Transmitter
+from hardware.phaser import plan
+from hardware.phaser.connecting import check_pluto, libraries, open_context, talking_to
+from hardware.phaser.link import SILENT_DB
+from hardware.phaser.settings import Radio, TransmitterSettings
+
+_TONE_SCALE = 0.5
+_PLUTO_RANGE_HZ = (70e6, 6e9)
+
+
+class PlutoTransmitter(Transmitter):
+    """Sends UE ``ue``'s tone of the frequency plan.
+
+    The Pluto's own LO is set so that its leakage falls on the base station's DC. On the kit's
+    Pluto, which the base station is using too, only the transmit side is touched.
+    """
+
+    def __init__(
+        self, settings: TransmitterSettings, radio: Radio, *, carrier_hz: float, ue: int, n_ues: int
+    ) -> None:
+        self._shared = settings.kind == "phaser"
+        self._uri = radio.pluto_uri if self._shared else settings.uri
+        self._key = "radio.pluto_uri" if self._shared else f"ue.{ue}.transmitter.uri"
+        self._timeout_s = radio.timeout_s
+        self._channel = 1 if self._shared else 0  # TX2 feeds the Phaser
+        self._gain_db = round(4 * settings.gain_db) / 4
+        tuning = plan.Tuning.for_pilots(carrier_hz, n_ues)
+        mixer_hz = settings.lo_hz or tuning.lo_hz
+        side = 1 if mixer_hz > carrier_hz else -1
+        self._tx_lo_hz = round(side * (mixer_hz - tuning.dc_hz))
+        self._tone_hz = round(side * (tuning.dc_hz - plan.pilots_hz(carrier_hz, n_ues)[ue]))
+        if not _PLUTO_RANGE_HZ[0] <= self._tx_lo_hz <= _PLUTO_RANGE_HZ[1]:
+            raise InputError(
+                f"ue.{ue}.transmitter.lo_hz is {abs(self._tx_lo_hz) / 1e6:.0f} MHz from the "
+                "carrier, but a Pluto reaches only 70 to 6000 MHz (325 to 3800 as sold)"
+            )
+        self._sdr: Any = None
+        self._may_be_on = False
+        self.key(False)
+        atexit.register(self.close)
+
+    def _connect(self) -> None:
+        context = open_context(self._uri, self._key, self._timeout_s)
+        check_pluto(context, self._uri, self._key, n_channels=self._channel + 1)
+        adi = libraries()[0]
+        self._sdr = (adi.ad9361 if self._shared else adi.ad9364)(uri_ctx=context)
+
+    def key(self, on: bool) -> None:
+        try:
+            with talking_to(f"the Pluto at {self._uri}"):
+                if self._sdr is None:
+                    self._connect()
+                gain = f"tx_hardwaregain_chan{self._channel}"
+                if not on:
+                    setattr(self._sdr, gain, SILENT_DB)
+                    self._sdr.disable_dds()
+                    self._may_be_on = False
+                # A base station that starts, or a power cut, undoes the settings.
+                elif not self._may_be_on or not self._is_set_up(gain):
+                    self._may_be_on = True
+                    setattr(self._sdr, gain, SILENT_DB)
+                    if not self._shared:
+                        self._sdr.sample_rate = plan.SAMPLE_RATE_HZ
+                    self._sdr.tx_lo = self._tx_lo_hz
+                    self._sdr.dds_single_tone(self._tone_hz, _TONE_SCALE, self._channel)
+                    setattr(self._sdr, gain, self._gain_db)
+        except BaseException:  # after an interrupt, too, the connection may be out of step
+            self._sdr = None
+            raise
+
+    def _is_set_up(self, gain: str) -> bool:
+        tuned = abs(self._sdr.tx_lo - self._tx_lo_hz) < 1e3
+        return bool(tuned and getattr(self._sdr, gain) == self._gain_db)
+
+    def close(self) -> None:
+        atexit.unregister(self.close)
+        for _ in range(2):  # the second time on a new connection
+            if self._may_be_on:
+                with contextlib.suppress(PeerError, InputError):
+                    self.key(False)
+        self._may_be_on, self._sdr = False, None
