@@ -1,5 +1,9 @@
-"""Each front end and each transmitter, set up so that one suite can test them all."""
+"""Each front end and each transmitter, set up so that one suite can test them all.
 
+A real kit joins in when HIEPM_KIT names its scenario file; see docs/kit.md.
+"""
+
+import os
 import threading
 from collections.abc import Callable
 from contextlib import contextmanager
@@ -8,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from bs_node.assembly.kit import open_kit, open_radio_transmitter
+from bs_node.scenario.loading import load_scenario
 from hardware.interfaces import FrontEnd, Transmitter
 from hardware.messaging import Server
 from hardware.response import LineArray
@@ -17,6 +23,7 @@ from sim_backend.settings import Channel, User
 from sim_backend.transmitter import SimulatedTransmitter
 from sim_backend.world import World
 from sim_backend.world_messages import Block, Move, ReadTruth, SetSnr, WorldCommand
+from tests.kit.rigs import SECOND_PLUTO, driven, emulated
 
 SOURCE_DEG = 20.0
 PERFECT = Channel(angle_deg=SOURCE_DEG, snr_db=40, phase_error_deg=0, gain_error_db=0)
@@ -95,8 +102,49 @@ def simulated_transmitter():
             cut()
 
 
+@contextmanager
+def emulated_kit(overrides):
+    with driven({"channel.angle_deg": SOURCE_DEG} | overrides) as (front_end, kit):
+        yield Bench(front_end, kit.apply)
+
+
+@contextmanager
+def real_kit():
+    scenario = load_scenario(os.environ["HIEPM_KIT"])
+    with open_kit(scenario) as front_end:
+        yield Bench(front_end, None, float(os.environ.get("HIEPM_SOURCE_DEG", SOURCE_DEG)))
+
+
+@contextmanager
+def emulated_transmitter(table):
+    with emulated({"ue.0.transmitter": table}) as emulation:
+        kit = emulation.kit
+        pins, _, pll, *_ = kit.board.devices  # as a base station would leave them
+        pll.write("OUTPUT altvoltage0", "frequency", "3100000000")
+        for pin in ("OUTPUT voltage6", "OUTPUT voltage7"):
+            pins.write(pin, "raw", "1")
+        yield Link(
+            lambda: open_radio_transmitter(emulation.scenario, 0),
+            lambda: kit.apply(ReadTruth()).pilot_on,
+            kit.close,
+        )
+
+
 FRONT_ENDS = {
     "simulated-8": simulated_array,
     "simulated-64-two-pilots": lambda: simulated_array(64, n_users=2),
+    "emulated-kit": lambda: emulated_kit({}),
+    "emulated-kit-two-pilots-beam-ram-stale": lambda: emulated_kit(
+        {
+            "emulator.board": "owner",
+            "emulator.stale_captures": 2,
+            "radio.beam_ram": True,
+            "ue": [{"free_running": True}] * 2,
+        }
+    ),
+} | ({"real-kit": real_kit} if os.environ.get("HIEPM_KIT") else {})
+TRANSMITTERS = {
+    "simulated": simulated_transmitter,
+    "phaser-output": lambda: emulated_transmitter({"kind": "phaser"}),
+    "second-pluto": lambda: emulated_transmitter(SECOND_PLUTO),
 }
-TRANSMITTERS = {"simulated": simulated_transmitter}

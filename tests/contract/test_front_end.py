@@ -72,6 +72,18 @@ def test_a_measurement_is_the_applied_weights_times_the_signal(bench, angle_deg)
     assert np.linalg.norm(heard - expected) < 0.06 * np.linalg.norm(expected)
 
 
+def test_a_weight_far_below_the_others_is_applied_as_reported(bench):
+    signal = bench.place(0.0, snr_db=60)
+    n_elements = bench.front_end.response.n_elements
+    # Two strong weights that nearly cancel leave the weak ones to be heard.
+    asked = np.full((2, n_elements), [[0.04], [-0.04]], complex)
+    asked[:, :2] = 1, -0.7
+    beams = bench.front_end.load(asked)
+    heard = np.abs([bench.listen(beams, beam)[0, 0] for beam in (0, 1)])
+    expected = np.abs(beams.weights.conj() @ signal)
+    np.testing.assert_allclose(heard, expected, atol=0.1 * expected[0])
+
+
 @pytest.mark.parametrize("n_lit", [1, 8])
 def test_power_with_no_pilot_is_exponential_with_mean_one(bench, n_lit):
     bench.place(blocked=True)

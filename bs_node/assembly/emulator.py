@@ -1,0 +1,126 @@
+"""A scenario's emulated kit."""
+
+import re
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from bs_node.assembly.kit import pilots_of
+from bs_node.assembly.network import open_sockets
+from bs_node.assembly.simulation import make_world
+from bs_node.scenario.loading import changed, to_toml
+from bs_node.scenario.types import Scenario
+from hardware.errors import InputError
+from hardware.messaging import Client, Server
+from hardware.phaser.plan import pilots_hz
+from hardware.text_files import read_text, write_atomically
+from sim_backend.emulator.kit import HB100_HZ, EmulatedKit, Source, phaser_response
+from sim_backend.emulator.messages import EmulatorCommand, parse_fault
+from sim_backend.world_messages import Truth
+
+_POLL_MS = 20
+_HEADING = "# Written by hiepm emulate.\n"
+
+
+@dataclass(frozen=True)
+class Emulation:
+    """A running emulated kit."""
+
+    kit: EmulatedKit
+    server: Server
+    scenario: Scenario
+    """The scenario that it was made from, with every address pointing at it."""
+
+    def serve(self, go_on: Callable[[], bool] = lambda: True) -> None:
+        """Answer commands to the World until ``go_on`` says otherwise."""
+        while go_on():
+            self.server.socket.poll(_POLL_MS)
+            self.server.answer(self.kit.apply)
+            self.kit.tick()
+
+
+def _port(uri: str | None, otherwise: int, any_port: bool) -> int:
+    """A scenario that points at loopback is served there, so one file suits both ends."""
+    match = re.fullmatch(r"ip:(?:127\.0\.0\.1|localhost):(\d+)", uri or "")
+    return 0 if any_port else int(match[1]) if match else otherwise
+
+
+def _world_address(scenario: Scenario) -> tuple[str, str]:
+    if scenario.radio.truth_uri is not None:
+        return scenario.radio.truth_uri, "radio.truth_uri"
+    return scenario.network.world, "network.world"
+
+
+def _sources(scenario: Scenario, carrier_hz: float, any_ports: bool) -> list[Source]:
+    sources = []
+    for ue, rf_hz in zip(scenario.ues, pilots_hz(carrier_hz, len(scenario.ues)), strict=True):
+        if radio := ue.transmitter:
+            sources.append(Source(radio.kind, radio.lo_hz or 0.0, _port(radio.uri, 0, any_ports)))
+        elif ue.free_running and len(scenario.ues) == 1:
+            sources.append(Source("hb100", scenario.emulator.carrier_hz or rf_hz))
+        else:
+            sources.append(Source("steady", rf_hz))
+    return sources
+
+
+@contextmanager
+def open_emulator(scenario: Scenario, *, any_ports: bool = False) -> Iterator[Emulation]:
+    """Start serving the kit. Commands to its World wait for ``serve``."""
+    radio, settings = scenario.radio, scenario.emulator
+    carrier_hz = pilots_of(scenario).carrier_hz or settings.carrier_hz or HB100_HZ
+    settings = msgspec.structs.replace(
+        settings,
+        phaser_port=_port(radio.phaser_uri, settings.phaser_port, any_ports),
+        pluto_port=_port(radio.pluto_uri, settings.pluto_port, any_ports),
+    )
+    with open_sockets(scenario) as sockets:
+        address, key = _world_address(scenario)
+        server = Server(
+            sockets, "tcp://127.0.0.1:0" if any_ports else address, key, EmulatorCommand
+        )
+        sources = _sources(scenario, carrier_hz, any_ports)
+        world = make_world(scenario, phaser_response(carrier_hz))
+        with EmulatedKit(settings, world, sources, seed=scenario.seed) as kit:
+            addresses: dict[str, Any] = {
+                "radio.phaser_uri": kit.phaser_server.uri,
+                "radio.pluto_uri": kit.pluto_server.uri,
+                "radio.truth_uri": server.address,
+                **{f"ue.{ue}.transmitter.uri": uri for ue, uri in kit.ue_uris.items()},
+            }
+            yield Emulation(kit, server, changed(scenario, addresses))
+
+
+@contextmanager
+def emulator_in_thread(scenario: Scenario) -> Iterator[Emulation]:
+    """Run an emulated kit beside the caller, on any free ports."""
+    with open_emulator(scenario, any_ports=True) as emulation:
+        stop = threading.Event()
+        thread = threading.Thread(target=emulation.serve, args=(lambda: not stop.is_set(),))
+        thread.start()
+        try:
+            yield emulation
+        finally:
+            stop.set()
+            thread.join()
+
+
+def write_scenario(scenario: Scenario, path: Path) -> None:
+    """Save a scenario that points at an emulator. Only a file made this way is replaced."""
+    if path.exists() and not read_text(path, "scenario").startswith(_HEADING):
+        raise InputError(f"{path} exists, and is not from hiepm emulate: choose another name")
+    if scenario.radio.calibration is not None:  # a file's paths are read from its own folder
+        calibration = Path(scenario.radio.calibration).expanduser().resolve()
+        scenario = changed(scenario, {"radio.calibration": calibration})
+    write_atomically(path, _HEADING + to_toml(scenario))
+
+
+def send_fault(scenario: Scenario, fault: str) -> None:
+    """Give the scenario's running emulator a fault such as ``freeze=3``."""
+    command = parse_fault(fault)
+    with open_sockets(scenario) as sockets:
+        Client(sockets, *_world_address(scenario), Truth).ask(command)

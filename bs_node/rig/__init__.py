@@ -1,0 +1,1 @@
+"""Tools for a rig: calibrating it, diagnosing it and surveying its room."""

@@ -1,0 +1,77 @@
+"""The doctor, on emulated kits with known faults."""
+
+import numpy as np
+import pytest
+
+from bs_node.rig.doctor import Doctor
+from bs_node.rig.survey import save_plot, text_plot, two_paths
+from bs_node.scenario.loading import changed
+from hardware.phaser.calibration import write_calibration
+from hardware.response import LineArray
+from tests.kit.rigs import PUBLISHED, emulated
+
+
+def examine(scenario, **options):
+    doctor = Doctor(scenario, **options)
+    return {finding.check: finding for finding in doctor.examine()}, doctor.survey
+
+
+def failures(findings):
+    return {check: f.detail for check, f in findings.items() if f.status == "fail"}
+
+
+def test_a_sound_kit_passes_and_its_rooms_echo_is_measured(tmp_path):
+    write_calibration(PUBLISHED["adi"], tmp_path / "cal.json")
+    room = {"channel.angle_deg": 15, "channel.paths": [{"gain_db": -8, "angle_deg": -35}]}
+    with emulated(room | {"radio.calibration": tmp_path / "cal.json"}) as emulation:
+        findings, survey = examine(emulation.scenario, survey=True, sides=True)
+    assert failures(findings) == {}
+    assert (findings["survey"].status, findings["left and right"].status) == ("warn", "ok")
+    assert (survey.source_deg, survey.echo_db) == pytest.approx((15, -8), abs=0.5)
+    assert survey.echo_deg == pytest.approx(-35, abs=1.5)
+    at_echo = survey.angles_deg.index(-35)
+    assert survey.measured_db[at_echo] > survey.single_path_db[at_echo] + 6
+    assert max(text_plot(survey).splitlines(), key=lambda row: row.count("#")).startswith(" +15°")
+    save_plot(survey, tmp_path / "survey.png")
+    assert (tmp_path / "survey.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_single_path_shows_no_echo():
+    response = LineArray(8, 0.486)
+    source_deg, _, echo_db = two_paths(response, response.at(np.deg2rad(-41.1)))
+    assert source_deg == pytest.approx(-41.1, abs=0.3)
+    assert echo_db < -30
+
+
+def test_swapped_sides_are_found_without_a_calibration():
+    with emulated({"emulator.mirrored": True, "emulator.stale_captures": 2}) as emulation:
+        findings, _ = examine(emulation.scenario, sides=True)
+    assert list(failures(findings)) == ["left and right"]
+    assert "radio.mirror = true" in findings["left and right"].detail
+    assert findings["stale captures"].detail.startswith("2 after")
+    assert findings["calibration"].status == "warn"
+
+
+def test_a_dead_element_and_clipping_are_both_named():
+    with emulated({"emulator.dead_elements": [6], "radio.rx_gain_db": 24}) as emulation:
+        failed = failures(examine(emulation.scenario)[0])
+    assert list(failed) == ["clipping", "elements"]
+    assert failed["elements"].startswith("element 6 is dead")
+
+
+def test_with_no_source_no_spur_passes_for_one():
+    with emulated({"channel.pilot": False}) as emulation:
+        findings, _ = examine(emulation.scenario)
+    assert "no tone found between 10.0 and 10.7 GHz" in failures(findings)["tone"]
+
+
+def test_swapped_uris_a_one_channel_pluto_and_a_dead_port_are_told_apart():
+    with emulated({"emulator.pluto_channels": 1}) as emulation:
+        scenario, radio = emulation.scenario, emulation.scenario.radio
+        swap = {"radio.phaser_uri": radio.pluto_uri, "radio.pluto_uri": radio.phaser_uri}
+        swapped = failures(examine(changed(scenario, swap))[0])
+        assert "swapped" in swapped["phaser"]
+        assert "swapped" in swapped["pluto"]
+        assert "2r2t" in failures(examine(scenario)[0])["pluto"]
+        emulation.kit.phaser_server.close()
+        assert "refused" in failures(examine(scenario)[0])["phaser"]
