@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from bs_node.assembly.kit import open_kit, open_radio_transmitter, wants_kit
 from bs_node.assembly.simulation import make_world, nominal_response
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import FrontEnd, Transmitter
@@ -9,7 +10,7 @@ from hardware.messaging import Server
 from hardware.sockets import Sockets
 from sim_backend.array import SimulatedArray
 from sim_backend.transmitter import SimulatedTransmitter
-from sim_backend.witness import LocalWitness, Witness
+from sim_backend.witness import LocalWitness, RemoteWitness, Witness
 from sim_backend.world import World
 from sim_backend.world_messages import WorldCommand
 
@@ -28,6 +29,10 @@ class Backend:
 
 def open_backend(scenario: Scenario, sockets: Sockets) -> Backend:
     """Open the scenario's front end."""
+    if wants_kit(scenario):
+        truth_uri, n_ues = scenario.radio.truth_uri, len(scenario.ues)
+        witness = None if truth_uri is None else RemoteWitness(sockets, truth_uri, n_ues)
+        return Backend(open_kit(scenario), witness)
     server = Server(sockets, scenario.network.world, "network.world", WorldCommand)
     return simulated_backend(scenario, make_world(scenario, nominal_response(scenario)), server)
 
@@ -45,4 +50,8 @@ def simulated_backend(scenario: Scenario, world: World, server: Server | None = 
 
 def open_transmitter(scenario: Scenario, ue: int, sockets: Sockets) -> Transmitter:
     """Open the transmitter of the scenario's UE number ``ue``."""
-    return SimulatedTransmitter(sockets, scenario.network.world, ue)
+    if not wants_kit(scenario):
+        return SimulatedTransmitter(sockets, scenario.network.world, ue)
+    if scenario.ues[ue].transmitter is None and scenario.radio.truth_uri is not None:
+        return SimulatedTransmitter(sockets, scenario.radio.truth_uri, ue)
+    return open_radio_transmitter(scenario, ue)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
@@ -33,8 +32,10 @@ class Emulation:
 
     kit: EmulatedKit
     server: Server
+    addresses: dict[str, str]
+    """Where it listens, by dotted scenario key."""
     scenario: Scenario
-    """The scenario that it was made from, with every address pointing at it."""
+    """The scenario that it was made from, with those keys set."""
 
     def serve(self, go_on: Callable[[], bool] = lambda: True) -> None:
         """Answer commands to the World until ``go_on`` says otherwise."""
@@ -86,13 +87,13 @@ def open_emulator(scenario: Scenario, *, any_ports: bool = False) -> Iterator[Em
         sources = _sources(scenario, carrier_hz, any_ports)
         world = make_world(scenario, phaser_response(carrier_hz))
         with EmulatedKit(settings, world, sources, seed=scenario.seed) as kit:
-            addresses: dict[str, Any] = {
+            addresses = {
                 "radio.phaser_uri": kit.phaser_server.uri,
                 "radio.pluto_uri": kit.pluto_server.uri,
                 "radio.truth_uri": server.address,
                 **{f"ue.{ue}.transmitter.uri": uri for ue, uri in kit.ue_uris.items()},
             }
-            yield Emulation(kit, server, changed(scenario, addresses))
+            yield Emulation(kit, server, addresses, changed(scenario, addresses))
 
 
 @contextmanager
@@ -116,7 +117,8 @@ def write_scenario(scenario: Scenario, path: Path) -> None:
     if scenario.radio.calibration is not None:  # a file's paths are read from its own folder
         calibration = Path(scenario.radio.calibration).expanduser().resolve()
         scenario = changed(scenario, {"radio.calibration": calibration})
-    write_atomically(path, _HEADING + to_toml(scenario))
+    text = to_toml(scenario).replace("\ntrack = false", "")  # left for the demo to choose
+    write_atomically(path, _HEADING + text)
 
 
 def send_fault(scenario: Scenario, fault: str) -> None:

@@ -10,6 +10,11 @@ from hardware.phaser.receiver import Pilots
 from hardware.phaser.transmitter import PlutoTransmitter
 
 
+def wants_kit(scenario: Scenario) -> bool:
+    """Whether the scenario is for a kit, even if it fails to say where that is."""
+    return scenario.uses_radio or scenario.radio.required
+
+
 def require_uris(scenario: Scenario) -> None:
     """Refuse a scenario that does not say where both halves of the kit are."""
     radio = scenario.radio
@@ -44,9 +49,8 @@ def calibration_of(scenario: Scenario) -> Calibration | None:
     return None if path is None else read_calibration(path)
 
 
-def open_kit(scenario: Scenario) -> PhaserFrontEnd:
-    """Open the kit, having first refused what it cannot do."""
-    require_uris(scenario)
+def check_fits_kit(scenario: Scenario) -> None:
+    """Refuse what the kit cannot do."""
     array, search = scenario.array, scenario.search
     if search.measurement == "iq":
         raise InputError(f'search.measurement = "iq" cannot work on the kit: {NOT_COHERENT}')
@@ -55,6 +59,12 @@ def open_kit(scenario: Scenario) -> PhaserFrontEnd:
             f"the kit is a line of {N_ELEMENTS} elements, but [array] describes another array. "
             'Use the phaser preset, or start your file with preset = "phaser"'
         )
+
+
+def open_kit(scenario: Scenario) -> PhaserFrontEnd:
+    """Open the scenario's kit."""
+    require_uris(scenario)
+    check_fits_kit(scenario)
     return PhaserFrontEnd(
         scenario.radio, pilots_of(scenario), calibration_of(scenario), seed=scenario.seed
     )

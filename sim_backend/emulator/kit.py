@@ -65,6 +65,7 @@ class EmulatedKit(Device):
             if source.kind == "pluto"
         }
         self._held: dict[int, tuple[np.void, float, float]] = {}
+        world.advance(0.0)  # compiled now, and not while a client waits
         self._started_s = self._advanced_s = time.monotonic()
         self.apply(KillElements(elements=settings.dead_elements))
         self._servers: list[IiodServer] = []

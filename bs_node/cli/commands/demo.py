@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from bs_node.cli.options import ScenarioArgument, SetOption, check_seconds, say, scenario_from
-from bs_node.scenario.loading import changed, to_toml
+from bs_node.scenario.loading import DEFAULT_PRESET, changed, to_toml
 from bs_node.scenario.network import Network
 from bs_node.scenario.types import Scenario
 
@@ -26,22 +26,35 @@ def command(
     seconds: Annotated[
         float | None, typer.Option(callback=check_seconds, help="End the demo after this long.")
     ] = None,
+    emulate: Annotated[
+        bool, typer.Option("--emulate", help="Start and calibrate an emulated Phaser kit first.")
+    ] = False,
 ) -> None:
     """Start a base station, a UE and the dashboard, slow enough to watch, and end them together."""
+    from bs_node.assembly.kit import require_uris, wants_kit
     from bs_node.cli.demo_processes import Children
     from bs_node.dashboard.display import why_no_window
 
-    settings = scenario_from(scenario, assignments)
+    settings = scenario_from(scenario, assignments, "phaser" if emulate else DEFAULT_PRESET)
+    on_kit = emulate or wants_kit(settings)
+    if on_kit:
+        from bs_node.cli import demo_kit
+
+        settings = demo_kit.with_demo_defaults(settings, scenario, assignments, emulate=emulate)
+    if on_kit and not emulate:
+        require_uris(settings)
     obstacle = why_no_window()
     if obstacle:
         seconds = seconds or _TERMINAL_SECONDS
         say(f"No window: {obstacle}. Running in the terminal for {seconds:g} s instead.")
-    settings = _for_an_audience(settings, windowed=not obstacle)
+    settings = _for_an_audience(settings, windowed=not obstacle, on_kit=on_kit)
     with (
         contextlib.suppress(KeyboardInterrupt),
         tempfile.TemporaryDirectory(prefix="hiepm-demo-") as folder,
         Children() as children,
     ):
+        if emulate:
+            settings = demo_kit.start_emulator(settings, children, Path(folder))
         file, addresses = Path(folder, "demo.toml"), Path(folder, "addresses.json")
         file.write_text(to_toml(settings), encoding="utf-8")
         children.start("run", str(file), "--addresses", str(addresses))
@@ -54,7 +67,7 @@ def command(
         children.wait(windows, seconds or math.inf)
 
 
-def _for_an_audience(settings: Scenario, *, windowed: bool) -> Scenario:
+def _for_an_audience(settings: Scenario, *, windowed: bool, on_kit: bool) -> Scenario:
     """Slow the slots, add a UE process, and take free ports, unless the scenario says otherwise."""
     pause_s = _WINDOW_PAUSE_S if windowed else _TERMINAL_PAUSE_S
     changes: dict[str, Any] = {
@@ -65,8 +78,8 @@ def _for_an_audience(settings: Scenario, *, windowed: bool) -> Scenario:
     if settings.timing.pace_us is None:
         pace_us = _WINDOW_PACE_US if windowed and not settings.search.track else _TERMINAL_PACE_US
         changes["timing.pace_us"] = max(pace_us, settings.timing.slot_us)
-    if not settings.ue:
+    if not settings.ue and not on_kit:  # a kit's source is an HB100 unless the scenario has UEs
         changes["ue"] = [{"pause_s": pause_s}]
-    elif any(ue.free_running for ue in settings.ue):
+    elif any(ue.free_running for ue in settings.ues):
         changes["timing.hold_s"] = settings.timing.hold_s or pause_s
     return changed(settings, changes)

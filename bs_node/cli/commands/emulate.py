@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, say, scenario_from
+from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, scenario_from
+from hardware.text_files import check_writable, write_atomically
 
 
 def command(
@@ -25,6 +26,10 @@ def command(
         ),
     ] = None,
     as_json: JsonOption = False,
+    addresses: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="When ready, write the kit's addresses as JSON."),
+    ] = None,
 ) -> None:
     """Serve an emulated Phaser and Pluto on this machine, until Ctrl-C."""
     from bs_node.assembly.emulator import open_emulator, send_fault, write_scenario
@@ -33,16 +38,19 @@ def command(
     if fault is not None:
         send_fault(loaded, fault)
         return
+    for path in (out, addresses):
+        if path is not None:
+            check_writable(path)
     with contextlib.suppress(KeyboardInterrupt), open_emulator(loaded) as emulation:
-        radio = emulation.scenario.radio
-        uris = {key: getattr(radio, key) for key in ("phaser_uri", "pluto_uri", "truth_uri")}
         if out is not None:
             write_scenario(emulation.scenario, out)
+        if addresses is not None:
+            write_atomically(addresses, json.dumps(emulation.addresses))
         if as_json:  # on one line, since the output stays open
-            print(json.dumps(uris | {"ue_uris": emulation.kit.ue_uris}), flush=True)
-        options = " ".join(f"--set radio.{key}={uri}" for key, uri in uris.items())
-        for ue, uri in emulation.kit.ue_uris.items():
-            options += f" --set ue.{ue}.transmitter.uri={uri}"
-        say("Emulating a Phaser and its Pluto. Ctrl-C ends it. In another terminal, try:")
-        say(f"  hiepm doctor {out}" if out else f"  hiepm doctor {scenario or 'phaser'} {options}")
+            print(json.dumps(emulation.addresses), flush=True)
+        else:
+            options = " ".join(f"--set {key}={uri}" for key, uri in emulation.addresses.items())
+            target = out or f"{scenario or 'phaser'} {options}"
+            print("Emulating a Phaser and its Pluto. Ctrl-C ends it. In another terminal, try:")
+            print(f"  hiepm doctor {target}", flush=True)
         emulation.serve()

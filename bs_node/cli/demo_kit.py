@@ -1,0 +1,68 @@
+"""What ``hiepm demo`` does differently on a kit, real or emulated."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from bs_node.assembly.emulator import emulator_in_thread
+from bs_node.assembly.kit import check_fits_kit, pilots_of
+from bs_node.cli.demo_processes import Children
+from bs_node.cli.options import say
+from bs_node.rig.calibration import RANGES_M, calibrate_kit
+from bs_node.scenario.loading import changed, parse_overrides, presets, to_toml
+from bs_node.scenario.types import Scenario
+from hardware.phaser.calibration import Calibration, write_calibration
+from hardware.text_files import read_text
+
+_CARRIED_BY_HAND = {"channel.speed_deg_per_s": 15, "channel.level_wander_db": 2}
+
+
+def with_demo_defaults(
+    settings: Scenario, source: str | None, assignments: list[str] | None, *, emulate: bool
+) -> Scenario:
+    """Track, and have an emulated source carried about, where the user has not said otherwise."""
+    check_fits_kit(settings)
+    text = "" if source is None or source in presets() else read_text(source, "scenario")
+    text = re.sub(r"#.*", "", text)
+    given = {key.rpartition(".")[2] for key in parse_overrides(assignments or ())}
+    given |= set(re.findall(r"(\w+)\s*=", text))
+    search = settings.search
+    changes: dict[str, Any] = {}
+    can_track = search.model == "robust" and search.policy not in ("bisection", "sweep")
+    if can_track and not given & {"track", "stop"}:
+        changes["search.track"] = True
+    moves = emulate and (search.track or bool(changes))
+    if moves and not given & {"angle_deg", "speed_deg_per_s", "level_wander_db"}:
+        changes |= _CARRIED_BY_HAND
+    return changed(settings, changes)
+
+
+def start_emulator(settings: Scenario, children: Children, folder: Path) -> Scenario:
+    """Start an emulated kit, calibrate it, and return the scenario that runs on it."""
+    changes: dict[str, Any] = {f"radio.{key}_uri": None for key in ("phaser", "pluto", "truth")}
+    changes |= {"emulator.phaser_port": 0, "emulator.pluto_port": 0}
+    if settings.uses_radio:  # that kit's calibration does not suit the emulated board
+        changes["radio.calibration"] = None
+    settings = changed(settings, changes)
+    file, addresses = folder / "emulator.toml", folder / "emulator.json"
+    file.write_text(to_toml(settings), encoding="utf-8")
+    say("Starting an emulated kit.")
+    children.start("emulate", str(file), "--addresses", str(addresses), quiet=True)
+    if settings.radio.calibration is None:  # while that process starts
+        say("Calibrating it.")
+        write_calibration(_calibrate_twin(settings), folder / "cal.json")
+        settings = changed(settings, {"radio.calibration": folder / "cal.json"})
+    return changed(settings, children.read_addresses(addresses))
+
+
+def _calibrate_twin(settings: Scenario) -> Calibration:
+    """Calibrate the same board on a clean bench: the demo's source may be weak or echoing."""
+    clean: dict[str, Any] = {"pilot": True, "snr_db": 60, "fading": "static", "level_wander_db": 0}
+    clean |= {"paths": [], "blockages": [], "trace_file": None}
+    changes: dict[str, Any] = {f"channel.{key}": value for key, value in clean.items()}
+    changes |= {"ue": [], "emulator.dead_elements": []}
+    if carrier_hz := pilots_of(settings).carrier_hz:
+        changes["radio.carrier_hz"] = carrier_hz
+    with emulator_in_thread(changed(settings, changes)) as twin:
+        range_m = min(settings.emulator.range_m, RANGES_M[1])
+        return calibrate_kit(twin.scenario, angle_deg=0.0, range_m=range_m)[0]

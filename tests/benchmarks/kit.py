@@ -1,0 +1,159 @@
+"""The driver beside ADI's way of using the kit, on the emulator.
+
+python -m tests.benchmarks.kit            round trips, and the time to align
+python -m tests.benchmarks.kit accuracy   calibrate, then run, on each real board's errors
+"""
+
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import adi
+import numpy as np
+
+from bs_node.assembly.aligner import build_aligner
+from bs_node.assembly.backend import Backend
+from bs_node.assembly.emulator import emulator_in_thread
+from bs_node.assembly.station import open_station
+from bs_node.rig.calibration import calibrate_kit
+from bs_node.scenario.loading import changed, load_scenario
+from hardware.phaser.calibration import write_calibration
+from hardware.phaser.plan import Tuning
+from sim_backend.emulator.messages import Delay
+from sim_backend.world_messages import Move
+from tests.kit.rigs import PUBLISHED, driven, emulated
+
+ANGLES_DEG = np.linspace(-50, 50, 21).tolist()
+DELAYS_US = (0, 500)
+CARRIER_HZ = 10.4e9
+ANY_PORTS = {f"network.{key}": "tcp://127.0.0.1:0" for key in ("telemetry", "control", "access")}
+
+
+def time_alignments(kit, align):
+    """Return the mean trips to the Phaser, and the median ms and worst error of an alignment."""
+    row = []
+    for delay_us in DELAYS_US:
+        kit.apply(Delay(delay_us=delay_us))
+        before, times_ms, errors_deg = kit.phaser_server.n_commands, [], []
+        for angle_deg in ANGLES_DEG:
+            kit.apply(Move(angle_deg=angle_deg))
+            start_s = time.perf_counter()
+            errors_deg.append(abs(align() - angle_deg))
+            times_ms.append(1e3 * (time.perf_counter() - start_s))
+        row.append(statistics.median(times_ms))
+    kit.apply(Delay(delay_us=0))
+    return (kit.phaser_server.n_commands - before) / len(ANGLES_DEG), row, max(errors_deg)
+
+
+def ours(overrides):
+    scenario = load_scenario("phaser", overrides)
+    with driven(overrides) as (front_end, kit):
+        aligner, slots = build_aligner(scenario, Backend(front_end)), []
+        beams, measure = [], front_end.measure
+        front_end.measure = lambda handle, beam: beams.append(beam) or measure(handle, beam)
+
+        def align():
+            aligner.begin(0)
+            while not (results := aligner.step()):
+                pass
+            slots.append(results[0].slots)
+            return results[0].angle_deg
+
+        trips, times_ms, worst_deg = time_alignments(kit, align)
+    n_changes = np.count_nonzero(np.diff(beams)) / len(slots)
+    return statistics.mean(slots), trips / n_changes, times_ms, worst_deg
+
+
+def adis():
+    """Return the same for ADI's sweep, and the trips that its per-element calls take."""
+    with emulated({"emulator.carrier_hz": CARRIER_HZ}) as emulation:
+        radio, kit = emulation.scenario.radio, emulation.kit
+        sdr = adi.ad9361(uri=radio.pluto_uri)
+        phaser, tuning = adi.CN0566(uri=radio.phaser_uri, sdr=sdr), Tuning.for_pilots(CARRIER_HZ)
+        phaser.configure("rx")
+        sdr._rxadc.set_kernel_buffers_count(1)
+        sdr.gain_control_mode_chan0 = sdr.gain_control_mode_chan1 = "manual"
+        sdr.sample_rate, sdr.rx_lo, phaser.lo = 30_000_000, tuning.rx_lo_hz, tuning.lo_hz
+        phaser.pcal, phaser.gcal = PUBLISHED["adi"].phase_deg, PUBLISHED["adi"].gain
+        phaser.set_rx_hardwaregain(6)
+        before = kit.phaser_server.n_commands
+        for n in range(8):
+            phaser.set_chan_gain(n, 127)
+            phaser.set_chan_phase(n, 0)
+        per_element = kit.phaser_server.n_commands - before
+        steps_deg, window = np.arange(-180, 180, 2.8125), np.blackman(1024)
+
+        def level(step_deg):
+            phaser.set_beam_phase_diff(step_deg)
+            return np.abs(np.fft.fft(sum(sdr.rx()) * window)).max()
+
+        def align():
+            sine = max(steps_deg, key=level) / 360 * 299_792_458 / CARRIER_HZ / 0.014
+            return np.rad2deg(np.arcsin(np.clip(sine, -1, 1)))
+
+        trips, times_ms, worst_deg = time_alignments(kit, align)
+        sdr.rx_destroy_buffer()
+    return (len(steps_deg), trips / len(steps_deg), times_ms, worst_deg), per_element
+
+
+def speed():
+    sweep, per_element = adis()
+    print(f"ADI's per-element calls: {per_element} round trips a beam")
+    rows = {
+        "ADI's sweep": sweep,
+        "hiePM": ours({}),
+        "hiePM, beam RAM": ours({"radio.beam_ram": True}),
+        "greedy": ours({"search.policy": "greedy"}),
+        "greedy, variable": ours({"search.policy": "greedy", "search.stop": "variable"}),
+    }
+    print(f"{'':18}slots  trips a change  worst error  ms to align, at {DELAYS_US} µs a command")
+    for name, (slots, trips, times_ms, worst_deg) in rows.items():
+        pairs = zip(times_ms, sweep[2], strict=True)
+        times = "  ".join(f"{ms:6.0f} ({theirs / ms:4.1f}×)" for ms, theirs in pairs)
+        print(f"{name:18}{slots:5.1f}{trips:16.1f}{worst_deg:12.1f}°  {times}")
+
+
+def run(scenario, overrides, **limit):
+    with open_station(changed(scenario, overrides)) as (station, _):
+        station.run(**limit)
+        return station.result()
+
+
+def accuracy(board, file):
+    settings = ANY_PORTS | {"emulator.board": board, "search.sector_deg": [-50, 50], "seed": 7}
+    with emulator_in_thread(load_scenario("phaser", settings)) as emulation:
+        write_calibration(calibrate_kit(emulation.scenario, angle_deg=0, range_m=2)[0], file)
+        # The sources are drawn within ±50°; the search still covers its usual ±60°.
+        usual = {"radio.calibration": file, "search.sector_deg": [-60, 60]}
+        scenario = changed(emulation.scenario, usual)
+        for policy in ("hiepm", "greedy"):
+            result = run(scenario, {"search.policy": policy}, n_rounds=500)
+            print(
+                f"{board}, {policy}: missed {result['miss_rate']:.1%} of {result['rounds']}, "
+                f"p95 error {result['angle_error_deg_p95']:.1f}°"
+            )
+        paper = {"search.model": "paper", "search.assumed_snr_db": 5, "radio.back_off_snr_db": 5}
+        for name, overrides in (("paper at 5 dB", paper), ("robust", {})):
+            errors_deg = []
+            for angle_deg in ANGLES_DEG[::2]:
+                emulation.kit.apply(Move(angle_deg=angle_deg))
+                found_deg = run(scenario, overrides, n_rounds=15)["angle_deg_median"]
+                errors_deg.append(abs(found_deg - angle_deg))
+            print(f"{board}, {name}: median angle off by at most {max(errors_deg):.1f}°")
+    carried = {"channel.speed_deg_per_s": 30, "channel.level_wander_db": 3}
+    with emulator_in_thread(load_scenario("phaser", settings | carried | usual)) as emulation:
+        for policy in ("hiepm", "greedy"):
+            tracking = {"search.policy": policy, "search.track": True, "timing.slot_us": 20000}
+            result = run(emulation.scenario, tracking, seconds=40)
+            print(f"{board}, {policy}, tracking: tracked_rate {result['tracked_rate']:.1%}")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["accuracy"]:
+        with tempfile.TemporaryDirectory() as folder:
+            for real_board in ("adi", "owner"):
+                accuracy(real_board, Path(folder, "cal.json"))
+    else:
+        speed()
