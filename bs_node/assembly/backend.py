@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from bs_node.assembly.kit import open_kit, open_radio_transmitter, wants_kit
 from bs_node.assembly.simulation import make_world, nominal_response
+from bs_node.assembly.user_front_end import open_user_front_end
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import FrontEnd, Transmitter
 from hardware.messaging import Server
@@ -29,6 +30,8 @@ class Backend:
 
 def open_backend(scenario: Scenario, sockets: Sockets) -> Backend:
     """Open the scenario's front end."""
+    if scenario.array.front_end is not None:
+        return Backend(*open_user_front_end(scenario))
     if wants_kit(scenario):
         truth_uri, n_ues = scenario.radio.truth_uri, len(scenario.ues)
         witness = None if truth_uri is None else RemoteWitness(sockets, truth_uri, n_ues)

@@ -9,6 +9,7 @@ import logging
 import math
 import weakref
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,6 @@ class PhaserFrontEnd(FrontEnd):
         self, radio: Radio, pilots: Pilots, calibration: Calibration | None, *, seed: int = 0
     ) -> None:
         self.calibration = calibration
-        """The calibration in use. ``to_document`` gives it as plain JSON values."""
         in_use = calibration or Calibration()
         self.receiver = Receiver(radio, pilots, gain_db=in_use.rx_gain_db)
         self.response = response_at(self.receiver.carrier_hz)
@@ -142,6 +142,9 @@ class PhaserFrontEnd(FrontEnd):
         new &= powers[-2:].max(axis=0) > powers.mean(axis=0) / 30
         self._kept[new] = np.minimum(10 ** (self._target_snr_db / 10) / snrs, 1)[new]
         return True
+
+    def calibration_document(self) -> dict[str, Any] | None:
+        return None if self.calibration is None else self.calibration.to_document()
 
     def tap(self) -> Capture | None:
         return self.receiver.tap()
