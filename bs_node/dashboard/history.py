@@ -1,0 +1,164 @@
+"""The recent slots and rounds of each UE and lane. Whatever comes in here is made safe to draw."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+
+from bs_node.telemetry.messages import RoundResult, Slots, Verdict
+from hardware.arrays import Floats, Records, Singles
+
+MOST_BINS = 4096
+MOST_UES = MOST_LANES = 8
+VERDICTS: tuple[str, ...] = get_args(Verdict)
+
+_KEPT_SLOTS = 600
+_KEPT_ROUNDS = 500
+# A row with one of these out of range is dropped.
+_COUNTS = {
+    "round": 2.0**53,
+    "slot": 1e7,
+    "ue": MOST_UES,
+    "lane": MOST_LANES,
+    "serving": MOST_UES,
+    "beam": 1e7,
+    "confirming": 2,
+    "bit": 2,
+    "verdict": len(VERDICTS),
+}
+# One of these out of range becomes NaN, which is drawn as unknown.
+_MEASURES = {
+    "threshold": (0, 1e30),
+    "power": (0, 1e30),
+    "true_angle_deg": (-180, 180),
+    "angle_deg": (-180, 180),
+    "low_deg": (-180, 180),
+    "high_deg": (-180, 180),
+    "confidence": (0, 1.001),
+    "snr_db": (-300, 300),
+}
+ROW = np.dtype([*((name, "i8") for name in _COUNTS), *((name, "f8") for name in _MEASURES)])
+
+
+def within(value: float | None, low: float, high: float) -> float:
+    """Return the value, or NaN if it is missing or out of range."""
+    return value if value is not None and low <= value <= high else math.nan
+
+
+class Track:
+    """One UE in one lane."""
+
+    def __init__(self, n_bins: int) -> None:
+        self.rows: Records = np.zeros(0, ROW)
+        self.posteriors: Singles = np.zeros((0, n_bins), np.float32)
+        self.results: deque[tuple[float, RoundResult]] = deque(maxlen=_KEPT_ROUNDS)
+        """Each with the time at which it arrived."""
+
+    def extend(self, rows: Records, posteriors: Singles) -> None:
+        rows, posteriors = rows[-_KEPT_SLOTS:], posteriors[-_KEPT_SLOTS:]
+        posteriors = np.fmin(np.fmax(posteriors, 0), 1)  # which also turns NaN into 0
+        old = slice(max(len(self.rows) + len(rows) - _KEPT_SLOTS, 0), None)
+        self.rows = np.concatenate([self.rows[old], rows])
+        self.posteriors = np.concatenate([self.posteriors[old], posteriors])
+
+    def end_of(self, result: RoundResult) -> int | None:
+        """Return the place of a round's last row, if it is still held."""
+        is_last = (self.rows["round"] == result.round) & (self.rows["slot"] == result.slots - 1)
+        return int(np.flatnonzero(is_last)[-1]) if is_last.any() else None
+
+    def start_of(self, end: int, *, across_rounds: bool) -> int:
+        """Return where the unbroken run of slots that leads to row ``end`` starts."""
+        slots, rounds = self.rows["slot"][: end + 1], self.rows["round"][: end + 1]
+        follows = (np.diff(slots) == 1) & (np.diff(rounds) == 0)
+        if across_rounds:
+            follows |= (slots[1:] == 0) & (np.diff(rounds) == 1)
+        return 0 if follows.all() else int(np.flatnonzero(~follows)[-1]) + 1
+
+
+class History:
+    """Tracks by UE and lane, for one run and one codebook."""
+
+    def __init__(self) -> None:
+        self.tracks: dict[tuple[int, int], Track] = {}
+        self.source: tuple[str, int, int] = ("", 0, 0)
+        """The run, epoch and bin count that the tracks belong to."""
+        self.lane = 0
+        """The lane of the newest slot."""
+        self.n_refused = 0
+
+    def add(self, batches: Sequence[Slots], now_s: float) -> None:
+        """Take in messages. They are joined first: a thousand come each second."""
+        usable = [batch for batch in batches if _is_whole(batch)]
+        self.n_refused += len(batches) - len(usable)
+        for (source, columns), group in itertools.groupby(usable, _kind):
+            if source != self.source:
+                self.source, self.tracks, self.lane = source, {}, 0
+            self._add_alike(list(group), columns, now_s)
+
+    def _add_alike(self, batches: list[Slots], columns: tuple[str, ...], now_s: float) -> None:
+        if not set(ROW.names or ()) <= set(columns):
+            self.n_refused += len(batches)
+            return
+        values = np.frombuffer(b"".join(batch.values for batch in batches), "<f8")
+        posteriors = np.frombuffer(b"".join(batch.posteriors for batch in batches), "<f4")
+        posteriors = posteriors.reshape(-1, self.source[2])
+        with np.errstate(invalid="ignore"):  # a signalling NaN warns even when compared
+            rows, sound = _checked(values.reshape(-1, len(columns)), columns)
+            self.n_refused += not sound.all()
+            keys = np.where(sound, rows["ue"] * MOST_LANES + rows["lane"], -1)
+            for key in np.unique(keys[sound]).tolist():
+                mine = keys == key
+                chosen = slice(None) if mine.all() else mine
+                self._track(*divmod(key, MOST_LANES)).extend(rows[chosen], posteriors[chosen])
+        if sound.any():
+            self.lane = int(rows["lane"][sound][-1])
+        for batch in batches:
+            for result in batch.results:
+                if _is_sound(result):
+                    self._track(result.ue, result.lane).results.append((now_s, result))
+                else:
+                    self.n_refused += 1
+
+    def _track(self, ue: int, lane: int) -> Track:
+        if (ue, lane) not in self.tracks:
+            self.tracks[ue, lane] = Track(self.source[2])
+        return self.tracks[ue, lane]
+
+
+def _kind(batch: Slots) -> tuple[tuple[str, int, int], tuple[str, ...]]:
+    return (batch.run_id, batch.config_epoch, batch.n_bins), batch.columns
+
+
+def _is_whole(batch: Slots) -> bool:
+    if not batch.columns or not 2 <= batch.n_bins <= MOST_BINS:
+        return False
+    n_rows, spare = divmod(len(batch.values), 8 * len(batch.columns))
+    return not spare and len(batch.posteriors) == 4 * n_rows * batch.n_bins
+
+
+def _is_sound(result: RoundResult) -> bool:
+    return (
+        0 <= result.ue < MOST_UES
+        and 0 <= result.lane < MOST_LANES
+        and 0 <= result.round < _COUNTS["round"]
+        and 0 < result.slots <= _COUNTS["slot"]
+        and abs(result.angle_deg) <= 180
+        and 0 <= result.confidence <= 1.001
+    )
+
+
+def _checked(values: Floats, columns: tuple[str, ...]) -> tuple[Records, Records]:
+    """Return the rows, and which of them can be used."""
+    rows, sound = np.zeros(len(values), ROW), np.ones(len(values), bool)
+    for name, limit in _COUNTS.items():
+        column = values[:, columns.index(name)]
+        fits = (column >= 0) & (column < limit)
+        rows[name] = np.where(fits, column, 0)
+        sound &= fits
+    for name, (low, high) in _MEASURES.items():
+        column = values[:, columns.index(name)]
+        rows[name] = np.where((column >= low) & (column <= high), column, np.nan)
+    return rows, sound

@@ -1,0 +1,61 @@
+"""Plain text on a painter: never markup, never outside its bounds, never on top of other text."""
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QFontMetricsF, QPainter
+
+from bs_node.dashboard.look import Look, tint
+
+LEFT, CENTRE, RIGHT = 0.0, 0.5, 1.0
+
+
+class Lettering:
+    """The text of one paint. What is written first keeps its place."""
+
+    def __init__(self, painter: QPainter, look: Look, bounds: QRectF) -> None:
+        self._painter, self._look, self._bounds = painter, look, bounds
+        self._taken: list[QRectF] = []
+        self.written: list[str] = []
+
+    def width(self, text: str, size: float = 12, *, bold: bool = False) -> float:
+        return QFontMetricsF(self._look.font(size, bold=bold)).horizontalAdvance(text)
+
+    def write(
+        self,
+        text: str,
+        x: float,
+        y: float,
+        colour: str,
+        *,
+        align: float = LEFT,
+        size: float = 12,
+        bold: bool = False,
+        room: float | None = None,
+        backing: str | None = None,
+    ) -> QRectF | None:
+        """Write a line centred on ``y``, and return where, or None if the place was taken.
+
+        A line wider than ``room`` shrinks by up to a quarter, and after that is cut short.
+        """
+        width = self.width(text, size, bold=bold)
+        if room is not None and width > room:
+            least = 0.75 * size
+            while size > least and self.width(text, size, bold=bold) > room:
+                size -= 1 / self._look.scale
+        font = self._look.font(size, bold=bold)
+        metrics = QFontMetricsF(font)
+        if room is not None and width > room:
+            text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, room + 1)
+            width = metrics.horizontalAdvance(text)
+        left = max(min(x - align * width, self._bounds.right() - width), self._bounds.left())
+        box = QRectF(left, y - font.pixelSize() / 2, width, font.pixelSize())
+        padded = box.adjusted(-3, -1, 3, 1)
+        if any(padded.intersects(other) for other in self._taken):
+            return None
+        if backing is not None:
+            self._painter.fillRect(padded, tint(backing, 0.85))
+        self._painter.setFont(font)
+        self._painter.setPen(tint(colour))
+        self._painter.drawText(QPointF(left, y + metrics.capHeight() / 2), text)
+        self._taken.append(box)
+        self.written.append(text)
+        return box

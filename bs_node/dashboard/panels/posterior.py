@@ -1,0 +1,93 @@
+"""The posterior over angle, with the probed region, the 95% interval and the truth."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QLineF, QPointF
+from PySide6.QtGui import QPainter
+
+from bs_node.dashboard.beams import spans
+from bs_node.dashboard.frame import Trace
+from bs_node.dashboard.lettering import LEFT, RIGHT, Lettering
+from bs_node.dashboard.look import tint
+from bs_node.dashboard.panels.panel import Panel, bars, pointer, polygon
+
+
+def height_of(probability: Any) -> Any:
+    """The scale of probabilities, on which both a flat prior and a sharp peak can be seen."""
+    return probability**0.4
+
+
+_TICKS = [(height_of(share), f"{share:.0%}") for share in (0.01, 0.1, 0.5, 1.0)]
+
+
+class PosteriorPanel(Panel):
+    title = "Where is the user? Probability by angle"
+    margins = (52, 38, 22, 22)
+
+    def plot(self) -> None:
+        self.set_axes(self.frame.sector_deg, (0, 1), self.angle_ticks(), _TICKS)
+
+    def key(self) -> Sequence[tuple[str, str]]:
+        frame, theme = self.frame, self.look.theme
+        entries = [("■ beam", theme.beam), ("↔ 95% interval", self.look.ue(frame.ue))]
+        if frame.status is not None and frame.status.has_truth:
+            entries.append(("▼ truth", theme.text))
+        if self._before() is not None:
+            entries.append(("— before", theme.dim))
+        return entries
+
+    def under(self, painter: QPainter) -> None:
+        frame, area, beam = self.frame, self.area, self.look.theme.beam
+        if frame.beam is not None:
+            left, right = self.x_px(spans(frame.beam.cover, frame.sector_deg)).T
+            bars(painter, tint(beam, 0.22), left, area.top(), right - left, area.height())
+            bars(painter, beam, left, area.top(), right - left, self.look.px(3))
+        self.rule(painter)
+
+    def over(self, painter: QPainter, text: Lettering) -> None:
+        traces = sorted(self.frame.traces.values(), key=lambda trace: trace.ue == self.frame.ue)
+        for trace in traces:
+            edges = np.linspace(self.area.left(), self.area.right(), trace.posterior.size + 1)
+            edges, tops = edges.round(), self.y_px(height_of(trace.posterior))
+            widths = np.diff(edges)
+            widths = np.where(widths.min() >= 4, widths - 1, np.maximum(widths, 1))
+            colour = tint(self.look.ue(trace.ue), 1.0 if len(traces) == 1 else 0.8)
+            bars(painter, colour, edges[:-1], tops, widths, self.area.bottom() - tops)
+        if (before := self._before()) is not None:
+            painter.setPen(self.look.pen(self.look.theme.dim, 0.5))
+            tops = self.y_px(height_of(before))
+            painter.drawPolyline(polygon(np.repeat(edges, 2)[1:-1], np.repeat(tops, 2)))
+        for trace in traces:
+            self._mark(painter, text, trace)
+
+    def _before(self) -> Any:
+        trace = self.frame.trace
+        return None if trace is None or self.frame.fast or trace.result else trace.before
+
+    def _mark(self, painter: QPainter, text: Lettering, trace: Trace) -> None:
+        look, area, row = self.look, self.area, trace.row
+        colour, alone = look.ue(trace.ue), len(self.frame.traces) == 1
+        low, high, truth, estimate = self.x_px(
+            np.clip(
+                [row["low_deg"], row["high_deg"], row["true_angle_deg"], row["angle_deg"]],
+                *self.frame.sector_deg,
+            )
+        )
+        if trace.ue == self.frame.ue and np.isfinite(low + high):
+            y, cap = area.top() + look.px(11), look.px(4)
+            painter.setPen(look.pen(colour, 2))
+            painter.drawLine(QLineF(low, y, high, y))
+            for x in (low, high):
+                painter.drawLine(QLineF(x, y - cap, x, y + cap))
+        if np.isfinite(truth):
+            tip = QPointF(truth, area.top() - 1)
+            pointer(painter, tip, look.px(11), look.theme.text if alone else colour)
+        if not alone and trace.has_bearing:
+            side = RIGHT if estimate > area.right() - look.px(60) else LEFT
+            x = estimate + look.px(12) * (1 if side == LEFT else -1)
+            for line in range(3):
+                y = area.top() + look.px(28 + 15 * line)
+                if text.write(f"UE {trace.ue}", x, y, colour, align=side, bold=True):
+                    break

@@ -1,0 +1,98 @@
+"""The codebook's tree: a row of beams per level, each shaded by the probability that it holds."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QPainter
+
+from bs_node.dashboard import words
+from bs_node.dashboard.beams import spans
+from bs_node.dashboard.lettering import CENTRE, Lettering
+from bs_node.dashboard.look import ramp
+from bs_node.dashboard.panels.panel import Panel, bars, rectangles
+from hardware.arrays import Floats, Singles
+
+_WORTH_A_LABEL = 0.05
+
+
+def node_masses(posterior: Singles) -> list[Floats]:
+    """Return each level's masses, from the two halves down to the bins."""
+    n_levels = posterior.size.bit_length() - 1
+    return [posterior.reshape(2**level, -1).sum(1, float) for level in range(1, n_levels + 1)]
+
+
+class TreePanel(Panel):
+    title = "Codebook tree: the probability in each beam"
+    margins = (52, 26, 22, 6)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._image = pg.ImageItem(axisOrder="row-major")
+        self.box.addItem(self._image)
+        self._masses: list[Floats] = []
+
+    def key(self) -> Sequence[tuple[str, str]]:
+        trace, beam, theme = self.frame.trace, self.frame.beam, self.look.theme
+        if trace is None or beam is None:
+            return ()
+        if trace.result is not None and trace.verdict == "locked":
+            return [("□ final beam", theme.beam)]
+        chosen = "□ chosen" if beam.node else "□ chosen, from outside the tree"
+        return [(chosen, theme.beam), ("before this slot", theme.dim)]
+
+    def plot(self) -> None:
+        frame, trace, theme = self.frame, self.frame.trace, self.look.theme
+        n_bins = frame.status.n_bins if frame.status else 128
+        n_levels, (low, high) = n_bins.bit_length() - 1, frame.sector_deg
+        marks = [(0.5, "wide"), (n_levels - 0.5, "narrow")] if n_levels > 1 else []
+        self.set_axes(frame.sector_deg, (n_levels, 0), (), marks)
+        posterior = np.zeros(n_bins, np.float32)
+        if trace is not None:
+            # A choice is explained by the posterior that it was made from.
+            final = trace.result is not None and trace.verdict == "locked"
+            posterior = trace.posterior if final or trace.before is None else trace.before
+        self._masses = node_masses(posterior)
+        cells = np.array([np.repeat(masses, n_bins // masses.size) for masses in self._masses])
+        shades = (255 * np.minimum(cells, 1) ** 0.7).astype(np.uint8)
+        colours = ramp(theme.cell, self.look.ue(frame.ue))
+        self._image.setImage(shades, autoLevels=False, lut=colours)
+        self._image.setRect(QRectF(low, 0, high - low, n_levels))
+
+    def over(self, painter: QPainter, text: Lettering) -> None:
+        look, area = self.look, self.area
+        height = area.height() / max(len(self._masses), 1)
+        for level, masses in enumerate(self._masses):
+            top, width = area.top() + level * height, area.width() / masses.size
+            bars(painter, look.theme.card, area.left(), round(top + height) - 1, area.width(), 1)
+            if width >= 4:
+                walls = (area.left() + width * np.arange(1, masses.size)).round()
+                bars(painter, look.theme.card, walls - 1, top, 1 + (width > 16), height)
+        self._outline_beam(painter, height)
+        if height >= look.px(10):
+            self._label_nodes(text, height)
+
+    def _outline_beam(self, painter: QPainter, height: float) -> None:
+        beam = self.frame.beam
+        if beam is None or not beam.cover.any():
+            return
+        left, right = self.x_px(spans(beam.cover, self.frame.sector_deg)).T
+        # A beam from outside the tree goes on the level nearest to its width.
+        level = round(math.log2(self.area.width() / (right - left).max()))
+        top = self.area.top() + (max(level, 1) - 1) * height
+        painter.setPen(self.look.pen(self.look.theme.beam, 3))
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        rectangles(painter, left - 1, top - 1, right - left + 1, height + 1)
+
+    def _label_nodes(self, text: Lettering, height: float) -> None:
+        theme, size = self.look.theme, min(12, height / self.look.scale - 2)
+        for level, masses in enumerate(self._masses):
+            width, y = self.area.width() / masses.size, self.area.top() + (level + 0.5) * height
+            if width < self.look.px(36):
+                return
+            for place in np.flatnonzero(masses >= _WORTH_A_LABEL)[:20]:
+                x, mass = self.area.left() + (place + 0.5) * width, masses[place]
+                colour = theme.card if mass > 0.6 else theme.text
+                text.write(words.percent(mass), x, y - 0.5, colour, align=CENTRE, size=size)

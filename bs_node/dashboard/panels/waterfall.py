@@ -1,0 +1,75 @@
+"""The posterior's history: a row per slot, or per moment when slots are too fast to follow."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainter
+
+from bs_node.dashboard.lettering import Lettering
+from bs_node.dashboard.look import ramp
+from bs_node.dashboard.model import TIMELINE_S
+from bs_node.dashboard.panels.panel import Panel, bars
+from bs_node.dashboard.panels.posterior import height_of
+
+_MOST_COLUMNS = 512
+
+
+class WaterfallPanel(Panel):
+    title = "History of the probability"
+    margins = (52, 27, 22, 22)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._image = pg.ImageItem(axisOrder="row-major")
+        self.box.addItem(self._image)
+
+    def heading(self) -> str:
+        return self.title + (", by slot" if self.frame.timeline is None else ", over time")
+
+    def key(self) -> Sequence[tuple[str, str]]:
+        entries = [("■ likely", self.look.ue(self.frame.ue))]
+        if self.frame.timeline is None:
+            entries.append(("[ ] each slot's beam", self.look.theme.beam))
+        return entries
+
+    def plot(self) -> None:
+        frame, trace, theme = self.frame, self.frame.trace, self.look.theme
+        (first, last), marks = self.slot_axis(3)
+        if frame.timeline is not None:
+            first, last = -TIMELINE_S, 0
+            marks = [(first, f"−{-first:g} s"), (first / 2, f"−{-first / 2:g} s"), (0, "now")]
+        self.set_axes(frame.sector_deg, (last, first), self.angle_ticks(), marks)
+        self._image.setVisible(trace is not None)
+        if trace is None:
+            return
+        rows = frame.timeline
+        if rows is None:
+            rows, first, last = trace.posteriors, trace.slots[0] - 0.5, trace.slots[-1] + 0.5
+        if rows.shape[1] > _MOST_COLUMNS:  # or a peak could fall between two pixels
+            rows = rows.reshape(len(rows), _MOST_COLUMNS, -1).max(axis=2)
+        colours = ramp(theme.cell, self.look.ue(frame.ue), theme.text)
+        self._image.setImage(
+            (255 * height_of(rows)).astype(np.uint8), autoLevels=False, lut=colours
+        )
+        low, high = frame.sector_deg
+        self._image.setRect(QRectF(low, first, high - low, last - first))
+
+    def under(self, painter: QPainter) -> None:
+        bars(painter, self.look.theme.cell, *self.area.getRect())  # type: ignore[misc]
+
+    def over(self, painter: QPainter, text: Lettering) -> None:
+        trace, book = self.frame.trace, self.frame.book
+        if trace is None or book is None or self.frame.timeline is not None:
+            return
+        known = trace.rows["beam"] < len(book.cover)
+        cover = book.cover[trace.rows["beam"][known]]
+        changes = np.diff(cover, prepend=False, append=False)
+        changes[changes.sum(1) > 2] = False  # a scattered beam's edges would hide the picture
+        rows, edges = np.nonzero(changes)
+        tops = self.y_px(trace.slots[known][rows] - 0.5)
+        height, width = max(self.y_px(1) - self.y_px(0), 1), self.look.px(2)
+        x = self.area.left() + edges * (self.area.width() / cover.shape[1])
+        x[::2] -= width
+        bars(painter, self.look.theme.beam, x, tops, width, height)

@@ -1,0 +1,44 @@
+"""Numbers and foreign text, as the window writes them."""
+
+import math
+
+UNKNOWN = "–"
+_POLICIES = {"hiepm": "hiePM", "greedy": "Greedy", "bisection": "Bisection", "random": "Random"}
+_OTHERS = {"sweep": "Sweep", "one_bit": "one bit", "iq": "IQ", "too_strong": "too strong"}
+
+
+def plain(text: str, most: int = 300) -> str:
+    """Return a message's text as one printable line of bounded length."""
+    return "".join(letter if letter.isprintable() else " " for letter in text[:most])
+
+
+def name_of(value: str) -> str:
+    """Return what people call a policy, a measurement or a verdict."""
+    return (_POLICIES | _OTHERS).get(value, plain(value, 40))
+
+
+def degrees(angle_deg: float, digits: int = 1) -> str:
+    """Return a signed angle, such as ``−12.5°``."""
+    if not math.isfinite(angle_deg):
+        return UNKNOWN
+    if round(angle_deg, digits) == 0:
+        return f"{0:.{digits}f}°"
+    return f"{angle_deg:+.{digits}f}°".replace("-", "−")
+
+
+def decibels(value_db: float, digits: int = 0) -> str:
+    if not math.isfinite(value_db):
+        return UNKNOWN
+    return f"{round(value_db, digits) + 0.0:.{digits}f} dB".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """Return a probability, never rounded to a certainty."""
+    if not math.isfinite(share):
+        return UNKNOWN
+    return ">99%" if share >= 0.995 else "<1%" if share < 0.005 else f"{share:.0%}"
+
+
+def count(number: float) -> str:
+    """Return a rate or a total to three figures, which hold still long enough to read."""
+    return f"{float(f'{number:.3g}'):,.0f}" if number >= 10 else f"{round(number, 1):g}"
