@@ -5,8 +5,6 @@ Both are pure computation with picklable results, so a worker process can make t
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from bs_node.assembly.user_search import extra_beams
 from bs_node.scenario.types import Scenario
 from bs_node.search import codebook as beams
@@ -16,6 +14,7 @@ from bs_node.search.estimate import MEASUREMENTS
 from bs_node.search.grid import AngleGrid, beamwidth_deg, enough_points_per_bin, make_grid
 from bs_node.search.paper_belief import paper_belief
 from bs_node.search.policies import policy_state
+from bs_node.search.random_pool import N_RANDOM_BEAMS, default_directions, random_pool
 from bs_node.search.robust_model import robust_belief
 from bs_node.search.steps import SearchState
 from bs_node.search.stopping import stopping_rule
@@ -73,9 +72,7 @@ def design_beams(scenario: Scenario, response: ArrayResponse) -> Design:
     elif search.policy == "sweep":
         codebook += beams.pencil_beams(response, grid)
     elif search.policy == "random":
-        n_directions = search.random_directions or max(1, search.bins // 8)
-        rng = np.random.default_rng(scenario.seed)
-        codebook += beams.random_beams(response, grid, n_directions, rng)
+        codebook += _random_beams(scenario, response, grid)
     elif search.has_user_policy:
         codebook += extra_beams(scenario, response, grid)
         _check_size(grid.n_bins * grid.points_per_bin, len(codebook), "or the policy's extra beams")
@@ -98,6 +95,19 @@ def _tree(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codeb
     return replace(tree, weights=read_codebook(search.codebook_file, *tree.weights.shape))
 
 
+def _random_beams(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:
+    search = scenario.search
+    default = default_directions(search.bins, model=search.model, measurement=search.measurement)
+    return random_pool(
+        response,
+        grid.sector_rad,
+        search.bins,
+        n_directions=search.random_directions or default,
+        style=search.codebook,
+        seed=scenario.seed,
+    )
+
+
 def _grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid:
     search = scenario.search
     per_bin = search.points_per_bin
@@ -109,7 +119,9 @@ def _grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid:
         wanted = 1 if on_grid else enough_points_per_bin(response, search.sector_deg, search.bins)
         per_bin = min(wanted, MAX_POINTS // search.bins)
     n_points = per_bin * search.bins
-    n_beams = 2 * search.bins + {"greedy": 5 * n_points, "random": 2048}.get(search.policy, 0)
+    n_beams = 2 * search.bins + {"greedy": 5 * n_points, "random": N_RANDOM_BEAMS}.get(
+        search.policy, 0
+    )
     _check_size(n_points, n_beams, "or search.points_per_bin")
     reach_rad = response.range_rad if search.model == "robust" else None
     return make_grid(search.sector_deg, search.bins, per_bin, reach_rad)
