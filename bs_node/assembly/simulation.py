@@ -1,5 +1,7 @@
 """A scenario's array response and World."""
 
+import msgspec
+
 from bs_node.scenario.types import Scenario
 from hardware.response import ArrayResponse, LineArray
 from hardware.response_file import read_response
@@ -12,6 +14,12 @@ def nominal_response(scenario: Scenario) -> ArrayResponse:
     if array.response_file is not None:
         return read_response(array.response_file, scenario.search.sector_deg)
     return LineArray(array.elements, array.spacing_wavelengths)
+
+
+def free_running(scenario: Scenario) -> Scenario:
+    """Return the scenario with no pilot that waits for a UE process."""
+    ues = tuple(msgspec.structs.replace(ue, free_running=True) for ue in scenario.ues)
+    return msgspec.structs.replace(scenario, ue=ues)
 
 
 def make_world(scenario: Scenario, response: ArrayResponse) -> World:

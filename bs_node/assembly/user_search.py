@@ -11,7 +11,7 @@ from bs_node.search.codebook import Codebook
 from bs_node.search.grid import AngleGrid
 from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
-from bs_node.search.user_policy import Beams, Policy
+from bs_node.search.user_policy import BeamSet, Policy
 from hardware.arrays import Bools, Complexes, Floats
 from hardware.errors import InputError
 from hardware.response import ArrayResponse
@@ -47,11 +47,11 @@ def extra_beams(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) ->
 
 def beams_on_offer(
     response: ArrayResponse, grid: AngleGrid, applied: Complexes, cover: Bools
-) -> Beams:
+) -> BeamSet:
     """Return a read-only description of some loaded beams."""
     angles_deg = bin_centres_deg(grid)
     gains = _power_gains(applied, response, angles_deg)
-    beams = Beams(applied.copy(), cover.copy(), gains, angles_deg)
+    beams = BeamSet(applied.copy(), cover.copy(), gains, angles_deg)
     for array in vars(beams).values():
         array.flags.writeable = False
     return beams
@@ -69,7 +69,7 @@ def _power_gains(weights: Complexes, response: ArrayResponse, angles_deg: Floats
 class UserSearch(Search):
     """Asks a policy for each beam, and checks its answers: the kernels check nothing."""
 
-    def __init__(self, state: SearchState, scenario: Scenario, beams: Beams, ue: int) -> None:
+    def __init__(self, state: SearchState, scenario: Scenario, beams: BeamSet, ue: int) -> None:
         super().__init__(state)
         policy = policy_class(scenario)
         self._name, self._n_beams = policy.__name__, len(beams.weights)

@@ -1,8 +1,9 @@
-"""A sweep's progress bar and table."""
+"""A sweep in a terminal: its notes, progress bar and table."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 
 from rich import box
 from rich.console import Console
@@ -10,19 +11,52 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
+from bs_node.assembly.search import advice
+from bs_node.assembly.simulation import nominal_response
+from bs_node.cli.options import say
 from bs_node.cli.report import number, percent
+from bs_node.cli.waiting import explain_compiling
+from bs_node.scenario.types import Scenario
 from bs_node.station.results import Result
+from bs_node.study.checkpoints import Checkpoints, cache_folder
+from bs_node.study.cluster import open_workers
+from bs_node.study.runner import Runner
 
 
 @contextmanager
-def progress_bar(n_trials: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function that counts trials done. The bar shows only on a terminal."""
+def open_runner(
+    n_workers: int | None, scheduler: str | None, fresh: bool, n_trials: int | None
+) -> Iterator[Runner]:
+    """Yield a runner that resumes, and that shows a progress bar if there is a terminal."""
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as progress:
-        yield functools.partial(progress.advance, progress.add_task("trials", total=n_trials))
+    progress = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+    )
+    with (
+        explain_compiling(),
+        redirect_stdout(sys.stderr),  # a user's policy may print, and must not spoil the JSON
+        open_workers(n_workers, scheduler, say) as workers,
+        Checkpoints(cache_folder(), fresh=fresh, tell=say) as checkpoints,
+        progress,
+    ):
+        task = progress.add_task("trials", total=n_trials)
+        yield Runner(workers, checkpoints, functools.partial(progress.advance, task))
+
+
+def print_notes(scenarios: Sequence[Scenario]) -> None:
+    """Say once each thing that a user should know about these points."""
+    lines = []
+    for scenario in {(s.array, s.search, s.radio): s for s in scenarios}.values():
+        lines += advice(scenario, nominal_response(scenario))
+        if scenario.uses_radio and scenario.array.front_end is None:
+            lines.append("a sweep simulates [array] and [channel], and does not touch the kit")
+    for line in dict.fromkeys(lines):
+        say(f"note: {line}")
 
 
 def print_table(results: Sequence[Result], varied: Sequence[str]) -> None:
@@ -31,10 +65,13 @@ def print_table(results: Sequence[Result], varied: Sequence[str]) -> None:
         "miss": [percent(result, "miss_rate") for result in results],
         "wrong bin": [percent(result, "bin_error_rate") for result in results],
         "lock": [number(result["lock_rate"], ".1%") for result in results],
+        "angle": [number(result["angle_deg_median"], "+.2f", "°") for result in results],
         "tracked": [number(result["tracked_rate"], ".1%") for result in results],
         "slots": [number(result["mean_slots"], ".1f") for result in results],
         "bit/s/Hz": [number(result["spectral_efficiency"]) for result in results],
     }
+    if any(result["scored_rounds"] for result in results):
+        del columns["angle"]
     shown = {name: cells for name, cells in columns.items() if set(cells) - {"-", "100.0%"}}
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in shown:
@@ -43,5 +80,5 @@ def print_table(results: Sequence[Result], varied: Sequence[str]) -> None:
         table.add_row(*map(Text, row))
     console = Console(width=10_000)  # a figure cut short would be worse than a long line
     console.print(table)
-    rounds, seconds = (sum(result[name] for result in results) for name in ("rounds", "seconds"))
-    print(f"Brackets are 95% intervals. {rounds:,} rounds at {rounds / seconds:,.0f} a second.")
+    rounds = sum(result["rounds"] for result in results)
+    print(f"{rounds:,} rounds. Brackets are 95% intervals.")

@@ -11,7 +11,7 @@ from hardware.response import ArrayResponse
 
 
 @dataclass(frozen=True)
-class Beams:
+class BeamSet:
     """The beams that a policy may choose from: the tree's, then its own extra ones.
 
     Level l of the tree, from 1, splits the sector into 2^l equal parts, and part k of it is beam
@@ -35,7 +35,7 @@ class Policy(ABC):
     nothing that one round learns steer the next, and draw only from ``begin``'s generator.
     """
 
-    def __init__(self, beams: Beams) -> None:
+    def __init__(self, beams: BeamSet) -> None:
         self.beams = beams
 
     @classmethod

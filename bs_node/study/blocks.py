@@ -1,26 +1,29 @@
 """A block of trials: the unit of a sweep's work. Its result depends on nothing but its scenario."""
 
-import functools
+import threading
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
-import msgspec
 import numpy as np
 
-from bs_node.assembly.aligner import join_aligner
-from bs_node.assembly.backend import simulated_backend
+from bs_node.assembly.aligner import build_aligner, join_aligner
+from bs_node.assembly.backend import Backend, simulated_backend
 from bs_node.assembly.search import Design, design_beams, search_state
-from bs_node.assembly.simulation import make_world, nominal_response
+from bs_node.assembly.simulation import free_running, make_world, nominal_response
+from bs_node.assembly.user_front_end import open_user_front_end
 from bs_node.scenario.types import Scenario
 from bs_node.search.steps import SearchState
 from bs_node.station.aligner import Aligner
 from bs_node.station.scoring import make_scorer
 from bs_node.station.tally import Tally, empty_tally
 from bs_node.study.compiled_trials import run_trials
+from bs_node.study.fingerprint import file_stamps
 from hardware.interfaces import LoadedBeams
 from hardware.jit import pinned
 from sim_backend.world import World
+
+_THIS_THREAD = threading.local()
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class BlockResult:
     """One per UE."""
     seconds: float
     """The work alone, without building tables or compiling."""
+    ended_s: float = field(default_factory=time.perf_counter)
+    """When it ended, or when it arrived from another process."""
 
 
 def blocks_of(scenario: Scenario, n_trials: int) -> Sequence[int]:
@@ -39,55 +44,78 @@ def blocks_of(scenario: Scenario, n_trials: int) -> Sequence[int]:
 def block_size(scenario: Scenario) -> int:
     """Return the trials in a block: enough that setting one up costs little beside running it."""
     search = scenario.search
-    return 4000 if search.model == "paper" and search.policy != "greedy" else 500
+    quick = search.model == "paper" and search.policy != "greedy" and not needs_python(scenario)
+    return 4000 if quick else 500
+
+
+def needs_python(scenario: Scenario) -> bool:
+    """Whether the slots must go through the live station's ``Aligner``, one by one."""
+    search = scenario.search
+    return len(scenario.ues) > 1 or search.track or search.has_user_policy
 
 
 def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> BlockResult:
-    """Run some trials on the simulator, with every pilot free-running.
+    """Run some trials on the simulator, with every pilot free-running. Safe in any thread.
 
-    Tracking and several UEs go through the live station's ``Aligner``, as anything does without
-    ``compiled``. Both ways give the same numbers.
+    Without ``compiled`` they go through the ``Aligner`` even if they need not. Both ways give the
+    same numbers.
     """
-    ues = tuple(msgspec.structs.replace(ue, free_running=True) for ue in scenario.ues)
-    scenario = msgspec.structs.replace(scenario, ue=ues)
+    scenario = free_running(scenario)
     design, states = _prepared(scenario)
     world = make_world(scenario, design.response)
-    if (
-        compiled
-        and len(ues) == 1
-        and not (scenario.search.track or scenario.search.has_user_policy)
-    ):
-        return _run_compiled(scenario, design, states[0], world, trials)
+    if compiled and not needs_python(scenario):
+        return run_compiled(scenario, design, states[0], world, trials)
     weights = design.codebook.weights
     backend = simulated_backend(scenario, world)
     aligner = join_aligner(scenario, backend, design, LoadedBeams(weights, weights), states)
     start_s = time.perf_counter()
     for trial in trials:
-        _run_trial(aligner, world, trial, carry_on=scenario.search.track and trial != trials.start)
+        carry_on = scenario.search.track and trial != trials.start
+        if not carry_on:
+            world.draw_array(trial)
+        _run_round(aligner, trial, carry_on=carry_on)
     return BlockResult(aligner.tallies, time.perf_counter() - start_s)
 
 
-@functools.lru_cache(maxsize=2)
+def run_on_receiver(
+    scenario: Scenario, n_trials: int, advance: Callable[[int], object]
+) -> BlockResult:
+    """Run all of a point's trials on the user's own front end, which is opened once for them."""
+    backend = Backend(*open_user_front_end(scenario))
+    with backend.front_end:
+        aligner = build_aligner(scenario, backend)
+        start_s = time.perf_counter()
+        for trial in range(n_trials):
+            _run_round(aligner, trial, carry_on=scenario.search.track and trial > 0)
+            advance(1)
+        return BlockResult(aligner.tallies, time.perf_counter() - start_s)
+
+
 def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState]]:
-    design = design_beams(scenario, nominal_response(scenario))
-    return design, [
-        search_state(scenario, design, design.codebook.weights, coherent=True, ue=ue)
-        for ue in range(len(scenario.ues))
-    ]
+    """Each thread keeps the tables of its latest scenario, since a search writes to its own."""
+    key = (scenario, file_stamps(scenario))
+    if getattr(_THIS_THREAD, "key", None) != key:
+        _THIS_THREAD.key = _THIS_THREAD.prepared = None
+        design = design_beams(scenario, nominal_response(scenario))
+        states = [
+            search_state(scenario, design, design.codebook.weights, coherent=True, ue=ue)
+            for ue in range(len(scenario.ues))
+        ]
+        _THIS_THREAD.key, _THIS_THREAD.prepared = key, (design, states)
+    return _THIS_THREAD.prepared
 
 
-def _run_trial(aligner: Aligner, world: World, trial: int, *, carry_on: bool) -> None:
-    if not carry_on:
-        world.draw_array(trial)
-    for ue in range(world.n_users):
+def _run_round(aligner: Aligner, trial: int, *, carry_on: bool) -> None:
+    for ue in range(len(aligner.searches)):
         aligner.begin(ue, trial, keep_belief=carry_on)
     while aligner.open_ues:
         aligner.step()
 
 
-def _run_compiled(
+def run_compiled(
     scenario: Scenario, design: Design, state: SearchState, world: World, trials: range
 ) -> BlockResult:
+    """Run one UE's trials in the compiled loop, on parts that are already built."""
     weights, assumed_db = design.codebook.weights, scenario.search.assumed_snr_db
     tally = empty_tally()
     arguments = (

@@ -1,6 +1,7 @@
 """The same search over many trials, at each combination of some varied keys."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +10,12 @@ from bs_node.assembly.search import measurement_used
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.station.results import Result, result_fields
-from bs_node.station.tally import empty_tally, pooled
-from bs_node.study.blocks import block_size, blocks_of, run_block
+from bs_node.study.checkpoints import Totals
+from bs_node.study.runner import Runner
+from bs_node.study.workers import Workers
+from hardware.errors import InputError
+
+MAX_POINTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,9 @@ class Point:
 
 def sweep_points(scenario: Scenario, vary: Mapping[str, Sequence[Any]]) -> list[Point]:
     """Return every combination, the last key changing fastest. All are checked before any runs."""
+    n_points = math.prod(map(len, vary.values()))
+    if not 0 < n_points <= MAX_POINTS:
+        raise InputError(f"the varied keys make {n_points:,} points; give 1 to {MAX_POINTS:,}")
     combinations = (dict(zip(vary, row, strict=True)) for row in itertools.product(*vary.values()))
     return [Point(varied, changed(scenario, varied)) for varied in combinations]
 
@@ -30,18 +38,21 @@ def sweep_points(scenario: Scenario, vary: Mapping[str, Sequence[Any]]) -> list[
 def run_sweep(
     points: Sequence[Point], n_trials: int, advance: Callable[[int], object] = lambda n: None
 ) -> Iterator[Result]:
-    """Yield each point's result. ``advance`` is told of the trials as they are done.
+    """Yield each point's result, working in the caller's thread."""
+    return results_of(points, n_trials, Runner(Workers(), advance=advance))
+
+
+def results_of(points: Sequence[Point], n_trials: int, runner: Runner) -> Iterator[Result]:
+    """Yield each point's result.
 
     Trial k has the same array, user and noise at every point that shares the seed.
     """
-    for point in points:
-        scenario, seconds = point.scenario, 0.0
-        tallies = [empty_tally() for _ in scenario.ues]
-        for first in blocks_of(scenario, n_trials):
-            trials = range(first, min(first + block_size(scenario), n_trials))
-            block = run_block(scenario, trials)
-            tallies = [pooled(pair) for pair in zip(tallies, block.tallies, strict=True)]
-            seconds += block.seconds
-            advance(len(trials))
-        measurement = measurement_used(scenario)
-        yield point.varied | result_fields(tallies, seconds=seconds, measurement=measurement)
+    all_totals = runner.totals([point.scenario for point in points], n_trials)
+    for point, totals in zip(points, all_totals, strict=True):
+        yield point.varied | fields_of(point.scenario, totals)
+
+
+def fields_of(scenario: Scenario, totals: Totals) -> Result:
+    """Return a point's result fields."""
+    measurement = measurement_used(scenario)
+    return result_fields(totals.tallies, seconds=totals.seconds, measurement=measurement)

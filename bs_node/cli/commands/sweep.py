@@ -6,9 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, say, scenario_from
+from bs_node.cli.study_options import FreshOption, SchedulerOption, WorkersOption, need_matplotlib
 from bs_node.scenario.loading import parse_value
 from hardware.errors import InputError
 from hardware.text_files import check_writable, write_atomically
+
+_LEAST_TUNING_TRIALS, _MOST_TUNING_TRIALS = 500, 8000
 
 
 def command(
@@ -18,38 +21,82 @@ def command(
         list[str] | None,
         typer.Option(metavar="TABLE.KEY=A,B,C", help="Try each of these values. May repeat."),
     ] = None,
-    trials: Annotated[int, typer.Option(min=1, metavar="N", help="Trials per point.")] = 2000,
+    trials: Annotated[
+        int, typer.Option(min=1, max=10**12, metavar="N", help="Trials per point.")
+    ] = 2000,
+    mean_slots: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="With variable length: tune epsilon for this mean length."),
+    ] = None,
     as_json: JsonOption = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also save the results, as .csv or .json.")
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw them, as .png, .pdf or .svg.")
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    fresh: FreshOption = False,
 ) -> None:
-    """Run the search over many simulated trials, unpaced, and report it with 95% intervals."""
-    settings, varied = scenario_from(scenario, assignments), _parse_vary(vary or [])
-    if out is not None:
-        if out.suffix.lower() not in (".csv", ".json"):
-            raise InputError(f"--out {out}: the name must end in .csv or .json")
-        check_writable(out)
+    """Run the search over many simulated trials, unpaced, and report it with 95% intervals.
 
-    from bs_node.assembly.search import advice
-    from bs_node.assembly.simulation import nominal_response
-    from bs_node.cli.sweep_display import print_table, progress_bar
-    from bs_node.cli.waiting import explain_compiling
+    If it is interrupted, the same command carries on from where it stopped.
+    """
+    settings, varied = scenario_from(scenario, assignments), _parse_vary(vary or [])
+    _check_output("--out", out, (".csv", ".json"))
+    _check_output("--plot", plot, (".png", ".pdf", ".svg"))
+    if plot is not None:
+        need_matplotlib()
+
+    from bs_node.cli.sweep_display import open_runner, print_notes, print_table
     from bs_node.study.export import to_csv, to_json
-    from bs_node.study.sweep import run_sweep, sweep_points
+    from bs_node.study.sweep import results_of, sweep_points
+    from bs_node.study.tuning import has_variable_length, tuned_points
 
     points = sweep_points(settings, varied)
-    notes = (advice(point.scenario, nominal_response(point.scenario)) for point in points)
-    for line in dict.fromkeys(line for lines in notes for line in lines):
-        say(f"note: {line}")
-    with explain_compiling(), progress_bar(len(points) * trials) as advance:
-        results = list(run_sweep(points, trials, advance))
+    if mean_slots is not None and not any(has_variable_length(p.scenario) for p in points):
+        raise InputError("--mean-slots tunes a variable length: add --set search.stop=variable")
+    if mean_slots is not None and "search.epsilon" in varied:
+        raise InputError("--mean-slots chooses search.epsilon, so that cannot be varied too")
+    if scheduler is not None and any(point.scenario.array.front_end for point in points):
+        raise InputError("array.front_end is a device on this computer: leave out --scheduler")
+    print_notes([point.scenario for point in points])
+    with open_runner(workers, scheduler, fresh, len(points) * trials) as runner:
+        if mean_slots is not None:
+            n_tuning = min(max(trials, _LEAST_TUNING_TRIALS), _MOST_TUNING_TRIALS)
+            points = tuned_points(points, mean_slots, n_tuning, runner)
+        results = list(results_of(points, trials, runner))
+        if out is not None:
+            write_atomically(out, (to_csv if out.suffix.lower() == ".csv" else to_json)(results))
+        if plot is not None:
+            from bs_node.study.sweep_plot import plot_sweep
+
+            plot_sweep(plot, points, results, list(varied))
     if as_json:
         print(to_json(results), end="")
     else:
-        print_table(results, list(varied))
-    if out is not None:
-        write_atomically(out, (to_csv if out.suffix.lower() == ".csv" else to_json)(results))
+        print_table(results, list(points[0].varied))
+    if mean_slots is not None:
+        _note_missed_lengths(points, results, mean_slots)
+
+
+def _note_missed_lengths(points: list[Any], results: list[dict[str, Any]], wanted: float) -> None:
+    from bs_node.study.tuning import has_variable_length
+
+    for point, result in zip(points, results, strict=True):
+        slots = result["mean_slots"] or 0
+        if has_variable_length(point.scenario) and abs(slots - wanted) > 0.1 * wanted:
+            where = ", ".join(f"{key}={value}" for key, value in point.varied.items())
+            say(f"note: the nearest mean length to {wanted:g} was {slots:.1f}, with {where}")
+
+
+def _check_output(option: str, path: Path | None, endings: tuple[str, ...]) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{option} {path}: the name must end in {' or '.join(endings)}")
+    check_writable(path)
 
 
 def _parse_vary(options: list[str]) -> dict[str, list[Any]]:

@@ -1,0 +1,86 @@
+"""A chart as plain numbers, which can be saved as CSV without being drawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bs_node.station.results import Result
+from bs_node.study.export import to_csv
+
+CHART_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A line, and perhaps a 95% interval at each point. None is a value that is not known."""
+
+    label: str
+    x: Sequence[Any]
+    y: Sequence[float | None]
+    intervals: Sequence[Sequence[float] | None] | None = None
+    colour: str | None = None
+    line: str = "-"
+    details: Sequence[dict[str, Any]] | None = None
+    """Further columns for the CSV file, by point."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes."""
+
+    title: str
+    x_label: str
+    y_label: str
+    curves: list[Curve]
+    log_x: bool = False
+    log_y: bool = False
+    y_range: tuple[float, float] | None = None
+    legend: bool = True
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Panels side by side, over a line that says how they were made."""
+
+    title: str
+    panels: list[Panel]
+    note: str = ""
+
+
+def measured(
+    label: str, x: Sequence[Any], results: Sequence[Result], name: str, **style: Any
+) -> Curve:
+    """Return the curve of one result field."""
+    return Curve(
+        label,
+        x,
+        [result[name] for result in results],
+        [result.get(f"{name}_ci95") for result in results],
+        details=[
+            {key: result.get(key) for key in ("rounds", "mean_slots", "search.epsilon")}
+            for result in results
+        ],
+        **style,
+    )
+
+
+def chart_csv(chart: Chart) -> str:
+    """Return a row for each point of each curve."""
+    return to_csv(
+        [
+            {
+                "version": CHART_VERSION,
+                "panel": panel.title,
+                "curve": curve.label,
+                "x_label": panel.x_label,
+                "x": x,
+                "y_label": panel.y_label,
+                "y": curve.y[i],
+                "y_ci95": curve.intervals[i] if curve.intervals else None,
+                **(curve.details[i] if curve.details else {}),
+            }
+            for panel in chart.panels
+            for curve in panel.curves
+            for i, x in enumerate(curve.x)
+        ]
+    )

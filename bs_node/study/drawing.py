@@ -1,0 +1,116 @@
+"""Charts as image files. It needs no display, and leaves pyplot's state alone."""
+
+import io
+import math
+import textwrap
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from bs_node.study.charts import Chart, Curve, Panel
+from hardware.text_files import write_atomically
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_LINES = ("-", "--", ":", "-.")
+_PANEL_INCHES = (5.6, 3.7)
+_MOST_LEGEND_ROWS = 12
+
+
+def save_chart(chart: Chart, *paths: Path) -> None:
+    """Draw a chart, and save it in the format that each path ends with."""
+    figure = _figure(chart)
+    for path in paths:
+        content, kind = io.BytesIO(), path.suffix[1:].lower()
+        undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+        figure.savefig(content, format=kind, dpi=110, metadata=undated)
+        write_atomically(path, content.getvalue())
+
+
+def _figure(chart: Chart) -> Figure:
+    """Margins are set by hand, as matplotlib's automatic layout takes longer than the drawing."""
+    n_columns = len(chart.panels)
+    width = max(n_columns * _PANEL_INCHES[0], 7.5)
+    note = textwrap.wrap(chart.note, int(width * 16))
+    n_legend_rows = max(_legend_shape(panel)[0] for panel in chart.panels)
+    below = 0.75 + 0.18 * n_legend_rows + 0.15 * len(note)
+    height = _PANEL_INCHES[1] + below + 0.7
+    figure = Figure(figsize=(width, height))
+    figure.subplots_adjust(0.85 / width, below / height, 1 - 0.25 / width, 1 - 0.7 / height, 0.2)
+    figure.suptitle(chart.title, y=1 - 0.1 / height, fontsize=12, fontweight="bold")
+    figure.text(0.5, 0.06 / height, "\n".join(note), ha="center", va="bottom", size=8, color="0.3")
+    for axes, panel in zip(
+        figure.subplots(1, n_columns, squeeze=False)[0], chart.panels, strict=True
+    ):
+        _draw_panel(axes, panel)
+    return figure
+
+
+def _legend_shape(panel: Panel) -> tuple[int, int]:
+    """Return its rows and columns."""
+    labels = [curve.label for curve in panel.curves if curve.label and panel.legend]
+    n_columns = max(1, min(3, 76 // (max(map(len, labels), default=0) + 6)))
+    return min(math.ceil(len(labels) / n_columns), _MOST_LEGEND_ROWS), n_columns
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    for number, curve in enumerate(panel.curves):
+        _draw_curve(axes, curve, number, panel.log_y)
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set_title(panel.title, fontsize=10)
+    for axis, set_scale, is_log in (
+        (axes.xaxis, axes.set_xscale, panel.log_x),
+        (axes.yaxis, axes.set_yscale, panel.log_y),
+    ):
+        if is_log:
+            set_scale("log")
+            axis.set_major_formatter(FuncFormatter(_plain))
+            low, high = axis.get_view_interval()
+            axis.set_minor_formatter(NullFormatter() if high > 10 * low else FuncFormatter(_plain))
+    if panel.y_range is not None:
+        axes.set_ylim(panel.y_range)
+    axes.grid(color="0.9")
+    n_rows, n_columns = _legend_shape(panel)
+    if n_rows:
+        handles, labels = axes.get_legend_handles_labels()
+        axes.legend(
+            handles[: n_rows * n_columns],
+            labels[: n_rows * n_columns],
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.15),
+            ncols=n_columns,
+            fontsize=8,
+            frameon=False,
+            handlelength=2.8,
+        )
+
+
+def _plain(value: float, position: int) -> str:
+    return f"{value:g}".replace("e-0", "e-")
+
+
+def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
+    """A log axis cannot show a rate of 0, so the first of each run of zeros marks its bound."""
+    colour = curve.colour or f"C{number % len(_PALETTE)}"
+    colour = _PALETTE[int(colour[1:])] if colour.startswith("C") else colour
+    line = curve.line if curve.colour else _LINES[number // len(_PALETTE) % len(_LINES)]
+    x, y = np.array(curve.x), np.array(curve.y, dtype=float)
+    zeros = (y == 0) & log_y
+    axes.plot(
+        x,
+        np.where(zeros, np.nan, y),
+        linestyle="none" if x.dtype.kind == "U" else line,
+        color=colour,
+        linewidth=1.3,
+        marker="o" if curve.intervals else None,
+        markersize=6 if x.dtype.kind == "U" else 2.5,
+        label=curve.label.replace("$", r"\$"),
+    )
+    if curve.intervals:
+        low, high = np.array([pair or (None, None) for pair in curve.intervals], dtype=float).T
+        axes.vlines(x[~zeros], low[~zeros], high[~zeros], colors=colour, linewidth=0.9)
+        marked = zeros if x.dtype.kind == "U" else zeros & ~np.append(False, zeros[:-1])
+        axes.plot(x[marked], high[marked], "v", color=colour, markerfacecolor="none", markersize=5)

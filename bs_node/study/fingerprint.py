@@ -1,0 +1,77 @@
+"""What a sweep's numbers depend on: its scenario, the files that names, and this program."""
+
+import functools
+import hashlib
+from pathlib import Path
+
+import msgspec
+
+from bs_node.assembly.user_code import source_file
+from bs_node.scenario.class_names import anchored
+from bs_node.scenario.loading import changed
+from bs_node.scenario.types import Scenario
+from hardware.errors import InputError
+
+_CODE = (
+    "bs_node/assembly",
+    "bs_node/search",
+    "bs_node/station",
+    "bs_node/study",
+    "hardware",
+    "sim_backend",
+)
+
+Stamp = tuple[Path, int, int]
+
+
+def self_contained(scenario: Scenario) -> Scenario:
+    """Return a scenario that means the same in any working directory."""
+    paths = {key: path.absolute() for key, path in _data_files(scenario).items()}
+    policy = scenario.search.policy
+    if scenario.search.has_user_policy:
+        policy = anchored(policy, Path.cwd())
+    return changed(scenario, {**paths, "search.policy": policy})
+
+
+def file_stamps(scenario: Scenario) -> tuple[Stamp, ...]:
+    """Return the path, time and size of each file that the simulation reads."""
+    files = list(_data_files(scenario).values())
+    if scenario.search.has_user_policy:
+        files += filter(None, [source_file(scenario.search.policy, "search.policy")])
+    try:
+        return tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in files)
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Return a digest that two runs share only if they would give the same numbers."""
+    files = b"".join(map(_file_digest, file_stamps(scenario)))
+    return hashlib.sha256(_code_digest() + files + msgspec.json.encode(scenario)).hexdigest()[:32]
+
+
+def _data_files(scenario: Scenario) -> dict[str, Path]:
+    named = {
+        "array.response_file": scenario.array.response_file,
+        "search.codebook_file": scenario.search.codebook_file,
+        "channel.trace_file": scenario.channel.trace_file,
+    }
+    return {key: Path(name).expanduser() for key, name in named.items() if name is not None}
+
+
+@functools.lru_cache(maxsize=64)
+def _file_digest(stamp: Stamp) -> bytes:
+    try:
+        with stamp[0].open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError as error:
+        raise InputError(f"cannot read {stamp[0]}: {error.strerror}") from None
+
+
+@functools.cache
+def _code_digest() -> bytes:
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for folder in _CODE:
+        for file in sorted((root / folder).glob("*.py")):
+            digest.update(file.read_text(encoding="utf-8").encode())
+    return digest.digest()

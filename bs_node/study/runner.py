@@ -1,0 +1,83 @@
+"""Hands out a sweep's blocks, and adds up their results in order.
+
+The order makes the totals the same to the last bit for any workers, resumed or not. Only a few
+blocks are in flight at a time, so memory does not grow with the trials.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+
+from bs_node.scenario.types import Scenario
+from bs_node.station.tally import pooled
+from bs_node.study.blocks import BlockResult, block_size, run_on_receiver
+from bs_node.study.checkpoints import Checkpoints, Totals, no_totals
+from bs_node.study.workers import Workers
+
+_POLL_S = 0.25  # on Windows, Ctrl-C cannot break into a wait
+
+
+@dataclass
+class _Progress:
+    scenario: Scenario
+    totals: Totals
+    busy_until_s: float = -math.inf
+
+    def add(self, n_trials: int, block: BlockResult) -> None:
+        """Time in which several of the point's blocks were running counts once."""
+        so_far = self.totals
+        seconds = max(min(block.seconds, block.ended_s - self.busy_until_s), 0.0)
+        self.busy_until_s = max(self.busy_until_s, block.ended_s)
+        tallies = [pooled(pair) for pair in zip(so_far.tallies, block.tallies, strict=True)]
+        self.totals = Totals(so_far.n_trials + n_trials, tallies, so_far.seconds + seconds)
+
+
+_Step = tuple[_Progress, int, Future[BlockResult] | None]
+"""A point, and one of its blocks by its size and result. None marks the point's end."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs scenarios on some workers. ``advance`` is told of the trials as they are done."""
+
+    workers: Workers
+    checkpoints: Checkpoints | None = None
+    advance: Callable[[int], object] = lambda n: None
+
+    def totals(self, scenarios: Sequence[Scenario], n_trials: int) -> Iterator[Totals]:
+        """Yield each scenario's totals over its first ``n_trials`` trials."""
+        in_flight: deque[_Step] = deque()
+        for step in self._steps(scenarios, n_trials):
+            in_flight.append(step)
+            while len(in_flight) >= self.workers.capacity():
+                yield from self._finish(in_flight.popleft(), n_trials)
+        while in_flight:
+            yield from self._finish(in_flight.popleft(), n_trials)
+
+    def _steps(self, scenarios: Sequence[Scenario], n_trials: int) -> Iterator[_Step]:
+        for scenario in scenarios:
+            if scenario.array.front_end is not None:  # one device, whose rounds may not repeat
+                block = run_on_receiver(scenario, n_trials, self.advance)
+                yield _Progress(scenario, Totals(n_trials, block.tallies, block.seconds)), 0, None
+                continue
+            saved = self.checkpoints.load(scenario, n_trials) if self.checkpoints else None
+            progress, size = _Progress(scenario, saved or no_totals(scenario)), block_size(scenario)
+            self.advance(progress.totals.n_trials)
+            for first in range(progress.totals.n_trials, n_trials, size):
+                trials = range(first, min(first + size, n_trials))
+                yield progress, len(trials), self.workers.submit(scenario, trials)
+            yield progress, 0, None
+
+    def _finish(self, step: _Step, n_trials: int) -> Iterator[Totals]:
+        progress, size, future = step
+        if future is None:
+            yield progress.totals
+            return
+        while not wait([future], _POLL_S).done:
+            self.workers.capacity()  # which also notices a cluster that is lost or empty
+        progress.add(size, future.result())
+        if self.checkpoints:
+            self.checkpoints.note(progress.scenario, n_trials, progress.totals)
+        self.advance(size)

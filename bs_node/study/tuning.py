@@ -1,0 +1,106 @@
+"""The ε at which a variable-length search takes a given number of slots on average.
+
+The search runs on ``x = ln((1 - ε) / ε)``, along which the mean length rises almost linearly. The
+same trials are used at each ε, so it rises without noise, and nothing but the length is looked at.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from bs_node.scenario.loading import changed
+from bs_node.scenario.types import Scenario
+from bs_node.study.runner import Runner
+from bs_node.study.sweep import Point, fields_of
+from hardware.errors import InputError
+
+LEAST_EPSILON = 1e-15
+"""Below this, 1 - ε rounds to 1. A strong signal can be this sure in fewer slots than asked."""
+
+_LEAST_ROBUST_EPSILON = 1e-5  # its posterior is single precision, with a floor
+_TOLERANCE = 0.005
+_MOST_STEPS = 12
+
+
+@dataclass
+class _Bracket:
+    """The Illinois method, which first extrapolates until the target is passed."""
+
+    x: float
+    most_x: float
+    low: tuple[float, float]  # an x, and by how much the mean length there exceeds the target
+    high: tuple[float, float] | None = None
+    last_side: int = 0
+
+    @property
+    def epsilon(self) -> float:
+        return float(f"{1 / (1 + math.exp(self.x)):.5g}")
+
+    def move(self, excess: float) -> None:
+        if self.high is None and excess < 0:
+            slope = (excess - self.low[1]) / (self.x - self.low[0])
+            self.low = (self.x, excess)
+            self.x = min(self.x - 1.05 * excess / max(slope, 0.1), self.most_x)
+            return
+        if excess < 0 and self.high is not None:
+            self.low = (self.x, excess)
+            self.high = (self.high[0], self.high[1] / (2 if self.last_side < 0 else 1))
+        else:
+            self.high = (self.x, excess)
+            self.low = (self.low[0], self.low[1] / (2 if self.last_side > 0 else 1))
+        self.last_side = -1 if excess < 0 else 1
+        share = self.low[1] / (self.low[1] - self.high[1])
+        self.x = self.low[0] + share * (self.high[0] - self.low[0])
+
+
+def tuned_points(
+    points: Sequence[Point], mean_slots: float, n_trials: int, runner: Runner
+) -> list[Point]:
+    """Return the points with ``search.epsilon`` tuned wherever the length is variable."""
+    brackets = {
+        i: _first_bracket(point.scenario, mean_slots)
+        for i, point in enumerate(points)
+        if has_variable_length(point.scenario)
+    }
+    best: dict[int, tuple[float, float]] = {}
+    for _ in range(_MOST_STEPS):
+        tried = {i: _with_epsilon(points[i].scenario, b.epsilon) for i, b in brackets.items()}
+        all_totals = replace(runner, advance=lambda n: None).totals([*tried.values()], n_trials)
+        for (i, scenario), totals in zip(tried.items(), all_totals, strict=True):
+            bracket = brackets[i]
+            excess = (fields_of(scenario, totals)["mean_slots"] or 0) - mean_slots
+            best[i] = min(best.get(i, (math.inf, 0.0)), (abs(excess), bracket.epsilon))
+            if abs(excess) < _TOLERANCE * mean_slots or (
+                excess < 0 and bracket.x >= bracket.most_x
+            ):
+                del brackets[i]
+            else:
+                bracket.move(excess)
+    tuned = []
+    for i, point in enumerate(points):
+        epsilon = best[i][1] if i in best else point.scenario.search.epsilon
+        varied = point.varied | {"search.epsilon": epsilon}
+        tuned.append(Point(varied, _with_epsilon(point.scenario, epsilon)))
+    return tuned
+
+
+def has_variable_length(scenario: Scenario) -> bool:
+    """Whether ε decides when a round ends."""
+    search = scenario.search
+    fixed_by_policy = search.policy in ("bisection", "sweep")
+    return search.stop == "variable" and not search.track and not fixed_by_policy
+
+
+def _first_bracket(scenario: Scenario, mean_slots: float) -> _Bracket:
+    search = scenario.search
+    if not 1 < mean_slots < search.max_slots:
+        raise InputError(
+            f"the mean length must be between 1 and search.max_slots, which is {search.max_slots}"
+        )
+    least = LEAST_EPSILON if search.model == "paper" else _LEAST_ROBUST_EPSILON
+    # Asked for no more certainty than the prior gives, a search stops after one slot.
+    return _Bracket(x=0.0, most_x=-math.log(least), low=(-math.log(search.bins), 1 - mean_slots))
+
+
+def _with_epsilon(scenario: Scenario, epsilon: float) -> Scenario:
+    return changed(scenario, {"search.epsilon": epsilon})

@@ -1,0 +1,146 @@
+"""Where a sweep's blocks run on this computer.
+
+Compiled trials release Python's lock, so threads spread them over the cores, with nothing to start
+and nothing to leave behind. Trials that step through Python need processes. Those join in once
+they are ready, so a short sweep never waits for one.
+"""
+
+import os
+import threading
+import time
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Self
+
+from bs_node.scenario.class_names import split_name
+from bs_node.scenario.types import Scenario
+from bs_node.study.blocks import BlockResult, needs_python, run_block
+from bs_node.study.worker_process import WorkerProcess
+
+BLOCKS_IN_FLIGHT_PER_WORKER = 4
+_PARTING_S = 2.0
+
+
+def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """Runs each block at once, in the caller's thread. Subclasses run several at a time."""
+
+    def capacity(self) -> int:
+        """Return how many blocks should be in flight."""
+        return 1
+
+    def submit(self, scenario: Scenario, trials: range) -> Future[BlockResult]:
+        """Start a block."""
+        future: Future[BlockResult] = Future()
+        future.set_result(run_block(scenario, trials))
+        return future
+
+    def close(self) -> None:
+        """Abandon the blocks in flight."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+@dataclass(frozen=True)
+class _Job:
+    scenario: Scenario
+    trials: range
+    future: Future[BlockResult] = field(default_factory=Future)
+
+
+class LocalWorkers(Workers):
+    """A thread for each core. All but the first hand Python's work to a process of their own."""
+
+    def __init__(self, n_workers: int) -> None:
+        self._n_workers = n_workers
+        self._jobs: deque[_Job] = deque()
+        self._changed = threading.Condition()
+        self._threads: list[threading.Thread] = []
+        self._processes: dict[int, WorkerProcess] = {}
+        self._compiled: set[tuple[str, bool]] = set()
+        self._closed = False
+
+    def capacity(self) -> int:
+        return BLOCKS_IN_FLIGHT_PER_WORKER * self._n_workers
+
+    def submit(self, scenario: Scenario, trials: range) -> Future[BlockResult]:
+        kind = (scenario.search.model, needs_python(scenario))
+        if kind not in self._compiled:
+            run_block(scenario, range(0))  # once, and here, where Ctrl-C can stop it
+            self._compiled.add(kind)
+        job, number = _Job(scenario, trials), len(self._threads)
+        with self._changed:
+            self._jobs.append(job)
+            self._changed.notify_all()
+        if number < self._n_workers:
+            thread = threading.Thread(target=self._serve, args=(number,), daemon=True)
+            thread.start()
+            self._threads.append(thread)
+        return job.future
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+        for process in self._processes.values():
+            process.kill()
+        give_up_s = time.monotonic() + _PARTING_S
+        for thread in self._threads:
+            thread.join(max(give_up_s - time.monotonic(), 0))
+
+    def _serve(self, number: int) -> None:
+        try:
+            while job := self._next_job(number):
+                try:
+                    self._run(job, self._processes.get(number))
+                except BaseException as error:  # even a policy's sys.exit must reach the caller
+                    job.future.set_exception(error)
+        finally:
+            if number in self._processes:
+                self._processes[number].close()
+
+    def _run(self, job: _Job, process: WorkerProcess | None) -> None:
+        """A block that fails in a process is tried here, which also gives the error its cause."""
+        apart = process is not None and needs_python(job.scenario)
+        result = process.run(job.scenario, job.trials) if process and apart else None
+        if not self._closed:
+            job.future.set_result(result or run_block(job.scenario, job.trials))
+
+    def _next_job(self, number: int) -> _Job | None:
+        while True:
+            with self._changed:
+                while not self._closed and not self._has_work_for(number):
+                    self._changed.wait()
+                if self._closed:
+                    return None
+                scenario = self._jobs[0].scenario
+                if number == 0 or number in self._processes or not needs_python(scenario):
+                    self._changed.notify_all()
+                    return self._jobs.popleft()
+                process = self._processes[number] = WorkerProcess()
+            process.run(scenario, range(0))
+
+    def _has_work_for(self, number: int) -> bool:
+        if not self._jobs:
+            return False
+        scenario, process = self._jobs[0].scenario, self._processes.get(number)
+        if number == 0 or not needs_python(scenario):
+            return True
+        if split_name(scenario.search.policy)[0] == "__main__":
+            return False  # no other process could find that class
+        return len(self._jobs) > number if process is None else process.is_working
+
+
+def local_workers(n_workers: int | None = None) -> Workers:
+    """Return that many workers, or one for each core."""
+    n_workers = n_workers or usable_cores()
+    return Workers() if n_workers == 1 else LocalWorkers(n_workers)
