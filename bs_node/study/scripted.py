@@ -1,0 +1,36 @@
+"""``hiepm sweep`` as a function."""
+
+import operator
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bs_node.scenario.types import Scenario
+from bs_node.study.cluster import open_workers
+from bs_node.study.runner import Runner
+from bs_node.study.sweep import results_of, sweep_points
+from hardware.errors import InputError
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    trials: int = 2000,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> list[dict[str, Any]]:
+    """Return the result fields at each combination of the ``vary`` values, by dotted key."""
+    for name, count in (("trials", trials), ("workers", 1 if workers is None else workers)):
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"{name} is {count!r}, but must be a whole number, at least 1")
+    points = sweep_points(scenario, {key: _listed(key, row) for key, row in (vary or {}).items()})
+    with open_workers(workers, scheduler) as opened:
+        return list(results_of(points, operator.index(trials), Runner(opened)))
+
+
+def _listed(key: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"give {key} a list of values, not {values!r}")
+    return [value.tolist() if hasattr(value, "tolist") else value for value in values]
