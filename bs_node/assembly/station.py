@@ -1,35 +1,42 @@
 """A whole base station."""
 
+import functools
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
 
-from bs_node.assembly.aligner import build_aligner
 from bs_node.assembly.backend import open_backend
+from bs_node.assembly.lineup import WorkerRebuild, build_lineup
 from bs_node.assembly.network import open_sockets
+from bs_node.assembly.worker import Worker
 from bs_node.scenario.types import Scenario
 from bs_node.station.access import AccessDesk
+from bs_node.station.lineup import Plan
 from bs_node.station.loop import Station
-from bs_node.station.viewers import Viewers
+from bs_node.station.session import Session
+from bs_node.station.taping import Taping
+from bs_node.telemetry.service import Service
 
 
 @contextmanager
-def open_station(scenario: Scenario) -> Iterator[tuple[Station, dict[str, str]]]:
+def open_station(
+    scenario: Scenario, *, race: bool = False, recordings: Path = Path()
+) -> Iterator[tuple[Station, dict[str, str]]]:
     """Yield a station that is ready to run, and its sockets' addresses by ``[network]`` key.
 
     The sockets are bound first, so a second station fails before it touches the first one's kit.
+    A recording that a viewer starts gets a new folder in ``recordings``.
     """
+    network = scenario.network
     with open_sockets(scenario) as sockets:
-        viewers = Viewers(sockets, scenario)
-        desk = AccessDesk(sockets, scenario.network.access, len(scenario.ues))
+        service = Service(sockets, network.telemetry, network.control, scenario.search.bins)
+        desk = AccessDesk(sockets, network.access, len(scenario.ues))
         backend = open_backend(scenario, sockets)
-        with backend.front_end:
-            station = Station(scenario, build_aligner(scenario, backend), viewers, desk)
-            yield (
-                station,
-                {
-                    "telemetry": viewers.publisher.address,
-                    "control": viewers.control.address,
-                    "access": desk.address,
-                    **backend.addresses,
-                },
-            )
+        with (
+            backend.front_end,
+            closing(Worker()) as worker,
+            closing(Taping(service.publisher, recordings)) as taping,
+        ):
+            session = Session(build_lineup(Plan(scenario, race), backend), service, desk, taping)
+            station = Station(session, functools.partial(WorkerRebuild, worker, backend))
+            yield station, {**service.addresses, "access": desk.address, **backend.addresses}

@@ -5,6 +5,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from bs_node.telemetry.messages import RoundResult
+from bs_node.telemetry.states import RecordingState
 
 if TYPE_CHECKING:
     from bs_node.station.loop import Station
@@ -27,6 +28,14 @@ def describe_round(result: RoundResult, *, name_ue: bool = False) -> str:
     if result.true_angle_deg is not None:
         line += f" (true {result.true_angle_deg:+.1f}°{', a miss' if result.miss else ''})"
     return line
+
+
+def describe_failure(recording: RecordingState) -> str:
+    """Return one line on a recording that ended early."""
+    return (
+        f"the recording in {recording.folder} stopped after {recording.seconds:.1f} s, because "
+        f"{recording.problem}. What was written before that can be replayed"
+    )
 
 
 def percent(result: dict[str, Any], name: str) -> str:
@@ -68,6 +77,15 @@ def print_summary(result: dict[str, Any]) -> None:
         rows[f"UE {ue['ue']}"] = (
             f"{ue['rounds']} rounds, {angle}, missed {percent(ue, 'miss_rate')}"
         )
+    for runner in result.get("race", {}).get("runners", ()):
+        rows[f"race, {runner['policy']}"] = (
+            f"won {runner['n_wins']}, missed {runner['n_missed']}, "
+            f"{number(runner['mean_slots'], '.1f')} slots, "
+            f"{number(runner['mean_beam_snr_db'], '.1f', ' dB')}, on {runner['measurement']}"
+        )
+    if recording := result.get("recording"):
+        lost = f", {recording['n_rows_lost']} rows lost in gaps" if recording["n_rows_lost"] else ""
+        rows["recording"] = recording["folder"] + lost
     for name, text in rows.items():
         if text != "-":
             print(f"{name:<18} {text}")
@@ -76,16 +94,24 @@ def print_summary(result: dict[str, Any]) -> None:
 class LiveLine:
     """A station's progress on standard error: one line kept up to date, or else a slow log.
 
-    It runs between slots, so it does no more than format a string and write it.
+    It runs between slots, so it does no more than format a string and write it. If ``quiet``,
+    it speaks only of trouble with a recording.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self._warned: set[str] = set()
         self._on_terminal = sys.stderr.isatty()
         self._shown = ""
         self._next_log_s = 0.0
 
     def __call__(self, station: "Station") -> None:
-        line = self._describe(station)
+        recording = station.session.taping.state()
+        if recording and recording.problem:
+            self._warn(describe_failure(recording))
+        elif recording and recording.n_rows_lost:
+            self._warn(f"the disk is not keeping up, so {recording.folder} has gaps")
+        line = "" if self._quiet else self._describe(station)
         if line == self._shown:
             return
         if self._on_terminal:
@@ -102,14 +128,23 @@ class LiveLine:
         if self._on_terminal and self._shown:
             print(f"\r{'':<79}\r", end="", file=sys.stderr, flush=True)
 
+    def _warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.close()
+            print(f"warning: {text}", file=sys.stderr, flush=True)
+
     @staticmethod
     def _describe(station: "Station") -> str:
+        session = station.session
+        if session.paused:
+            return "paused by a viewer"
         if station.is_waiting:
             return "waiting for a UE to ask for access (hiepm ue)"
-        if station.last_result is None:
+        if session.last_result is None:
             return "searching"
         tallies = station.aligner.tallies
-        line = describe_round(station.last_result, name_ue=len(tallies) > 1)
+        line = describe_round(session.last_result, name_ue=len(tallies) > 1)
         if any(tally.sums["n_scored"][0] for tally in tallies):
             line += f"; {sum(tally.sums['n_missed'][0] for tally in tallies):.0f} missed so far"
-        return f"round {station.n_rounds}: {line}"
+        return f"round {session.n_rounds}: {line}"

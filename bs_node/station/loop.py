@@ -6,47 +6,47 @@ import time
 from collections.abc import Callable
 from time import perf_counter_ns
 
-from bs_node.scenario.types import Scenario
-from bs_node.station.access import AccessDesk
 from bs_node.station.aligner import Aligner
-from bs_node.station.pacing import SPIN_NS, Pacer
-from bs_node.station.results import Result, result_fields
-from bs_node.station.rounds import Rounds
-from bs_node.station.viewers import Viewers
-from bs_node.telemetry.messages import RoundResult
+from bs_node.station.controls import Controls
+from bs_node.station.lineup import Plan, Rebuild
+from bs_node.station.pacing import SPIN_NS
+from bs_node.station.results import Result
+from bs_node.station.session import Session
+from bs_node.station.status import Herald
 
 _CHORES_NS = 500_000  # flushing and polling take turns, so each is done once a millisecond
 _STATUS_NS = 200_000_000
+_SOONEST_STATUS_NS = 20_000_000  # after a control; a flood of them must not be a flood of these
 _NAP_S = 0.002
 _LAST_ACK_S = 1.0
 
 
 class Station:
-    """A base station, ready to run."""
+    """A base station, ready to run. ``rebuild`` starts to build what a control asks for."""
 
-    def __init__(
-        self, scenario: Scenario, aligner: Aligner, viewers: Viewers, desk: AccessDesk
-    ) -> None:
-        self.aligner = aligner
-        self.pacer = Pacer(scenario.timing.clock_slot_us)
-        self.n_rounds = 0
-        self.last_result: RoundResult | None = None
+    def __init__(self, session: Session, rebuild: Callable[[Plan], Rebuild]) -> None:
+        self.session = session
         self.on_status: Callable[[Station], None] | None = None
         """Called between slots, five times a second."""
-        self._viewers, self._desk = viewers, desk
-        self._rounds = Rounds(scenario, aligner, desk)
-        self._chores_ns = self._status_ns = 0
+        self._controls = Controls(session, rebuild)
+        self._herald = Herald(session, self._controls.changes)
+        self._chores_ns = self._report_ns = self._status_ns = 0
         self._flush_is_next = False
         self._seconds = 0.0
-        viewers.show(aligner)
+
+    @property
+    def aligner(self) -> Aligner:
+        """The one that is running, or a race's first."""
+        return self.session.lineup.lanes[0]
 
     @property
     def is_waiting(self) -> bool:
         """Whether there is nobody to serve until a UE process appears."""
-        return self._rounds.is_waiting
+        return self.session.rounds.is_waiting
 
     def run(self, *, n_rounds: float = math.inf, seconds: float = math.inf) -> None:
         """Run until either limit is reached, or an exception such as Ctrl-C's ends it."""
+        session = self.session
         gc.collect()
         gc.freeze()  # a full collection of start-up's objects would cost hundreds of slots
         start_ns = perf_counter_ns()
@@ -55,41 +55,33 @@ class Station:
         finally:
             self._seconds += (perf_counter_ns() - start_ns) / 1e9
             gc.unfreeze()
-            self._viewers.publisher.finish()
-            self._viewers.send_status("finished", self.pacer)
+            session.service.publisher.finish()
+            self._herald.send_status("finished")
         give_up_s = time.monotonic() + _LAST_ACK_S
-        while self._desk.has_unconfirmed and time.monotonic() < give_up_s:
-            self._desk.poll()
+        while session.desk.has_unconfirmed and time.monotonic() < give_up_s:
+            session.desk.poll()
             self._poll_world()
             time.sleep(_NAP_S)
 
     def result(self) -> Result:
         """Return the result fields of the run so far."""
-        aligner = self.aligner
-        return {
-            **result_fields(
-                aligner.tallies, seconds=self._seconds, measurement=aligner.measurement
-            ),
-            **self.pacer.fields(),
-            "dropped_rounds": aligner.n_dropped,
-            "clipped_slots": aligner.n_clipped,
-            "notes": list(aligner.front_end.notes),
-        }
+        return self.session.result(self._seconds)
 
     def _run_slots(self, n_rounds: float, end_ns: float) -> None:
-        aligner, pacer, rounds = self.aligner, self.pacer, self._rounds
-        rounds.poll()
-        while self.n_rounds < n_rounds and (now_ns := perf_counter_ns()) < end_ns:
-            if not aligner.open_ues or pacer.deadline_ns - now_ns > SPIN_NS:
+        session, changes = self.session, self._controls.changes
+        pacer = session.pacer
+        session.rounds.poll()
+        self._report(perf_counter_ns())
+        while (n_before := session.n_rounds) < n_rounds and (now_ns := perf_counter_ns()) < end_ns:
+            idle = session.paused or not session.lineup.driver.open_ues
+            if idle or pacer.deadline_ns - now_ns > SPIN_NS:
                 self._wait(now_ns)
                 continue
             start_ns = pacer.start_slot()
-            results = aligner.step()
-            if results:
-                self.n_rounds += len(results)
-                self.last_result = results[-1]
-            if results or aligner.tracking:
-                rounds.after_slot(results)
+            session.slot()
+            if changes.ready is not None and session.n_rounds > n_before:
+                changes.swap_if_ready()
+                self._send_status(start_ns)
             if (now_ns := perf_counter_ns()) >= self._chores_ns:
                 self._do_chores(now_ns, everything=now_ns - start_ns + pacer.period_ns > _CHORES_NS)
                 now_ns = perf_counter_ns()
@@ -97,29 +89,46 @@ class Station:
 
     def _wait(self, now_ns: int) -> None:
         """Pass a moment in which no slot is due."""
+        session = self.session
         self._do_chores(now_ns, everything=True)
-        if not self.aligner.open_ues:
-            self.pacer.rest()
+        if session.paused or not session.lineup.driver.open_ues:
+            session.pacer.rest()
             time.sleep(_NAP_S)
-        elif (spare_ns := self.pacer.deadline_ns - perf_counter_ns() - SPIN_NS) > 0:
+        elif (spare_ns := session.pacer.deadline_ns - perf_counter_ns() - SPIN_NS) > 0:
             time.sleep(min(spare_ns / 1e9, _NAP_S))
 
     def _do_chores(self, now_ns: int, *, everything: bool) -> None:
         """Where slots are short, flush or poll but not both, to keep the slot under its length."""
-        self._chores_ns = now_ns + _CHORES_NS - self.pacer.period_ns
+        session, publisher = self.session, self.session.service.publisher
+        self._chores_ns = now_ns + _CHORES_NS - session.pacer.period_ns
         flush, self._flush_is_next = self._flush_is_next, not self._flush_is_next
         if flush or everything:
-            self._viewers.publisher.flush()
+            publisher.flush()
         if not flush or everything:
+            epoch = publisher.config_epoch
             self._poll_world()
-            self._rounds.poll()
-            self._viewers.poll()
-            if now_ns >= self._status_ns:
-                self._status_ns = now_ns + _STATUS_NS
-                self._viewers.send_status("waiting" if self.is_waiting else "running", self.pacer)
-                if self.on_status is not None:
-                    self.on_status(self)
+            session.rounds.poll()
+            self._controls.poll()
+            session.taping.poll(session.lineup)
+            owed = self._controls.status_is_owed and now_ns >= self._status_ns
+            if now_ns >= self._report_ns:
+                self._report(now_ns)
+            elif owed or epoch != publisher.config_epoch:
+                self._send_status(now_ns)
+
+    def _report(self, now_ns: int) -> None:
+        self._report_ns = now_ns + _STATUS_NS
+        self._send_status(now_ns)
+        self._herald.send_spectrum()
+        self._controls.changes.report_progress()
+        if self.on_status is not None:
+            self.on_status(self)
+
+    def _send_status(self, now_ns: int) -> None:
+        self._status_ns = now_ns + _SOONEST_STATUS_NS
+        self._controls.status_is_owed = False
+        self._herald.send_status("waiting" if self.is_waiting else "running")
 
     def _poll_world(self) -> None:
-        if self.aligner.witness is not None:
-            self.aligner.witness.poll()
+        if self.session.witness is not None:
+            self.session.witness.poll()

@@ -45,6 +45,13 @@ class Pacer:
         """Note a pause, after which the next slot cannot be late."""
         self.deadline_ns = 0
 
+    def set_period(self, slot_us: float) -> None:
+        """Change the pace, from the slot that last ran."""
+        period_ns = round(slot_us * 1e3)
+        deadline_ns = self.deadline_ns - self.period_ns + period_ns
+        self.deadline_ns = deadline_ns if deadline_ns > perf_counter_ns() else 0
+        self.period_ns = period_ns
+
     def start_slot(self) -> int:
         """Spin until the slot is due, and return the time at which it starts."""
         deadline_ns, now_ns = self.deadline_ns, perf_counter_ns()

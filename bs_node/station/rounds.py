@@ -9,6 +9,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.search.estimate import LOCKED
 from bs_node.station.access import AccessDesk
 from bs_node.station.aligner import Aligner
+from bs_node.station.race import Race
 from bs_node.telemetry.messages import RoundResult
 
 _NEW_LOCK_CONFIDENCE = 0.9
@@ -17,7 +18,7 @@ _NEW_LOCK_CONFIDENCE = 0.9
 class Rounds:
     """A free-running pilot's rounds follow each other. A UE process's start on its request."""
 
-    def __init__(self, scenario: Scenario, aligner: Aligner, desk: AccessDesk) -> None:
+    def __init__(self, scenario: Scenario, aligner: Aligner | Race, desk: AccessDesk) -> None:
         self._aligner, self._desk = aligner, desk
         self._free_running = [ue.free_running for ue in scenario.ues]
         self._bin_edges_deg = np.linspace(*scenario.search.sector_deg, scenario.search.bins + 1)
@@ -39,9 +40,12 @@ class Rounds:
         for ue in self._desk.poll():
             self._aligner.abandon(ue)
             self._held_until_s[ue] = 0.0
-        for ue in range(len(self._free_running)):
-            if ue not in self._aligner.open_ues:
-                self._open_if_due(ue)
+        self._open_all_due()
+
+    def open_now(self) -> None:
+        """Open the rounds that are wanted, without the pause after the last."""
+        self._held_until_s = [0.0] * len(self._held_until_s)
+        self._open_all_due()
 
     def after_slot(self, results: Sequence[RoundResult]) -> None:
         """Acknowledge what a slot has settled, and open the rounds that follow it."""
@@ -57,6 +61,11 @@ class Rounds:
                 self._acknowledge(result.ue, result.slots)
             self._held_until_s[result.ue] = time.monotonic() + self._hold_s
             self._open_if_due(result.ue)
+
+    def _open_all_due(self) -> None:
+        for ue in range(len(self._free_running)):
+            if ue not in self._aligner.open_ues:
+                self._open_if_due(ue)
 
     def _open_if_due(self, ue: int) -> None:
         attached = self._desk.is_attached(ue)

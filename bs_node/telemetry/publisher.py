@@ -2,7 +2,8 @@
 
 import time
 import uuid
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -15,6 +16,8 @@ from hardware.sockets import Sockets, bound_address
 _MOST_ROWS = 256
 _N_HEAD = SLOT_COLUMNS.index("verdict")
 
+T = TypeVar("T", bound=Telemetry)
+
 
 class Publisher:
     """The base station's PUB socket."""
@@ -24,7 +27,11 @@ class Publisher:
         self.address = bound_address(self._socket)
         self.run_id = uuid.uuid4().hex
         self.config_epoch = 0
-        self._seq = 0
+        self.seq = 0
+        """That of the next message."""
+        self.recorder: Callable[[bytes, list[RoundResult], list[int]], None] | None = None
+        """Is given each batch's values and results, and how many rows came before each result."""
+        self._jump = False
         self._encoder = msgspec.msgpack.Encoder()
         self._values = np.zeros((_MOST_ROWS, len(SLOT_COLUMNS)), "<f8")
         self._posteriors = np.zeros((_MOST_ROWS, n_bins), "<f4")
@@ -35,6 +42,7 @@ class Publisher:
         ]
         self._n_rows = 0
         self._results: list[RoundResult] = []
+        self._result_rows: list[int] = []
 
     def add_slot(self, head: tuple[float, ...], estimate: Floats, bin_mass: Floats) -> None:
         """Add a row: ``SLOT_COLUMNS`` up to the verdict, then the rest, then the posterior."""
@@ -49,31 +57,46 @@ class Publisher:
     def add_result(self, result: RoundResult) -> None:
         """Add the end of a round to the batch."""
         self._results.append(result)
+        self._result_rows.append(self._n_rows)
 
     def flush(self) -> None:
         """Send the batch, if it holds anything."""
-        if self._n_rows or self._results:
-            self.publish(
-                Slots,
-                columns=SLOT_COLUMNS,
-                values=self._values[: self._n_rows].tobytes(),
-                n_bins=self._posteriors.shape[1],
-                posteriors=self._posteriors[: self._n_rows].tobytes(),
-                results=self._results,
-            )
-            self._n_rows, self._results = 0, []
+        if not (self._n_rows or self._results or self._jump):
+            return
+        # Emptied first, so that Ctrl-C in what follows cannot have a row recorded twice.
+        n_rows, results, result_rows = self._n_rows, self._results, self._result_rows
+        self._n_rows, self._results, self._result_rows = 0, [], []
+        jump, self._jump = self._jump, False
+        values = self._values[:n_rows].tobytes()
+        if self.recorder is not None:
+            self.recorder(values, results, result_rows)
+        self.publish(
+            Slots,
+            columns=SLOT_COLUMNS,
+            values=values,
+            n_bins=self._posteriors.shape[1],
+            posteriors=self._posteriors[:n_rows].tobytes(),
+            results=results,
+            jump=jump,
+        )
 
-    def publish(self, kind: type[Telemetry], **fields: Any) -> None:
-        """Send a message now."""
+    def jump(self) -> None:
+        """Mark the next batch as not following on from the last."""
+        self.flush()
+        self._jump = True
+
+    def publish(self, kind: type[T], **fields: Any) -> T:
+        """Send a message now, and return it."""
         message = kind(
             run_id=self.run_id,
             config_epoch=self.config_epoch,
-            seq=self._seq,
+            seq=self.seq,
             sent_s=time.time(),
             **fields,
         )
-        self._seq += 1
+        self.seq += 1
         self._socket.send(self._encoder.encode(message))
+        return message
 
     def finish(self) -> None:
         """Let what is queued leave when the socket closes, but wait only briefly for it."""

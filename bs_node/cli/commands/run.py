@@ -17,6 +17,7 @@ from bs_node.cli.options import (
     say,
     scenario_from,
 )
+from hardware.errors import InputError, PeerError
 from hardware.text_files import check_writable, write_atomically
 
 
@@ -29,6 +30,18 @@ def command(
     seconds: Annotated[
         float | None, typer.Option(callback=check_seconds, help="Stop after this long.")
     ] = None,
+    race: Annotated[
+        bool, typer.Option("--race", help="Race hiePM, greedy, bisection and the sweep.")
+    ] = False,
+    record: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Record the run in this new folder.")
+    ] = None,
+    iq: Annotated[
+        bool, typer.Option("--iq", help="With --record, keep a radio's raw samples as SigMF.")
+    ] = False,
+    recordings: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where recordings that a viewer starts are put.")
+    ] = Path(),
     as_json: JsonOption = False,
     addresses: Annotated[
         Path | None,
@@ -39,23 +52,36 @@ def command(
     settings = scenario_from(scenario, assignments)
     if addresses is not None:
         check_writable(addresses)
+    if iq and record is None:
+        raise InputError("--iq needs --record DIR")
+
+    from bs_node.recording.folder import check_unused
+
+    if record is not None:
+        check_unused(record.expanduser())
 
     from bs_node.assembly.search import advice
     from bs_node.assembly.station import open_station
-    from bs_node.cli.report import LiveLine, print_summary
+    from bs_node.cli.report import LiveLine, describe_failure, print_summary
     from bs_node.cli.waiting import explain_compiling
 
-    with explain_compiling(), open_station(settings) as (station, listening):
+    opened = open_station(settings, race=race, recordings=recordings)
+    with explain_compiling(), opened as (station, listening):
+        taping = station.session.taping
         for line in advice(settings, station.aligner.front_end.response):
             say(f"note: {line}")
         if not as_json:
             say(f"Base station ready, with telemetry on {listening['telemetry']}.")
         elif station.is_waiting:
             say("Waiting for a UE (start one with: hiepm ue).")
-        live = LiveLine()
-        station.on_status = None if as_json else live
+        if record is not None:
+            taping.start(station.session.lineup, record, iq=iq)
+        station.on_status = live = LiveLine(quiet=as_json)
         with contextlib.suppress(KeyboardInterrupt), contextlib.closing(live):
             if addresses is not None:
                 write_atomically(addresses, json.dumps(listening))
             station.run(n_rounds=rounds or math.inf, seconds=seconds or math.inf)
+        taping.close()
         (print_json if as_json else print_summary)(station.result())
+    if (recorded := taping.state()) and recorded.problem:
+        raise PeerError(describe_failure(recorded))

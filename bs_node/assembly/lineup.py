@@ -1,0 +1,119 @@
+"""From a plan to a lineup: at once when the station starts, and by a worker while it runs."""
+
+from collections.abc import Callable, Generator
+from typing import Any
+
+import msgspec
+
+from bs_node.assembly.aligner import check_fit, join_aligner
+from bs_node.assembly.backend import Backend
+from bs_node.assembly.search import Design, design_beams, search_state
+from bs_node.assembly.worker import Worker
+from bs_node.recording.setup import Lane, Settings, Setup, response_arrays
+from bs_node.scenario.loading import to_document
+from bs_node.scenario.types import Scenario
+from bs_node.search.search import Search
+from bs_node.search.steps import SearchState
+from bs_node.station.aligner import Aligner
+from bs_node.station.lineup import Lineup, Plan
+from bs_node.telemetry.control import Progress
+from hardware.arrays import Complexes
+
+_Job = tuple[Progress, Callable[..., Any], tuple[Any, ...]]
+
+
+def build_lineup(plan: Plan, backend: Backend) -> Lineup:
+    """Build a lineup in this process."""
+    steps, result = _steps(plan, backend), None
+    try:
+        while True:
+            _, function, arguments = steps.send(result)
+            result = function(*arguments)
+    except StopIteration as finished:
+        lineup: Lineup = finished.value
+        return lineup
+
+
+class WorkerRebuild:
+    """Builds a lineup a step at a time, with the slow steps in ``worker``."""
+
+    def __init__(self, worker: Worker, backend: Backend, plan: Plan) -> None:
+        self._worker, self._steps = worker, _steps(plan, backend)
+        self._advance(None)
+
+    def poll(self) -> Lineup | None:
+        result = self._worker.result()
+        return None if result is None else self._advance(result)
+
+    def _advance(self, result: Any) -> Lineup | None:
+        try:
+            self.progress, function, arguments = self._steps.send(result)
+        except StopIteration as finished:
+            lineup: Lineup = finished.value
+            return lineup
+        self._worker.submit(function, *arguments)
+        return None
+
+
+def _steps(plan: Plan, backend: Backend) -> Generator[_Job, Any, Lineup]:
+    """Yield each slow job and take its result. What lies between needs the front end."""
+    front_end, scenarios = backend.front_end, plan.lane_scenarios()
+    for scenario in scenarios:
+        check_fit(scenario, backend)
+    designs, lanes = list[Design](), list[Aligner]()
+    for lane, scenario in enumerate(scenarios):
+        name, share = scenario.search.policy, 1 / len(scenarios)
+        progress = Progress(text=f"designing the beams for {name}", fraction=lane * share)
+        design = yield progress, design_beams, (scenario, front_end.response)
+        loaded = front_end.load(design.codebook.weights)
+        progress = Progress(text=f"building the tables for {name}", fraction=(lane + 0.5) * share)
+        states = yield (
+            progress,
+            _warm_states,
+            (scenario, design, loaded.weights, front_end.coherent),
+        )
+        designs.append(design)
+        lanes.append(join_aligner(scenario, backend, design, loaded, states, lane=lane))
+    return Lineup(plan, lanes, lambda: _setup(plan, designs, lanes))
+
+
+def _warm_states(
+    scenario: Scenario, design: Design, applied: Complexes, coherent: bool
+) -> list[SearchState]:
+    """Return each UE's state, with any kernel that it needs compiled into the disk cache."""
+    states = [
+        search_state(scenario, design, applied, coherent=coherent, ue=ue)
+        for ue in range(len(scenario.ues))
+    ]
+    Search(states[0])
+    return states
+
+
+def _setup(plan: Plan, designs: list[Design], lanes: list[Aligner]) -> Setup:
+    front_end = lanes[0].front_end
+    arrays = response_arrays(designs[0].response)
+    for design, lane in zip(designs, lanes, strict=True):
+        own = {
+            "weights": design.codebook.weights,
+            "applied": lane.loaded.weights,
+            "cover": design.codebook.cover,
+            "family_ends": design.codebook.family_ends,
+            "edges_rad": design.grid.edges_rad,
+        }
+        arrays |= {f"lane{lane.lane}.{name}": array for name, array in own.items()}
+    settings = Settings(
+        scenario=to_document(plan.scenario),
+        calibration=front_end.calibration_document(),
+        coherent=front_end.coherent,
+        n_ues=len(plan.scenario.ues),
+        lanes=[
+            Lane(
+                search=msgspec.to_builtins(scenario.search),
+                own_beams=design.own_beams,
+                first_point=design.grid.first,
+                points_per_bin=design.grid.points_per_bin,
+            )
+            for scenario, design in zip(plan.lane_scenarios(), designs, strict=True)
+        ],
+    )
+    return Setup(settings, arrays)

@@ -1,0 +1,1 @@
+"""The recording format, the process that writes it, and its reader."""

@@ -1,0 +1,81 @@
+"""What a station sends its writer: msgpack, each message after its length in four bytes."""
+
+import pickle
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import msgspec
+from msgspec import Struct
+
+from bs_node.recording.setup import Arrays
+from bs_node.telemetry.messages import RoundResult
+
+
+class Item(Struct, tag=True, array_like=True, gc=False):
+    time_s: float
+
+
+class Rows(Item):
+    values: bytes
+    """As in a ``Slots`` message."""
+    results: list[RoundResult]
+    result_rows: list[int]
+    """How many of these rows came before each result."""
+
+
+class Note(Item):
+    """An event that has no file."""
+
+    kind: str
+    content: bytes
+    """JSON."""
+
+
+class Bundle(Item):
+    """A setup, or without ``settings`` a checkpoint."""
+
+    arrays: bytes
+    settings: bytes | None = None
+
+
+class Samples(Item):
+    """The capture behind the latest rows."""
+
+    iq: bytes
+    """``(n_samples, n_channels)`` little-endian complex64."""
+    n_channels: int
+    sample_rate_hz: float
+    carrier_hz: float
+    tones_hz: list[float]
+
+
+class End(Item):
+    """The recording is complete."""
+
+
+Feed = Rows | Note | Bundle | Samples | End
+
+
+def pack(arrays: Arrays) -> bytes:
+    """Return a copy of some arrays, as a pickle that only our own writer ever reads."""
+    return pickle.dumps(arrays, pickle.HIGHEST_PROTOCOL)
+
+
+def unpack(packed: bytes) -> Arrays:
+    return dict(pickle.loads(packed))
+
+
+def append_item(encoder: msgspec.msgpack.Encoder, item: Item, queue: bytearray) -> None:
+    """Put an item at the end of a queue, whole or, if Ctrl-C comes, not at all."""
+    message = encoder.encode(item)
+    queue.extend(len(message).to_bytes(4, "little") + message)
+
+
+def read_items(stream: BinaryIO) -> Iterator[Feed]:
+    """Yield the items of a stream, up to the last whole one."""
+    decoder = msgspec.msgpack.Decoder(Feed)
+    while len(prefix := stream.read(4)) == 4:
+        length = int.from_bytes(prefix, "little")
+        if len(message := stream.read(length)) < length:
+            return
+        yield decoder.decode(message)

@@ -1,0 +1,99 @@
+"""The raw samples as a SigMF recording, and the index that ties them to the slots."""
+
+import io
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bs_node.recording import feed
+from bs_node.recording import format as files
+from bs_node.recording.tables import Table, read_table, table_header, write_all
+from hardware.interfaces import Capture
+
+_DESCRIPTION = (
+    "One buffer per beam-training slot, each through its own beam, joined end to end. Time passes "
+    f"between buffers. {files.IQ_INDEX} gives the place of each."
+)
+
+
+class IqWriter:
+    """The metadata is written first, so it is valid after a kill. Annotations come at the end."""
+
+    def __init__(
+        self, folder: Path, first: feed.Samples, open_file: Callable[[str, str], io.FileIO]
+    ) -> None:
+        self._folder, self._first = folder, first
+        self._data = open_file(files.IQ_DATA, "x")
+        index = open_file(files.IQ_INDEX, "x")
+        write_all(index, table_header(files.CAPTURE, 0))
+        self._index = Table(index, files.CAPTURE)
+        self._n_samples = 0
+        self._write_meta([(0, first.carrier_hz)], [])
+
+    def add(self, samples: feed.Samples, row: int) -> None:
+        """Append the samples of the slot that ended with ``row`` rows written."""
+        sample_bytes = 8 * samples.n_channels
+        try:
+            write_all(self._data, samples.iq)
+        except OSError:
+            self._data.truncate(self._n_samples * sample_bytes)  # SigMF allows no part of a sample
+            raise
+        count = len(samples.iq) // sample_bytes
+        entry = (row, self._n_samples, count, samples.carrier_hz)
+        self._index.append(np.array([entry], files.CAPTURE))
+        self._n_samples += count
+
+    def annotate(self) -> None:
+        """Add an annotation per round, and a capture wherever the receiver was retuned."""
+        index = read_table(self._folder / files.IQ_INDEX, files.CAPTURE)[0]
+        slots = read_table(self._folder / files.SLOTS, files.SLOT)[0]
+        numbers = slots["round"][index["row"].astype(np.int64) - 1].astype(np.int64)
+        firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        edges = [*index["sample_start"][firsts].tolist(), self._n_samples]
+        annotations = [
+            {"core:sample_start": start, "core:sample_count": end - start, "core:label": label}
+            for start, end, label in zip(
+                edges[:-1], edges[1:], (f"round {n}" for n in numbers[firsts]), strict=True
+            )
+        ]
+        retuned = index[np.diff(index["carrier_hz"], prepend=np.nan) != 0]
+        self._write_meta(retuned[["sample_start", "carrier_hz"]].tolist(), annotations)
+
+    def _write_meta(self, tunings: list[tuple[int, float]], annotations: list[Any]) -> None:
+        document = {
+            "global": {
+                "core:datatype": "cf32_le",
+                "core:version": "1.2.0",
+                "core:num_channels": self._first.n_channels,
+                "core:sample_rate": self._first.sample_rate_hz,
+                "core:recorder": "hiepm",
+                "core:description": _DESCRIPTION,
+                "core:extensions": [{"name": "hiepm", "version": "1.0.0", "optional": True}],
+                "hiepm:tones_hz": self._first.tones_hz,
+            },
+            "captures": [{"core:sample_start": at, "core:frequency": hz} for at, hz in tunings],
+            "annotations": annotations,
+        }
+        draft = self._folder / f".{files.IQ_META}.tmp"
+        try:
+            draft.write_text(json.dumps(document, indent=1), encoding="ascii")
+            draft.replace(self._folder / files.IQ_META)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def read_capture(folder: Path, entry: np.void) -> Capture:
+    """Return the samples that an entry of the index points to."""
+    about = json.loads((folder / files.IQ_META).read_bytes())["global"]
+    n_channels, count = int(about["core:num_channels"]), int(entry["sample_count"])
+    offset = 8 * n_channels * int(entry["sample_start"])
+    iq = np.fromfile(folder / files.IQ_DATA, "<c8", count * n_channels, offset=offset)
+    return Capture(
+        iq.reshape(count, n_channels).T.astype(complex),
+        float(about["core:sample_rate"]),
+        float(entry["carrier_hz"]),
+        tuple(about["hiepm:tones_hz"]),
+    )

@@ -1,0 +1,65 @@
+"""The settings and codebooks of one stretch of a recording: enough to build its searches again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from bs_node.recording.format import Count
+from hardware.response import ArrayResponse, LineArray, TabulatedArray
+
+Arrays = dict[str, NDArray[Any]]
+
+_SAMPLED_ANGLES = 3601
+
+
+class Lane(Struct, kw_only=True):
+    """One lane's search."""
+
+    search: dict[str, Any]
+    """Its ``[search]`` table."""
+    own_beams: tuple[Count, Count]
+    first_point: Count
+    """The first of the posterior's cells that is inside the sector."""
+    points_per_bin: Count
+
+
+class Settings(Struct, kw_only=True):
+    """``setups/N.json``."""
+
+    scenario: dict[str, Any]
+    calibration: dict[str, Any] | None
+    coherent: bool
+    n_ues: Count
+    lanes: list[Lane]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """``setups/N.json`` and ``setups/N.npz``."""
+
+    settings: Settings
+    arrays: Arrays
+    """The response's, and as ``laneK.NAME``: weights, applied, cover, family_ends, edges_rad."""
+
+    def of_lane(self, lane: int, name: str) -> NDArray[Any]:
+        return self.arrays[f"lane{lane}.{name}"]
+
+    def response(self) -> ArrayResponse:
+        """Return the array response that the beams were designed for."""
+        if "spacing_wavelengths" in self.arrays:
+            n_elements = self.of_lane(0, "applied").shape[1]
+            return LineArray(n_elements, float(self.arrays["spacing_wavelengths"]))
+        return TabulatedArray(self.arrays["response_angles_rad"], self.arrays["response"])
+
+
+def response_arrays(response: ArrayResponse) -> Arrays:
+    """Return a response as arrays. One of a user's own class is sampled every 0.05° or closer."""
+    if type(response) is LineArray:
+        return {"spacing_wavelengths": np.array(response.spacing_wavelengths, float)}
+    if type(response) is TabulatedArray:
+        return {"response_angles_rad": response.angles_rad, "response": response.rows}
+    angles_rad = np.linspace(*response.range_rad, _SAMPLED_ANGLES)
+    return {"response_angles_rad": angles_rad, "response": response.at(angles_rad)}

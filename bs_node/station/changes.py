@@ -1,0 +1,111 @@
+"""The slow controls: each waits its turn, is built in the background, and is then swapped in."""
+
+import dataclasses
+import time
+from collections import deque
+from collections.abc import Callable
+
+import msgspec
+
+from bs_node.scenario.loading import changed
+from bs_node.scenario.search import POLICIES
+from bs_node.station.lineup import Lineup, Plan, Rebuild
+from bs_node.station.session import Session
+from bs_node.telemetry.control import Configure, Progress, SetRace
+from bs_node.telemetry.service import Request
+from hardware.errors import HiepmError, InputError
+from hardware.messaging import Exchange, Refusal
+
+_MOST_WAITING = 8
+_ROUND_PATIENCE_S = 0.3  # in slow motion, a round's end could be a minute away
+
+
+class Changes:
+    """Carries out ``Configure`` and ``SetRace``, in the order in which they came."""
+
+    def __init__(
+        self,
+        session: Session,
+        rebuild: Callable[[Plan], Rebuild],
+        confirm: Callable[[Request, str], None],
+    ) -> None:
+        self._session, self._rebuild, self._confirm = session, rebuild, confirm
+        self.policies = tuple(
+            dict.fromkeys([*POLICIES, session.lineup.plan.scenario.search.policy])
+        )
+        self.waiting: deque[Request] = deque()
+        self.ready: Lineup | None = None
+        """A lineup that waits only for the end of a round."""
+        self._building: Rebuild | None = None
+        self._swap_by_s = 0.0
+
+    @property
+    def progress(self) -> Progress | None:
+        """How far the first waiting change has got."""
+        return self._building.progress if self._building else None
+
+    def add(self, request: Request) -> None:
+        """Take a request, which is answered later."""
+        if len(self.waiting) >= _MOST_WAITING:
+            raise InputError("too many changes are waiting; try again in a moment")
+        self.waiting.append(request)
+
+    def poll(self) -> None:
+        """Move the first waiting change on. There must be one."""
+        session = self._session
+        try:
+            if self._building is None:
+                plan = self._plan_for(self.waiting[0])
+                if plan == session.lineup.plan:
+                    self._confirm(self.waiting.popleft(), self._note())
+                    return
+                self._building = self._rebuild(plan)
+                self.report_progress()
+            if self.ready is None:
+                self.ready = self._building.poll()
+                self._swap_by_s = time.monotonic() + _ROUND_PATIENCE_S
+        except HiepmError as error:
+            self._building = None
+            session.service.reply(self.waiting.popleft(), Refusal(reason=str(error)))
+        idle = session.paused or not session.lineup.driver.open_ues
+        if idle or time.monotonic() > self._swap_by_s:
+            self.swap_if_ready()
+
+    def swap_if_ready(self) -> None:
+        """Put a finished lineup in place of the running one."""
+        if self.ready is not None:
+            self._session.swap(self.ready)
+            self.ready = self._building = None
+            self._confirm(self.waiting.popleft(), self._note())
+
+    def report_progress(self) -> None:
+        """Tell each sender how its change stands."""
+        queued = Progress(text="waiting for an earlier change", fraction=0.0)
+        for place, request in enumerate(self.waiting):
+            self._session.service.reply(request, queued if place else self.progress or queued)
+
+    def _plan_for(self, request: Request) -> Plan:
+        plan, control = self._session.lineup.plan, request.control
+        if isinstance(control, SetRace):
+            fair = control.same_information or not control.on
+            return dataclasses.replace(plan, race=control.on, same_information=fair)
+        assert isinstance(control, Configure)
+        if control.policy is not None and control.policy not in self.policies:
+            raise InputError(f"the policy must be one of {', '.join(self.policies)}")
+        if plan.race and (control.policy is not None or control.track):
+            raise InputError("the race has its own policies, and they do not track: end it first")
+        keys = {
+            f"search.{name}": value
+            for name, value in msgspec.structs.asdict(control).items()
+            if value is not None and name not in Exchange.__struct_fields__
+        }
+        return dataclasses.replace(plan, scenario=changed(plan.scenario, keys))
+
+    def _note(self) -> str:
+        lineup = self._session.lineup
+        search = lineup.plan.scenario.search
+        if lineup.lanes[0].measurement == search.measurement:
+            return ""
+        if lineup.race is not None:
+            return "bisection and the sweep compare powers, so every runner gets power readings"
+        return f"{search.policy} compares powers, so it uses power readings, not one bit"

@@ -1,0 +1,50 @@
+"""What a station is running: its settings, and the aligners built for them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from bs_node.recording.setup import Setup
+from bs_node.scenario.loading import changed
+from bs_node.scenario.types import Scenario
+from bs_node.station.aligner import Aligner
+from bs_node.station.race import RUNNERS, Race
+from bs_node.telemetry.control import Progress
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A scenario, and whether its policy gives way to the race."""
+
+    scenario: Scenario
+    race: bool = False
+    same_information: bool = True
+
+    def lane_scenarios(self) -> list[Scenario]:
+        """Return a scenario per lane. Two runners need power, so in a fair race all get it."""
+        if not self.race:
+            return [self.scenario]
+        shared: dict[str, object] = {"search.track": False}
+        if self.same_information and self.scenario.search.measurement == "one_bit":
+            shared["search.measurement"] = "power"
+        return [changed(self.scenario, shared | {"search.policy": name}) for name in RUNNERS]
+
+
+class Lineup:
+    """A plan that is ready to run."""
+
+    def __init__(self, plan: Plan, lanes: list[Aligner], setup: Callable[[], Setup]) -> None:
+        self.plan, self.lanes = plan, lanes
+        self.setup = setup
+        """Returns what a recording needs in order to build the same searches."""
+        self.race = Race(lanes) if plan.race else None
+        self.driver: Aligner | Race = self.race or lanes[0]
+
+
+class Rebuild(Protocol):
+    """A lineup in the making."""
+
+    progress: Progress
+
+    def poll(self) -> Lineup | None:
+        """Return the lineup once it is ready, without waiting. Raises ``HiepmError`` on failure."""

@@ -1,0 +1,112 @@
+"""The state of a running station that its loop, its controls and its status all share."""
+
+from time import perf_counter_ns
+
+import msgspec
+
+from bs_node.station.access import AccessDesk
+from bs_node.station.lineup import Lineup
+from bs_node.station.pacing import Pacer
+from bs_node.station.results import Result, result_fields
+from bs_node.station.rounds import Rounds
+from bs_node.station.tally import empty_tally, pooled
+from bs_node.station.taping import Taping
+from bs_node.telemetry.messages import RoundResult
+from bs_node.telemetry.service import Service
+
+
+class Session:
+    """One run: its current lineup, its pace, and the totals that outlast a change of settings."""
+
+    lineup: Lineup
+    rounds: Rounds
+
+    def __init__(self, lineup: Lineup, service: Service, desk: AccessDesk, taping: Taping) -> None:
+        timing = lineup.plan.scenario.timing
+        self.service, self.desk, self.taping = service, desk, taping
+        self.front_end, self.witness = lineup.lanes[0].front_end, lineup.lanes[0].witness
+        self.pacer = Pacer(timing.clock_slot_us)
+        self.paused = False
+        self.back_off_snr_db: float | None = None
+        self.n_rounds = 0
+        self.last_result: RoundResult | None = None
+        self._past_tallies = [empty_tally() for _ in lineup.lanes[0].tallies]
+        self._past_dropped = self._past_clipped = 0
+        self._install(lineup)
+
+    def slot(self) -> None:
+        """Run one slot, and open the rounds that follow it. A round must be open."""
+        driver = self.lineup.driver
+        results = driver.step()
+        if self.taping.keeps_iq:
+            self.taping.add_capture(self.front_end)
+        if results:
+            self.n_rounds += len(results)
+            self.last_result = results[-1]
+        if results or driver.tracking:
+            self.rounds.after_slot(results)
+
+    def single_step(self) -> None:
+        """Run one slot now, out of its turn."""
+        start_ns = perf_counter_ns()
+        self.slot()
+        self.pacer.work.add(perf_counter_ns() - start_ns)
+        self.service.publisher.flush()
+
+    def restart(self) -> None:
+        """Give up the open rounds and clear the running tallies."""
+        self._retire()
+        self.service.publisher.jump()
+        self.rounds.open_now()
+
+    def swap(self, lineup: Lineup) -> None:
+        """Run another lineup from now on. Rounds keep their numbering."""
+        self._retire()
+        for lane in lineup.lanes:
+            lane.round_numbers[:] = self.lineup.lanes[0].round_numbers
+        self._install(lineup)
+        self.taping.add_setup(lineup)
+        self.rounds.open_now()
+
+    @property
+    def n_clipped(self) -> int:
+        return self._past_clipped + sum(lane.n_clipped for lane in self.lineup.lanes)
+
+    def result(self, seconds: float) -> Result:
+        """Return the result fields of the whole run. Those of a race are lane 0's."""
+        lanes, race = self.lineup.lanes, self.lineup.race
+        tallies = list(map(pooled, zip(self._past_tallies, lanes[0].tallies, strict=True)))
+        result = {
+            **result_fields(tallies, seconds=seconds, measurement=lanes[0].measurement),
+            **self.pacer.fields(),
+            "dropped_rounds": self._past_dropped + sum(lane.n_dropped for lane in lanes),
+            "clipped_slots": self.n_clipped,
+            "notes": list(self.front_end.notes),
+            "config_epoch": self.service.publisher.config_epoch,
+        }
+        extras = {"race": race and race.board.state(), "recording": self.taping.state()}
+        return result | {name: msgspec.to_builtins(part) for name, part in extras.items() if part}
+
+    def _install(self, lineup: Lineup) -> None:
+        codebooks = [(lane.loaded.weights, lane.codebook.cover) for lane in lineup.lanes]
+        self.service.new_epoch(self.front_end.response, codebooks)
+        for lane in lineup.lanes:
+            lane.sink = self.service.publisher
+        self.lineup = lineup
+        self.rounds = Rounds(lineup.plan.scenario, lineup.driver, self.desk)
+        self.pacer.rest()
+
+    def _retire(self) -> None:
+        """Close the open rounds, and move the lineup's counts into the run's."""
+        lineup = self.lineup
+        for ue in list(lineup.driver.open_ues):
+            lineup.driver.abandon(ue)
+        pairs = zip(self._past_tallies, lineup.lanes[0].tallies, strict=True)
+        self._past_tallies = list(map(pooled, pairs))
+        self._past_clipped = self.n_clipped
+        for lane in lineup.lanes:
+            self._past_dropped += lane.n_dropped
+            lane.tallies = [empty_tally() for _ in lane.tallies]
+            lane.n_dropped = lane.n_clipped = 0
+        if lineup.race is not None:
+            lineup.race.board.clear()

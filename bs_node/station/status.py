@@ -1,0 +1,107 @@
+"""The station's status message, and the spectrum that goes with it."""
+
+import math
+import time
+
+from bs_node.station.changes import Changes
+from bs_node.station.session import Session
+from bs_node.telemetry.messages import Status
+from bs_node.telemetry.spectrum import publish_spectrum
+from bs_node.telemetry.states import UeState
+from hardware.errors import HiepmError
+from sim_backend.world_messages import ReadTruth
+
+_ALWAYS = ("pause", "step", "restart", "set_speed", "configure", "set_race", "record")
+_CLIPPING_SHOWN_S = 1.0
+
+
+class Herald:
+    """Tells the viewers how the station stands."""
+
+    def __init__(self, session: Session, changes: Changes) -> None:
+        self._session, self._changes = session, changes
+        self._n_clipped, self._clipped_s = 0, -math.inf
+        self._spectrum_slot = 0
+
+    def send_spectrum(self) -> None:
+        """Publish the latest slot's spectrum, if there are samples and they are new."""
+        session = self._session
+        if self._spectrum_slot != session.pacer.work.n:
+            self._spectrum_slot = session.pacer.work.n
+            if (capture := session.front_end.tap()) is not None:
+                publish_spectrum(session.service.publisher, capture)
+
+    def send_status(self, activity: str) -> None:
+        """Publish the settings and the running totals."""
+        session = self._session
+        front_end, pacer, lineup = session.front_end, session.pacer, session.lineup
+        scenario, first, ues = lineup.plan.scenario, lineup.lanes[0], self._ues()
+        search, real_time_us = scenario.search, scenario.timing.slot_us
+        sums = [tally.sums[0] for tally in first.tallies]
+        slowed = pacer.period_ns > round(real_time_us * 1e3)
+        status = session.service.publisher.publish(
+            Status,
+            control_port=session.service.control_port,
+            activity=activity,
+            sector_deg=search.sector_deg,
+            n_bins=search.bins,
+            n_elements=front_end.response.n_elements,
+            n_ues=len(first.searches),
+            policy=search.policy,
+            measurement=first.measurement,
+            model=search.model,
+            tracking=first.tracking is not None,
+            has_truth=session.witness is not None,
+            pace_us=pacer.period_ns / 1e3,
+            notes=tuple(front_end.notes),
+            n_slots=pacer.work.n,
+            n_late=pacer.n_late,
+            n_rounds=int(sum(each["n_rounds"] for each in sums)),
+            n_scored=int(sum(each["n_scored"] for each in sums)),
+            n_missed=int(sum(each["n_missed"] for each in sums)),
+            controls=self._controls(has_world=bool(ues)),
+            policies=self._changes.policies,
+            measurements=("one_bit", "power", "iq")[: 3 if front_end.coherent else 2],
+            stop=search.stop,
+            slots=search.slots,
+            max_slots=search.max_slots,
+            epsilon=search.epsilon,
+            resolution=search.resolution,
+            paused=session.paused,
+            slots_per_s=1e9 / pacer.period_ns if slowed else None,
+            real_time_us=real_time_us,
+            rebuilding=self._changes.progress,
+            clipping=self._is_clipping(),
+            has_iq=front_end.offers("tap"),
+            back_off_snr_db=session.back_off_snr_db,
+            ues=ues,
+            recording=session.taping.state(),
+            race=lineup.race and lineup.race.board.state(),
+        )
+        session.taping.add_status(status)
+
+    def _controls(self, *, has_world: bool) -> tuple[str, ...]:
+        controls = list(_ALWAYS)
+        if self._session.front_end.offers("back_off"):
+            controls.append("back_off")
+        if has_world:
+            controls += ["set_snr", "block"]
+            if self._session.lineup.plan.scenario.channel.trace_file is None:
+                controls.append("move")
+        return tuple(controls)
+
+    def _ues(self) -> tuple[UeState, ...]:
+        witness, n_ues = self._session.witness, len(self._session.lineup.lanes[0].searches)
+        try:
+            truths = [witness.apply(ReadTruth(ue=ue)) for ue in range(n_ues)] if witness else []
+        except HiepmError:
+            return ()
+        return tuple(
+            UeState(angle_deg=t.angle_deg, snr_db=t.snr_db, blocked=t.blocked, pilot_on=t.pilot_on)
+            for t in truths
+        )
+
+    def _is_clipping(self) -> bool:
+        if self._session.n_clipped != self._n_clipped:
+            self._n_clipped, self._clipped_s = self._session.n_clipped, time.monotonic()
+        return time.monotonic() - self._clipped_s < _CLIPPING_SHOWN_S

@@ -1,0 +1,88 @@
+"""The listening ends of the telemetry and control sockets, for a base station or a replay."""
+
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from bs_node.telemetry.control import Beams, Control, ControlRequest, GetCodebook
+from bs_node.telemetry.publisher import Publisher
+from hardware.arrays import Bools, Complexes
+from hardware.messaging import Exchange, Refusal, Server
+from hardware.response import ArrayResponse
+from hardware.sockets import Sockets, split_address
+
+_CODEBOOK_EVERY_S = 0.02  # a codebook is megabytes, so a flood of requests must not set the pace
+_MOST_WAITING = 64
+
+
+class Request(NamedTuple):
+    """A control, and who sent it."""
+
+    peer: bytes
+    control: Control
+
+
+class Service:
+    """Publishes, serves the codebooks, and hands every other request to its owner."""
+
+    def __init__(self, sockets: Sockets, telemetry: str, control: str, n_bins: int) -> None:
+        self.publisher = Publisher(sockets, telemetry, n_bins)
+        self._server = Server(sockets, control, "network.control", ControlRequest)
+        self.addresses = {"telemetry": self.publisher.address, "control": self._server.address}
+        self.control_port = split_address(self._server.address, "network.control")[1]
+        self.has_had_viewer = False
+        """Whether anyone has fetched a codebook yet."""
+        self._lanes: list[tuple[Complexes, Bools]] = []
+        self._described: dict[int, Beams] = {}
+        self._waiting: dict[tuple[bytes, int], int] = {}
+        self._next_codebook_s = 0.0
+
+    def new_epoch(self, response: ArrayResponse, lanes: list[tuple[Complexes, Bools]]) -> None:
+        """Take each lane's applied weights and cover as the codebooks from now on."""
+        self.publisher.flush()
+        self.publisher.config_epoch += bool(self._lanes)
+        self._response, self._lanes = response, lanes
+        self._described = {}
+
+    def requests(self) -> Iterator[Request]:
+        """Yield the controls that are waiting. Each must get a ``reply``, now or later."""
+        for peer, request in self._server.receive():
+            if not isinstance(request, GetCodebook):
+                yield Request(peer, request)
+            elif len(self._waiting) < _MOST_WAITING:  # any other will ask again
+                self._waiting[peer, min(request.lane, _MOST_WAITING)] = request.id
+        if self._waiting and time.monotonic() >= self._next_codebook_s:
+            self._send_codebook(*next(iter(self._waiting)))
+
+    def reply(self, request: Request, answer: Exchange) -> None:
+        """Answer a control."""
+        self._server.send(request.peer, msgspec.structs.replace(answer, id=request.control.id))
+
+    def _send_codebook(self, peer: bytes, lane: int) -> None:
+        request_id = self._waiting.pop((peer, lane))
+        reply: Exchange = Refusal(reason=f"the lanes are 0 to {len(self._lanes) - 1}")
+        if lane < len(self._lanes):
+            reply = self._described[lane] = self._described.get(lane) or self._describe(lane)
+        self._server.send(peer, msgspec.structs.replace(reply, id=request_id))
+        self._next_codebook_s = time.monotonic() + _CODEBOOK_EVERY_S
+        self.has_had_viewer = True
+
+    def _describe(self, lane: int) -> Beams:
+        """Return a lane's codebook, with enough angles to draw each lobe."""
+        response, (weights, cover) = self._response, self._lanes[lane]
+        n_angles = np.clip(11 * response.n_elements, 360, 2880) + 1
+        angles_rad = np.linspace(*response.range_rad, n_angles)
+        return Beams(
+            run_id=self.publisher.run_id,
+            config_epoch=self.publisher.config_epoch,
+            lane=lane,
+            n_elements=response.n_elements,
+            n_bins=cover.shape[1],
+            weights=weights.astype("<c8").tobytes(),
+            cover=cover.tobytes(),
+            angles_deg=np.rad2deg(angles_rad).tolist(),
+            response=response.at(angles_rad).astype("<c8").tobytes(),
+        )
