@@ -1,0 +1,37 @@
+# Every target sets up what it needs: system libraries, then a virtual environment in .venv.
+PYTHON ?= $(firstword $(shell command -v python3.11 python3))
+SCENARIO ?= sim64
+BIN := .venv/bin
+
+.PHONY: demo test lint wheel-check install libraries clean
+
+demo: libraries .venv/.has-gui
+	$(BIN)/hiepm demo $(SCENARIO)
+
+test: install
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: .venv/.has-dev
+	.ci/wheel-check $(BIN)/python
+
+install: libraries .venv/.has-dev
+
+libraries:
+	@.ci/system-libraries $(PYTHON)
+
+$(BIN)/pip: | libraries
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("hiepm needs Python 3.11 or later: make PYTHON=/path/to/python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	@touch $@
+
+clean:
+	rm -rf .venv dist .*_cache .hypothesis
