@@ -29,7 +29,7 @@ def with_demo_defaults(
     search = settings.search
     changes: dict[str, Any] = {}
     can_track = search.model == "robust" and search.policy not in ("bisection", "sweep")
-    if can_track and not given & {"track", "stop"}:
+    if can_track and search.stop == "fixed" and "track" not in given:
         changes["search.track"] = True
     moves = emulate and (search.track or bool(changes))
     if moves and not given & {"angle_deg", "speed_deg_per_s", "level_wander_db"}:

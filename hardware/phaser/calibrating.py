@@ -23,8 +23,9 @@ Progress = Callable[[str, float], None]
 
 LEAST_SNR_DB = 15.0
 DEAD_BELOW_DB = 12.0
-"""An element this far under the others of its sub-array is dead. ADI's factory test allows 6."""
+"""An element this far under the others of its sub-array is dead."""
 _WORST_RESIDUAL = 0.15
+_WIDEST_SPREAD_DB = 9.0
 _HALF = N_ELEMENTS // 2
 
 
@@ -56,8 +57,8 @@ def element_faults(snrs_db: Floats) -> str | None:
     if dead.size:
         names = f"element {dead[0]} is" if dead.size == 1 else f"elements {_listed(dead)} are"
         return (
-            f"{names} dead or over {DEAD_BELOW_DB:g} dB weak. Clear everything from in front of "
-            "the patches and move the source; if that stays, the board is faulty"
+            f"{names} dead or over {DEAD_BELOW_DB:g} dB weak. An echo can do that, so clear the "
+            "space in front of the array and move the source; if it stays, the board is faulty"
         )
     return None
 
@@ -160,6 +161,11 @@ def calibrate(
     levels_db = 20 * np.log10(np.abs(errors))
     inputs_db = np.array([levels_db[i == PLUTO_INPUT].mean() for i in (0, 1)])
     levels_db -= inputs_db[PLUTO_INPUT]
+    if np.ptp(levels_db) > _WIDEST_SPREAD_DB:
+        raise PoorFitError(
+            f"the elements differ by {np.ptp(levels_db):.0f} dB; ADI's factory test allows 6. "
+            "A strong echo does that: move the kit and the source away from walls and metal"
+        )
     return Calibration(
         channel_db=tuple(_rounded(inputs_db.max() - inputs_db, 2)),  # type: ignore[arg-type]
         gain=_rounded(10 ** ((levels_db.min() - levels_db) / 20), 4),

@@ -61,8 +61,8 @@ class PhaserFrontEnd(FrontEnd):
     def _check_calibration(self) -> tuple[str, ...]:
         if self.calibration is None:
             _log.warning(
-                "The kit is uncalibrated, so its beams point the wrong way and its angles cannot "
-                "be trusted. Run hiepm calibrate, then set radio.calibration."
+                "warning: the kit is uncalibrated, so its beams point the wrong way and its angles "
+                "cannot be trusted. Run hiepm calibrate, then set radio.calibration."
             )
             return ("uncalibrated",)
         receiver = self.receiver
@@ -70,7 +70,7 @@ class PhaserFrontEnd(FrontEnd):
             receiver.carrier_hz, receiver.gain_db, receiver.radio.mirror
         )
         for mismatch in mismatches:
-            _log.warning("%s. Run hiepm calibrate again.", mismatch)
+            _log.warning("warning: %s. Run hiepm calibrate again.", mismatch)
         return ("calibration mismatch",) if mismatches else ()
 
     def _noise(self, amplitudes: Floats) -> Floats:
@@ -107,7 +107,7 @@ class PhaserFrontEnd(FrontEnd):
             if self._target_snr_db is not None and self._gauge_new_pilots():
                 heard = self.receiver.listen(handle.codes.row(beam), position)
         except PeerError as error:
-            _log.warning("%s. Trying again for %g s.", error, self.receiver.radio.retry_s)
+            _log.warning("warning: %s. Trying again for %g s.", error, self.receiver.radio.retry_s)
             self.receiver.recover()
             _log.warning("The kit is back, and set up afresh.")
             return np.zeros(self.n_pilots, complex), DROPPED
@@ -141,6 +141,8 @@ class PhaserFrontEnd(FrontEnd):
         # A pilot that went off meanwhile would be gauged too low, and is left for next time.
         new &= powers[-2:].max(axis=0) > powers.mean(axis=0) / 30
         self._kept[new] = np.minimum(10 ** (self._target_snr_db / 10) / snrs, 1)[new]
+        if np.all(self._kept == 1):
+            self.notes = (*self._calibration_notes, f"already under {self._target_snr_db:g} dB")
         return True
 
     def calibration_document(self) -> dict[str, Any] | None:

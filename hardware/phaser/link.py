@@ -110,7 +110,7 @@ class Link(Device):
     def tune(self, tuning: Tuning) -> None:
         """Set both LOs."""
         with talking_to(self._phaser_name):
-            self._phaser.lo = min(tuning.lo_hz, plan.HIGHEST_LO_HZ)
+            self._phaser.lo = tuning.lo_hz
         if tuning.rx_lo_hz != self._rx_lo_hz:
             with talking_to(self._pluto_name):
                 self._sdr.rx_lo = self._rx_lo_hz = int(tuning.rx_lo_hz)

@@ -46,6 +46,12 @@ class Tuning:
         """The radio frequency that falls on DC."""
         return self.lo_hz - self.rx_lo_hz
 
+    def raised(self, shift_hz: float) -> "Tuning":
+        """Return a tuning that puts every line ``shift_hz`` higher at baseband."""
+        if self.lo_hz + shift_hz <= HIGHEST_LO_HZ:
+            return Tuning(self.lo_hz + shift_hz, self.rx_lo_hz)
+        return Tuning(self.lo_hz, round(self.rx_lo_hz - shift_hz))
+
 
 def pilots_hz(carrier_hz: float, n_pilots: int) -> list[float]:
     """Return each UE's radio frequency."""

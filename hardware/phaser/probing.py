@@ -18,6 +18,7 @@ MOST_STALE = 20
 _SEARCH_STEP_HZ = 7.5e6  # under half the flat band, so that one step covers the next one's DC
 _SEARCH_IF_HZ = int(HIGHEST_LO_HZ - SEARCHED_HZ[1] - 20e6)
 _N_FLOOR_CAPTURES = 32
+_GAIN_STEP_DB = 40  # enough to lift the noise clear of the converter's own
 
 
 class NoToneError(PeerError):
@@ -56,12 +57,13 @@ def count_stale(link: Link, gain_db: int) -> int:
     a step to see even with no pilot.
     """
     counts: list[int] = []
+    dark_db = min(gain_db, RX_GAIN_RANGE_DB[1] - _GAIN_STEP_DB)
     for _ in range(3):
         link.apply(full_gain())
-        link.set_gain(min(gain_db + 20, RX_GAIN_RANGE_DB[1]))
+        link.set_gain(dark_db + _GAIN_STEP_DB)
         lit = _power(link.capture(MOST_STALE if not counts else max(counts) + 1))
         link.apply(dark())
-        link.set_gain(min(gain_db, RX_GAIN_RANGE_DB[1] - 20))
+        link.set_gain(dark_db)
         n_watched = MOST_STALE if not counts else max(counts) + 3
         powers = np.array([_power(link.capture()) for _ in range(n_watched)])
         if not lit > 2 * powers[-1]:
@@ -173,7 +175,7 @@ def find_spurs(link: Link, n_discarded: int, tuning: Tuning) -> Floats:
     """
     spectra = []
     for shift_hz in (1.37e6, 0.0):
-        link.tune(Tuning(tuning.lo_hz + shift_hz, tuning.rx_lo_hz))
+        link.tune(tuning.raised(shift_hz))
         spectra.append(mean_spectra(link, n_discarded, dark()).sum(axis=0))
     steady = np.minimum(*spectra)
     return np.where(detection.usable() & (steady > 2 * detection.noise_floor(steady)), steady, 0)

@@ -109,7 +109,7 @@ class Receiver(Device):
         if self.pilots.output is not None:  # that UE's frequency would move with the LO
             return
         if shift_hz := self.follower.wanted_shift_hz():
-            self.tuning = Tuning(self.tuning.lo_hz + shift_hz, self.tuning.rx_lo_hz)
+            self.tuning = self.tuning.raised(shift_hz)
             self.follower.shift(shift_hz)
             self.link.tune(self.tuning)
 

@@ -42,7 +42,7 @@ class PlutoTransmitter(Transmitter):
                 "carrier, but a Pluto reaches only 70 to 6000 MHz (325 to 3800 as sold)"
             )
         self._sdr: Any = None
-        self._may_be_on = False
+        self._may_be_on = True  # left so by another program
         self.key(False)
         atexit.register(self.close)
 
@@ -60,7 +60,8 @@ class PlutoTransmitter(Transmitter):
                 gain = f"tx_hardwaregain_chan{self._channel}"
                 if not on:
                     setattr(self._sdr, gain, SILENT_DB)
-                    self._sdr.disable_dds()
+                    if self._may_be_on:
+                        self._sdr.disable_dds()
                     self._may_be_on = False
                 # A base station that starts, or a power cut, undoes the settings.
                 elif not self._may_be_on or not self._is_set_up(gain):

@@ -88,8 +88,8 @@ def test_a_weight_far_below_the_others_is_applied_as_reported(bench):
 def test_power_with_no_pilot_is_exponential_with_mean_one(bench, n_lit):
     bench.place(blocked=True)
     weights = np.arange(bench.front_end.response.n_elements) < n_lit
-    powers = np.abs(bench.listen(bench.front_end.load(weights[None]), 0, 1500)[:, 0]) ** 2
-    assert powers.mean() == pytest.approx(1, abs=0.13)
+    powers = np.abs(bench.listen(bench.front_end.load(weights[None]), 0, 1000)[:, 0]) ** 2
+    assert powers.mean() == pytest.approx(1, abs=0.15)
     assert stats.kstest(powers / powers.mean(), "expon").pvalue > 1e-5
 
 

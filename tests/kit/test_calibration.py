@@ -81,6 +81,15 @@ def test_a_bad_bench_is_refused_with_its_cause(rig, command, error, message):
         calibrating.calibrate(receiver, 0, 0.5)
 
 
+def test_a_room_with_a_strong_echo_is_refused():
+    echo = {"gain_db": -5, "angle_deg": 15, "phase_deg": 0}
+    with (
+        emulated({"emulator.board": "ideal", "channel.paths": [echo]}) as emulation,
+        pytest.raises(calibrating.PoorFitError, match="strong echo"),
+    ):
+        calibrate_kit(emulation.scenario, angle_deg=0, range_m=100)
+
+
 def test_a_source_that_moves_meanwhile_is_refused(rig):
     receiver, kit = rig
     with pytest.raises(calibrating.PoorFitError, match="disagree"):

@@ -70,6 +70,10 @@ def test_backing_off_gives_the_stated_snr_and_unit_noise_and_says_so(front_end, 
     assert front_end.notes == ("backed off to 5 dB",)
     kit.apply(Block(blocked=True))
     assert stats.kstest(powers(front_end, beams, n_slots=300)[:, 0], "expon").pvalue > 1e-5
+    kit.apply(Block(blocked=False))
+    front_end.back_off(70)
+    assert decibels(powers(front_end, beams)) == pytest.approx(60 + ARRAY_GAIN_DB, abs=0.3)
+    assert front_end.notes == ("already under 70 dB",)
     front_end.back_off(None)
     assert front_end.notes == ()
 
