@@ -97,7 +97,9 @@ def _tree(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codeb
 
 def _random_beams(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:
     search = scenario.search
-    default = default_directions(search.bins, model=search.model, measurement=search.measurement)
+    default = default_directions(
+        search.bins, model=search.model, measurement=search.measurement, style=search.codebook
+    )
     return random_pool(
         response,
         grid.sector_rad,

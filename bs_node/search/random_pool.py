@@ -16,12 +16,15 @@ _LOADING_PER_ANGLE = 1.0
 _PASSES = 10
 
 
-def default_directions(n_bins: int, *, model: str, measurement: str) -> int:
+def default_directions(n_bins: int, *, model: str, measurement: str, style: str) -> int:
     """Return the q that did best when measured.
 
     The phase tells wide beams apart. Without it a beam must stand out from the noise, and further
-    still from the sidelobes that the robust model allows for.
+    still from the sidelobes that the robust model allows for. Wide ``loaded`` beams are weak, and
+    too much alike.
     """
+    if style == "loaded":
+        return max(1, n_bins // 16)
     if model == "robust":
         return max(1, n_bins // 8, min(4, n_bins // 4))
     return n_bins // 2 if measurement == "iq" else max(1, 3 * n_bins // 8)

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,7 +21,6 @@ from bs_node.study.compiled_trials import run_trials
 from bs_node.study.fingerprint import file_stamps
 from hardware.interfaces import LoadedBeams
 from hardware.jit import pinned
-from sim_backend.world import World
 
 _THIS_THREAD = threading.local()
 
@@ -36,13 +35,41 @@ class BlockResult:
     """When it ended, or when it arrived from another process."""
 
 
-def blocks_of(scenario: Scenario, n_trials: int) -> Sequence[int]:
-    """Return each block's first trial. Simulated time, and a tracked walk, restart with a block."""
-    return range(0, n_trials, block_size(scenario))
+class CompiledTrials:
+    """Runs one UE's trials in the compiled loop. Only one thread may use it."""
+
+    def __init__(self, scenario: Scenario, design: Design, state: SearchState) -> None:
+        self._scenario, self._design, self._state = scenario, design, state
+        self._weights = design.codebook.weights
+        self._scorer = make_scorer(design.response, design.grid, design.codebook, self._weights)
+        self._loop: Callable[..., None] | None = None
+
+    def run(self, trials: range) -> BlockResult:
+        """Run some trials in a new World."""
+        scenario, response, tally = self._scenario, self._design.response, empty_tally()
+        assumed_db = scenario.search.assumed_snr_db
+        arguments = (
+            self._state,
+            make_world(scenario, response).state,
+            self._weights,
+            self._scorer,
+            tally,
+            (trials.start, trials.stop),
+            scenario.timing.simulated_slot_s,
+            0.0 if assumed_db is None else 10 ** (assumed_db / 20),
+            np.zeros(response.n_elements, complex),
+        )
+        self._loop = self._loop or pinned(run_trials, *arguments)
+        start_s = time.perf_counter()
+        self._loop(*arguments)
+        return BlockResult([tally], time.perf_counter() - start_s)
 
 
 def block_size(scenario: Scenario) -> int:
-    """Return the trials in a block: enough that setting one up costs little beside running it."""
+    """Return the trials in a block: enough that setting one up costs little beside running it.
+
+    Simulated time, and a tracked walk, restart with each block.
+    """
     search = scenario.search
     quick = search.model == "paper" and search.policy != "greedy" and not needs_python(scenario)
     return 4000 if quick else 500
@@ -61,11 +88,10 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
     same numbers.
     """
     scenario = free_running(scenario)
-    design, states = _prepared(scenario)
-    world = make_world(scenario, design.response)
+    design, states, loop = _prepared(scenario)
     if compiled and not needs_python(scenario):
-        return run_compiled(scenario, design, states[0], world, trials)
-    weights = design.codebook.weights
+        return loop.run(trials)
+    weights, world = design.codebook.weights, make_world(scenario, design.response)
     backend = simulated_backend(scenario, world)
     aligner = join_aligner(scenario, backend, design, LoadedBeams(weights, weights), states)
     start_s = time.perf_counter()
@@ -91,7 +117,7 @@ def run_on_receiver(
         return BlockResult(aligner.tallies, time.perf_counter() - start_s)
 
 
-def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState]]:
+def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState], CompiledTrials]:
     """Each thread keeps the tables of its latest scenario, since a search writes to its own."""
     key = (scenario, file_stamps(scenario))
     if getattr(_THIS_THREAD, "key", None) != key:
@@ -101,7 +127,8 @@ def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState]]:
             search_state(scenario, design, design.codebook.weights, coherent=True, ue=ue)
             for ue in range(len(scenario.ues))
         ]
-        _THIS_THREAD.key, _THIS_THREAD.prepared = key, (design, states)
+        _THIS_THREAD.prepared = (design, states, CompiledTrials(scenario, design, states[0]))
+        _THIS_THREAD.key = key
     return _THIS_THREAD.prepared
 
 
@@ -110,26 +137,3 @@ def _run_round(aligner: Aligner, trial: int, *, carry_on: bool) -> None:
         aligner.begin(ue, trial, keep_belief=carry_on)
     while aligner.open_ues:
         aligner.step()
-
-
-def run_compiled(
-    scenario: Scenario, design: Design, state: SearchState, world: World, trials: range
-) -> BlockResult:
-    """Run one UE's trials in the compiled loop, on parts that are already built."""
-    weights, assumed_db = design.codebook.weights, scenario.search.assumed_snr_db
-    tally = empty_tally()
-    arguments = (
-        state,
-        world.state,
-        weights,
-        make_scorer(design.response, design.grid, design.codebook, weights),
-        tally,
-        (trials.start, trials.stop),
-        scenario.timing.simulated_slot_s,
-        0.0 if assumed_db is None else 10 ** (assumed_db / 20),
-        np.zeros(design.response.n_elements, complex),
-    )
-    run = pinned(run_trials, *arguments)
-    start_s = time.perf_counter()
-    run(*arguments)
-    return BlockResult([tally], time.perf_counter() - start_s)

@@ -114,3 +114,6 @@ def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
         axes.vlines(x[~zeros], low[~zeros], high[~zeros], colors=colour, linewidth=0.9)
         marked = zeros if x.dtype.kind == "U" else zeros & ~np.append(False, zeros[:-1])
         axes.plot(x[marked], high[marked], "v", color=colour, markerfacecolor="none", markersize=5)
+        if x.dtype.kind != "U" and line != "none":
+            for i in np.flatnonzero(marked[1:]):
+                axes.plot(x[i : i + 2], [y[i], high[i + 1]], line, color=colour, alpha=0.4)

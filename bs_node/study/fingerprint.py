@@ -30,6 +30,8 @@ def self_contained(scenario: Scenario) -> Scenario:
     policy = scenario.search.policy
     if scenario.search.has_user_policy:
         policy = anchored(policy, Path.cwd())
+    if not paths and policy == scenario.search.policy:
+        return scenario
     return changed(scenario, {**paths, "search.policy": policy})
 
 

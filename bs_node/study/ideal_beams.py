@@ -18,7 +18,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.search.steps import SearchState
 from bs_node.station.results import Result, result_fields
 from bs_node.study import theory
-from bs_node.study.blocks import run_compiled
+from bs_node.study.blocks import CompiledTrials
 from hardware.arrays import Floats
 from hardware.interfaces import LoadedBeams
 from hardware.response import TabulatedArray
@@ -37,9 +37,7 @@ class LemmaCheck:
 
 def ideal_result(scenario: Scenario, n_trials: int) -> Result:
     """Return the result fields of a scenario like the ``paper`` preset, on ideal beams."""
-    scenario, design, state = _prepare(scenario)
-    world = make_world(scenario, design.response)
-    block = run_compiled(scenario, design, state, world, range(n_trials))
+    block = CompiledTrials(*_prepare(scenario)).run(range(n_trials))
     measurement = scenario.search.measurement
     return result_fields(block.tallies, seconds=block.seconds, measurement=measurement)
 

@@ -98,14 +98,14 @@ def gallager_exponent(share: float, flip: float, rate: float) -> float:
     return max(float(np.max(-np.log(np.sum(outputs ** (1 + _RHOS), axis=0)) - _RHOS * rate)), 0.0)
 
 
-def gallager_bound(snr: float, n_slots: int = 28, n_bins: int = 128) -> float:
-    """Return the bound on random search's error, at the best number of directions."""
+def gallager_bound(snr: float, n_slots: int = 28, n_bins: int = 128) -> tuple[float, int]:
+    """Return the bound on random search's error, and the number of directions that is best."""
     rate = math.log(n_bins) / n_slots
-    exponents = (
+    exponents = [
         gallager_exponent(share, math.exp(log_flip(snr * ideal_gain(share))), rate)
         for share in np.arange(1, n_bins // 2 + 1) / n_bins
-    )
-    return math.exp(-n_slots * max(exponents))
+    ]
+    return math.exp(-n_slots * max(exponents)), int(np.argmax(exponents)) + 1
 
 
 def bisection_error(snr: float, n_slots: int = 28, n_levels: int = 7) -> float:
@@ -116,6 +116,15 @@ def bisection_error(snr: float, n_slots: int = 28, n_levels: int = 7) -> float:
     looks = n_slots // (2 * n_levels)
     powers = [looks * snr * ideal_gain(2.0**-level) for level in range(1, n_levels + 1)]
     return -math.expm1(sum(math.log1p(-math.exp(-power / 2) / 2) for power in powers))
+
+
+def bare_efficiency(snr: float, rician_k: float | None = None) -> float:
+    """Return ``E log₂(1 + snr |α|²)``: one element and no search, with α = 1 or else Rician."""
+    if rician_k is None:
+        return math.log2(1 + snr)
+    nodes, weights = np.polynomial.hermite.hermgauss(40)
+    powers = ((math.sqrt(rician_k) + nodes[:, None]) ** 2 + nodes**2) / (1 + rician_k)
+    return float(weights @ np.log2(1 + snr * powers) @ weights / math.pi)
 
 
 def extrinsic_divergence(posterior: Floats, chances: Floats) -> float:

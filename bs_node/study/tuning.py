@@ -5,13 +5,14 @@ same trials are used at each ε, so it rises without noise, and nothing but the 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
+from bs_node.station.results import Result
 from bs_node.study.runner import Runner
-from bs_node.study.sweep import Point, fields_of
+from bs_node.study.sweep import Point, results_of
 from hardware.errors import InputError
 
 LEAST_EPSILON = 1e-15
@@ -26,17 +27,32 @@ _MOST_STEPS = 12
 class _Bracket:
     """The Illinois method, which first extrapolates until the target is passed."""
 
+    target: float
     x: float
     most_x: float
     low: tuple[float, float]  # an x, and by how much the mean length there exceeds the target
     high: tuple[float, float] | None = None
     last_side: int = 0
+    steps_left: int = _MOST_STEPS
+    best: tuple[float, float] = (math.inf, 0.0)  # the least distance from the target, and its ε
 
     @property
     def epsilon(self) -> float:
         return float(f"{1 / (1 + math.exp(self.x)):.5g}")
 
-    def move(self, excess: float) -> None:
+    def take(self, result: Result) -> None:
+        """Take in the result at ``epsilon``."""
+        excess = (result["mean_slots"] or 0) - self.target
+        self.best = min(self.best, (abs(excess), self.epsilon))
+        # Nearer than a fraction of these trials' own scatter would be no nearer the truth.
+        tolerance = max(_TOLERANCE, 0.3 / math.sqrt(max(result["rounds"], 1)))
+        if abs(excess) < tolerance * self.target or (excess < 0 and self.x >= self.most_x):
+            self.steps_left = 0
+        else:
+            self.steps_left -= 1
+            self._move(excess)
+
+    def _move(self, excess: float) -> None:
         if self.high is None and excess < 0:
             slope = (excess - self.low[1]) / (self.x - self.low[0])
             self.low = (self.x, excess)
@@ -53,6 +69,16 @@ class _Bracket:
         self.x = self.low[0] + share * (self.high[0] - self.low[0])
 
 
+def tuned_epsilon(
+    scenario: Scenario, mean_slots: float, run: Callable[[Scenario], Result]
+) -> float:
+    """Return the ε for one scenario, which ``run`` tries."""
+    bracket = _first_bracket(scenario, mean_slots)
+    while bracket.steps_left:
+        bracket.take(run(_with_epsilon(scenario, bracket.epsilon)))
+    return bracket.best[1]
+
+
 def tuned_points(
     points: Sequence[Point], mean_slots: float, n_trials: int, runner: Runner
 ) -> list[Point]:
@@ -62,23 +88,16 @@ def tuned_points(
         for i, point in enumerate(points)
         if has_variable_length(point.scenario)
     }
-    best: dict[int, tuple[float, float]] = {}
-    for _ in range(_MOST_STEPS):
-        tried = {i: _with_epsilon(points[i].scenario, b.epsilon) for i, b in brackets.items()}
-        all_totals = replace(runner, advance=lambda n: None).totals([*tried.values()], n_trials)
-        for (i, scenario), totals in zip(tried.items(), all_totals, strict=True):
-            bracket = brackets[i]
-            excess = (fields_of(scenario, totals)["mean_slots"] or 0) - mean_slots
-            best[i] = min(best.get(i, (math.inf, 0.0)), (abs(excess), bracket.epsilon))
-            if abs(excess) < _TOLERANCE * mean_slots or (
-                excess < 0 and bracket.x >= bracket.most_x
-            ):
-                del brackets[i]
-            else:
-                bracket.move(excess)
+    runner = replace(runner, advance=lambda n: None)
+    while unsettled := {i: bracket for i, bracket in brackets.items() if bracket.steps_left}:
+        tried = [
+            Point({}, _with_epsilon(points[i].scenario, b.epsilon)) for i, b in unsettled.items()
+        ]
+        for i, result in zip(unsettled, results_of(tried, n_trials, runner), strict=True):
+            brackets[i].take(result)
     tuned = []
     for i, point in enumerate(points):
-        epsilon = best[i][1] if i in best else point.scenario.search.epsilon
+        epsilon = brackets[i].best[1] if i in brackets else point.scenario.search.epsilon
         varied = point.varied | {"search.epsilon": epsilon}
         tuned.append(Point(varied, _with_epsilon(point.scenario, epsilon)))
     return tuned
@@ -99,7 +118,8 @@ def _first_bracket(scenario: Scenario, mean_slots: float) -> _Bracket:
         )
     least = LEAST_EPSILON if search.model == "paper" else _LEAST_ROBUST_EPSILON
     # Asked for no more certainty than the prior gives, a search stops after one slot.
-    return _Bracket(x=0.0, most_x=-math.log(least), low=(-math.log(search.bins), 1 - mean_slots))
+    low = (-math.log(search.bins), 1 - mean_slots)
+    return _Bracket(mean_slots, x=0.0, most_x=-math.log(least), low=low)
 
 
 def _with_epsilon(scenario: Scenario, epsilon: float) -> Scenario:

@@ -1,0 +1,70 @@
+"""``hiepm figures``."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bs_node.cli.options import JsonOption, print_json, say
+from bs_node.cli.study_options import FreshOption, SchedulerOption, WorkersOption, need_matplotlib
+from bs_node.study.figures.names import FIGURES
+from hardware.errors import InputError
+from hardware.text_files import check_writable
+
+_TRIALS, _QUICK_TRIALS = 8000, 300
+_FOLDER = Path("figures")
+
+
+def command(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help=f"Only these, of: {', '.join(FIGURES)}."),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to save in.")] = _FOLDER,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer trials and SNRs: a first look.")
+    ] = False,
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            min=40,
+            max=10**9,
+            metavar="N",
+            help=f"Trials per point: {_TRIALS}, or {_QUICK_TRIALS} if quick.",
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    fresh: FreshOption = False,
+) -> None:
+    """Draw the paper's figures and ours, as PNG and PDF, with their numbers as CSV.
+
+    If it is interrupted, the same command carries on from where it stopped.
+    """
+    for name in names or ():
+        if name not in FIGURES:
+            raise InputError(f"there is no figure {name!r}; choose from {', '.join(FIGURES)}")
+    wanted = [name for name in FIGURES if not names or name in names]
+    need_matplotlib()
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {out}: {error.strerror}") from None
+    check_writable(out / f"{wanted[0]}.csv")
+
+    from bs_node.cli.sweep_display import open_runner
+    from bs_node.study.figures.lab import Lab
+    from bs_node.study.figures.saving import save_figure
+
+    files, start_s = {}, time.perf_counter()
+    with open_runner(workers, scheduler, fresh, None) as runner:
+        lab = Lab(runner, trials or (_QUICK_TRIALS if quick else _TRIALS), coarse=quick)
+        for number, name in enumerate(wanted, start=1):
+            files[name] = [str(file) for file in save_figure(name, lab, out)]
+            say(f"{number:2}/{len(wanted)}  {time.perf_counter() - start_s:4.0f} s  {name}")
+    if as_json:
+        print_json({"version": 1, "seconds": time.perf_counter() - start_s, "files": files})
+    else:
+        print(f"Saved in {out}, each as PNG, PDF and CSV.")
