@@ -1,18 +1,17 @@
 """What ``hiepm demo`` does differently on a kit, real or emulated."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 from bs_node.assembly.emulator import emulator_in_thread
 from bs_node.assembly.kit import check_fits_kit, pilots_of
+from bs_node.assembly.kit_scenario import moved_to_kit, stated_keys
 from bs_node.cli.demo_processes import Children
 from bs_node.cli.options import say
 from bs_node.rig.calibration import RANGES_M, calibrate_kit
-from bs_node.scenario.loading import changed, parse_overrides, presets, to_toml
+from bs_node.scenario.loading import changed, parse_overrides, to_toml
 from bs_node.scenario.types import Scenario
 from hardware.phaser.calibration import Calibration, write_calibration
-from hardware.text_files import read_text
 
 _CARRIED_BY_HAND = {"channel.speed_deg_per_s": 15, "channel.level_wander_db": 2}
 
@@ -21,18 +20,18 @@ def with_demo_defaults(
     settings: Scenario, source: str | None, assignments: list[str] | None, *, emulate: bool
 ) -> Scenario:
     """Track, and have an emulated source carried about, where the user has not said otherwise."""
+    stated = stated_keys(source, parse_overrides(assignments or ()))
+    settings = moved_to_kit(settings, stated)
     check_fits_kit(settings)
-    text = "" if source is None or source in presets() else read_text(source, "scenario")
-    text = re.sub(r"#.*", "", text)
-    given = {key.rpartition(".")[2] for key in parse_overrides(assignments or ())}
-    given |= set(re.findall(r"(\w+)\s*=", text))
     search = settings.search
     changes: dict[str, Any] = {}
     can_track = search.model == "robust" and search.policy not in ("bisection", "sweep")
-    if can_track and search.stop == "fixed" and "track" not in given:
+    if can_track and search.stop == "fixed" and "search.track" not in stated:
         changes["search.track"] = True
-    moves = emulate and (search.track or bool(changes))
-    if moves and not given & {"angle_deg", "speed_deg_per_s", "level_wander_db"}:
+    placed = stated & {"channel.angle_deg", *_CARRIED_BY_HAND} or any(
+        ue.angle_deg is not None for ue in settings.ues
+    )
+    if emulate and (search.track or changes) and not placed:
         changes |= _CARRIED_BY_HAND
     return changed(settings, changes)
 

@@ -74,9 +74,11 @@ class Doctor:
             yield _tone(receiver, snrs_db.max())
             yield (clipping := _clipping(receiver))
             yield (elements := _elements(snrs_db))
-            yield _steadiness(receiver)
+            yield (steadiness := _steadiness(receiver))
             if clipping.status != "ok" or elements.status != "ok":
                 return
+            if steadiness.status == "ok":
+                yield _beam_ram(receiver)
             self._check = "calibration"
             yield _calibration(receiver, calibration)
             if self._wants_survey:
@@ -203,6 +205,15 @@ def _steadiness(receiver: Receiver) -> Finding:
         advice = "Put the source on a stand, and keep people out of the path"
         return Finding("steadiness", "warn", f"{detail}. {advice}")
     return Finding("steadiness", "ok", detail)
+
+
+def _beam_ram(receiver: Receiver) -> Finding:
+    if probing.ram_recalls(receiver.link, receiver.n_discarded):
+        return Finding("beam RAM", "ok", "recalled beams match written ones")
+    detail = "recalled beams differ from written ones. Keep radio.beam_ram = false"
+    if receiver.radio.beam_ram:
+        return _failed("beam RAM", detail)
+    return Finding("beam RAM", "warn", detail)
 
 
 def _calibration(receiver: Receiver, calibration: Calibration | None) -> Finding:

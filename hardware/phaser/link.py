@@ -12,6 +12,7 @@ from hardware.errors import PeerError
 from hardware.interfaces import Device
 from hardware.phaser import plan
 from hardware.phaser.beamformers import Beamformers
+from hardware.phaser.claim import claimed
 from hardware.phaser.codes import Codes
 from hardware.phaser.connecting import (
     check_phaser,
@@ -33,6 +34,7 @@ class Link(Device):
     """Every method raises ``PeerError`` if the kit does not answer. ``connect`` then starts afresh.
 
     ``output`` is the Phaser's transmit port to enable for a UE, or None to keep that path off.
+    No other program on this machine can open the kit until ``close``, even while it is lost.
     """
 
     def __init__(self, radio: Radio, output: int | None = None) -> None:
@@ -43,7 +45,10 @@ class Link(Device):
         self._sdr: Any = None
         self._beamformers: Beamformers | None = None
         self._rx_lo_hz: int | None = None
-        self.connect()
+        with contextlib.ExitStack() as claim:
+            claim.enter_context(claimed(radio.phaser_uri, radio.pluto_uri))
+            self.connect()
+            self._claim = claim.pop_all()
 
     def connect(self) -> None:
         """Drop any old connection, and leave the kit receiving with its transmitters down."""
@@ -149,9 +154,10 @@ class Link(Device):
 
     def close(self) -> None:
         """Turn the transmit path off, as far as it can be reached, and disconnect."""
-        if self._beamformers is not None:
-            with contextlib.suppress(PeerError), talking_to(self._pluto_name):
-                self._silence()
-            with contextlib.suppress(PeerError), talking_to(self._phaser_name):
-                self._set_pin("VCTRL_2", False)
-        self._release()
+        with self._claim:
+            if self._beamformers is not None:
+                with contextlib.suppress(PeerError), talking_to(self._pluto_name):
+                    self._silence()
+                with contextlib.suppress(PeerError), talking_to(self._phaser_name):
+                    self._set_pin("VCTRL_2", False)
+            self._release()

@@ -179,3 +179,23 @@ def find_spurs(link: Link, n_discarded: int, tuning: Tuning) -> Floats:
         spectra.append(mean_spectra(link, n_discarded, dark()).sum(axis=0))
     steady = np.minimum(*spectra)
     return np.where(detection.usable() & (steady > 2 * detection.noise_floor(steady)), steady, 0)
+
+
+def ram_recalls(link: Link, n_discarded: int) -> bool:
+    """Whether beams from the chips' memory sound as they do when written. Needs a steady pilot.
+
+    One position is rewritten and recalled at once, which some users have seen come a cycle late.
+    """
+
+    def levels(codes: Codes, position: int | None = None) -> Floats:
+        link.apply(codes, position)
+        return np.asarray(np.std(link.capture(n_discarded), axis=1))
+
+    beams = _quarter_beams()
+    beams.append(beams[0]._replace(attenuated=beams[0].on, gain=beams[0].gain // 2))
+    written = np.array([levels(codes) for codes in beams])
+    for position, codes in enumerate(beams):
+        link.store(codes, position)
+    recalled = [levels(codes, position) for position, codes in enumerate(beams)]
+    rewritten = [levels(codes, 0) for codes in beams]
+    return bool(np.all(np.abs(np.array([recalled, rewritten]) - written) < written.max(axis=0) / 4))

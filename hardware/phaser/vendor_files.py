@@ -5,6 +5,7 @@ bytes, and any other name is refused.
 """
 
 import io
+import logging
 import pickle
 import pickletools
 import struct
@@ -21,6 +22,7 @@ _FILES = {
     "carrier_hz": "hb100_freq_val.pkl",
 }
 _STRUCT_CODES = {"f8": "d", "f4": "f", "i8": "q", "i4": "i"}
+_log = logging.getLogger(__name__)
 
 
 class _Dtype:
@@ -68,6 +70,9 @@ def read_vendor_folder(folder: Path) -> dict[str, Any]:
         )
     present = {key: folder / name for key, name in _FILES.items() if (folder / name).exists()}
     fields = {key: _read_numbers(path) for key, path in present.items()}
+    for key in ("channel_db", "gain"):
+        if key not in fields:
+            _log.warning("warning: %s has no %s, so that goes uncorrected.", folder, _FILES[key])
     if isinstance(fields.get("channel_db"), list):
         # ADI's scripts apply whole dB only, and the gain factors were measured after that.
         fields["channel_db"] = [value // 1 for value in fields["channel_db"]]

@@ -26,6 +26,7 @@ def test_a_sound_kit_passes_and_its_rooms_echo_is_measured(tmp_path):
     with emulated(room | {"radio.calibration": tmp_path / "cal.json"}) as emulation:
         findings, survey = examine(emulation.scenario, survey=True, sides=True)
     assert failures(findings) == {}
+    assert findings["beam RAM"].status == "ok"
     assert (findings["survey"].status, findings["left and right"].status) == ("warn", "ok")
     assert (survey.source_deg, survey.echo_db) == pytest.approx((15, -8), abs=0.5)
     assert survey.echo_deg == pytest.approx(-35, abs=1.5)
@@ -43,13 +44,16 @@ def test_a_single_path_shows_no_echo():
     assert echo_db < -30
 
 
-def test_swapped_sides_are_found_without_a_calibration():
+def test_swapped_sides_and_a_chip_that_ignores_its_ram_are_found_without_a_calibration():
     with emulated({"emulator.mirrored": True, "emulator.stale_captures": 2}) as emulation:
+        chip = emulation.kit.board.chips["BEAM0"]
+        accept = chip.accept
+        chip.accept = lambda *write: "0" if write[1] == "beam_mem_enable" else accept(*write)
         findings, _ = examine(emulation.scenario, sides=True)
     assert list(failures(findings)) == ["left and right"]
     assert "radio.mirror = true" in findings["left and right"].detail
     assert findings["stale captures"].detail.startswith("2 after")
-    assert findings["calibration"].status == "warn"
+    assert findings["calibration"].status == findings["beam RAM"].status == "warn"
 
 
 def test_a_dead_element_and_clipping_are_both_named():

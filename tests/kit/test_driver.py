@@ -1,5 +1,8 @@
 """What the driver does beyond the contract that it shares with the simulator."""
 
+import os
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -11,12 +14,14 @@ from bs_node.scenario.loading import changed, load_scenario
 from hardware.errors import InputError, PeerError
 from hardware.interfaces import CLIPPED, DROPPED
 from hardware.phaser import connecting
+from hardware.phaser.claim import claimed
 from sim_backend.emulator import receive_path
 from sim_backend.emulator.messages import Outage
 from sim_backend.world_messages import Block, Move, SetSnr
 from tests.kit.rigs import SECOND_PLUTO, decibels, driven, emulated, pencils, powers
 
 ARRAY_GAIN_DB = 10 * np.log10(8)
+URI_KEYS = ("phaser_uri", "pluto_uri")
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +102,34 @@ def test_only_what_changed_is_written_and_a_stored_beam_takes_six_trips(front_en
     assert [n_trips(direct, beam) for beam in (0, 1, 1)] == [0, 2, 0]
     n_trips(stored, 0)
     assert [n_trips(stored, beam) for beam in (1, 1, 0)] == [6, 0, 6]
+
+
+def test_a_second_base_station_leaves_a_kit_in_use_alone_under_any_of_its_names(front_end, kit):
+    before = kit.phaser_server.n_commands, kit.pluto_server.n_commands
+    radio = front_end.receiver.radio
+    for host in ("127.0.0.1", "localhost"):
+        uris = {key: getattr(radio, key).replace("127.0.0.1", host) for key in URI_KEYS}
+        with pytest.raises(PeerError, match="in use by another hiepm"):
+            open_kit(load_scenario("phaser", {"radio": uris}))
+    assert (kit.phaser_server.n_commands, kit.pluto_server.n_commands) == before
+
+
+def test_a_claim_ends_with_its_process_and_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    script = (
+        "from hardware.phaser.claim import claimed\n"
+        "with claimed('ip:127.0.0.1'): print(flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, "-c", script], env=environment, **pipes) as holder:
+        holder.stdout.readline()
+        with pytest.raises(PeerError, match="in use"), claimed("ip:127.0.0.1:30431"):
+            pass
+        holder.kill()
+    with claimed("ip:127.0.0.1", "ip:127.0.0.1:30431", "ip:127.0.0.1:50901"):
+        assert len(list(tmp_path.iterdir())) == 2
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize("outage", [("disconnect", 0.5), ("freeze", 2.5)])

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, scenario_from
+from bs_node.scenario.loading import parse_overrides, presets
 from hardware.text_files import check_writable, write_atomically
 
 
@@ -33,11 +34,13 @@ def command(
 ) -> None:
     """Serve an emulated Phaser and Pluto on this machine, until Ctrl-C."""
     from bs_node.assembly.emulator import open_emulator, send_fault, write_scenario
+    from bs_node.assembly.kit_scenario import moved_to_kit, stated_keys
 
     loaded = scenario_from(scenario, assignments, default="phaser")
     if fault is not None:
         send_fault(loaded, fault)
         return
+    loaded = moved_to_kit(loaded, stated_keys(scenario, parse_overrides(assignments or ())))
     for path in (out, addresses):
         if path is not None:
             check_writable(path)
@@ -50,7 +53,8 @@ def command(
             print(json.dumps(emulation.addresses), flush=True)
         else:
             options = " ".join(f"--set {key}={uri}" for key, uri in emulation.addresses.items())
-            target = out or f"{scenario or 'phaser'} {options}"
+            is_file = scenario is not None and scenario not in presets()
+            target = out or f"{scenario if is_file else 'phaser'} {options}"
             print("Emulating a Phaser and its Pluto. Ctrl-C ends it. In another terminal, try:")
             print(f"  hiepm doctor {target}", flush=True)
         emulation.serve()

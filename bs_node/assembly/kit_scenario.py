@@ -1,0 +1,36 @@
+"""Scenarios for the commands that fill in what suits a kit, where the user has not spoken."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from bs_node.scenario.loading import changed, presets
+from bs_node.scenario.types import Scenario
+from hardware.phaser.codes import N_ELEMENTS
+from hardware.text_files import read_text
+
+
+def _dotted(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each table's values by dotted key. Keys that are dotted already stay."""
+    values = {key: value for key, value in tables.items() if "." in key}
+    for name, table in tables.items():
+        if isinstance(table, dict):
+            values |= {f"{name}.{key}": value for key, value in table.items()}
+    return values
+
+
+def stated_keys(source: str | None, overrides: Mapping[str, Any]) -> set[str]:
+    """Return the dotted keys that the user gave, in a file that loads or on the command line."""
+    text = "" if source is None or source in presets() else read_text(source, "scenario")
+    return {*_dotted(tomllib.loads(text)), *_dotted(overrides)}
+
+
+def moved_to_kit(scenario: Scenario, stated: set[str]) -> Scenario:
+    """Lay the ``phaser`` preset over one for the simulated array, such as ``room``.
+
+    Its echoes and its search stay, and so does whatever the user stated.
+    """
+    if scenario.array.elements == N_ELEMENTS or "array.elements" in stated:
+        return scenario
+    preset = _dotted(tomllib.loads(presets()["phaser"]))
+    return changed(scenario, {key: preset[key] for key in preset.keys() - stated})
