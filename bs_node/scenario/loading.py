@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from bs_node.scenario.checking import check_scenario
+from bs_node.scenario.class_names import anchored
 from bs_node.scenario.types import FORMAT_VERSION, Scenario
 from hardware.errors import InputError
 from hardware.text_files import read_text
@@ -28,6 +29,7 @@ _PATH_KEYS = (
     ("radio", "calibration"),
     ("network", "keys"),
 )
+_CLASS_KEYS = (("search", "policy"), ("array", "front_end"))
 
 
 def presets() -> dict[str, str]:
@@ -125,6 +127,9 @@ def _anchor_paths(document: Document, folder: Path) -> None:
     for table, key in _PATH_KEYS:
         if isinstance(document.get(table), dict) and isinstance(document[table].get(key), str):
             document[table][key] = str(folder / Path(document[table][key]).expanduser())
+    for table, key in _CLASS_KEYS:
+        if isinstance(document.get(table), dict) and ":" in str(document[table].get(key)):
+            document[table][key] = anchored(str(document[table][key]), folder)
 
 
 def _parse(text: str, source: str) -> Document:

@@ -3,7 +3,7 @@
 Each belief has ``bin_mass``, its posterior by bin, an ``estimate`` and a ``chooser``.
 """
 
-from bs_node.search import motion, paper_belief, robust_belief, robust_summary
+from bs_node.search import motion, paper_belief, robust_belief, robust_choice, robust_summary
 from bs_node.search.paper_belief import PaperBelief
 from bs_node.search.robust_model import RobustBelief
 from hardware.jit import by_state_type
@@ -17,14 +17,20 @@ summarise = by_state_type(
     {PaperBelief: paper_belief.summarise, RobustBelief: robust_summary.summarise}
 )
 threshold_for = by_state_type(
-    {PaperBelief: paper_belief.threshold_for, RobustBelief: robust_belief.threshold_for}
+    {PaperBelief: paper_belief.threshold_for, RobustBelief: robust_choice.threshold_for}
 )
 draw_sample = by_state_type(
-    {PaperBelief: paper_belief.draw_sample, RobustBelief: robust_belief.draw_sample}
+    {PaperBelief: paper_belief.draw_sample, RobustBelief: robust_choice.draw_sample}
 )
 reads_estimate = by_state_type(
-    {PaperBelief: paper_belief.reads_estimate, RobustBelief: robust_belief.reads_estimate}
+    {PaperBelief: paper_belief.reads_estimate, RobustBelief: robust_choice.reads_estimate}
+)
+is_worth_remembering = by_state_type(
+    {
+        PaperBelief: paper_belief.is_worth_remembering,
+        RobustBelief: robust_choice.is_worth_remembering,
+    }
 )
 is_settled = by_state_type(
-    {PaperBelief: paper_belief.is_settled, RobustBelief: robust_belief.is_settled}
+    {PaperBelief: paper_belief.is_settled, RobustBelief: robust_choice.is_settled}
 )

@@ -15,7 +15,6 @@ from hardware.arrays import Bools, Complexes, Floats, Ints
 from hardware.response import ArrayResponse
 
 _N_SLIDING_WIDTHS = 12
-_N_RANDOM_BEAMS = 2048
 
 
 @dataclass(frozen=True)
@@ -95,16 +94,6 @@ def guard_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
         np.zeros((len(masks), grid.n_bins), bool),
         np.array([len(masks)] if regions else [], dtype=np.int64),
     )
-
-
-def random_beams(
-    response: ArrayResponse, grid: AngleGrid, n_directions: int, rng: np.random.Generator
-) -> Codebook:
-    """Return a pool of beams that each probe ``n_directions`` bins drawn at random."""
-    pattern = np.arange(grid.n_bins) < n_directions
-    cover = rng.permuted(np.tile(pattern, (_N_RANDOM_BEAMS, 1)), axis=1)
-    weights = beam_design.centred(response, _bin_edges_rad(grid), cover)
-    return Codebook(weights, cover, np.array([len(cover)]))
 
 
 def _bin_edges_rad(grid: AngleGrid) -> Floats:

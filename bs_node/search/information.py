@@ -3,6 +3,9 @@
 A bit's information is ``h(Σ p_k q_k) - Σ p_k h(q_k)``, where hypothesis k has weight ``p_k`` and
 gives a 1 with chance ``q_k``. Here ``h(q) = (4q(1-q))^¾``, which is within 0.01 bit of the binary
 entropy and vectorises. Only the choice is sampled; the posterior is always updated in full.
+
+The sample has three groups. The leader and its rivals exclude each other. A hidden path is heard
+as well as the leader, so it gives a 1 when either of them would.
 """
 
 import math
@@ -17,7 +20,11 @@ from hardware.jit import inner
 N_THRESHOLDS = 64
 GAIN_STEP_DB = 0.5
 LOWEST_GAIN_DB = -24.0
-_SHORTLIST_PER_FAMILY = 2
+_FEW_HIDDEN = 0.05
+
+POINT, ROW, GROUP = range(3)
+RIVAL, LEADER, HIDDEN = range(3)
+_N_GROUPS = 3
 
 
 class Chooser(NamedTuple):
@@ -28,10 +35,11 @@ class Chooser(NamedTuple):
     gain_steps: NDArray[np.uint8]  # (n_beams, n_points): the beam's power gain, quantised
     lobes: NDArray[np.uint8]  # (n_points, n_beams): the gain as a share of the beam's peak
     family_ends: Ints
-    sample: Ints  # (2, n_most + 1): points and rows; the count is in the last place of the first
+    sample: Ints  # (3, n_most + 1): points, rows and groups; the count ends the first row
     sample_weights: Singles
-    sums: Singles  # (2 N_THRESHOLDS,)
-    moments: Singles  # (2, n_beams)
+    group_weights: Singles  # each group's sum, then the worth of detail within the leader
+    sums: Singles  # scratch: a row per group, and one more
+    moments: Singles  # scratch, (3, n_beams)
 
 
 def threshold_ladder(n_elements: int, top_snr_db: float) -> Floats:
@@ -65,69 +73,97 @@ def make_chooser(
         gain_steps=np.ascontiguousarray(steps, dtype=np.uint8),
         lobes=np.ascontiguousarray(lobes.T, dtype=np.uint8),
         family_ends=family_ends.astype(np.int64),
-        sample=np.zeros((2, n_samples + 1), np.int64),
+        sample=np.zeros((3, n_samples + 1), np.int64),
         sample_weights=np.zeros(n_samples, np.float32),
-        sums=np.zeros(2 * N_THRESHOLDS, np.float32),
-        moments=np.zeros((2, len(power_gains)), np.float32),
+        group_weights=np.ones(_N_GROUPS + 1, np.float32),
+        sums=np.zeros((_N_GROUPS + 1, 2 * N_THRESHOLDS), np.float32),
+        moments=np.zeros((3, len(power_gains)), np.float32),
     )
 
 
 @inner
-def clear_sample(c: Chooser) -> None:
-    c.sample[0, -1] = 0
+def clear_sample(c: Chooser, detail: float) -> None:
+    """Start a sample in which news from within the leader counts for ``detail`` of its bits."""
+    c.sample[POINT, -1], c.group_weights[-1] = 0, detail
+    for group in range(_N_GROUPS):
+        c.group_weights[group] = 0
 
 
 @inner
-def add_to_sample(c: Chooser, point: int, row: int, weight: float) -> None:
+def add_to_sample(c: Chooser, point: int, row: int, group: int, weight: float) -> None:
     """Add a hypothesis. Hypotheses must come in order of their points."""
-    n = c.sample[0, -1]
+    sample, n = c.sample, c.sample[POINT, -1]
+    c.group_weights[group] += weight
     for k in range(n - 1, -1, -1):
-        if c.sample[0, k] != point:
+        if sample[POINT, k] != point:
             break
-        if c.sample[1, k] == row:
+        if sample[ROW, k] == row and sample[GROUP, k] == group:
             c.sample_weights[k] += weight
             return
     if n < c.sample_weights.size:
-        c.sample[0, n], c.sample[1, n], c.sample_weights[n] = point, row, weight
-        c.sample[0, -1] = n + 1
+        sample[POINT, n], sample[ROW, n], sample[GROUP, n] = point, row, group
+        sample[POINT, -1], c.sample_weights[n] = n + 1, weight
+
+
+@inner
+def _entropy(chance: np.float32) -> np.float32:
+    spread = abs(np.float32(4) * chance * (np.float32(1) - chance))
+    return np.sqrt(spread * np.sqrt(spread))
 
 
 @inner
 def best_threshold(c: Chooser, beam: int) -> tuple[float, float]:
     """Return the most telling threshold for a beam, and what it tells, in bits."""
-    sums, steps = c.sums, c.gain_steps[beam]
-    for t in range(2 * N_THRESHOLDS):
-        sums[t] = 0
-    for k in range(c.sample[0, -1]):
-        outcome, weight = c.outcomes[c.sample[1, k] + steps[c.sample[0, k]]], c.sample_weights[k]
+    sample, steps = c.sample, c.gain_steps[beam]
+    for group in range(_N_GROUPS):
+        sums = c.sums[group]
+        for t in range(2 * N_THRESHOLDS):
+            sums[t] = 0
+    for k in range(sample[POINT, -1]):
+        outcome = c.outcomes[sample[ROW, k] + steps[sample[POINT, k]]]
+        sums, weight = c.sums[sample[GROUP, k]], c.sample_weights[k]
         for t in range(2 * N_THRESHOLDS):
             sums[t] += weight * outcome[t]
+    rivals, leaders, hidden, bits = c.sums[RIVAL], c.sums[LEADER], c.sums[HIDDEN], c.sums[-1]
+    lead_weight, hidden_weight = c.group_weights[LEADER], c.group_weights[HIDDEN]
+    per_lead, one = np.float32(1 / (lead_weight + 1e-9)), np.float32(1)
+    detail = c.group_weights[-1]
     for t in range(N_THRESHOLDS):
-        spread = abs(np.float32(4) * sums[t] * (np.float32(1) - sums[t]))
-        sums[t] = np.sqrt(spread * np.sqrt(spread)) - sums[N_THRESHOLDS + t]
-    best, bits = 0, sums[0]
-    for t in range(1, N_THRESHOLDS):
-        if sums[t] > bits:
-            best, bits = t, sums[t]
-    return c.thresholds[best], bits
+        h = N_THRESHOLDS + t
+        lead = leaders[t] * per_lead
+        quiet = hidden_weight - hidden[t]
+        loud = rivals[t] + leaders[t] + hidden[t] + quiet * lead
+        noise = rivals[h] + detail * leaders[h] + (one - lead) * hidden[h]
+        noise += ((one - detail) * lead_weight + quiet) * _entropy(lead)
+        bits[t] = _entropy(loud) - noise
+    best = _highest(bits, 0, N_THRESHOLDS)
+    return c.thresholds[best], bits[best]
+
+
+@inner
+def _highest(values: Singles, start: int, stop: int) -> int:
+    best, largest = start, values[start]
+    for i in range(start + 1, stop):
+        if values[i] > largest:
+            best, largest = i, values[i]
+    return best
 
 
 @inner
 def best_beam(c: Chooser) -> tuple[int, float]:
     """Return the most telling beam and its threshold.
 
-    Only the beams of each family whose lobes split the sample most evenly are judged in full.
+    Two beams of each family are judged in full: the one whose lobe splits the sample most evenly,
+    and the next such or, if there are hidden paths to look for, the one that covers most of them.
     """
-    _score_splits(c)
-    scores = c.moments[0]
+    _score_lobes(c)
+    splits = c.moments[0]
+    seconds = c.moments[2] if c.group_weights[HIDDEN] > _FEW_HIDDEN else splits
     best, threshold, most_bits, start = 0, c.thresholds[0], -1.0, 0
     for stop in c.family_ends:
-        for _ in range(min(_SHORTLIST_PER_FAMILY, stop - start)):
-            beam, score = start, scores[start]
-            for other in range(start + 1, stop):
-                if scores[other] > score:
-                    beam, score = other, scores[other]
-            scores[beam] = -1
+        for scores in (splits, seconds):
+            beam = _highest(scores, start, stop)
+            splits[beam] = seconds[beam] = -math.inf
             level, bits = best_threshold(c, beam)
             if bits > most_bits:
                 best, threshold, most_bits = beam, level, bits
@@ -136,21 +172,31 @@ def best_beam(c: Chooser) -> tuple[int, float]:
 
 
 @inner
-def _score_splits(c: Chooser) -> None:
-    """Put the variance of each beam's lobe over the sample in ``moments[0]``."""
-    means, squares = c.moments[0], c.moments[1]
+def _score_lobes(c: Chooser) -> None:
+    """Fill ``moments`` with each lobe's variance over the sample, and its worth as a lookout."""
+    means, squares, lookouts = c.moments[0], c.moments[1], c.moments[2]
     for beam in range(means.size):
-        means[beam] = squares[beam] = 0
-    n, weight = c.sample[0, -1], np.float32(0)
+        means[beam] = squares[beam] = lookouts[beam] = 0
+    sample, n = c.sample, c.sample[POINT, -1]
+    scale = 1 / (c.group_weights[RIVAL] + c.group_weights[LEADER] + 1e-9)
+    glare = 0.5 * c.group_weights[HIDDEN] / (c.group_weights[LEADER] + 1e-9)
+    weight = worth = 0.0
     for k in range(n):
-        if c.sample[1, k] > 0:  # row 0 is silence, which lies in no lobe
-            weight += c.sample_weights[k]
-        if weight > 0 and (k == n - 1 or c.sample[0, k + 1] != c.sample[0, k]):
-            lobes = c.lobes[c.sample[0, k]]
-            for beam in range(means.size):
-                lobe = np.float32(lobes[beam])
-                means[beam] += weight * lobe
-                squares[beam] += weight * lobe * lobe
-            weight = np.float32(0)
+        if sample[GROUP, k] == HIDDEN:
+            worth += c.sample_weights[k]
+        elif sample[ROW, k] > 0:  # row 0 is silence, which lies in no lobe
+            weight += scale * c.sample_weights[k]
+            worth -= glare * c.sample_weights[k] if sample[GROUP, k] == LEADER else 0.0
+        if k == n - 1 or sample[POINT, k + 1] != sample[POINT, k]:
+            lobes, share, gain = c.lobes[sample[POINT, k]], np.float32(weight), np.float32(worth)
+            if share:
+                for beam in range(means.size):
+                    lobe = np.float32(lobes[beam])
+                    means[beam] += share * lobe
+                    squares[beam] += share * lobe * lobe
+            if gain:
+                for beam in range(means.size):
+                    lookouts[beam] += gain * np.float32(lobes[beam])
+            weight = worth = 0.0
     for beam in range(means.size):
         means[beam] = squares[beam] - means[beam] * means[beam]

@@ -9,11 +9,20 @@ import math
 import numpy as np
 
 from bs_node.search.estimate import LOCKED
-from bs_node.search.robust_belief import MARGINAL, PRIOR, REMEMBERED, SCRATCH, normalise
-from bs_node.search.robust_model import N_LEVELS, RobustBelief
+from bs_node.search.robust_belief import normalise
+from bs_node.search.robust_model import MARGINAL, N_LEVELS, PRIOR, REMEMBERED, SCRATCH, RobustBelief
 from hardware.jit import inner
 
 _MOST_PASSES = 32
+_STEP_MARGIN = 2.0  # a steady walk outruns a random one with steps of the same size
+# Chances in one slot:
+_JUMP = 1e-3
+_BLOCK = 1e-3
+_RETURN = 0.02
+_LEVEL_STEP = np.float32(0.01)  # each way
+# The share that fades in one slot:
+_FORGET = np.float32(0.02)  # of what is known against hidden paths
+_CALM = 0.1  # of a surprise
 
 
 @inner
@@ -21,7 +30,7 @@ def drift(b: RobustBelief, step_rad: float) -> None:
     """Let one slot pass, in which the user may have moved by about ``step_rad``."""
     scalars = b.scalars[0]
     cell_rad = b.edges_rad[scalars.first + 1] - b.edges_rad[scalars.first]
-    variance = (max(scalars.diff * step_rad, scalars.least_step_rad) / cell_rad) ** 2
+    variance = (max(_STEP_MARGIN * step_rad, scalars.least_step_rad) / cell_rad) ** 2
     n_passes = min(math.ceil(variance / 0.6), _MOST_PASSES)
     for _ in range(n_passes):
         _blur_angles(b, np.float32(min(variance / n_passes / 2, 0.3)))
@@ -29,10 +38,12 @@ def drift(b: RobustBelief, step_rad: float) -> None:
         for s in range(1, N_LEVELS):
             b.levels[REMEMBERED, s] = 0.9 * b.levels[MARGINAL, s] + 0.1 * b.levels[PRIOR, s]
     # After a wait longer than the blur can stand for, the user may be anywhere.
-    _change_levels(b, np.float32(max(scalars.jump, 1 - 0.6 * _MOST_PASSES / variance)))
+    _change_levels(b, np.float32(max(_JUMP, 1 - 0.6 * _MOST_PASSES / variance)))
     for i in range(len(b.phase_sums)):
         for s in range(N_LEVELS):
             b.phase_sums[i, s] = 0  # a moving user's phase does not hold
+    scalars.wariness += _CALM * (1 - scalars.wariness)
+    scalars.tracking = 1
     normalise(b)
 
 
@@ -54,19 +65,17 @@ def _blur_angles(b: RobustBelief, share: np.float32) -> None:
 
 @inner
 def _change_levels(b: RobustBelief, jump: np.float32) -> None:
-    scalars, old, remembered = b.scalars[0], b.levels[SCRATCH], b.levels[REMEMBERED]
-    wander, forget = np.float32(scalars.wander), np.float32(scalars.forget)
-    stay = np.float32(1) - jump
+    old, remembered, stay = b.levels[SCRATCH], b.levels[REMEMBERED], np.float32(1) - jump
     for i in range(b.mass.size):
         joint, unrefuted = b.joint[i], b.unrefuted[i]
         for s in range(N_LEVELS):
             old[s] = joint[s] * stay
-            unrefuted[s] += forget * (np.float32(1) - unrefuted[s])
-        returning = np.float32(scalars.back * old[0])
+            unrefuted[s] += _FORGET * (np.float32(1) - unrefuted[s])
+        returning = np.float32(_RETURN * old[0])
         arriving = returning + jump * b.angle_prior[i]
         for s in range(2, N_LEVELS - 1):
-            stepped = old[s] + wander * (old[s - 1] + old[s + 1] - old[s] - old[s])
+            stepped = old[s] + _LEVEL_STEP * (old[s - 1] + old[s + 1] - old[s] - old[s])
             joint[s] = stepped + arriving * remembered[s]
-        joint[1] = old[1] + wander * (old[2] - old[1]) + arriving * remembered[1]
-        joint[-1] = old[-1] + wander * (old[-2] - old[-1]) + arriving * remembered[-1]
-        joint[0] = old[0] - returning + scalars.block * b.mass[i]
+        joint[1] = old[1] + _LEVEL_STEP * (old[2] - old[1]) + arriving * remembered[1]
+        joint[-1] = old[-1] + _LEVEL_STEP * (old[-2] - old[-1]) + arriving * remembered[-1]
+        joint[0] = old[0] - returning + _BLOCK * b.mass[i]

@@ -20,6 +20,7 @@ from bs_node.search.grid import AngleGrid
 from bs_node.search.information import (
     GAIN_STEP_DB,
     LOWEST_GAIN_DB,
+    RIVAL,
     Chooser,
     add_to_sample,
     clear_sample,
@@ -215,7 +216,7 @@ def draw_sample(b: PaperBelief) -> None:
     snr_db = 10 * math.log10(b.scalars[0].power + 1e-30)
     snr_db = min(max(snr_db, _CHOICE_SNR_DB[0]), _CHOICE_SNR_DB[1])
     row = 1 + round((snr_db - _CHOICE_SNR_DB[0]) / GAIN_STEP_DB)
-    clear_sample(b.chooser)
+    clear_sample(b.chooser, 1.0)
     # A leader is held to half the sample, so that its rivals are still in it when it is far ahead.
     leader = heaviest(b.mass, 0, b.mass.size)
     rest = b.mass[:leader].sum() + b.mass[leader + 1 :].sum()
@@ -223,13 +224,19 @@ def draw_sample(b: PaperBelief) -> None:
     for i in range(b.mass.size):
         carried += _N_SAMPLES * min(b.mass[i], rest) / total
         if carried >= 1:
-            add_to_sample(b.chooser, i, row, int(carried) / _N_SAMPLES)
+            add_to_sample(b.chooser, i, row, RIVAL, int(carried) / _N_SAMPLES)
             carried -= int(carried)
 
 
 @inner
 def reads_estimate(b: PaperBelief) -> bool:
     """The next choice depends on the posterior alone."""
+    return False
+
+
+@inner
+def is_worth_remembering(b: PaperBelief) -> bool:
+    """The choice depends on the gain too, which may change each round."""
     return False
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bs_node.search import belief
+from bs_node.search import belief, memo
 from bs_node.search.belief import Belief
 from bs_node.search.information import best_beam
 from hardware.arrays import Floats, Records
@@ -27,6 +27,9 @@ _SCALARS = np.dtype(
         ("heard", "c16", 2),  # bisection's sum for each child; the sweep's loudest power
         ("decided_bin", "i8"),  # the policy's own answer, or -1 to leave that to the belief
         ("confirming", "i8"),  # whether hiePM's last beam was chosen to test its leader
+        ("history", "i8"),  # the memo's key
+        ("beam", "i8"),  # the last choice
+        ("threshold", "f8"),
     ]
 )
 
@@ -34,6 +37,7 @@ _SCALARS = np.dtype(
 class PolicyState(NamedTuple):
     scalars: Records
     tree: Floats  # (2 n_bins,): the mass of node n; beam n - 2 probes it
+    memo: Records
     keys: Streams
     streams: Streams
 
@@ -51,14 +55,15 @@ def policy_state(
     scalars["coherent"] = coherent
     scalars["n_slots"] = {"bisection": 2 * n_levels * looks, "sweep": n_bins}.get(name, 0)
     keys = stream_keys(seed, _POLICY_PURPOSE, 1)
-    return PolicyState(scalars, np.zeros(2 * n_bins), keys, keys.copy())
+    return PolicyState(scalars, np.zeros(2 * n_bins), memo.empty_memo(), keys, keys.copy())
 
 
 @inner
-def begin(p: PolicyState, round_number: int) -> None:
+def begin(p: PolicyState, round_number: int, from_prior: bool) -> None:
     scalars = p.scalars[0]
     scalars.slot, scalars.node, scalars.decided_bin, scalars.confirming = 0, 1, -1, 0
     scalars.heard[0] = scalars.heard[1] = 0
+    scalars.history = memo.FRESH if from_prior else memo.NO_HISTORY
     restart(p.streams, p.keys, 0, round_number)
 
 
@@ -67,6 +72,19 @@ def choose(p: PolicyState, b: Belief) -> tuple[int, float]:
     """Return the next beam and threshold."""
     scalars = p.scalars[0]
     scalars.confirming = scalars.kind == HIEPM and belief.is_settled(b)
+    worth_keeping = scalars.kind in (HIEPM, GREEDY) and belief.is_worth_remembering(b)
+    beam, threshold = memo.recall(p.memo, scalars.history if worth_keeping else memo.NO_HISTORY)
+    if beam < 0:
+        beam, threshold = _choose_afresh(p, b)
+        if worth_keeping:
+            memo.remember(p.memo, scalars.history, beam, threshold)
+    scalars.beam, scalars.threshold = beam, threshold
+    return beam, threshold
+
+
+@inner
+def _choose_afresh(p: PolicyState, b: Belief) -> tuple[int, float]:
+    scalars = p.scalars[0]
     if scalars.kind == GREEDY or scalars.confirming:
         belief.draw_sample(b)
         return best_beam(b.chooser)
@@ -116,6 +134,15 @@ def matched_node(bin_mass: Floats, tree: Floats) -> int:
             return node if abs(tree[node] - 0.5) <= abs(tree[child] - 0.5) else child
         node = child
     return node
+
+
+@inner
+def note_bit(p: PolicyState, beam: int, threshold: float, y: complex) -> None:
+    """Extend the history, or give it up if the beam or threshold was not this policy's choice."""
+    scalars = p.scalars[0]
+    own = beam == scalars.beam and threshold == scalars.threshold
+    history = scalars.history if own else memo.NO_HISTORY
+    scalars.history, scalars.beam = memo.extended(history, y.real**2 + y.imag**2 > threshold), -1
 
 
 @inner

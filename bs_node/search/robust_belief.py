@@ -1,29 +1,32 @@
-"""Bayes' rule for the robust model, whose hypotheses ``robust_model`` describes.
-
-One path explains a run of hits at an echo far better than "a stronger path elsewhere" does, so
-a single-path posterior would settle on the echo. Beside the posterior we therefore keep how well
-each path fits the quiet slots alone, since the loud ones may be another path's doing. That sets a
-floor under every hypothesis stronger than the level now believed, until the search has looked
-there and heard nothing.
-"""
+"""Bayes' rule for the robust model, whose hypotheses ``robust_model`` describes."""
 
 import math
 
 import numpy as np
 
+from bs_node.search import hidden_paths
 from bs_node.search.estimate import IQ, ONE_BIT, UNSURE
-from bs_node.search.information import N_THRESHOLDS, add_to_sample, best_threshold, clear_sample
+from bs_node.search.information import N_THRESHOLDS
 from bs_node.search.rice import log_i0
-from bs_node.search.robust_model import LEVEL_STEP_DB, LOWEST_SNR_DB, N_LEVELS, RobustBelief
+from bs_node.search.robust_model import (
+    FLIP,
+    FLOOR,
+    LEAK,
+    LEVEL_STEP_DB,
+    LOWEST_SNR_DB,
+    MARGINAL,
+    N_LEVELS,
+    NEAR,
+    PRIOR,
+    REMEMBERED,
+    RIPPLE,
+    RobustBelief,
+)
 from hardware.arrays import Singles
 from hardware.jit import inner
 
-PRIOR, MARGINAL, REMEMBERED, SCRATCH = range(4)
-"""The rows of ``RobustBelief.levels``."""
-
 _LEAST_MASS = np.float32(1e-20)  # far above where float32 slows down, and then reaches zero
 _LEAST_FIT = np.float32(1e-12)
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @inner
@@ -32,6 +35,7 @@ def reset(b: RobustBelief, gain: complex) -> None:
     prior = b.levels[PRIOR]
     for s in range(N_LEVELS):
         b.levels[MARGINAL, s] = b.levels[REMEMBERED, s] = prior[s]
+        b.levels[FLOOR, s] = b.levels[NEAR, s] = 0
     for i in range(b.mass.size):
         joint, unrefuted = b.joint[i], b.unrefuted[i]
         for s in range(N_LEVELS):
@@ -42,16 +46,9 @@ def reset(b: RobustBelief, gain: complex) -> None:
         for s in range(N_LEVELS):
             b.phase_sums[i, s] = 0
     _sum_bins(b)
-    b.scalars[0].point = b.scalars[0].first
-    b.estimate[0].confidence = b.scalars[0].outside = 0
-    b.estimate[0].verdict = UNSURE
-
-
-@inner
-def threshold_for(b: RobustBelief, beam: int) -> float:
-    """Return the threshold at which this beam's bit would tell most."""
-    draw_sample(b)
-    return best_threshold(b.chooser, beam)[0]
+    scalars = b.scalars[0]
+    scalars.point, scalars.outside, scalars.wariness, scalars.tracking = scalars.first, 0, 1, 0
+    b.estimate[0].verdict, b.estimate[0].confidence = UNSURE, 0
 
 
 @inner
@@ -61,16 +58,20 @@ def update(b: RobustBelief, beam: int, threshold: float, y: complex) -> None:
     if b.scalars[0].measurement == ONE_BIT:
         place = math.log(max(threshold, 1.0)) / math.log(thresholds[1])
         t, loud = min(round(place), N_THRESHOLDS - 1), power > threshold
-        _weigh(b.joint, b.chances[int(loud), t], b, beam)
-        if not loud:
+        if loud:
+            hidden_paths.credit_loud(b, b.chances[1, t], beam)
+        else:
             _weigh(b.unrefuted, b.chances[0, t], b, beam)
+        _weigh(b.joint, b.chances[int(loud), t], b, beam)
     else:
         _power_likelihood(b, power)
+        hidden_paths.credit_loud(b, b.likelihood[2], beam)
         _weigh(b.joint, b.likelihood[0], b, beam)
         _weigh(b.unrefuted, b.likelihood[1], b, beam)
         if b.scalars[0].measurement == IQ:
             _weigh_phase(b, beam, y)
     normalise(b)
+    hidden_paths.remember_leader(b)
 
 
 @inner
@@ -84,17 +85,18 @@ def _weigh(target: Singles, likelihood: Singles, b: RobustBelief, beam: int) -> 
 
 @inner
 def _power_likelihood(b: RobustBelief, power: float) -> None:
-    """Tabulate the chance of a power between the same two thresholds, and of one no louder."""
+    """Tabulate the chance of a power: between the same two thresholds, no louder, no quieter."""
     above = 0
     while above < N_THRESHOLDS and b.chooser.thresholds[above] < power:
         above += 1
-    zeros, stray = b.chances[0], np.float32(b.scalars[0].flip / 8)
+    zeros, stray = b.chances[0], np.float32(FLIP / 8)
     for step in range(zeros.shape[1]):
         for s in range(N_LEVELS):
             upper = zeros[above, step, s] if above < N_THRESHOLDS else np.float32(1)
             lower = zeros[above - 1, step, s] if above > 0 else np.float32(0)
             b.likelihood[0, step, s] = abs(upper - lower) + stray
             b.likelihood[1, step, s] = min(np.float32(3) * upper, np.float32(1))
+            b.likelihood[2, step, s] = np.float32(1) - lower
 
 
 @inner
@@ -104,11 +106,11 @@ def _weigh_phase(b: RobustBelief, beam: int, y: complex) -> None:
     With ``k = 2 √P conj(wᴴa) y / variance`` and Z the sum of the earlier k, the likelihood ratio
     is ``I₀(|Z + k|) / (I₀(|Z|) I₀(|k|))``. It is skipped where the mass is negligible.
     """
-    scalars, negligible = b.scalars[0], 1e-7 * b.joint.sum()
+    negligible = 1e-7 * b.joint.sum()
     for i in range(b.mass.size):
         gain = complex(b.gains[beam, i])
         turned = 2 * gain.conjugate() * y
-        error = 2 * (scalars.leak + scalars.ripple * (gain.real**2 + gain.imag**2))
+        error = 2 * (LEAK + RIPPLE * (gain.real**2 + gain.imag**2))
         amplitude = 10 ** (LOWEST_SNR_DB / 20)
         for s in range(1, N_LEVELS):
             before = complex(b.phase_sums[i, s])
@@ -123,7 +125,7 @@ def _weigh_phase(b: RobustBelief, beam: int, y: complex) -> None:
 @inner
 def normalise(b: RobustBelief) -> None:
     """Scale the joint to 1, lift it to its floor, and refresh the marginals."""
-    scalars, marginal, floor = b.scalars[0], b.levels[MARGINAL], b.levels[SCRATCH]
+    marginal, floor, near = b.levels[MARGINAL], b.levels[FLOOR], b.levels[NEAR]
     for s in range(N_LEVELS):
         marginal[s] = 0
     for i in range(b.mass.size):
@@ -131,17 +133,17 @@ def normalise(b: RobustBelief) -> None:
         for s in range(N_LEVELS):
             marginal[s] += joint[s]
     scale = np.float32(1) / marginal.sum()
-    weaker = floor[0] = 0.0
-    marginal[0] *= scale
-    for s in range(1, N_LEVELS):
+    for s in range(N_LEVELS):
         marginal[s] *= scale
-        floor[s] = scalars.beta * (weaker + scalars.k0 * marginal[s])
-        weaker = scalars.decay * weaker + (1 - scalars.decay) * marginal[s]
+    hidden_paths.set_floors(b)
+    leader = b.hits[b.scalars[0].point]
     for i in range(b.mass.size):
-        joint, unrefuted, prior, total = b.joint[i], b.unrefuted[i], b.angle_prior[i], np.float32(0)
+        joint, unrefuted, total = b.joint[i], b.unrefuted[i], np.float32(0)
+        prior = b.angle_prior[i] * (np.float32(1) - leader[i])
         for s in range(N_LEVELS):
             fit = unrefuted[s] + _LEAST_FIT
-            lifted = max(joint[s] * scale, prior * floor[s] * fit + _LEAST_MASS)
+            least = prior * (floor[s] * fit + near[s] * min(fit, np.float32(1))) + _LEAST_MASS
+            lifted = max(joint[s] * scale, least)
             unrefuted[s], joint[s] = fit, lifted
             total += lifted
         b.mass[i] = max(total - joint[0], _LEAST_MASS)
@@ -157,50 +159,3 @@ def _sum_bins(b: RobustBelief) -> None:
         for i in range(k * per_bin, (k + 1) * per_bin):
             total += inside[i]
         b.bin_mass[k] = total * scale
-
-
-@inner
-def draw_sample(b: RobustBelief) -> None:
-    """Give the chooser evenly spread quantiles of the joint.
-
-    Once one lobe leads, its rivals are given more than their share, so that slots go to ruling
-    them out and not only to refining the leader.
-    """
-    scalars, weights, n_samples = b.scalars[0], b.scratch, b.chooser.sample_weights.size
-    hits, leading, rivals = b.hits[scalars.point], 0.0, 0.0
-    for i in range(b.mass.size):
-        leading += hits[i] * b.mass[i]
-        rivals += (1 - hits[i]) * b.mass[i] + b.joint[i, 0]
-    rest = rivals / (leading + rivals)
-    share = max(rest, min(scalars.share_max, rest**scalars.share_pow))
-    lead_scale, rival_scale = (1 - share) / leading, share / rivals
-    for i in range(b.mass.size):
-        weights[i] = (hits[i] * lead_scale + (1 - hits[i]) * rival_scale) * b.mass[i]
-    clear_sample(b.chooser)
-    n_silent = round(n_samples * rival_scale * b.levels[MARGINAL, 0])
-    n_steps, carried, place = b.chances.shape[2], 0.5, 0.5
-    scale = (n_samples - n_silent) / weights[: b.mass.size].sum()
-    if n_silent:
-        add_to_sample(b.chooser, 0, 0, n_silent / n_samples)
-    for i in range(b.mass.size):
-        carried += weights[i] * scale
-        while carried >= 1:
-            carried -= 1
-            place = (place + _GOLDEN) % 1
-            level, left = 1, place * b.mass[i]
-            while level < N_LEVELS - 1 and left > b.joint[i, level]:
-                left -= b.joint[i, level]
-                level += 1
-            add_to_sample(b.chooser, i, level * n_steps, 1 / n_samples)
-
-
-@inner
-def reads_estimate(b: RobustBelief) -> bool:
-    """The next choice depends on which lobe leads."""
-    return True
-
-
-@inner
-def is_settled(b: RobustBelief) -> bool:
-    """Whether one answer leads so clearly that what remains is to confirm it."""
-    return max(b.estimate[0].confidence, b.scalars[0].outside) > b.scalars[0].settle

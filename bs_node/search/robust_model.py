@@ -29,49 +29,32 @@ LEVEL_STEP_DB = 3.0
 TOP_LEVEL = 30
 """From this level, 78 dB, a signal is too strong: the range that can be trusted ends at 75."""
 
-T = {
-    "leak": 0.06,
-    "leak2": 0.5,
-    "w2": 0.1,
-    "leak3": 4.0,
-    "w3": 0.02,
-    "ripple": 0.015,
-    "flip": 0.003,
-    "nobody": 0.1,
-    "p_out": 0.06,
-    "low": 2.0,
-    "lowwidth": 10.0,
-    "lowcentre": 2.0,
-    "verylow": 0.5,
-    "beta": 0.1,
-    "k0": 0.0,
-    "decay": 0.6,
-    "share_pow": 0.5,
-    "share_max": 0.5,
-    "settle": 0.7,
-    "lock": 0.4,
-    "n": 64,
-    "soft": 0.4,
-    "near": 0.7,
-    "wear": 0.0,
-    "diff": 2.0,
-    "minstep": 0.04,
-    "jump": 1e-3,
-    "block": 1e-3,
-    "back": 0.02,
-    "wander": 0.01,
-    "forget": 0.02,
-}
+PRIOR, MARGINAL, REMEMBERED, FLOOR, NEAR, SCRATCH = range(6)
+"""The rows of ``RobustBelief.levels``."""
+
+LEAK = 0.045
+RIPPLE = 0.015
+FLIP = 0.002
+"""The chance of either bit, whatever the signal."""
+
+_LEAKS = ((LEAK, 0.88), (0.5, 0.10), (4.0, 0.02))  # each with its chance
+_NOBODY_PRIOR = 0.04
+_OUTSIDE_DENSITY = 0.06  # of the prior, beside that inside the sector
+_BEYOND_DB = 0.7  # a point is outside once no pencil in the sector comes this near its own
+_SOFT_DB = 0.4
+_LEAST_STEP_LOBES = 0.04
+_N_SAMPLES = 512
 
 SCALARS = np.dtype(
     [
         ("measurement", "i8"),
         ("first", "i8"),  # the points inside the sector
         ("stop", "i8"),
-        ("least_step_rad", "f8"),
+        ("least_step_rad", "f8"),  # the least motion that the tracker assumes in a slot
         ("point", "i8"),  # the estimate's
         ("outside", "f8"),  # the mass beyond the sector
-        *[(k, "f8") for k in T],
+        ("wariness", "f8"),  # scales the floor; 1 until a loud slot surprises the leader
+        ("tracking", "i8"),
     ]
 )
 
@@ -86,11 +69,11 @@ class RobustBelief(NamedTuple):
     joint: Singles  # (n_points, N_LEVELS)
     unrefuted: Singles  # the same shape: how well each path would fit the quiet slots alone
     mass: Floats  # (n_points,): the joint summed over the levels from 1
-    levels: Singles  # (4, N_LEVELS): the prior, the marginal, the last lock's, and scratch
+    levels: Singles  # (6, N_LEVELS): the prior, the marginal, the last lock's, two floors, scratch
     angle_prior: Singles
     edges_rad: Floats
     chances: Singles  # (2, N_THRESHOLDS, n_steps, N_LEVELS): of a 0 and of a 1
-    likelihood: Singles  # (2, n_steps, N_LEVELS): scratch
+    likelihood: Singles  # (3, n_steps, N_LEVELS): scratch
     hits: Singles  # (n_points, n_points): that a pencil at the first is no miss for the second
     windows: Ints  # (n_points, 2): the run of points around each for which that is likely
     beyond: Singles  # (n_points,): how clearly each point is outside the sector
@@ -128,10 +111,8 @@ def robust_belief(
     scalars = np.zeros(1, SCALARS)
     scalars["measurement"] = measurement
     scalars["first"], scalars["stop"] = grid.inside.start, grid.inside.stop
-    for k, v in T.items():
-        scalars[k] = v
     lobe_rad = np.diff(grid.edges_rad[windows[grid.inside]], axis=1)
-    scalars["least_step_rad"] = T["minstep"] * np.median(lobe_rad)
+    scalars["least_step_rad"] = _LEAST_STEP_LOBES * np.median(lobe_rad)
     ones = chances.transpose(2, 1, 0)
     n_iq = 1 if measurement == IQ else 0
     return RobustBelief(
@@ -143,17 +124,17 @@ def robust_belief(
             np.abs(gains) ** 2,
             n_steps,
             codebook.family_ends,
-            int(T["n"]),
+            _N_SAMPLES,
         ),
         scalars=scalars,
         joint=np.zeros((n_points, N_LEVELS), np.float32),
         unrefuted=np.zeros((n_points, N_LEVELS), np.float32),
         mass=np.zeros(n_points),
-        levels=np.tile(_level_prior(), (4, 1)).astype(np.float32),
+        levels=np.tile(_level_prior(), (SCRATCH + 1, 1)).astype(np.float32),
         angle_prior=_angle_prior(grid).astype(np.float32),
         edges_rad=grid.edges_rad,
         chances=np.ascontiguousarray(np.stack([1 - ones, ones])),
-        likelihood=np.zeros((2, n_steps, N_LEVELS), np.float32),
+        likelihood=np.zeros((3, n_steps, N_LEVELS), np.float32),
         hits=hits,
         windows=windows,
         beyond=beyond,
@@ -165,17 +146,19 @@ def robust_belief(
 
 
 def _level_prior() -> Floats:
-    """Favour weak signals: a strong one has slots to spare for proving its level."""
-    snrs_db = level_snrs_db()[1:]
-    prior = 1 + T["low"] * np.exp(-0.5 * ((snrs_db - T["lowcentre"]) / T["lowwidth"]) ** 2)
-    prior[0] *= T["verylow"] ** 2
-    prior[1] *= T["verylow"]
-    return np.append(T["nobody"], (1 - T["nobody"]) * prior / prior.sum())
+    """Favour weak signals: a strong one has slots to spare for proving its level.
+
+    The two weakest levels are the exception. They are so like silence that they would draw slots
+    from levels at which a round can succeed.
+    """
+    prior = 1 + 6 * np.exp(-0.5 * ((level_snrs_db()[1:] - 2) / 10) ** 2)
+    prior[:2] *= (0.15**2, 0.15)
+    return np.append(_NOBODY_PRIOR, (1 - _NOBODY_PRIOR) * prior / prior.sum())
 
 
 def _angle_prior(grid: AngleGrid) -> Floats:
     widths = np.diff(grid.edges_rad)
-    prior = widths * T["p_out"] * 2
+    prior = widths * _OUTSIDE_DENSITY
     prior[grid.inside] = widths[grid.inside]
     return prior / prior.sum()
 
@@ -185,8 +168,8 @@ def _hits(pencils: Complexes, grid: AngleGrid) -> tuple[Singles, Singles]:
     single = pencils.astype(np.complex64)
     match_db = 10 * np.log10(np.abs(single.conj() @ single.T) ** 2 + np.float32(1e-3))
     best_db = match_db[grid.inside].max(axis=0)
-    beyond = best_db < -T["near"]
-    hits = ~beyond / (1 + np.exp((best_db - 3 - match_db) / T["soft"]))
+    beyond = best_db < -_BEYOND_DB
+    hits = ~beyond * (1 + np.tanh((match_db - best_db + 3) / _SOFT_DB)) / 2
     return np.ascontiguousarray(hits / hits.max(), dtype=np.float32), beyond.astype(np.float32)
 
 
@@ -206,15 +189,11 @@ def _chance_table(n_elements: int) -> tuple[Floats, Singles]:
     thresholds = information.threshold_ladder(n_elements, level_snrs_db()[-2])
     gains = information.step_gains(n_elements)
     chances = np.zeros((N_LEVELS, len(gains), N_THRESHOLDS), np.float32)
-    for leak, share in (
-        (T["leak"], 1 - T["w2"] - T["w3"]),
-        (T["leak2"], T["w2"]),
-        (T["leak3"], T["w3"]),
-    ):
+    for leak, share in _LEAKS:
         signals = np.outer(snrs, gains)
-        variances = 1 + leak * snrs[:, None] + T["ripple"] * signals
+        variances = 1 + leak * snrs[:, None] + RIPPLE * signals
         _add_chances(chances, share, signals, variances, thresholds)
-    return thresholds, np.float32(T["flip"]) + np.float32(1 - 2 * T["flip"]) * chances
+    return thresholds, np.float32(FLIP) + np.float32(1 - 2 * FLIP) * chances
 
 
 @kernel

@@ -12,15 +12,19 @@ from bs_node.search.estimate import (
     heaviest,
     quantile_deg,
 )
-from bs_node.search.robust_belief import MARGINAL, PRIOR
 from bs_node.search.robust_model import (
     LEVEL_STEP_DB,
     LOWEST_SNR_DB,
+    MARGINAL,
     N_LEVELS,
     TOP_LEVEL,
     RobustBelief,
 )
 from hardware.jit import inner
+
+_LOCK_ABOVE = 0.33  # a weaker claim is of no use; a stronger rule turns good rounds into misses
+_LOCK_NOBODY_BELOW = 0.06
+_NOBODY_ABOVE = 0.25
 
 
 @inner
@@ -89,11 +93,11 @@ def _give_verdict(b: RobustBelief) -> None:
     if too_strong > 0.5:
         estimate.verdict, estimate.certainty = TOO_STRONG, too_strong
         estimate.confidence = min(estimate.confidence, max(1 - too_strong, 0.0))
-    elif estimate.confidence > max(scalars.lock, scalars.outside):
+    elif estimate.confidence > max(_LOCK_ABOVE, scalars.outside) and nobody < _LOCK_NOBODY_BELOW:
         estimate.verdict, estimate.certainty = LOCKED, estimate.confidence
     elif scalars.outside > 0.5:
         estimate.verdict, estimate.certainty = OUTSIDE, scalars.outside
-    elif nobody > 2 * b.levels[PRIOR, 0]:
+    elif nobody > _NOBODY_ABOVE:
         estimate.verdict, estimate.certainty = NOBODY, nobody
     else:
         estimate.verdict, estimate.certainty = UNSURE, 0.0

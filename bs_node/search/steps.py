@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from bs_node.search import belief, policies, stopping
 from bs_node.search.belief import Belief
+from bs_node.search.memo import NO_HISTORY
 from bs_node.search.policies import PolicyState
 from hardware.arrays import Records
 from hardware.jit import kernel
@@ -25,7 +26,7 @@ def begin(s: SearchState, round_number: int, gain: complex, keep_belief: bool) -
     """Start a round. ``gain`` is the pilot's complex amplitude, for the paper's model."""
     if not keep_belief:
         belief.reset(s.belief, gain)
-    policies.begin(s.policy, round_number)
+    policies.begin(s.policy, round_number, not keep_belief)
     s.rule[0].n_slots = 0
 
 
@@ -50,6 +51,7 @@ def observe(
     Without ``summarise``, the estimate is left stale where neither policy nor rule will read it.
     """
     belief.update(s.belief, beam, threshold, y)
+    policies.note_bit(s.policy, beam, threshold, y)
     if own_choice:
         policies.observe(s.policy, y)
         s.rule[0].n_slots += 1
@@ -62,6 +64,7 @@ def observe(
 def drift(s: SearchState, step_rad: float) -> None:
     """Spread the belief for a user who may have moved by about ``step_rad``."""
     belief.drift(s.belief, step_rad)
+    s.policy.scalars[0].history = NO_HISTORY
 
 
 @kernel
