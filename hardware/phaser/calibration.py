@@ -103,7 +103,7 @@ def read_calibration(path: str | Path) -> Calibration:
         raise InputError(f"the calibration {path} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'{path} is not from hiepm calibrate: it lacks "format": "{FORMAT}"')
-    if document.get("version") != FORMAT_VERSION:
+    if document.get("version") not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise InputError(
             f"the calibration {path} has format version {document.get('version')!r}, but this "
             f"hiepm reads {FORMAT_VERSION}"
@@ -124,7 +124,7 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def from_document(document: dict[str, Any], source: object = "given") -> Calibration:
     """Check plain JSON values and return their calibration."""
     try:
-        return msgspec.convert(document, Calibration)
+        return msgspec.convert(document, Calibration, strict=False)  # takes 6.0 and "6" for 6
     except msgspec.ValidationError as error:
         raise InputError(f"the calibration {source} cannot be used: {error}") from None
 

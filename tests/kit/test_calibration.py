@@ -141,6 +141,15 @@ def test_a_version_1_file_opens(tmp_path, encoding):
     assert document | VERSION_1 == document
 
 
+@pytest.mark.parametrize("respell", [str, float])
+def test_numbers_saved_as_text_or_with_a_point_read_the_same(tmp_path, respell):
+    document = VERSION_1 | {"version": respell(1), "rx_gain_db": respell(6)}
+    document["phase_deg"] = [respell(value) for value in VERSION_1["phase_deg"]]
+    (tmp_path / "cal.json").write_text(json.dumps(document))
+    read = read_calibration(tmp_path / "cal.json").to_document()
+    assert read | VERSION_1 | {"rx_gain_db": 6} == read
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

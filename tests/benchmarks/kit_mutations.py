@@ -1,0 +1,67 @@
+"""Breaks the driver in a copy of the source, one way at a time, and names the test that notices.
+
+python -m tests.benchmarks.kit_mutations
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+COPIED = ("bs_node", "hardware", "sim_backend", "ue_node", "tests")
+# Each is a module of hardware/phaser, a piece of it, and what replaces that piece.
+MUTATIONS = {
+    "the angle's sign": ("front_end", "-1 if radio.mirror else 1", "1 if radio.mirror else -1"),
+    "the phase's sign": ("beamformers", "steps * PHASE", "-steps % 128 * PHASE"),
+    "the chips' order": ("beamformers", '("BEAM1", "BEAM0")', '("BEAM0", "BEAM1")'),
+    "a chip's inputs": ("beamformers", "(2, 3, 0, 1)", "(0, 1, 2, 3)"),
+    "the Pluto's inputs": ("codes", "[1, 1, 1, 1, 0, 0, 0, 0]", "[0, 0, 0, 0, 1, 1, 1, 1]"),
+    "the first latch": ("beamformers", "in self._chips]", "in self._chips[1:]]"),
+    "the second latch": ("beamformers", "in self._chips]", "in self._chips[:1]]"),
+    "attenuator left in": ("beamformers", '"0" if codes.attenuated[n] else "1"', '"0"'),
+    "attenuator never in": ("beamformers", '"0" if codes.attenuated[n] else "1"', '"1"'),
+    "attenuator, from RAM": ("beamformers", "int(not codes.attenuated[n])", "1"),
+    "stale captures kept": ("receiver", "max(self.n_stale, self.radio.discard_captures)", "0"),
+    "one stale capture kept": ("probing", "return max(counts)", "return max(max(counts) - 1, 0)"),
+}
+
+
+def first_failure(folder):
+    """Run the contract suite on the emulated kit, and return the first test to fail, if any."""
+    suite = ["tests/contract/test_front_end.py", "-k", "emulated", "-x", "-q", "--tb=no", "-rfE"]
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", *suite],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    failed = re.search(r"^(?:FAILED|ERROR) \S+::(\w+)", done.stdout, re.MULTILINE)
+    assert failed or done.returncode == 0, done.stdout + done.stderr
+    return failed and failed[1]
+
+
+def main():
+    n_missed = 0
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(ROOT / "pyproject.toml", folder)
+        for name in COPIED:
+            shutil.copytree(ROOT / name, Path(folder, name))
+        assert first_failure(folder) is None, "the suite fails with nothing broken"
+        for name, (module, piece, broken) in MUTATIONS.items():
+            file = Path(folder, "hardware", "phaser", f"{module}.py")
+            source = file.read_text(encoding="utf-8")
+            assert source.count(piece) == 1, f"{module}.py no longer holds {piece} once"
+            file.write_text(source.replace(piece, broken), encoding="utf-8")
+            caught_by = first_failure(folder)
+            file.write_text(source, encoding="utf-8")
+            n_missed += not caught_by
+            print(f"{name:24}{caught_by or 'NOT CAUGHT'}", flush=True)
+    return n_missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
