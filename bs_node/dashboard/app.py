@@ -42,8 +42,12 @@ def _is_worth_a_picture(window: Window, started_s: float) -> bool:
     frame, waited_s = window.frame, time.monotonic() - started_s
     if frame.status is None:
         return waited_s > _SNAPSHOT_PATIENCE_S
+    if frame.status.race is not None:
+        return frame.status.race.n_heats > 0 or waited_s > _ROUND_PATIENCE_S
     drawn = frame.trace is not None and frame.beam is not None
-    ended = frame.trace is not None and (frame.tracking or frame.trace.result is not None)
+    ended = frame.trace is not None and (
+        frame.tracking or frame.paused or frame.trace.result is not None
+    )
     return (drawn and ended) or waited_s > _ROUND_PATIENCE_S
 
 

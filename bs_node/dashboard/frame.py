@@ -1,5 +1,6 @@
 """One moment of a run, as every part of the window sees it."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from bs_node.dashboard.beams import Beam, BeamBook
 from bs_node.dashboard.history import VERDICTS, Track
-from bs_node.telemetry.messages import RoundResult, Status
+from bs_node.telemetry.messages import RoundResult, Spectrum, Status
 from hardware.arrays import Floats, Records, Singles
 
 TRACKED_SLOTS = 100
@@ -65,7 +66,29 @@ class Frame:
     """Whether slots come too quickly to follow, so that whole rounds are shown."""
     timeline: Singles | None = None
     """When fast: a posterior for each moment of the last seconds, the oldest first."""
-    paused: bool = False
+    truths_deg: dict[int, float] = field(default_factory=dict)
+    """Where each UE really is, if that is known."""
+    spectrum: Spectrum | None = None
+    lanes: tuple["Frame", ...] = ()
+    """In a race, each runner's view of the UE on show."""
+    stale: bool = False
+    """Whether the base station has fallen silent."""
+
+    @property
+    def paused(self) -> bool:
+        return self.status is not None and self.status.paused
+
+    @property
+    def can_move(self) -> bool:
+        return self.status is not None and not self.stale and "move" in self.status.controls
+
+    @property
+    def n_bins(self) -> int:
+        return self.status.n_bins if self.status else 128
+
+    def is_blocked(self, ue: int) -> bool:
+        ues = self.status.ues if self.status else ()
+        return ue < len(ues) and ues[ue].blocked
 
     @property
     def trace(self) -> Trace | None:
@@ -80,11 +103,16 @@ class Frame:
         return self.status is not None and self.status.tracking
 
 
-def trace_of(track: Track, ue: int, *, tracking: bool, whole_round: bool) -> Trace:
-    """Return a track's newest slots or, with ``whole_round``, its last finished round."""
-    end, ended_s, result = len(track.rows) - 1, 0.0, None
-    if track.results:
-        ended_s, result = track.results[-1]
+def trace_of(
+    track: Track, ue: int, *, tracking: bool, whole_round: bool, latest_round: float = math.inf
+) -> Trace:
+    """Return a track's newest slots or, with ``whole_round``, its last finished round.
+
+    That round is no later than ``latest_round``, so that a race's runners show the same heat.
+    """
+    end = len(track.rows) - 1
+    endings = (each for each in reversed(track.results) if each[1].round <= latest_round)
+    ended_s, result = next(endings, (0.0, None))
     usual = result.slots if result else _USUAL_SLOTS
     last = None if result is None or tracking else track.end_of(result)
     if whole_round and last is not None:

@@ -12,7 +12,8 @@ from bs_node.dashboard.frame import Frame, Trace
 from bs_node.dashboard.history import within
 from bs_node.dashboard.model import Model
 from bs_node.dashboard.strips import Cell
-from bs_node.telemetry.messages import RoundResult
+from bs_node.telemetry.messages import RoundResult, Status
+from bs_node.telemetry.states import RaceState
 
 _STATES = {
     "locked": ("Locked", "good"),
@@ -37,30 +38,57 @@ class _Reading:
 
 def headline(model: Model, frame: Frame, address: str) -> list[Cell]:
     """Return the headline's cells."""
-    status, trace = frame.status, frame.trace
+    status = frame.status
     if status is None:
-        reading, about = _Reading("Waiting", "dim"), f"for a base station at {address}"
-    else:
-        policy = f"{words.name_of(status.policy)}, {words.name_of(status.measurement)} a slot"
-        about = f"{policy}, {status.n_elements} elements"
-        about = about if status.n_ues == 1 else f"UE {frame.ue}: {about}"
-        if trace is None or status.activity == "waiting":
-            reading = _Reading("Waiting", "dim")
-        elif frame.fast and not frame.tracking and len(trace.recent) > 2:
-            reading = _summary(trace.recent)
-        else:
-            reading = _reading(trace, tracking=frame.tracking)
-    state, tone, live = reading.state, reading.tone, model.is_live
-    if status is not None and not live:
-        state, tone = ("Finished" if status.activity == "finished" else "Disconnected"), "bad"
+        return _cells(_Reading("Waiting", "dim"), f"for a base station at {address}")
+    cells = _race(frame, status, status.race) if status.race else _search(frame, status)
+    if frame.stale:
+        state = "Finished" if status.activity == "finished" else "Disconnected"
         about = f"nothing from the base station for {model.silence_s:.0f} s"
-    ink, prefix = "text" if live else "dim", reading.prefix
+        first = cells[0]._replace(text=state, detail=about, tone="bad")
+        return [first, *(cell._replace(tone="faint") for cell in cells[1:])]
+    modes = ["Replay"] * (status.replay is not None) + ["Paused"] * status.paused
+    modes += [f"UE {frame.ue}"] * (status.n_ues > 1)
+    return [cells[0]._replace(detail=" · ".join([*modes, cells[0].detail])), *cells[1:]]
+
+
+def _search(frame: Frame, status: Status) -> list[Cell]:
+    trace = frame.trace
+    if trace is None or status.activity == "waiting":
+        reading = _Reading("Paused" if status.paused else "Waiting", "dim")
+    elif frame.fast and not frame.tracking and len(trace.recent) > 2:
+        reading = _summary(trace.recent)
+    else:
+        reading = _reading(trace, tracking=frame.tracking)
+    policy = f"{words.name_of(status.policy)}, {words.name_of(status.measurement)} each slot"
+    return _cells(reading, f"{policy}, {status.n_elements} elements")
+
+
+def _cells(reading: _Reading, about: str) -> list[Cell]:
+    prefix = reading.prefix
     return [
-        Cell(state, about, tone, share=2.3),
-        Cell(reading.angle, f"{prefix}angle", ink, share=1.2),
-        Cell(reading.slots, f"{prefix}slots used", ink),
-        Cell(words.decibels(reading.snr_db), f"{prefix}SNR per element", ink, share=1.1),
-        Cell(words.percent(reading.confidence), f"{prefix}confidence", ink),
+        Cell(reading.state, about, reading.tone, share=2.3),
+        Cell(reading.angle, f"{prefix}angle", share=1.2),
+        Cell(reading.slots, f"{prefix}slots used"),
+        Cell(words.decibels(reading.snr_db), f"{prefix}SNR per element", share=1.1),
+        Cell(words.percent(reading.confidence), f"{prefix}confidence"),
+    ]
+
+
+def _race(frame: Frame, status: Status, race: RaceState) -> list[Cell]:
+    most = max(runner.n_wins for runner in race.runners)
+    leaders = [words.name_of(runner.policy) for runner in race.runners if runner.n_wins == most]
+    leader = words.UNKNOWN if not most else leaders[0] if len(leaders) == 1 else "A tie"
+    snr_db = status.back_off_snr_db
+    if snr_db is None and frame.ue < len(status.ues):
+        snr_db = status.ues[frame.ue].snr_db
+    if snr_db is None and (trace := frame.lanes[0].trace) and trace.has_bearing:
+        snr_db = trace.row["snr_db"]
+    return [
+        Cell("Race", f"{len(race.runners)} policies, {status.n_elements} elements", "beam", 2.3),
+        Cell(leader, "most heats won", share=1.7),
+        Cell(f"{race.n_heats:,}", "heats", share=1.3),
+        Cell(words.decibels(within(snr_db, -300, 300)), "SNR per element", share=1.3),
     ]
 
 

@@ -85,23 +85,20 @@ class History:
         self.tracks: dict[tuple[int, int], Track] = {}
         self.source: tuple[str, int, int] = ("", 0, 0)
         """The run, epoch and bin count that the tracks belong to."""
-        self.lane = 0
-        """The lane of the newest slot."""
         self.n_refused = 0
 
     def add(self, batches: Sequence[Slots], now_s: float) -> None:
         """Take in messages. They are joined first: a thousand come each second."""
-        usable = [batch for batch in batches if _is_whole(batch)]
+        usable = [batch for batch in batches if batch.n_bins <= MOST_BINS]
         self.n_refused += len(batches) - len(usable)
+        if jumps := [place for place, batch in enumerate(usable) if batch.jump]:
+            usable, self.tracks = usable[jumps[-1] :], {}
         for (source, columns), group in itertools.groupby(usable, _kind):
             if source != self.source:
-                self.source, self.tracks, self.lane = source, {}, 0
+                self.source, self.tracks = source, {}
             self._add_alike(list(group), columns, now_s)
 
     def _add_alike(self, batches: list[Slots], columns: tuple[str, ...], now_s: float) -> None:
-        if not set(ROW.names or ()) <= set(columns):
-            self.n_refused += len(batches)
-            return
         values = np.frombuffer(b"".join(batch.values for batch in batches), "<f8")
         posteriors = np.frombuffer(b"".join(batch.posteriors for batch in batches), "<f4")
         posteriors = posteriors.reshape(-1, self.source[2])
@@ -113,8 +110,6 @@ class History:
                 mine = keys == key
                 chosen = slice(None) if mine.all() else mine
                 self._track(*divmod(key, MOST_LANES)).extend(rows[chosen], posteriors[chosen])
-        if sound.any():
-            self.lane = int(rows["lane"][sound][-1])
         for batch in batches:
             for result in batch.results:
                 if _is_sound(result):
@@ -130,13 +125,6 @@ class History:
 
 def _kind(batch: Slots) -> tuple[tuple[str, int, int], tuple[str, ...]]:
     return (batch.run_id, batch.config_epoch, batch.n_bins), batch.columns
-
-
-def _is_whole(batch: Slots) -> bool:
-    if not batch.columns or not 2 <= batch.n_bins <= MOST_BINS:
-        return False
-    n_rows, spare = divmod(len(batch.values), 8 * len(batch.columns))
-    return not spare and len(batch.posteriors) == 4 * n_rows * batch.n_bins
 
 
 def _is_sound(result: RoundResult) -> bool:

@@ -20,6 +20,7 @@ class Theme:
     grid: str
     text: str
     dim: str
+    faint: str
     beam: str
     good: str
     bad: str
@@ -34,6 +35,7 @@ THEMES = {
         grid="#2e3847",
         text="#f1f4f8",
         dim="#a3aebd",
+        faint="#566172",
         beam="#f0a818",
         good="#2fd0a0",
         bad="#ff7a45",
@@ -55,6 +57,7 @@ THEMES = {
         grid="#d3d9e2",
         text="#131a24",
         dim="#515d6e",
+        faint="#a9b2bf",
         beam="#c27400",
         good="#007a59",
         bad="#c03d00",

@@ -1,17 +1,18 @@
 """Everything that the window knows, built from messages alone. It has no Qt in it."""
 
+import dataclasses
 import math
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bs_node.dashboard.beams import BeamBook
-from bs_node.dashboard.frame import Frame, trace_of
-from bs_node.dashboard.history import MOST_BINS, MOST_UES, History
+from bs_node.dashboard.frame import Frame, Trace, trace_of
+from bs_node.dashboard.history import MOST_BINS, MOST_LANES, MOST_UES, History, Track
 from bs_node.telemetry.control import Beams
-from bs_node.telemetry.messages import Published, Slots, Status
+from bs_node.telemetry.messages import Published, Slots, Spectrum, Status
 from hardware.arrays import Singles
 from hardware.errors import InputError
 
@@ -30,12 +31,14 @@ class Model:
         """When a message last came, on ``time.monotonic``."""
         self.sent_s = math.nan
         """When the newest message was sent, in the sender's Unix time."""
+        self._clock_lead_s = math.inf
         self.revision = 0
         """Rises whenever the plots would change."""
         self._n_refused = 0
-        self._beams: Beams | None = None
-        self._book: BeamBook | None = None
-        self._counts: deque[tuple[float, int]] = deque(maxlen=11)
+        self._books: dict[int, tuple[Beams, BeamBook | None]] = {}
+        self._spectrum: Spectrum | None = None
+        self._placed_deg: dict[int, float] = {}
+        self._statuses: deque[Status] = deque(maxlen=11)
         self._timeline: Singles | None = None
         self._timeline_step = 0
 
@@ -54,31 +57,61 @@ class Model:
         return status is not None and status.activity != "finished" and self.silence_s < STALE_S
 
     @property
+    def live_status(self) -> Status | None:
+        return self.status if self.is_live else None
+
+    @property
+    def age_s(self) -> float:
+        """How old the newest data is.
+
+        The sender's clock may be wrong, as a Pi's often is, so the quickest message of the run is
+        taken to have come at once.
+        """
+        age_s = time.time() - self.sent_s - self._clock_lead_s
+        return max(self.silence_s, age_s if age_s < 1e6 else 0)
+
+    @property
     def slots_per_s(self) -> float:
         """The rate over the last two seconds of status messages."""
-        if len(self._counts) < 2:
+        if len(self._statuses) < 2:
             return 0.0
-        (first_s, first), (last_s, last) = self._counts[0], self._counts[-1]
-        return max(last - first, 0) / (last_s - first_s) if last_s - first_s > 0.01 else 0.0
+        first, last = self._statuses[0], self._statuses[-1]
+        elapsed_s = last.sent_s - first.sent_s
+        return max(last.n_slots - first.n_slots, 0) / elapsed_s if elapsed_s > 0.01 else 0.0
 
-    def take(self, messages: Sequence[Published], beams: Beams | None) -> None:
-        """Take in what has arrived, and the codebook if it is known."""
+    @property
+    def late_share(self) -> float:
+        """The share of the same slots that started late."""
+        if not self._statuses:
+            return 0.0
+        first, last = self._statuses[0], self._statuses[-1]
+        return min(max((last.n_late - first.n_late) / max(last.n_slots - first.n_slots, 1), 0), 1)
+
+    def take(
+        self, messages: Sequence[Published], codebooks: Mapping[int, Beams], *, moving: bool = False
+    ) -> None:
+        """Take in what has arrived. ``moving`` says that a move has yet to be confirmed."""
         now_s = time.monotonic()
-        if messages:
-            self.heard_s, self.sent_s = now_s, messages[-1].sent_s
         for message in messages:
             if isinstance(message, Status):
                 self._take_status(message)
+            elif isinstance(message, Spectrum):
+                self._take_spectrum(message)
+        if messages:
+            self.heard_s, self.sent_s = now_s, messages[-1].sent_s
+            if math.isfinite(self.sent_s):
+                self._clock_lead_s = min(self._clock_lead_s, time.time() - self.sent_s)
         if batches := [message for message in messages if isinstance(message, Slots)]:
             self.history.add(batches, now_s)
             self.revision += 1
-        if beams is not self._beams:
-            self._beams, self._book = beams, None
-            self.revision += 1
-            try:
-                self._book = None if beams is None else BeamBook(beams)
-            except InputError:
-                self._n_refused += 1
+            if not moving:
+                self._placed_deg.clear()
+        self._take_codebooks(codebooks)
+
+    def place(self, ue: int, angle_deg: float) -> None:
+        """Draw a UE where it has just been put, until a slot tells where it is."""
+        self._placed_deg[ue] = angle_deg
+        self.revision += 1
 
     def follow(self, ue: int) -> None:
         """Choose the UE that the headline and the smaller panels show."""
@@ -87,33 +120,72 @@ class Model:
 
     def frame(self) -> Frame:
         """Return what to draw now."""
-        status, history = self.status, self.history
-        if status is None or history.source != (status.run_id, status.config_epoch, status.n_bins):
-            self._timeline = None
-            return Frame(status, ue=self.ue)
-        fast = status.pace_us < FAST_PACE_US
-        traces = {
-            ue: trace_of(track, ue, tracking=status.tracking, whole_round=fast)
-            for (ue, lane), track in sorted(history.tracks.items())
-            if lane == history.lane and ue < status.n_ues and len(track.rows)
-        }
-        book = self._book if self._book and self._book.cover.shape[1] == status.n_bins else None
-        trace, beam = traces.get(self.ue), None
+        status = self.status
+        if status is None:
+            return Frame()
+        fast = status.pace_us < FAST_PACE_US and not status.paused
+        frame = Frame(
+            status, ue=self.ue, fast=fast, spectrum=self._spectrum, stale=not self.is_live
+        )
+        tracks = self.history.tracks
+        if self.history.source != (status.run_id, status.config_epoch, status.n_bins):
+            tracks = {}
+        if status.race is not None:
+            runners = [tracks.get((self.ue, lane)) for lane in range(status.n_lanes)]
+            heat = enumerate(_heat(runners, self.ue, finished=fast))
+            lanes = (self._drawing(frame, lane, [trace] if trace else []) for lane, trace in heat)
+            return dataclasses.replace(frame, lanes=tuple(lanes))
+        traces = [
+            trace_of(track, ue, tracking=status.tracking, whole_round=fast)
+            for (ue, lane), track in sorted(tracks.items())
+            if lane == 0 and ue < status.n_ues and len(track.rows)
+        ]
+        frame = self._drawing(frame, 0, traces)
+        self._extend_timeline(frame.trace.posterior if fast and frame.trace else None)
+        return dataclasses.replace(frame, timeline=self._timeline)
+
+    def _drawing(self, frame: Frame, lane: int, traces: list[Trace]) -> Frame:
+        """Return the frame with one lane's traces, and the beam and truths that go with them."""
+        by_ue = {trace.ue: trace for trace in traces}
+        _, book = self._books.get(lane, (None, None))
+        book = book if book and book.cover.shape[1] == frame.n_bins else None
+        trace, beam = by_ue.get(self.ue), None
         if trace is not None and book is not None:
             final = trace.result if trace.verdict == "locked" else None
             beam = book.beam(final.beam if final else int(trace.row["beam"]))
-        self._extend_timeline(trace.posterior if fast and trace else None)
-        return Frame(status, traces, self.ue, book, beam, fast, self._timeline)
+        truths = {trace.ue: trace.row["true_angle_deg"] for trace in traces} | self._placed_deg
+        truths = {ue: angle_deg for ue, angle_deg in truths.items() if math.isfinite(angle_deg)}
+        return dataclasses.replace(frame, traces=by_ue, book=book, beam=beam, truths_deg=truths)
+
+    def _take_codebooks(self, codebooks: Mapping[int, Beams]) -> None:
+        self._books = {lane: held for lane, held in self._books.items() if lane in codebooks}
+        for lane, beams in codebooks.items():
+            if lane not in self._books or self._books[lane][0] is not beams:
+                self.revision += 1
+                try:
+                    self._books[lane] = beams, BeamBook(beams)
+                except InputError:
+                    self._books[lane] = beams, None
+                    self._n_refused += 1
+
+    def _take_spectrum(self, spectrum: Spectrum) -> None:
+        if abs(spectrum.first_hz) < 1e12 and 1e-3 < spectrum.step_hz < 1e12:
+            self._spectrum = spectrum
+            self.revision += 1
+        else:
+            self._n_refused += 1
 
     def _take_status(self, status: Status) -> None:
         if not _is_sound(status):
             self._n_refused += 1
             return
-        if self.status is None or _drawn(status) != _drawn(self.status):
-            self.revision += 1
-            self._counts.clear()
+        if self.status is None or status.run_id != self.status.run_id:
+            self._spectrum, self._clock_lead_s, self._placed_deg = None, math.inf, {}
+        if self.status is None or _rate_setting(status) != _rate_setting(self.status):
+            self._statuses.clear()
+        self.revision += 1
         self.status = status
-        self._counts.append((status.sent_s, status.n_slots))
+        self._statuses.append(status)
         if self.ue >= status.n_ues:
             self.follow(0)
 
@@ -130,27 +202,33 @@ class Model:
             self._timeline[-max(n_new, 1) :] = posterior
 
 
-def _drawn(status: Status) -> tuple[object, ...]:
-    """The part of a status on which the plots depend."""
-    return (
-        status.run_id,
-        status.config_epoch,
-        status.activity,
-        status.sector_deg,
-        status.n_bins,
-        status.n_ues,
-        status.tracking,
-        status.pace_us,
-    )
+def _heat(runners: list[Track | None], ue: int, *, finished: bool) -> list[Trace | None]:
+    """Return each runner's part in the newest heat, or in the newest that all have finished."""
+    ended = [track.results[-1][1].round for track in runners if track and track.results]
+    finished = finished and len(ended) == len(runners)
+    latest = min(ended) if finished else math.inf
+    traces = [
+        trace_of(track, ue, tracking=False, whole_round=finished, latest_round=latest)
+        if track and len(track.rows)
+        else None
+        for track in runners
+    ]
+    newest = max((trace.row["round"] for trace in traces if trace), default=0)
+    return [t if t and (finished or t.row["round"] == newest) else None for t in traces]
+
+
+def _rate_setting(status: Status) -> tuple[object, ...]:
+    """The part of a status on which the slot rate depends."""
+    return status.run_id, status.activity, status.pace_us, status.paused
 
 
 def _is_sound(status: Status) -> bool:
     low_deg, high_deg = status.sector_deg
     return (
         -180 <= low_deg <= high_deg - 0.5 <= 180
-        and 2 <= status.n_bins <= MOST_BINS
-        and status.n_bins.bit_count() == 1
-        and 1 <= status.n_ues <= MOST_UES
+        and status.n_bins <= MOST_BINS
+        and status.n_ues <= MOST_UES
+        and status.n_lanes <= MOST_LANES
         and 0 <= status.pace_us <= 1e9
         and math.isfinite(status.sent_s)
     )

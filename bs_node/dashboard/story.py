@@ -10,6 +10,7 @@ from bs_node.dashboard.frame import Frame, Trace
 from bs_node.dashboard.history import within
 from bs_node.dashboard.strips import Cell
 from bs_node.telemetry.messages import RoundResult, Status
+from bs_node.telemetry.states import RaceState
 
 READABLE_PACE_US = 100_000
 _RULES = {
@@ -32,8 +33,12 @@ def story(frame: Frame) -> list[Cell]:
     status, trace, beam = frame.status, frame.trace, frame.beam
     if status is None:
         return [Cell("No base station yet", "start one with: hiepm run", "dim")]
+    if frame.stale:
+        return [Cell("These plots are old", "they go on when a base station is back", "bad")]
     if status.activity == "waiting":
         return [Cell("No UE is asking for access", "start one with: hiepm ue", "dim")]
+    if status.race is not None:
+        return _race_rules(status.race)
     if trace is None or beam is None or frame.fast:
         return _in_general(status)
     if trace.result is not None:
@@ -53,6 +58,20 @@ def _in_general(status: Status) -> list[Cell]:
             "good",
         ),
         Cell("3  Update, and ask again", "Bayes' rule moves the probability", "ue"),
+    ]
+
+
+def _race_rules(race: RaceState) -> list[Cell]:
+    if race.same_information:
+        reading = words.name_of(race.runners[0].measurement)
+        fairness = Cell("The same information", f"every runner gets {reading} each slot", "good")
+    else:
+        fairness = Cell("Unequal information", "each runner's measurement is by its name", "bad")
+    judged = "beams are judged by listening" if race.measured else "a miss cannot win"
+    return [
+        Cell("One user, one array", "the runners take turns, a slot each", "beam"),
+        fairness,
+        Cell("The fewest slots win a heat", f"{judged}; ties count for each", "ue"),
     ]
 
 

@@ -17,6 +17,8 @@ class Cell(NamedTuple):
     """The name of a theme's colour, or ``ue`` for that of the UE on show."""
     share: float = 1.0
     """The width, relative to the other cells'."""
+    progress: float = 0.0
+    """How much of the cell is filled, as a progress bar."""
 
 
 class Strip(QWidget):
@@ -85,6 +87,8 @@ class StoryStrip(Strip):
         for cell, box in self.boxes():
             colour = self.colour(cell)
             painter.fillRect(box, tint(look.theme.card))
+            filled = QRectF(box.left(), 0, cell.progress * box.width(), box.height())
+            painter.fillRect(filled, tint(colour, 0.2))
             painter.fillRect(QRectF(box.left(), 0, look.px(4), box.height()), tint(colour))
             x, room = box.left() + look.px(14), box.width() - look.px(20)
             text.write(cell.text, x, look.px(16), colour, size=19, bold=True, room=room)

@@ -1,61 +1,62 @@
 """The window: it drains the socket on a timer, and draws only what has changed."""
 
+import itertools
 import time
+from pathlib import Path
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QBuffer, Qt, QTimer
 from PySide6.QtGui import QColor, QPalette, QResizeEvent
-from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QSizePolicy, QStackedWidget, QVBoxLayout, QWidget
 
+from bs_node.dashboard.controls.key_list import KeyList
+from bs_node.dashboard.controls.sender import Sender
+from bs_node.dashboard.controls.toolbar import Action, Toolbar
 from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.headline import headline
 from bs_node.dashboard.health import health
 from bs_node.dashboard.look import BASE_SIZE, THEMES, Look
 from bs_node.dashboard.model import Model
-from bs_node.dashboard.panels.confidence import ConfidencePanel
-from bs_node.dashboard.panels.polar import PolarPanel
-from bs_node.dashboard.panels.posterior import PosteriorPanel
-from bs_node.dashboard.panels.power import PowerPanel
-from bs_node.dashboard.panels.tree import TreePanel
-from bs_node.dashboard.panels.waterfall import WaterfallPanel
-from bs_node.dashboard.panels.weights import WeightsPanel
+from bs_node.dashboard.pages import RacePage, SearchPage
 from bs_node.dashboard.story import story
 from bs_node.dashboard.strips import HeadlineStrip, StoryStrip, Strip
 from bs_node.telemetry.client import Subscriber
 from hardware.sockets import Sockets
 
-_FRAME_MS = 30
+_FRAME_MS = 25
 _TEXT_S = 0.25
 
 
 class Window(QWidget):
     def __init__(self, sockets: Sockets, address: str, theme: str = "dark") -> None:
         super().__init__()
-        self._address, self._subscriber = address, Subscriber(sockets, address)
+        self._subscriber = Subscriber(sockets, address)
         self.model, self.frame, self.look = Model(), Frame(), Look(THEMES[theme])
+        self.requests = Sender(self._subscriber)
         self._drawn: object = None
-        self._text_due_s = 0.0
+        self._text_due_s, self._listing_keys = 0.0, False
+        actions = {
+            "ue": Action("UE", "Follow the next UE", "U", self._follow_next_ue),
+            "snapshot": Action("Snapshot", "Save a PNG of the window", "S", self._save_snapshot),
+            "theme": Action("Theme", "Dark or light", "D", self._switch_theme),
+            "hide": Action("", "Hide or show the controls", "H", self._switch_controls),
+            "full": Action("", "Full screen", "F", self._switch_full_screen),
+            "keys": Action("Keys", "List the keys, or go back", "K", self._switch_key_list),
+        }
         self.headline, self.story, self.health = HeadlineStrip(), StoryStrip(), Strip()
-        self.posterior, self.tree, self.waterfall = PosteriorPanel(), TreePanel(), WaterfallPanel()
-        self.polar, self.power = PolarPanel(), PowerPanel()
-        self.confidence, self.weights = ConfidencePanel(), WeightsPanel()
-        left, right, small, middle = QVBoxLayout(), QVBoxLayout(), QHBoxLayout(), QHBoxLayout()
-        for panel, share in ((self.posterior, 40), (self.tree, 28), (self.waterfall, 32)):
-            left.addWidget(panel, share)
-        small.addWidget(self.confidence, 2)
-        small.addWidget(self.weights, 3)
-        right.addWidget(self.polar, 48)
-        right.addWidget(self.power, 28)
-        right.addLayout(small, 24)
-        middle.addLayout(left, 58)
-        middle.addLayout(right, 42)
+        self.search, self.race, self.key_list = SearchPage(), RacePage(), KeyList(actions)
+        self.toolbar = Toolbar(self, self.model, self.requests, actions)
+        self._pages = QStackedWidget()
+        self._pages.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        for page in (self.search, self.race, self.key_list):
+            self._pages.addWidget(page)
+        for page in (self.search, self.race):
+            page.dragged.connect(lambda ue, angle_deg: self.toolbar.set("move", angle_deg, ue))
         whole = QVBoxLayout(self)
         whole.setContentsMargins(8, 4, 8, 4)
-        whole.addWidget(self.headline)
-        whole.addWidget(self.story)
-        whole.addLayout(middle, 1)
-        whole.addWidget(self.health)
+        for part in (self.headline, self.story, self._pages, self.toolbar, self.health):
+            whole.addWidget(part, int(part is self._pages))
         self.setWindowTitle("hiepm")
-        self.setPalette(QPalette(QColor(self.look.theme.card), QColor(self.look.theme.window)))
+        self._paint_background()
         self.setMinimumSize(960, 540)
         self.resize(*BASE_SIZE)
         self.timer = QTimer(self, interval=_FRAME_MS)
@@ -65,22 +66,67 @@ class Window(QWidget):
 
     def tick(self) -> None:
         """Take in the messages that have come, and draw."""
-        model, look = self.model, self.look
-        model.take(self._subscriber.poll(), self._subscriber.beams)
-        changed = self._drawn != (model.revision, look)
-        if changed:
-            self._drawn, self.frame = (model.revision, look), model.frame()
-            for panel in (
-                *(self.posterior, self.tree, self.waterfall, self.polar),
-                *(self.power, self.confidence, self.weights),
-            ):
-                panel.show_frame(self.frame, look)
+        model, look, subscriber = self.model, self.look, self._subscriber
+        messages = subscriber.poll()
+        model.take(messages, subscriber.codebooks, moving=self.requests.is_pending("move"))
+        self.requests.poll(model.live_status)
+        self.toolbar.refresh(look)
+        drawn = (model.revision, model.is_live, look, self._listing_keys)
+        if changed := drawn != self._drawn:
+            self._drawn, self.frame = drawn, model.frame()
+            plots = self.race if self.frame.lanes else self.search
+            page = self.key_list if self._listing_keys else plots
+            self._pages.setCurrentWidget(page)
+            page.show_frame(self.frame, look)
         if (changed and not self.frame.fast) or time.monotonic() >= self._text_due_s:
             self._text_due_s = time.monotonic() + _TEXT_S
-            self.headline.show_cells(headline(model, self.frame, self._address), look)
-            self.story.show_cells(story(self.frame), look, model.ue)
-            self.health.show_cells(health(model, self._subscriber.n_lost), look)
+            notice = self.requests.notice()
+            self.headline.show_cells(headline(model, self.frame, subscriber.address), look)
+            self.story.show_cells([notice] if notice else story(self.frame), look, model.ue)
+            self.health.show_cells(health(model, subscriber.n_lost, subscriber.n_malformed), look)
+
+    def png(self) -> bytes:
+        """Return a picture of the window."""
+        buffer = QBuffer()
+        self.grab().save(buffer, "PNG")
+        return bytes(buffer.data().data())
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         scale = min(self.width() / BASE_SIZE[0], self.height() / BASE_SIZE[1])
-        self.look = Look(self.look.theme, int(scale * 20) / 20)
+        self._restyle(Look(self.look.theme, int(scale * 20) / 20))
+
+    def _restyle(self, look: Look) -> None:
+        self.look, self._text_due_s = look, 0.0
+        self._paint_background()
+
+    def _paint_background(self) -> None:
+        self.setPalette(QPalette(QColor(self.look.theme.card), QColor(self.look.theme.window)))
+
+    def _follow_next_ue(self) -> None:
+        if (status := self.model.status) is not None:
+            self.model.follow((self.model.ue + 1) % status.n_ues)
+
+    def _switch_theme(self) -> None:
+        other = next(theme for theme in THEMES.values() if theme != self.look.theme)
+        self._restyle(Look(other, self.look.scale))
+
+    def _switch_controls(self) -> None:
+        self.toolbar.setVisible(self.toolbar.isHidden())
+
+    def _switch_full_screen(self) -> None:
+        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def _switch_key_list(self) -> None:
+        self._listing_keys = not self._listing_keys
+
+    def _save_snapshot(self) -> None:
+        stem = time.strftime("hiepm-%Y%m%d-%H%M%S")
+        paths = (Path(f"{stem}{f'-{n}' * (n > 1)}.png") for n in itertools.count(1))
+        try:
+            path = next(path for path in paths if not path.exists()).absolute()
+            with path.open("xb") as file:
+                file.write(self.png())
+        except OSError as error:
+            self.requests.tell("Snapshot: failed", f"cannot write {stem}.png: {error}", bad=True)
+        else:
+            self.requests.tell("Snapshot: done", f"saved as {path}")

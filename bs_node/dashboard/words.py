@@ -42,3 +42,11 @@ def percent(share: float) -> str:
 def count(number: float) -> str:
     """Return a rate or a total to three figures, which hold still long enough to read."""
     return f"{float(f'{number:.3g}'):,.0f}" if number >= 10 else f"{round(number, 1):g}"
+
+
+def clock(seconds: float) -> str:
+    """Return a time into a recording, such as ``2:05.3``."""
+    if not 0 <= seconds < 1e7:
+        return UNKNOWN
+    minutes, tenths = divmod(round(10 * seconds), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"

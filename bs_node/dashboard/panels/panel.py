@@ -8,7 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPolygonF
-from PySide6.QtWidgets import QGraphicsItem, QGraphicsView
+from PySide6.QtWidgets import QGraphicsItem, QGraphicsView, QSizePolicy
 
 from bs_node.dashboard import words
 from bs_node.dashboard.frame import TRACKED_SLOTS, Frame
@@ -45,10 +45,10 @@ class Panel(pg.GraphicsView):
             self.scene().addItem(item)
         for axis in self._axes.values():
             axis.setTicks([[]])
-            axis.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
         self.setCacheMode(QGraphicsView.CacheModeFlag.CacheNone)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setAccessibleName(self.title)
 
     def show_frame(self, frame: Frame, look: Look) -> None:
@@ -70,6 +70,9 @@ class Panel(pg.GraphicsView):
 
     def heading(self) -> str:
         return self.title
+
+    def heading_colour(self) -> str:
+        return self.look.theme.text
 
     def key(self) -> Sequence[tuple[str, str]]:
         """Return the legend: each entry's text and colour, the most needed first."""
@@ -132,7 +135,9 @@ class Panel(pg.GraphicsView):
         look, edge = self.look, self.look.px(10)
         text = Lettering(painter, look, QRectF(self.rect()).adjusted(edge / 2, 0, -edge / 2, 0))
         y, x = look.px(14), self.width() - edge
-        text.write(self.heading(), edge, y, look.theme.text, size=13, bold=True, room=x - edge)
+        text.write(
+            self.heading(), edge, y, self.heading_colour(), size=13, bold=True, room=x - edge
+        )
         for entry, colour in self.key():
             box = text.write(entry, x, y, colour, align=RIGHT)
             if box is None:
@@ -141,6 +146,8 @@ class Panel(pg.GraphicsView):
         painter.save()
         self.over(painter, text)
         painter.restore()
+        if self.frame.stale:
+            painter.fillRect(exposed, tint(look.theme.card, 0.65))
         self.written = text.written
 
     def _lay_out(self) -> None:
@@ -150,6 +157,9 @@ class Panel(pg.GraphicsView):
         self.area = QRectF(left, top, width, height)
         self.box.setGeometry(self.area)
         for axis in self._axes.values():
+            # A cache that outlived a resize would keep the old labels beside the new.
+            axis.setCacheMode(QGraphicsItem.CacheMode.NoCache)
+            axis.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
             axis.setPen(pg.mkPen(None))
             axis.setTickPen(look.theme.card)
             axis.setTextPen(look.theme.dim)

@@ -2,33 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QPainter, QPixmap
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QPainter, QPixmap
 
 from bs_node.dashboard import words
 from bs_node.dashboard.beams import Beam
-from bs_node.dashboard.frame import Trace
 from bs_node.dashboard.lettering import CENTRE, Lettering
 from bs_node.dashboard.look import tint
-from bs_node.dashboard.panels.panel import Panel, polygon
+from bs_node.dashboard.panels.dragging import DraggingPanel
+from bs_node.dashboard.panels.panel import polygon
 
 _DEPTH_DB = 30
-_GRIP = 16
 
 
-class PolarPanel(Panel):
+class PolarPanel(DraggingPanel):
     title = "Beam pattern"
     margins = (44, 34, 44, 24)
-    dragged = Signal(int, float)
-    """A UE, and the angle in degrees to which it has been dragged."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.can_drag = False
-        self._held: tuple[int, float] | None = None
         self._top_db = 20
         self._grid: tuple[object, QPixmap] = (None, QPixmap())
 
@@ -47,12 +41,18 @@ class PolarPanel(Panel):
             share * self.radius
         )
 
+    def angle_at(self, point: QPointF) -> float:
+        offset = point - self.centre
+        return math.degrees(math.atan2(offset.x(), max(-offset.y(), 0)))
+
     def key(self) -> Sequence[tuple[str, str]]:
         entries = [("— estimate", self.look.ue(self.frame.ue))]
         if self.frame.status is not None and self.frame.status.has_truth:
             entries.append(
-                ("● user (drag it)" if self.can_drag else "● user", self.look.theme.text)
+                ("● user (drag it)" if self.frame.can_move else "● user", self.look.theme.text)
             )
+        if any(map(self.frame.is_blocked, self.frame.truths_deg)):
+            entries.insert(0, ("▬ blocked", self.look.theme.bad))
         return entries
 
     def plot(self) -> None:
@@ -79,8 +79,8 @@ class PolarPanel(Panel):
             if trace.has_bearing:
                 painter.setPen(self.look.pen(self.look.ue(trace.ue), 2.5))
                 painter.drawLine(QLineF(self.centre, self.point(trace.row["angle_deg"])))
-        for trace in self.frame.traces.values():
-            self._draw_user(painter, text, trace)
+        for ue, angle_deg in self.frame.truths_deg.items():
+            self._draw_user(painter, text, ue, angle_deg)
 
     def _draw_grid(self, painter: QPainter) -> None:
         look, theme, (low, high) = self.look, self.look.theme, self.frame.sector_deg
@@ -124,41 +124,13 @@ class PolarPanel(Panel):
         painter.setPen(self.look.pen(self.look.theme.beam, 0.1))
         painter.drawPolyline(outline)
 
-    def _draw_user(self, painter: QPainter, text: Lettering, trace: Trace) -> None:
-        angle_deg = trace.row["true_angle_deg"]
-        if self._held is not None and self._held[0] == trace.ue:
-            angle_deg = self._held[1]
-        if math.isnan(angle_deg):
-            return
-        look, at, alone = self.look, self.point(angle_deg), len(self.frame.traces) == 1
+    def _draw_user(self, painter: QPainter, text: Lettering, ue: int, angle_deg: float) -> None:
+        look, at, alone = self.look, self.point(angle_deg), len(self.frame.truths_deg) == 1
+        if self.frame.is_blocked(ue):
+            painter.setPen(look.pen(look.theme.bad, 6))
+            painter.drawArc(self._disc(0.85), round(16 * (82 - angle_deg)), 16 * 16)
         painter.setPen(look.pen(look.theme.card, 1.5))
-        painter.setBrush(tint(look.theme.text if alone else look.ue(trace.ue)))
+        painter.setBrush(tint(look.theme.text if alone else look.ue(ue)))
         painter.drawEllipse(at, look.px(9), look.px(9))
         if not alone:
-            text.write(f"{trace.ue}", at.x(), at.y(), look.theme.card, align=CENTRE, bold=True)
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        if not self.can_drag or event.button() != Qt.MouseButton.LeftButton:
-            return
-        near = [
-            trace.ue
-            for trace in self.frame.traces.values()
-            if QLineF(self.point(trace.row["true_angle_deg"]), event.position()).length()
-            < self.look.px(_GRIP)
-        ]
-        self._drag(near[0] if near and self.frame.ue not in near else self.frame.ue, event)
-
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._held is not None:
-            self._drag(self._held[0], event)
-
-    def mouseReleaseEvent(self, event: Any) -> None:
-        self._held = None
-        self.viewport().update()
-
-    def _drag(self, ue: int, event: QMouseEvent) -> None:
-        offset = event.position() - self.centre
-        angle_deg = math.degrees(math.atan2(offset.x(), max(-offset.y(), 0)))
-        self._held = ue, angle_deg
-        self.dragged.emit(ue, angle_deg)
-        self.viewport().update()
+            text.write(f"{ue}", at.x(), at.y(), look.theme.card, align=CENTRE, bold=True)

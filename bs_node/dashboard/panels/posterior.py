@@ -7,11 +7,13 @@ import numpy as np
 from PySide6.QtCore import QLineF, QPointF
 from PySide6.QtGui import QPainter
 
+from bs_node.dashboard import words
 from bs_node.dashboard.beams import spans
 from bs_node.dashboard.frame import Trace
 from bs_node.dashboard.lettering import LEFT, RIGHT, Lettering
 from bs_node.dashboard.look import tint
-from bs_node.dashboard.panels.panel import Panel, bars, pointer, polygon
+from bs_node.dashboard.panels.dragging import DraggingPanel
+from bs_node.dashboard.panels.panel import bars, pointer, polygon
 
 
 def height_of(probability: Any) -> Any:
@@ -22,16 +24,24 @@ def height_of(probability: Any) -> Any:
 _TICKS = [(height_of(share), f"{share:.0%}") for share in (0.01, 0.1, 0.5, 1.0)]
 
 
-class PosteriorPanel(Panel):
+class PosteriorPanel(DraggingPanel):
     title = "Where is the user? Probability by angle"
     margins = (52, 38, 22, 22)
+
+    def colour(self, ue: int) -> str:
+        return self.look.ue(ue)
+
+    def angle_at(self, point: QPointF) -> float:
+        return float(
+            np.interp(point.x(), (self.area.left(), self.area.right()), self.frame.sector_deg)
+        )
 
     def plot(self) -> None:
         self.set_axes(self.frame.sector_deg, (0, 1), self.angle_ticks(), _TICKS)
 
     def key(self) -> Sequence[tuple[str, str]]:
         frame, theme = self.frame, self.look.theme
-        entries = [("■ beam", theme.beam), ("↔ 95% interval", self.look.ue(frame.ue))]
+        entries = [("■ beam", theme.beam), ("↔ 95% interval", theme.text)]
         if frame.status is not None and frame.status.has_truth:
             entries.append(("▼ truth", theme.text))
         if self._before() is not None:
@@ -53,7 +63,7 @@ class PosteriorPanel(Panel):
             edges, tops = edges.round(), self.y_px(height_of(trace.posterior))
             widths = np.diff(edges)
             widths = np.where(widths.min() >= 4, widths - 1, np.maximum(widths, 1))
-            colour = tint(self.look.ue(trace.ue), 1.0 if len(traces) == 1 else 0.8)
+            colour = tint(self.colour(trace.ue), 1.0 if len(traces) == 1 else 0.8)
             bars(painter, colour, edges[:-1], tops, widths, self.area.bottom() - tops)
         if (before := self._before()) is not None:
             painter.setPen(self.look.pen(self.look.theme.dim, 0.5))
@@ -68,16 +78,17 @@ class PosteriorPanel(Panel):
 
     def _mark(self, painter: QPainter, text: Lettering, trace: Trace) -> None:
         look, area, row = self.look, self.area, trace.row
-        colour, alone = look.ue(trace.ue), len(self.frame.traces) == 1
+        colour, alone = self.colour(trace.ue), len(self.frame.traces) == 1
+        truth_deg = self.frame.truths_deg.get(trace.ue, np.nan)
         low, high, truth, estimate = self.x_px(
             np.clip(
-                [row["low_deg"], row["high_deg"], row["true_angle_deg"], row["angle_deg"]],
+                [row["low_deg"], row["high_deg"], truth_deg, row["angle_deg"]],
                 *self.frame.sector_deg,
             )
         )
         if trace.ue == self.frame.ue and np.isfinite(low + high):
             y, cap = area.top() + look.px(11), look.px(4)
-            painter.setPen(look.pen(colour, 2))
+            painter.setPen(look.pen(look.theme.text, 1.5))
             painter.drawLine(QLineF(low, y, high, y))
             for x in (low, high):
                 painter.drawLine(QLineF(x, y - cap, x, y + cap))
@@ -91,3 +102,36 @@ class PosteriorPanel(Panel):
                 y = area.top() + look.px(28 + 15 * line)
                 if text.write(f"UE {trace.ue}", x, y, colour, align=side, bold=True):
                     break
+
+
+class LanePanel(PosteriorPanel):
+    """One runner's posterior in the race."""
+
+    def __init__(self, lane: int) -> None:
+        super().__init__()
+        self._lane = lane
+
+    def colour(self, ue: int) -> str:
+        return self.look.ue(self._lane)
+
+    def heading_colour(self) -> str:
+        return self.look.ue(self._lane)
+
+    def heading(self) -> str:
+        status = self.frame.status
+        if status is None or status.race is None:
+            return ""
+        runner = status.race.runners[self._lane]
+        return f"{words.name_of(runner.policy)} · {words.name_of(runner.measurement)} each slot"
+
+    def key(self) -> Sequence[tuple[str, str]]:
+        trace, theme = self.frame.trace, self.look.theme
+        if self.frame.fast or trace is None:
+            return ()
+        return [("finished", theme.good) if trace.result else ("searching", theme.beam)]
+
+    def plot(self) -> None:
+        self.set_axes(self.frame.sector_deg, (0, 1), self.angle_ticks(), _TICKS[1::2])
+
+    def _before(self) -> None:
+        return None

@@ -29,7 +29,7 @@ class PowerPanel(Panel):
 
     def key(self) -> Sequence[tuple[str, str]]:
         theme = self.look.theme
-        return [("— threshold", theme.text), ("■ bit 0", theme.dim), ("■ bit 1", theme.good)]
+        return [("— threshold", theme.text), ("■ bit 1", theme.good), ("■ bit 0", theme.dim)]
 
     def plot(self) -> None:
         if (trace := self.frame.trace) is not None:

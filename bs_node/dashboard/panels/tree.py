@@ -45,7 +45,7 @@ class TreePanel(Panel):
 
     def plot(self) -> None:
         frame, trace, theme = self.frame, self.frame.trace, self.look.theme
-        n_bins = frame.status.n_bins if frame.status else 128
+        n_bins = frame.n_bins
         n_levels, (low, high) = n_bins.bit_length() - 1, frame.sector_deg
         marks = [(0.5, "wide"), (n_levels - 0.5, "narrow")] if n_levels > 1 else []
         self.set_axes(frame.sector_deg, (n_levels, 0), (), marks)

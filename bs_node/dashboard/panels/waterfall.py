@@ -18,7 +18,7 @@ _MOST_COLUMNS = 512
 
 class WaterfallPanel(Panel):
     title = "History of the probability"
-    margins = (52, 27, 22, 22)
+    margins = (52, 29, 22, 22)
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,0 +1,45 @@
+"""The page that lists the keys."""
+
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtWidgets import QWidget
+
+from bs_node.dashboard.controls.knobs import KNOBS
+from bs_node.dashboard.controls.toolbar import Action
+from bs_node.dashboard.frame import Frame
+from bs_node.dashboard.lettering import RIGHT, Lettering
+from bs_node.dashboard.look import Look, tint
+
+_ARROWS = {"Left": "←", "Right": "→", "Up": "↑", "Down": "↓"}
+
+
+class KeyList(QWidget):
+    def __init__(self, actions: dict[str, Action]) -> None:
+        super().__init__()
+        self._lines = [
+            *(
+                ("  ".join(_ARROWS.get(k, k) for k in knob.keys), knob.help)
+                for knob in KNOBS.values()
+            ),
+            *((action.key, action.help) for action in actions.values()),
+        ]
+        self.written: list[str] = []
+        self._look = Look()
+
+    def show_frame(self, frame: Frame, look: Look) -> None:
+        if look != self._look:
+            self._look = look
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        look, theme, n_rows = self._look, self._look.theme, -(-len(self._lines) // 2)
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), tint(theme.card))
+            text = Lettering(painter, look, QRectF(self.rect()))
+            for number, (keys, meaning) in enumerate(self._lines):
+                column, row = divmod(number, n_rows)
+                x = column * self.width() / 2 + look.px(130)
+                y = (row + 1) * self.height() / (n_rows + 1)
+                text.write(keys, x, y, theme.beam, align=RIGHT, size=18, bold=True)
+                text.write(meaning, x + look.px(24), y, theme.text, size=18)
+        self.written = text.written

@@ -1,0 +1,97 @@
+"""Controls on their way to the base station, and what the window says of their answers."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from bs_node.dashboard import words
+from bs_node.dashboard.controls.knobs import KNOBS
+from bs_node.dashboard.strips import Cell
+from bs_node.telemetry.client import Subscriber
+from bs_node.telemetry.control import Control, Done, Progress
+from bs_node.telemetry.messages import Status
+from hardware.messaging import Refusal
+
+_NOTE_S, _REFUSAL_S = 4.0, 8.0
+
+
+@dataclass
+class _Wish:
+    value: Any
+    id: int
+    next: Control | None = None
+    """What was asked for while the request was out. Only the latest is kept, as in a drag."""
+    done_seq: int | None = None
+
+
+class Sender:
+    """A control counts as pending until a status shows it, or it is refused."""
+
+    def __init__(self, subscriber: Subscriber) -> None:
+        self._subscriber = subscriber
+        self._wishes: dict[str, _Wish] = {}
+        self._progress: Progress | None = None
+        self._notice, self._notice_ends_s = Cell(""), 0.0
+        self._run_id = ""
+
+    def is_pending(self, name: str) -> bool:
+        return name in self._wishes
+
+    def value(self, name: str, status: Status, ue: int) -> Any:
+        """Return what has been asked for, or else what the station has confirmed."""
+        wish = self._wishes.get(name)
+        return KNOBS[name].read(status, ue) if wish is None else wish.value
+
+    def send(self, name: str, value: Any, ue: int) -> None:
+        """Ask for a knob to take a value."""
+        knob, wish = KNOBS[name], self._wishes.get(name)
+        request = knob.request(value, ue)
+        self._notice_ends_s = 0.0
+        if wish is None or wish.done_seq is not None or knob.shape == "button":
+            self._wishes[name] = _Wish(value, self._subscriber.send(request))
+        else:
+            wish.value, wish.next = value, request
+
+    def poll(self, status: Status | None) -> None:
+        """Take in the answers. ``status`` is None if no station is answering."""
+        for answer in self._subscriber.answers():
+            for name, wish in list(self._wishes.items()):
+                if wish.id == answer.id:
+                    self._take(name, wish, answer)
+        for name, wish in list(self._wishes.items()):
+            if wish.done_seq is not None and (
+                status is None or status.run_id != self._run_id or status.seq >= wish.done_seq
+            ):
+                del self._wishes[name]
+        self._run_id = status.run_id if status else ""
+        self._progress = status.rebuilding if status else None
+
+    def tell(self, text: str, detail: str, *, bad: bool = False) -> None:
+        """Show a notice for a few seconds."""
+        self._notice = Cell(text, words.plain(detail), "bad" if bad else "good")
+        self._notice_ends_s = time.monotonic() + (_REFUSAL_S if bad else _NOTE_S)
+
+    def notice(self) -> Cell | None:
+        """Return what there is to say just now."""
+        if time.monotonic() < self._notice_ends_s:
+            return self._notice
+        if (progress := self._progress) is not None:
+            text = "Changing the settings; the old ones run until then"
+            return Cell(text, words.plain(progress.text), "beam", progress=progress.fraction)
+        return None
+
+    def _take(self, name: str, wish: _Wish, answer: Done | Progress | Refusal) -> None:
+        if isinstance(answer, Progress):
+            return  # the status carries it too, and to every viewer
+        label = KNOBS[name].label
+        if isinstance(answer, Refusal):
+            outcome = "no answer" if answer.unanswered else "refused"
+            self.tell(f"{label}: {outcome}", answer.reason, bad=True)
+        elif answer.note:
+            self.tell(f"{label}: done", answer.note)
+        if wish.next is not None and not (isinstance(answer, Refusal) and answer.unanswered):
+            wish.id, wish.next = self._subscriber.send(wish.next), None
+        elif isinstance(answer, Done):
+            wish.done_seq = answer.seq
+        else:
+            del self._wishes[name]

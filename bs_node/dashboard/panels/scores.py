@@ -1,0 +1,109 @@
+"""One runner's figures in the race: the slots it used, the SNR it ended on, and its wins."""
+
+import math
+from typing import NamedTuple
+
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainter
+
+from bs_node.dashboard import words
+from bs_node.dashboard.frame import Frame
+from bs_node.dashboard.history import within
+from bs_node.dashboard.lettering import Lettering
+from bs_node.dashboard.look import tint
+from bs_node.dashboard.panels.panel import Panel
+from bs_node.telemetry.states import RaceState
+
+_SNR_DEPTH_DB = 12
+
+
+class Score(NamedTuple):
+    name: str
+    figure: str
+    share: float
+    """How much of its bar is filled."""
+    detail: str
+    bad: bool = False
+
+
+def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
+    """Return this heat's figures, or the means where heats come too quickly to read."""
+    runner, n_heats = race.runners[lane], max(race.n_heats, 1)
+    all_slots, all_snrs_db = zip(
+        *(_figures(frame, race, each) for each in range(len(race.runners))), strict=True
+    )
+    slots, snr_db = all_slots[lane], all_snrs_db[lane]
+    longest = max(frame.n_bins, *(n for n in all_slots if n > 0), 1)
+    best_db = max((level for level in all_snrs_db if math.isfinite(level)), default=0)
+    mean_slots, mean_db = (
+        within(runner.mean_slots, 0, 1e7),
+        within(runner.mean_beam_snr_db, -99, 300),
+    )
+    slots_detail, snr_detail, missed = "", "", False
+    if race.n_heats and not frame.fast:
+        slots_detail, snr_detail = f"mean {mean_slots:.1f}", f"mean {words.decibels(mean_db, 1)}"
+    if not frame.fast and (trace := frame.lanes[lane].trace) and trace.result:
+        missed = bool(trace.result.miss) or trace.verdict != "locked"
+    mean = "mean " * frame.fast
+    return [
+        Score(
+            f"{mean}slots used",
+            f"{slots:.0f}" if slots >= 0 else words.UNKNOWN,
+            slots / longest,
+            slots_detail,
+        ),
+        Score(
+            f"{mean}SNR in its beam",
+            "missed" if missed else words.decibels(snr_db, 1),
+            1 - (best_db - snr_db) / _SNR_DEPTH_DB,
+            snr_detail,
+            missed,
+        ),
+        Score(
+            "heats won",
+            words.count(runner.n_wins) if runner.n_wins > 99_999 else f"{runner.n_wins:,}",
+            runner.n_wins / n_heats,
+            f"missed {runner.n_missed / n_heats:.0%}" if race.n_heats else "",
+        ),
+    ]
+
+
+def _figures(frame: Frame, race: RaceState, lane: int) -> tuple[float, float]:
+    """Return a runner's slots and the SNR through its beam, or NaN for what is not known yet."""
+    runner, trace = race.runners[lane], frame.lanes[lane].trace
+    if frame.fast:
+        return within(runner.mean_slots, 0, 1e7), within(runner.mean_beam_snr_db, -99, 300)
+    if trace is None:
+        return math.nan, math.nan
+    snr_db = trace.result.beam_snr_db if trace.result else None
+    # Without truth, the beams are judged by listening through them once all have finished.
+    if race.measured and all(each.trace and each.trace.result for each in frame.lanes):
+        snr_db = runner.beam_snr_db
+    return trace.row["slot"] + 1.0, within(snr_db, -99, 300)
+
+
+class ScorePanel(Panel):
+    margins = (16, 0, 0, 0)
+
+    def __init__(self, lane: int) -> None:
+        super().__init__()
+        self._lane = lane
+
+    def over(self, painter: QPainter, text: Lettering) -> None:
+        frame, look, theme = self.frame, self.look, self.look.theme
+        race = frame.status.race if frame.status else None
+        if race is None or self._lane >= len(frame.lanes):
+            return
+        colour, middle = look.ue(self._lane), self.height() / 2
+        width = self.area.width() / 3
+        for column, score in enumerate(scores(frame, race, self._lane)):
+            x, room = self.area.left() + column * width, width - look.px(18)
+            ink = theme.bad if score.bad else theme.text
+            text.write(score.name, x, middle - look.px(38), theme.dim, size=13, room=room)
+            text.write(score.figure, x, middle - look.px(9), ink, size=34, bold=True, room=room)
+            bar = QRectF(x, middle + look.px(15), room, look.px(10))
+            painter.fillRect(bar, tint(theme.cell))
+            if score.share > 0:
+                bar.setWidth(room * min(score.share, 1))
+                painter.fillRect(bar, tint(colour))
+            text.write(score.detail, x, middle + look.px(38), theme.dim, size=13, room=room)

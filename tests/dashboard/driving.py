@@ -1,0 +1,121 @@
+"""A real window, worked with the mouse and the keys as a person would."""
+
+import time
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QKeySequence
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QWidget
+
+from bs_node.dashboard.window import Window
+from tests.support.processes import wait_for
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+class Driver:
+    def __init__(self, sockets, address, size=(1280, 720)):
+        self.app = QApplication.instance() or QApplication([])
+        self.window = Window(sockets, address)
+        self.window.resize(*size)
+        self.window.show()
+        self.widgets = self.window.toolbar.widgets
+
+    @property
+    def status(self):
+        return self.window.model.status
+
+    @property
+    def trace(self):
+        return self.window.frame.trace
+
+    @property
+    def state(self):
+        """The headline's first words, as last painted."""
+        return "".join(self.window.headline.written[:1])
+
+    def until(self, condition, what="the window"):
+        """Let the window run until ``condition()`` is true, and return its value."""
+
+        def ready():
+            self.app.processEvents()
+            return condition()
+
+        return wait_for(ready, what, 120)
+
+    def wait(self, seconds):
+        end_s = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end_s)
+
+    def reads(self, text, strip="story"):
+        """Wait until a strip has painted this text."""
+        return self.until(lambda: text in " ".join(getattr(self.window, strip).written), repr(text))
+
+    def settle(self):
+        """Wait until no control is pending, and the widgets show as much."""
+        window = self.window
+        names = [*self.widgets, "move"]
+        self.until(lambda: not any(map(window.requests.is_pending, names)), "a confirmation")
+        window.tick()
+
+    def ready(self, name):
+        self.until(lambda: self.status is not None and self.widgets[name].isEnabled(), name)
+        return self.widgets[name]
+
+    def click(self, name):
+        QTest.mouseClick(self.ready(name), LEFT)
+        self.settle()
+
+    def choose(self, name, text, *, settle=True):
+        """Open a menu and click an entry."""
+        QTest.mouseClick(self.ready(name), LEFT)
+        menu = self.widgets[name].menu
+        (entry,) = (action for action in menu.actions() if action.text() == text)
+        QTest.mouseClick(menu, LEFT, pos=menu.actionGeometry(entry).center())
+        if settle:
+            self.settle()
+
+    def slide(self, name, share):
+        slider = self.ready(name)
+        y = slider.height() // 2
+        self.drag(slider, *(QPoint(round(slider.x_of(at)), y) for at in (slider.face.share, share)))
+
+    def drag(self, widget, start, end):
+        QTest.mousePress(widget, LEFT, pos=start)
+        for step in range(1, 9):
+            QTest.mouseMove(widget, start + (end - start) * (step / 8))
+        QTest.mouseRelease(widget, LEFT, pos=end)
+        self.settle()
+
+    def drag_user(self, start_deg, end_deg):
+        polar = self.window.search.polar
+        self.until(lambda: self.window.frame.can_move)
+        self.drag(polar.viewport(), *(polar.point(deg).toPoint() for deg in (start_deg, end_deg)))
+
+    def press(self, *keys):
+        self.window.activateWindow()
+        self.until(lambda: self.window.isActiveWindow(), "the keyboard")
+        for key in keys:
+            QTest.keySequence(self.window, QKeySequence(key))
+        self.settle()
+
+    def next_result(self, ue=0):
+        """Return how a round ended that began after now."""
+
+        def newest():
+            track = self.window.model.history.tracks.get((ue, 0))
+            return track.results[-1][1] if track and track.results else None
+
+        last = self.until(newest, "a round").round
+        return self.until(lambda: (r := newest()) and r.round > last + 1 and r, "a later round")
+
+    def written(self):
+        """Return all the text on show, after a fresh paint."""
+        self.window.grab()
+        shown = (widget for widget in self.window.findChildren(QWidget) if widget.isVisible())
+        return [text for widget in shown for text in getattr(widget, "written", ())]
+
+    def close(self):
+        self.window.timer.stop()
+        self.window.close()
+        self.window.deleteLater()

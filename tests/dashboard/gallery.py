@@ -1,0 +1,158 @@
+"""Pictures of real runs, to look at.
+
+python -m tests.dashboard.gallery DIR [SCENE...]   every state, in both themes and at both sizes
+python -m tests.dashboard.gallery docs/images docs   the pictures in the docs
+"""
+
+import io
+import os
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from PIL import Image
+
+from hardware.sockets import Sockets
+from tests.dashboard.driving import Driver
+from tests.support.processes import ANY_PORTS, Processes, at, hiepm_json, reserved_addresses
+
+SLOW = ("--set=timing.pace_us=250000", "--set=timing.hold_s=60")
+TWO_MORE = (
+    "--set=ue=[" + ",".join(f"{{free_running=true,angle_deg={a}}}" for a in (-35, 8, 41)) + "]"
+)
+
+
+class Studio:
+    """One window, which outlives each scene's base station."""
+
+    def __init__(self, folder, scratch, sockets, processes):
+        self.folder, self.scratch, self.processes = folder, scratch, processes
+        self.addresses = reserved_addresses()
+        self.driver = Driver(sockets, self.addresses["telemetry"])
+        self._running = None
+
+    def run(self, *arguments, command="run"):
+        driver, old = self.driver, self.driver.status
+        self.stop()
+        self._running = self.processes.start(command, *arguments, *at(self.addresses))
+        driver.until(lambda: driver.status and (not old or driver.status.run_id != old.run_id))
+        return driver
+
+    def stop(self):
+        if self._running is not None:
+            self._running.kill()
+            self._running.wait()
+
+    def step_to(self, slot):
+        self.driver.press("Space", "R")
+        self.driver.until(lambda: self.driver.status.paused)
+        self.driver.press(*"." * slot)
+        self.driver.wait(0.3)
+
+    def shoot(self, name):
+        driver = self.driver
+        for size in ((1920, 1080), (1280, 720)):
+            driver.window.resize(*size)
+            for theme in ("dark", "light"):
+                driver.wait(0.2)
+                driver.wait(0.1)  # the layout follows the first frame at a new size
+                (self.folder / f"{name}-{theme}-{size[1]}.png").write_bytes(driver.window.png())
+                if cut := [text for text in driver.written() if text.endswith("…")]:
+                    print(f"cut short in {name}, {theme}, {size}: {cut}")
+                driver.press("D")
+
+    def picture(self):
+        return Image.open(io.BytesIO(self.driver.window.png())).convert("RGB")
+
+
+def search(studio):
+    studio.shoot("waiting")
+    driver = studio.run(*SLOW, "--set=channel.angle_deg=-13")
+    studio.step_to(6)
+    studio.shoot("searching")
+    driver.press("Space")
+    driver.until(lambda: driver.state == "Locked")
+    studio.shoot("locked")
+    driver.press("K")
+    studio.shoot("keys")
+    driver.press("K", "B", "R", *"]" * 3)
+    driver.until(lambda: driver.state == "Nobody there")
+    studio.shoot("nobody")
+    driver.press("B", "T")
+    driver.drag_user(-13, 20)
+    driver.until(lambda: driver.state == "Tracking")
+    driver.wait(3)
+    studio.shoot("tracking")
+    driver.choose("policy", "Sweep")
+    studio.shoot("refused")
+    driver.press("Up")
+    studio.stop()
+    driver.until(lambda: driver.state == "Disconnected")
+    studio.shoot("disconnected")
+
+
+def fast(studio):
+    studio.run("--set=channel.angle_deg=-30", "--set=channel.speed_deg_per_s=10").wait(6)
+    studio.shoot("fast")
+    driver = studio.run(TWO_MORE, "--set=timing.pace_us=20000", "--set=timing.hold_s=60")
+    driver.until(lambda: driver.state == "Locked")
+    studio.shoot("three")
+
+
+def race(studio):
+    driver = studio.run("--race", "--set=search.stop=variable", "--set=timing.slot_us=500")
+    driver.wait(5)
+    studio.shoot("race-fast")
+    driver.slide("speed", 0.45)
+
+    def only_the_sweep_is_left():
+        frame = driver.window.frame
+        finished = [bool(lane.trace and lane.trace.result) for lane in frame.lanes]
+        return not frame.fast and finished == [True, True, True, False]
+
+    driver.until(only_the_sweep_is_left)
+    driver.press("Space")
+    studio.shoot("race")
+
+
+def replay(studio):
+    hiepm_json("run", *ANY_PORTS, "--rounds=200", "--record", studio.scratch / "lab")
+    driver = studio.run(studio.scratch / "lab", "--no-window", "--paused", command="replay")
+    driver.slide("seek", 0.41)
+    studio.shoot("replay")
+
+
+def radio(studio):
+    kit, ports = studio.scratch / "kit.toml", ("phaser_port", "pluto_port")
+    anywhere = [f"--set=emulator.{port}=0" for port in ports]
+    studio.processes.start_listening(
+        "emulate", *ANY_PORTS, *anywhere, "--set=emulator.board=ideal", "--out", kit
+    )
+    driver = studio.run(
+        kit, "--set=timing.pace_us=50000", "--set=timing.hold_s=60", "--recordings", studio.scratch
+    )
+    driver.click("record_iq")
+    driver.press("R")
+    driver.until(lambda: driver.state == "Locked")
+    studio.shoot("radio")
+
+
+SCENES = {scene.__name__: scene for scene in (search, fast, race, replay, radio)}
+
+
+def main(folder, *names):
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Sockets() as sockets,
+        closing(Processes(Path(scratch))) as processes,
+    ):
+        studio = Studio(Path(folder), Path(scratch), sockets, processes)
+        for name in names or SCENES:
+            SCENES[name](studio)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
