@@ -24,6 +24,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    # A call would copy the whole state, some hundreds of words.
+    "forceinline": True,
 }
 _PROJECT_IMPORT = re.compile(
     r"^from ((?:hardware|sim_backend|bs_node)\S*) import (\([^)]*|.*)", re.MULTILINE

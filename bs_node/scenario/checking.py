@@ -1,6 +1,7 @@
 """Checks plain tables against the scenario's types, with messages that name the cause."""
 
 import difflib
+import functools
 import math
 import re
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ def check_scenario(document: dict[str, Any]) -> Scenario:
         raise InputError(
             f"a scenario holds only numbers, text, lists and tables: {error}"
         ) from None
-    root = types.type_info(Scenario)
+    root = _scenario_type()
     places = dict(_walk(document, root, "", root))
     try:
         return msgspec.convert(document, Scenario)
@@ -32,6 +33,11 @@ def check_scenario(document: dict[str, Any]) -> Scenario:
             raise InputError(f"[{key}] {problem}" if key else problem) from None
         value, kind = places[key]
         raise InputError(f"{key} is {value!r}, but must be {_describe(kind)}") from None
+
+
+@functools.cache
+def _scenario_type() -> types.Type:
+    return types.type_info(Scenario)
 
 
 def _from_numpy(value: Any) -> Any:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bs_node.search.estimate import LOCKED
-from bs_node.search.robust_belief import normalise
+from bs_node.search.robust_belief import forget_phase, normalise
 from bs_node.search.robust_model import MARGINAL, N_LEVELS, PRIOR, REMEMBERED, SCRATCH, RobustBelief
 from hardware.jit import inner
 
@@ -39,9 +39,7 @@ def drift(b: RobustBelief, step_rad: float) -> None:
             b.levels[REMEMBERED, s] = 0.9 * b.levels[MARGINAL, s] + 0.1 * b.levels[PRIOR, s]
     # After a wait longer than the blur can stand for, the user may be anywhere.
     _change_levels(b, np.float32(max(_JUMP, 1 - 0.6 * _MOST_PASSES / variance)))
-    for i in range(len(b.phase_sums)):
-        for s in range(N_LEVELS):
-            b.phase_sums[i, s] = 0  # a moving user's phase does not hold
+    forget_phase(b)  # a moving user's phase does not hold
     scalars.wariness += _CALM * (1 - scalars.wariness)
     scalars.tracking = 1
     normalise(b)

@@ -25,7 +25,7 @@ from bs_node.search.information import (
     add_to_sample,
     clear_sample,
 )
-from bs_node.search.rice import chance_above, log_i0, minimax_threshold
+from bs_node.search.rice import bessel_spread, chance_above, decay, minimax_threshold
 from hardware.arrays import Complexes, Floats, Records, Singles
 from hardware.jit import inner, kernel
 from hardware.response import ArrayResponse
@@ -131,8 +131,11 @@ def reset(b: PaperBelief, gain: complex) -> None:
 
 @inner
 def threshold_for(b: PaperBelief, beam: int) -> float:
-    """Return Lemma 1's threshold."""
+    """Return Lemma 1's threshold, wherever a bit is taken."""
     entry, power = b.beams[beam], b.scalars[0].power
+    if b.scalars[0].measurement != ONE_BIT:  # then it is only shown, so half way will do
+        middle = (math.sqrt(entry.weakest_inside) + math.sqrt(entry.strongest_outside)) / 2
+        return power * middle**2 + math.log(2)
     if entry.lemma_power != power:
         entry.lemma_power = power
         entry.lemma_threshold = minimax_threshold(
@@ -153,9 +156,16 @@ def update(b: PaperBelief, beam: int, threshold: float, y: complex) -> None:
             mass[i] *= offset + sign * chances[i]
             total += mass[i]
     else:
-        best = _log_likelihoods(b, beam, y)
+        distances = b.scratch
+        if b.scalars[0].measurement == IQ:
+            _iq_distances(b, beam, y)
+        else:
+            _power_distances(b, beam, abs(y))
+        nearest = distances[0]
         for i in range(mass.size):
-            mass[i] *= math.exp(max(b.scratch[i] - best, -400.0))
+            nearest = min(nearest, distances[i])
+        for i in range(mass.size):
+            mass[i] *= decay(distances[i] - nearest)
             total += mass[i]
     scale, bin_mass = 1 / total, b.bin_mass
     for i in range(mass.size):
@@ -181,19 +191,22 @@ def _refresh_chances(b: PaperBelief, beam: int, threshold: float) -> None:
 
 
 @inner
-def _log_likelihoods(b: PaperBelief, beam: int, y: complex) -> float:
-    """Fill ``scratch``, up to a constant, and return its largest value."""
-    scalars, best, amplitude = b.scalars[0], -math.inf, abs(y)
-    for i in range(b.mass.size):
-        signal = scalars.gain * b.gains[beam, i]
-        if scalars.measurement == IQ:
-            value = -((y - signal).real ** 2 + (y - signal).imag ** 2)
-        else:
-            power = signal.real**2 + signal.imag**2
-            value = log_i0(2 * amplitude * math.sqrt(power)) - power
-        b.scratch[i] = value
-        best = max(best, value)
-    return best
+def _iq_distances(b: PaperBelief, beam: int, y: complex) -> None:
+    """Put ``|y - s|²`` in ``scratch``: the likelihood is ``exp`` of minus that."""
+    gain, gains, distances = b.scalars[0].gain, b.gains[beam], b.scratch
+    for i in range(gains.size):
+        error = y - gain * gains[i]
+        distances[i] = error.real * error.real + error.imag * error.imag
+
+
+@inner
+def _power_distances(b: PaperBelief, beam: int, amplitude: float) -> None:
+    """Put ``(|y| - |s|)²`` in ``scratch``, and weigh the mass by the rest of the Rice density."""
+    power, gains, distances, mass = b.scalars[0].power, b.gains[beam], b.scratch, b.mass
+    for i in range(gains.size):
+        signal = math.sqrt(power * (gains[i].real * gains[i].real + gains[i].imag * gains[i].imag))
+        distances[i] = (amplitude - signal) * (amplitude - signal)
+        mass[i] /= math.sqrt(bessel_spread(2 * amplitude * signal))
 
 
 @inner

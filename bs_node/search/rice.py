@@ -55,14 +55,18 @@ def minimax_threshold(weakest_inside: float, strongest_outside: float) -> float:
 
 
 @inner
-def log_i0(x: float) -> float:
-    """Return ``ln I₀(x)`` for ``x ≥ 0``, to within 2e-5."""
-    if x > 10:
-        return x - 0.5 * math.log(2 * math.pi * x) + (0.125 + (0.0625 + 0.08 / x) / x) / x
-    total = term = 1.0
-    k = 1
-    while term > 1e-7 * total:
-        term *= x * x / (4 * k * k)
-        total += term
-        k += 1
-    return math.log(total)
+def bessel_spread(x: float) -> float:
+    """Return ``(eˣ / I₀(x))²`` for ``x ≥ 0``, to 1 part in 10⁴, as a fit that vectorises."""
+    above = (((0.2877940 * x + 0.4220902) * x + 1.520049) * x + 2.214546) * x + 2
+    below = (((0.04580383 * x + 0.08564352) * x + 0.2922628) * x + 0.3617363) * x + 1
+    return 1 + x * above / below
+
+
+@inner
+def decay(x: float) -> float:
+    """Return ``exp(-x)`` for ``x ≥ 0``, and no less than at 300. Unlike ``exp``, it vectorises."""
+    u = min(x, 300.0) / -1024
+    value = 1 + u * (1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u / 720)))))
+    for _ in range(10):
+        value *= value
+    return value

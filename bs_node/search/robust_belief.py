@@ -7,19 +7,15 @@ import numpy as np
 from bs_node.search import hidden_paths
 from bs_node.search.estimate import IQ, ONE_BIT, UNSURE
 from bs_node.search.information import N_THRESHOLDS
-from bs_node.search.rice import log_i0
+from bs_node.search.rice import bessel_spread, decay
 from bs_node.search.robust_model import (
     FLIP,
     FLOOR,
-    LEAK,
-    LEVEL_STEP_DB,
-    LOWEST_SNR_DB,
     MARGINAL,
     N_LEVELS,
     NEAR,
     PRIOR,
     REMEMBERED,
-    RIPPLE,
     RobustBelief,
 )
 from hardware.arrays import Singles
@@ -27,6 +23,7 @@ from hardware.jit import inner
 
 _LEAST_MASS = np.float32(1e-20)  # far above where float32 slows down, and then reaches zero
 _LEAST_FIT = np.float32(1e-12)
+_STRAY_PHASE = 0.05  # the chance that a slot's phase says nothing
 
 
 @inner
@@ -42,9 +39,7 @@ def reset(b: RobustBelief, gain: complex) -> None:
             joint[s] = b.angle_prior[i] * prior[s]
             unrefuted[s] = 1
         b.mass[i] = b.angle_prior[i] * (1 - prior[0])
-    for i in range(len(b.phase_sums)):
-        for s in range(N_LEVELS):
-            b.phase_sums[i, s] = 0
+    forget_phase(b)
     _sum_bins(b)
     scalars = b.scalars[0]
     scalars.point, scalars.outside, scalars.wariness, scalars.tracking = scalars.first, 0, 1, 0
@@ -104,22 +99,29 @@ def _weigh_phase(b: RobustBelief, beam: int, y: complex) -> None:
     """Add what the phase says, given the power, when the pilot's own phase is unknown but steady.
 
     With ``k = 2 √P conj(wᴴa) y / variance`` and Z the sum of the earlier k, the likelihood ratio
-    is ``I₀(|Z + k|) / (I₀(|Z|) I₀(|k|))``. It is skipped where the mass is negligible.
+    is ``I₀(|Z + k|) / (I₀(|Z|) I₀(|k|))``.
     """
-    negligible = 1e-7 * b.joint.sum()
+    steps = b.chooser.gain_steps[beam]
     for i in range(b.mass.size):
-        gain = complex(b.gains[beam, i])
-        turned = 2 * gain.conjugate() * y
-        error = 2 * (LEAK + RIPPLE * (gain.real**2 + gain.imag**2))
-        amplitude = 10 ** (LOWEST_SNR_DB / 20)
-        for s in range(1, N_LEVELS):
-            before = complex(b.phase_sums[i, s])
-            k = turned * (amplitude / (1 + error * amplitude * amplitude))
-            b.phase_sums[i, s] = before + k
-            if b.joint[i, s] > negligible:
-                log_ratio = log_i0(abs(before + k)) - log_i0(abs(before)) - log_i0(abs(k))
-                b.joint[i, s] *= 0.05 + 0.95 * math.exp(log_ratio)
-            amplitude *= 10 ** (LEVEL_STEP_DB / 20)
+        turned = complex(b.gains[beam, i]).conjugate() * y
+        real, imag, size = turned.real, turned.imag, math.sqrt(turned.real**2 + turned.imag**2)
+        joint, sums, scales = b.joint[i], b.phase_sums[i], b.phase_scales[steps[i]]
+        for s in range(N_LEVELS):
+            x0, y0, k = float(sums[s]), float(sums[N_LEVELS + s]), size * scales[s]
+            x1, y1 = x0 + real * scales[s], y0 + imag * scales[s]
+            sums[s], sums[N_LEVELS + s] = x1, y1
+            before, after = math.sqrt(x0 * x0 + y0 * y0), math.sqrt(x1 * x1 + y1 * y1)
+            spread = bessel_spread(before) * bessel_spread(k) / bessel_spread(after)
+            ratio = decay(before + k - after) * math.sqrt(spread)
+            joint[s] *= _STRAY_PHASE + (1 - _STRAY_PHASE) * ratio
+
+
+@inner
+def forget_phase(b: RobustBelief) -> None:
+    """Drop what is known of the pilot's phase."""
+    for i in range(len(b.phase_sums)):
+        for s in range(2 * N_LEVELS):
+            b.phase_sums[i, s] = 0
 
 
 @inner

@@ -84,6 +84,9 @@ def is_worth_remembering(b: RobustBelief) -> bool:
 
 @inner
 def is_settled(b: RobustBelief) -> bool:
-    """Whether one answer leads so clearly that what remains is to confirm it."""
-    absent = b.scalars[0].outside + b.levels[MARGINAL, 0]
+    """Whether one answer leads so clearly that what remains is to confirm it.
+
+    That holds too once the user may well be absent or outside, where the tree has no beam.
+    """
+    absent = 4 * b.scalars[0].outside + b.levels[MARGINAL, 0]
     return b.estimate[0].confidence > _SETTLED_ABOVE or absent > 0.5

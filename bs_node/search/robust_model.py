@@ -32,14 +32,14 @@ TOP_LEVEL = 30
 PRIOR, MARGINAL, REMEMBERED, FLOOR, NEAR, SCRATCH = range(6)
 """The rows of ``RobustBelief.levels``."""
 
-LEAK = 0.045
-RIPPLE = 0.015
+_LEAK = 0.045
+_RIPPLE = 0.015
 FLIP = 0.002
 """The chance of either bit, whatever the signal."""
 
-_LEAKS = ((LEAK, 0.88), (0.5, 0.10), (4.0, 0.02))  # each with its chance
+_LEAKS = ((_LEAK, 0.88), (0.5, 0.10), (4.0, 0.02))  # each with its chance
 _NOBODY_PRIOR = 0.04
-_OUTSIDE_DENSITY = 0.06  # of the prior, beside that inside the sector
+_OUTSIDE_DENSITY = 0.1  # of the prior, beside that inside the sector
 _BEYOND_DB = 0.7  # a point is outside once no pencil in the sector comes this near its own
 _SOFT_DB = 0.4
 _LEAST_STEP_LOBES = 0.04
@@ -80,12 +80,15 @@ class RobustBelief(NamedTuple):
     offsets_db: Floats  # (n_points,): the mean element power towards each point
     scratch: Floats  # (n_points + 1,)
     gains: NDArray[np.complex64]  # iq only, (n_beams, n_points): wᴴa
-    phase_sums: NDArray[np.complex64]  # iq only, like the joint: the evidence on the pilot's phase
+    phase_sums: (
+        Singles  # iq only, (n_points, 2 N_LEVELS): evidence on the phase, real then imaginary
+    )
+    phase_scales: Floats  # (n_steps, N_LEVELS): 2 √P / variance
 
 
 def level_snrs_db() -> Floats:
-    """Return the SNR of each level; -∞ for level 0."""
-    return np.append(-np.inf, LOWEST_SNR_DB + LEVEL_STEP_DB * np.arange(N_LEVELS - 1))
+    """Return the SNR of each level; -∞ for level 0, and for the last one all that is louder."""
+    return np.r_[-np.inf, LOWEST_SNR_DB + LEVEL_STEP_DB * np.arange(N_LEVELS - 2), 90.0]
 
 
 def robust_belief(
@@ -141,8 +144,15 @@ def robust_belief(
         offsets_db=10 * np.log10(np.mean(np.abs(response.at(grid.angles_rad)) ** 2, axis=1)),
         scratch=np.zeros(n_points + 1),
         gains=np.ascontiguousarray(gains[: n_iq * len(gains)], dtype=np.complex64),
-        phase_sums=np.zeros((n_iq * n_points, N_LEVELS), np.complex64),
+        phase_sums=np.zeros((n_iq * n_points, 2 * N_LEVELS), np.float32),
+        phase_scales=_phase_scales(n_elements),
     )
+
+
+def _phase_scales(n_elements: int) -> Floats:
+    """Model error counts twice here, as it repeats from slot to slot and would add up."""
+    snrs, gains = 10 ** (level_snrs_db() / 10), information.step_gains(n_elements)[:, None]
+    return 2 * np.sqrt(snrs) / (1 + 2 * (_LEAK + _RIPPLE * gains) * snrs)
 
 
 def _level_prior() -> Floats:
@@ -191,7 +201,7 @@ def _chance_table(n_elements: int) -> tuple[Floats, Singles]:
     chances = np.zeros((N_LEVELS, len(gains), N_THRESHOLDS), np.float32)
     for leak, share in _LEAKS:
         signals = np.outer(snrs, gains)
-        variances = 1 + leak * snrs[:, None] + RIPPLE * signals
+        variances = 1 + leak * snrs[:, None] + _RIPPLE * signals
         _add_chances(chances, share, signals, variances, thresholds)
     return thresholds, np.float32(FLIP) + np.float32(1 - 2 * FLIP) * chances
 
