@@ -1,25 +1,17 @@
-"""The driver beside ADI's way of using the kit, on the emulator.
+"""The driver beside ADI's way of using the kit, on the emulator: round trips and time to align.
 
-python -m tests.benchmarks.kit            round trips, and the time to align
-python -m tests.benchmarks.kit accuracy   calibrate, then run, on each real board's errors
+python -m tests.benchmarks.kit
 """
 
 import statistics
-import sys
-import tempfile
 import time
-from pathlib import Path
 
 import adi
 import numpy as np
 
 from bs_node.assembly.aligner import build_aligner
 from bs_node.assembly.backend import Backend
-from bs_node.assembly.emulator import emulator_in_thread
-from bs_node.assembly.station import open_station
-from bs_node.rig.calibration import calibrate_kit
-from bs_node.scenario.loading import changed, load_scenario
-from hardware.phaser.calibration import write_calibration
+from bs_node.scenario.loading import load_scenario
 from hardware.phaser.plan import Tuning
 from sim_backend.emulator.messages import Delay
 from sim_backend.world_messages import Move
@@ -28,7 +20,6 @@ from tests.kit.rigs import PUBLISHED, driven, emulated
 ANGLES_DEG = np.linspace(-50, 50, 21).tolist()
 DELAYS_US = (0, 500)
 CARRIER_HZ = 10.4e9
-ANY_PORTS = {f"network.{key}": "tcp://127.0.0.1:0" for key in ("telemetry", "control", "access")}
 
 
 def time_alignments(kit, align):
@@ -115,45 +106,5 @@ def speed():
         print(f"{name:18}{slots:5.1f}{trips:16.1f}{worst_deg:12.1f}°  {times}")
 
 
-def run(scenario, overrides, **limit):
-    with open_station(changed(scenario, overrides)) as (station, _):
-        station.run(**limit)
-        return station.result()
-
-
-def accuracy(board, file):
-    settings = ANY_PORTS | {"emulator.board": board, "search.sector_deg": [-50, 50], "seed": 7}
-    with emulator_in_thread(load_scenario("phaser", settings)) as emulation:
-        write_calibration(calibrate_kit(emulation.scenario, angle_deg=0, range_m=2)[0], file)
-        # The sources are drawn within ±50°; the search still covers its usual ±60°.
-        usual = {"radio.calibration": file, "search.sector_deg": [-60, 60]}
-        scenario = changed(emulation.scenario, usual)
-        for policy in ("hiepm", "greedy"):
-            result = run(scenario, {"search.policy": policy}, n_rounds=500)
-            print(
-                f"{board}, {policy}: missed {result['miss_rate']:.1%} of {result['rounds']}, "
-                f"p95 error {result['angle_error_deg_p95']:.1f}°"
-            )
-        paper = {"search.model": "paper", "search.assumed_snr_db": 5, "radio.back_off_snr_db": 5}
-        for name, overrides in (("paper at 5 dB", paper), ("robust", {})):
-            errors_deg = []
-            for angle_deg in ANGLES_DEG[::2]:
-                emulation.kit.apply(Move(angle_deg=angle_deg))
-                found_deg = run(scenario, overrides, n_rounds=15)["angle_deg_median"]
-                errors_deg.append(abs(found_deg - angle_deg))
-            print(f"{board}, {name}: median angle off by at most {max(errors_deg):.1f}°")
-    carried = {"channel.speed_deg_per_s": 30, "channel.level_wander_db": 3}
-    with emulator_in_thread(load_scenario("phaser", settings | carried | usual)) as emulation:
-        for policy in ("hiepm", "greedy"):
-            tracking = {"search.policy": policy, "search.track": True, "timing.slot_us": 20000}
-            result = run(emulation.scenario, tracking, seconds=40)
-            print(f"{board}, {policy}, tracking: tracked_rate {result['tracked_rate']:.1%}")
-
-
 if __name__ == "__main__":
-    if sys.argv[1:] == ["accuracy"]:
-        with tempfile.TemporaryDirectory() as folder:
-            for real_board in ("adi", "owner"):
-                accuracy(real_board, Path(folder, "cal.json"))
-    else:
-        speed()
+    speed()

@@ -12,6 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 COPIED = ("bs_node", "hardware", "sim_backend", "ue_node", "tests")
+SUITE = ("tests/contract/test_front_end.py", "tests/kit/test_calibration.py")
 # Each is a module of hardware/phaser, a piece of it, and what replaces that piece.
 MUTATIONS = {
     "the angle's sign": ("front_end", "-1 if radio.mirror else 1", "1 if radio.mirror else -1"),
@@ -30,8 +31,8 @@ MUTATIONS = {
 
 
 def first_failure(folder):
-    """Run the contract suite on the emulated kit, and return the first test to fail, if any."""
-    suite = ["tests/contract/test_front_end.py", "-k", "emulated", "-x", "-q", "--tb=no", "-rfE"]
+    """Run the suite, and return the first test to fail, if any."""
+    suite = [*SUITE, "-k", "not simulated", "-x", "-q", "--tb=no", "-rfE"]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", *suite],
         cwd=folder,
