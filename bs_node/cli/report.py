@@ -8,6 +8,8 @@ from bs_node.telemetry.messages import RoundResult
 from bs_node.telemetry.states import RecordingState
 
 if TYPE_CHECKING:
+    from bs_node.recording.reader import Recording
+    from bs_node.recording.verify import Verification
     from bs_node.station.loop import Station
 
 _VERDICTS = {
@@ -36,6 +38,29 @@ def describe_failure(recording: RecordingState) -> str:
         f"the recording in {recording.folder} stopped after {recording.seconds:.1f} s, because "
         f"{recording.problem}. What was written before that can be replayed"
     )
+
+
+def describe_verification(found: "Verification", recording: "Recording") -> str:
+    """Return a few lines on what ``replay --verify`` found, ending in its verdict."""
+    lines = [
+        f"model version      {found.model_version}",
+        f"rows               {found.rows_checked} of {found.rows} worked out again",
+        f"confidence         differs by at most {found.confidence_difference:.2g}",
+        f"checkpoints        {found.checkpoints_checked}, "
+        f"whose posteriors differ by at most {found.posterior_difference:.2g}",
+        f"other beams        {found.other_beams} slots",
+    ]
+    if found.first_bad_row is not None:
+        row = recording.slots[found.first_bad_row]
+        verdict = (
+            f"FAILED: the difference is over {found.tolerance:g} from row {found.first_bad_row} "
+            f"(round {row['round']}, slot {row['slot']}, at {row['time_s']:.2f} s)"
+        )
+    elif found.passed:
+        verdict = f"verified, to within {found.tolerance:g}"
+    else:
+        verdict = "FAILED: no search was recorded from its start or from a checkpoint"
+    return "\n".join([*lines, verdict])
 
 
 def percent(result: dict[str, Any], name: str) -> str:

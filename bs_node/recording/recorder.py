@@ -12,6 +12,7 @@ import msgspec
 
 from bs_node.recording import feed
 from bs_node.recording.folder import create_recording, write_ending
+from bs_node.recording.format import EVENTS
 from bs_node.recording.setup import Arrays, Setup
 from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult
 from bs_node.telemetry.states import RecordingState
@@ -53,6 +54,13 @@ class Recorder:
             n_rows_lost=self.n_rows_lost,
             problem=self.problem,
         )
+
+    def wait_for_writer(self) -> None:
+        """Wait until the first setup is on the disk, so that a slow start loses no slots."""
+        give_up_s = time.monotonic() + _CLOSE_PATIENCE_S
+        events = self.folder / EVENTS
+        while self.pump() and not events.stat().st_size and time.monotonic() < give_up_s:
+            time.sleep(0.005)
 
     def add_rows(self, values: bytes, results: list[RoundResult], result_rows: list[int]) -> None:
         """Queue a batch of telemetry, or count it as lost if the queue is full."""

@@ -1,10 +1,10 @@
 """The settings and codebooks of one stretch of a recording: enough to build its searches again."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from bs_node.recording.format import Count
@@ -32,8 +32,8 @@ class Settings(Struct, kw_only=True):
     scenario: dict[str, Any]
     calibration: dict[str, Any] | None
     coherent: bool
-    n_ues: Count
-    lanes: list[Lane]
+    n_ues: Annotated[int, Meta(ge=1, le=64)]
+    lanes: Annotated[list[Lane], Meta(min_length=1, max_length=16)]
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,25 @@ class Setup:
 
     def of_lane(self, lane: int, name: str) -> NDArray[Any]:
         return self.arrays[f"lane{lane}.{name}"]
+
+    def check(self) -> None:
+        """Raise ``ValueError`` unless the arrays fit each other: the kernels check nothing."""
+        n_elements = self.response().n_elements
+        for lane, about in enumerate(self.settings.lanes):
+            n_beams, n_bins = self.of_lane(lane, "cover").shape
+            n_points = len(self.of_lane(lane, "edges_rad")) - 1
+            ends = self.of_lane(lane, "family_ends")
+            fits = (
+                self.of_lane(lane, "weights").shape == (n_beams, n_elements)
+                and self.of_lane(lane, "applied").shape == (n_beams, n_elements)
+                and n_bins == about.search["bins"]
+                and 2 * n_bins - 2 == about.own_beams[0] <= about.own_beams[1] <= n_beams
+                and 0 < n_bins * about.points_per_bin <= n_points - about.first_point
+                and (np.diff(ends, prepend=0) > 0).all()
+                and ends[-1:].tolist() == [n_beams]
+            )
+            if not fits:
+                raise ValueError(f"lane {lane}'s arrays do not fit its settings")
 
     def response(self) -> ArrayResponse:
         """Return the array response that the beams were designed for."""

@@ -36,7 +36,10 @@ class Taping:
         return self._latest.state() if self._latest else None
 
     def start(self, lineup: Lineup, folder: Path | None = None, *, iq: bool = False) -> Path:
-        """Start a recording, and return its folder."""
+        """Start a recording, and return its folder.
+
+        A ``folder`` is given only before the slots begin, when there is time to wait for the disk.
+        """
         if self._recorder is not None:
             raise InputError(f"a recording is already being made, in {self._recorder.folder}")
         if len(self._unfinished) > 1:
@@ -50,6 +53,8 @@ class Taping:
         self._publisher.recorder, self.keeps_iq = recorder.add_rows, iq
         self.add_setup(lineup)
         self._add_checkpoint(recorder, lineup)
+        if folder is not None:
+            recorder.wait_for_writer()
         return recorder.folder
 
     def stop(self, lineup: Lineup) -> Path:

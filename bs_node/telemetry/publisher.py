@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 
 from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult, Slots, Telemetry
-from hardware.arrays import Floats
+from hardware.arrays import Floats, Singles
 from hardware.sockets import Sockets, bound_address
 
 _MOST_ROWS = 256
@@ -66,16 +66,20 @@ class Publisher:
         # Emptied first, so that Ctrl-C in what follows cannot have a row recorded twice.
         n_rows, results, result_rows = self._n_rows, self._results, self._result_rows
         self._n_rows, self._results, self._result_rows = 0, [], []
-        jump, self._jump = self._jump, False
         values = self._values[:n_rows].tobytes()
         if self.recorder is not None:
             self.recorder(values, results, result_rows)
+        self.send_batch(values, self._posteriors[:n_rows], results)
+
+    def send_batch(self, values: bytes, posteriors: Singles, results: list[RoundResult]) -> None:
+        """Publish rows that are already gathered."""
+        jump, self._jump = self._jump, False
         self.publish(
             Slots,
             columns=SLOT_COLUMNS,
             values=values,
-            n_bins=self._posteriors.shape[1],
-            posteriors=self._posteriors[:n_rows].tobytes(),
+            n_bins=posteriors.shape[1],
+            posteriors=posteriors.tobytes(),
             results=results,
             jump=jump,
         )

@@ -1,0 +1,64 @@
+"""A recording's searches, built from its own arrays, and a replay on its sockets."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from bs_node.assembly.search import Design, search_state
+from bs_node.recording.player import Player
+from bs_node.recording.reader import Recording
+from bs_node.recording.rerun import Model, Rerun
+from bs_node.recording.setup import Setup
+from bs_node.scenario.loading import from_document
+from bs_node.scenario.network import Network
+from bs_node.scenario.search import Search as SearchTable
+from bs_node.search.codebook import Codebook
+from bs_node.search.grid import AngleGrid
+from bs_node.search.search import Search
+from bs_node.search.steps import MODEL_VERSION
+from bs_node.telemetry.service import Service
+from hardware.sockets import Sockets
+
+
+def _searches(setup: Setup) -> list[list[Search]]:
+    """No file or class that the scenario names is opened, so a recording plays anywhere."""
+    settings, response, lanes = setup.settings, setup.response(), []
+    for lane, about in enumerate(settings.lanes):
+        table = {k: v for k, v in about.search.items() if k in SearchTable.__struct_fields__}
+        scenario = from_document({"seed": settings.scenario["seed"], "search": table})
+        weights, applied, cover, family_ends, edges_rad = (
+            np.ascontiguousarray(setup.of_lane(lane, name), kind)
+            for name, kind in _LANE_ARRAYS.items()
+        )
+        grid = AngleGrid(edges_rad, about.first_point, scenario.search.bins, about.points_per_bin)
+        design = Design(response, grid, Codebook(weights, cover, family_ends), about.own_beams)
+        lanes.append(
+            [
+                Search(search_state(scenario, design, applied, coherent=settings.coherent, ue=ue))
+                for ue in range(settings.n_ues)
+            ]
+        )
+    return lanes
+
+
+_LANE_ARRAYS = {
+    "weights": "c16",
+    "applied": "c16",
+    "cover": "?",
+    "family_ends": "i8",
+    "edges_rad": "f8",
+}
+MODEL = Model(MODEL_VERSION, _searches)
+
+
+@contextmanager
+def open_replay(
+    recording: Recording, network: Network, *, paused: bool = False
+) -> Iterator[tuple[Player, dict[str, str]]]:
+    """Yield a player that is ready to run, and its sockets' addresses by ``[network]`` key."""
+    with Sockets(network.keys) as sockets:
+        rerun = Rerun(recording, MODEL)
+        n_bins = rerun.setup.of_lane(0, "cover").shape[1]
+        service = Service(sockets, network.telemetry, network.control, n_bins)
+        yield Player(rerun, service, paused=paused), service.addresses

@@ -1,0 +1,196 @@
+"""Opening a recording, finished or not. Nothing in one is imported or unpickled."""
+
+import bisect
+import zipfile
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from bs_node.recording import format as files
+from bs_node.recording.format import Count, Ending, Event, Header
+from bs_node.recording.iq import read_capture
+from bs_node.recording.setup import Arrays, Settings, Setup
+from bs_node.recording.tables import read_table
+from hardware.arrays import Records
+from hardware.errors import InputError
+from hardware.interfaces import Capture
+from hardware.text_files import read_text
+
+T = TypeVar("T")
+
+
+class _Stamp(msgspec.Struct):
+    """What every version's header has."""
+
+    format: str
+    version: int
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged file raises into an error that names it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it lacks {error}") from None
+    except (ValueError, TypeError, EOFError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged: {str(error)[:200]}") from None
+
+
+class Timeline:
+    """The events of one type, in order."""
+
+    def __init__(self) -> None:
+        self.rows: list[int] = []
+        self.contents: list[Any] = []
+
+    def latest(self, row: int) -> int:
+        """Return the place of the last event with at most ``row`` rows before it, or -1."""
+        return bisect.bisect_right(self.rows, row) - 1
+
+    def row_of(self, place: int, otherwise: int) -> int:
+        return self.rows[place] if 0 <= place < len(self.rows) else otherwise
+
+
+class Recording:
+    """A recording's folder. Its tables are mapped into memory, so its size does not matter."""
+
+    def __init__(self, folder: Path) -> None:
+        folder = folder.expanduser()
+        self.folder = folder.parent if folder.name == files.HEADER else folder
+        self.header = self._read_header()
+        self.problem = self._read_ending()
+        """Why it ended early, or an empty string."""
+        # The slots are read first, so that a writer still at work has logged all their setups.
+        self.slots = self._read_table(files.SLOTS, files.SLOT)
+        self.rounds = self._within(self._read_table(files.ROUNDS, files.ROUND))
+        self.captures = np.zeros(0, files.CAPTURE)
+        if (self.folder / files.IQ_META).exists():
+            self.captures = self._within(self._read_table(files.IQ_INDEX, files.CAPTURE))
+        events = self._read_events()
+        self.setups, self.checkpoints = events["setup"], events["checkpoint"]
+        self.gaps, self.statuses = events["gap"], events["status"]
+        if len(self) and self.setups.latest(0) < 0:
+            raise InputError(f"{self.folder / files.EVENTS} is damaged: it has no first setup")
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def time_s(self, position: int) -> float:
+        """Return the time by which ``position`` rows had been recorded."""
+        return float(self.slots["time_s"][position - 1]) if position else 0.0
+
+    def warnings(self) -> list[str]:
+        """Return what a user should be told about this recording."""
+        lines = []
+        if self.problem:
+            lines.append(f"the recording stops after {self.time_s(len(self)):.1f} s: {self.problem}")
+        if self.gaps.rows:
+            lines.append(
+                f"{sum(self.gaps.contents)} rows were lost in {len(self.gaps.rows)} gap(s), the "
+                f"first at {self.time_s(self.gaps.rows[0]):.1f} s"
+            )
+        return lines
+
+    def setup(self, place: int) -> Setup:
+        """Return the settings and codebooks of one of ``setups``."""
+        number = self.setups.contents[place]
+        settings = _read_json(files.setup_path(self.folder, number, ".json"), Settings)
+        path = files.setup_path(self.folder, number, ".npz")
+        setup = Setup(settings, _read_arrays(path))
+        with reading(path):
+            setup.check()
+        return setup
+
+    def checkpoint(self, place: int) -> Arrays:
+        """Return the arrays of one of ``checkpoints``."""
+        return _read_arrays(files.checkpoint_path(self.folder, self.checkpoints.contents[place]))
+
+    def capture(self, position: int) -> Capture | None:
+        """Return the raw samples of the latest slot before ``position``, if they were kept."""
+        place = bisect.bisect_right(self.captures["row"], position) - 1
+        with reading(self.folder / files.IQ_DATA):
+            return read_capture(self.folder, self.captures[place]) if place >= 0 else None
+
+    def rounds_ending(self, start: int, stop: int) -> Records:
+        """Return the rounds whose last row is from ``start`` up to ``stop``."""
+        first, last = (bisect.bisect_right(self.rounds["row"], row) for row in (start, stop))
+        return self.rounds[first:last]
+
+    def _read_header(self) -> Header:
+        path = self.folder / files.HEADER
+        if not path.is_file():
+            inside = sorted(str(found.parent) for found in self.folder.glob(f"*/{files.HEADER}"))
+            why = f"it has no {files.HEADER}" if self.folder.is_dir() else "there is no such folder"
+            hint = f". Did you mean {inside[-1]}?" if inside else ""
+            raise InputError(f"{self.folder} is not a recording: {why}{hint}")
+        version = _read_json(path, _Stamp).version
+        if version != files.FORMAT_VERSION:
+            raise InputError(
+                f"{self.folder} has format version {version}, but this hiepm reads "
+                f"{files.FORMAT_VERSION}: install a newer one"
+            )
+        return _read_json(path, Header)
+
+    def _read_ending(self) -> str:
+        try:
+            ending = _read_json(self.folder / files.ENDING, Ending)
+        except InputError:
+            return f"its {files.ENDING} is missing or damaged"
+        return "" if ending.complete else ending.problem or "it was not finished"
+
+    def _read_table(self, name: str, dtype: np.dtype[Any]) -> Records:
+        with reading(self.folder / name):
+            rows, n_missing = read_table(self.folder / name, dtype)
+        if n_missing:
+            self.problem = self.problem or f"{name} has been cut short by {n_missing} rows"
+        return rows
+
+    def _within(self, table: Records) -> Records:
+        return table[: bisect.bisect_right(table["row"], len(self))]
+
+    def _read_events(self) -> dict[str, Timeline]:
+        path, decoder = self.folder / files.EVENTS, msgspec.json.Decoder(Event)
+        timelines: dict[str, Timeline] = defaultdict(Timeline)
+        last_row = 0
+        with reading(path), path.open(encoding="utf-8-sig") as lines:
+            for number, line in enumerate(lines, 1):
+                try:
+                    event = decoder.decode(line)
+                    content: Any = event.content
+                    if event.type in ("setup", "checkpoint", "gap"):
+                        content = msgspec.json.decode(content, type=Count)
+                    if event.row < last_row:
+                        raise ValueError("it is out of order")
+                except ValueError as error:
+                    if line.strip() and line.endswith("\n"):  # a kill can cut the last one short
+                        raise InputError(f"{path} is damaged at line {number}: {error}") from None
+                    continue
+                last_row = event.row
+                if event.row <= len(self):
+                    timelines[event.type].rows.append(event.row)
+                    timelines[event.type].contents.append(content)
+        return timelines
+
+
+def _read_json(path: Path, kind: type[T]) -> T:
+    with reading(path):
+        return msgspec.json.decode(read_text(path, "file"), type=kind)
+
+
+def _read_arrays(path: Path) -> Arrays:
+    with reading(path), zipfile.ZipFile(path) as archive:
+        return {
+            name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
+            for name in archive.namelist()
+        }

@@ -1,0 +1,197 @@
+"""Giving a recording's measurements to its searches again, to get back every posterior.
+
+The recorded beams and thresholds are used whatever the policy would choose now, so a rounding
+difference between two machines cannot send the rerun down another path.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from bs_node.recording import format as files
+from bs_node.recording.reader import Recording, reading
+from bs_node.recording.setup import Arrays, Setup
+from bs_node.scenario.search import POLICIES
+from bs_node.telemetry.messages import SLOT_COLUMNS
+from hardware.arrays import Bools, Floats, Records, Singles
+from hardware.errors import InputError
+
+_GIVEN = ("threshold", "y_re", "y_im", "drift_rad", "told_re", "told_im")
+_COLUMNS = ["lane", "ue", "serving", "round", "slot", "fresh", "beam", *_GIVEN]
+_CONFIDENCE = SLOT_COLUMNS.index("confidence") - SLOT_COLUMNS.index("verdict")
+_SETUPS_KEPT = 4
+_WARM_UP_ROWS = 4096
+
+
+class Searcher(Protocol):
+    """One UE's search in one lane."""
+
+    bin_mass: Floats
+    estimate: Floats
+
+    def begin(self, round_number: int, gain: complex, *, keep_belief: bool) -> None: ...
+    def choose(self) -> tuple[int, float]: ...
+    def observe(self, beam: int, threshold: float, y: complex, own_choice: bool) -> bool: ...
+    def drift(self, step_rad: float) -> None: ...
+    def snapshot(self) -> dict[str, Records]: ...
+    def restore(self, snapshot: Mapping[str, Records]) -> None: ...
+
+
+class Model(NamedTuple):
+    """This program's search: its version, and what builds a setup's, by lane and then UE."""
+
+    version: int
+    build: Callable[[Setup], list[list[Any]]]
+
+
+class Redone(NamedTuple):
+    """What a rerun made of some rows."""
+
+    posteriors: Singles
+    confidences: Floats
+    exact: Bools
+    """False where the start of the search was not recorded, and the prior stood in for it."""
+    other_beam: Bools
+    """True where the policy would now have chosen another beam."""
+
+
+@dataclass
+class Track:
+    """A search, and how it stands to the recorded one."""
+
+    search: Searcher
+    tracks: bool
+    chooses: bool
+    """False for a user's policy, which a replay never loads."""
+    n_slots: int | None = None
+    """Those of its round so far, or None if it holds nothing of use."""
+    exact: bool = False
+
+
+class Rerun:
+    """Works through a recording from ``position`` on."""
+
+    def __init__(self, recording: Recording, model: Model) -> None:
+        self.recording, self._model = recording, model
+        self.same_model = recording.header.model_version == model.version
+        self._built = functools.lru_cache(_SETUPS_KEPT)(self._build)
+        self.setup_place = -1
+        self.position = 0
+        self._enter(0)
+
+    def go_to(self, row: int) -> None:
+        """Move to ``row``, from the checkpoint before it and by as few rows as will do."""
+        recording = self.recording
+        self._enter(row)
+        start = self.unbroken_from(row)
+        if not self.same_model:  # its checkpoints are of no use, and a tracker soon forgets
+            start = max(start, row - _WARM_UP_ROWS)
+        else:
+            checkpoints = recording.checkpoints
+            for place in range(checkpoints.latest(row), checkpoints.latest(start - 1), -1):
+                with suppress(InputError):  # an earlier one will do in place of a damaged one
+                    self.restore(recording.checkpoint(place))
+                    start = checkpoints.rows[place]
+                    break
+        self.position = start
+        rows = self._checked(row)
+        wanted = np.zeros(len(rows), bool)
+        for lane, ue in self.tracks:
+            own = np.flatnonzero((rows["lane"] == lane) & (rows["ue"] == ue))
+            restarts = np.flatnonzero((rows["slot"][own] == 0) & (rows["fresh"][own] != 0))
+            wanted[own[restarts.max(initial=0) :]] = True
+        self._feed(rows[wanted])
+        self.position = row
+
+    def unbroken_from(self, row: int) -> int:
+        """Return the first row from which no gap or change of settings lies before ``row``."""
+        breaks = (self.recording.setups, self.recording.gaps)
+        return max(events.row_of(events.latest(row), 0) for events in breaks)
+
+    def next_event(self) -> int:
+        """Return the row of the next setup, gap or checkpoint, or else the length."""
+        recording = self.recording
+        timelines = (recording.setups, recording.gaps, recording.checkpoints)
+        return min(t.row_of(t.latest(self.position) + 1, len(recording)) for t in timelines)
+
+    def advance(self, stop: int) -> Redone:
+        """Rerun the rows up to ``stop``, which must not be beyond ``next_event``."""
+        recording, position = self.recording, self.position
+        if self.unbroken_from(position) == position:
+            self._enter(position)
+        place = recording.checkpoints.latest(position)
+        is_here = recording.checkpoints.row_of(place, -1) == position
+        if is_here and self.same_model and not all(t.exact for t in self.tracks.values()):
+            with suppress(InputError):
+                self.restore(recording.checkpoint(place))
+        redone = self._feed(self._checked(stop))
+        self.position = stop
+        return redone
+
+    def restore(self, checkpoint: Arrays) -> None:
+        """Take from a checkpoint each search that is not already exact."""
+        with reading(self.recording.folder / "checkpoints"):
+            for (lane, ue), track in self.tracks.items():
+                key = files.checkpoint_key(lane, ue)
+                if f"{key}slots" in checkpoint and not track.exact:
+                    names = track.search.snapshot()
+                    track.search.restore({name: checkpoint[f"{key}state.{name}"] for name in names})
+                    track.n_slots, track.exact = int(checkpoint[f"{key}slots"]), True
+
+    def _enter(self, row: int) -> None:
+        self.setup_place = self.recording.setups.latest(row)
+        self.setup, self.tracks = self._built(self.setup_place)
+        for track in self.tracks.values():
+            track.n_slots, track.exact = None, False
+
+    def _build(self, place: int) -> tuple[Setup, dict[tuple[int, int], Track]]:
+        recording = self.recording
+        setup = recording.setup(place)
+        with reading(files.setup_path(recording.folder, recording.setups.contents[place], ".json")):
+            tables = [lane.search for lane in setup.settings.lanes]
+            return setup, {
+                (lane, ue): Track(search, tables[lane]["track"], tables[lane]["policy"] in POLICIES)
+                for lane, searches in enumerate(self._model.build(setup))
+                for ue, search in enumerate(searches)
+            }
+
+    def _checked(self, stop: int) -> Records:
+        """Return the rows up to ``stop``, if the kernels can take them."""
+        rows, settings = self.recording.slots[self.position : stop], self.setup.settings
+        n_beams = [len(self.setup.of_lane(k, "cover")) for k in range(len(settings.lanes))]
+        usable = rows["beam"] < np.take([*n_beams, 0], rows["lane"], mode="clip")
+        usable &= (rows["ue"] < settings.n_ues) & (rows["verdict"] < len(files.VERDICTS))
+        usable &= (rows["threshold"] >= 0) & (rows["drift_rad"] >= 0)
+        for name in ("time_s", *_GIVEN):
+            usable &= np.isfinite(rows[name])
+        if not usable.all():
+            path = self.recording.folder / files.SLOTS
+            raise InputError(f"{path} is damaged at row {self.position + usable.argmin()}")
+        return rows
+
+    def _feed(self, rows: Records) -> Redone:
+        n_rows, n_bins = len(rows), self.setup.of_lane(0, "cover").shape[1]
+        posteriors, confidences = np.zeros((n_rows, n_bins), "<f4"), np.zeros(n_rows)
+        exact, other_beam = np.zeros((2, n_rows), bool)
+        for i, row in enumerate(rows[_COLUMNS].tolist()):
+            lane, ue, serving, number, slot, fresh, beam, threshold, re, im, drift_rad, *told = row
+            track = self.tracks[lane, ue]
+            search = track.search
+            if slot == 0 and not fresh and track.n_slots is not None:
+                search.begin(number, complex(*told), keep_belief=True)
+            elif slot == 0 or slot != track.n_slots:
+                search.begin(number, complex(*told), keep_belief=False)
+                track.exact = slot == 0 and bool(fresh)
+            if track.tracks:
+                search.drift(drift_rad)
+            if ue == serving and track.chooses and search.choose()[0] != beam:
+                other_beam[i] = True
+            search.observe(beam, threshold, complex(re, im), ue == serving)
+            track.n_slots = slot + 1
+            posteriors[i], exact[i] = search.bin_mass, track.exact
+            confidences[i] = search.estimate[_CONFIDENCE]
+        return Redone(posteriors, confidences, exact, other_beam)
