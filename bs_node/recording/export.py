@@ -39,8 +39,11 @@ def round_results(rounds: Records) -> list[RoundResult]:
     results = []
     for values in rounds.tolist():
         fields = dict(zip(rounds.dtype.names or (), values, strict=True))
-        fields |= {k: None for k in ("snr_db", "true_angle_deg", "miss", "beam_snr_db")
-                   if math.isnan(fields[k])}
+        fields |= {
+            k: None
+            for k in ("snr_db", "true_angle_deg", "miss", "beam_snr_db")
+            if math.isnan(fields[k])
+        }
         fields["miss"] = None if fields["miss"] is None else bool(fields["miss"])
         fields["verdict"] = dict(enumerate(files.VERDICTS))[fields["verdict"]]
         results.append(msgspec.convert(fields, RoundResult))

@@ -123,7 +123,11 @@ class Player:
     def _send_status(self, activity: str = "running") -> None:
         self._status_due_s = time.monotonic() + _STATUS_S
         rate = self._slots_per_s
-        self._head.pace = {"activity": activity, "paused": self._paused, "slots_per_s": rate or None}
+        self._head.pace = {
+            "activity": activity,
+            "paused": self._paused,
+            "slots_per_s": rate or None,
+        }
         if rate:
             self._head.pace["pace_us"] = 1e6 / rate
         self._head.send_spectrum()

@@ -94,7 +94,9 @@ class Recording:
         """Return what a user should be told about this recording."""
         lines = []
         if self.problem:
-            lines.append(f"the recording stops after {self.time_s(len(self)):.1f} s: {self.problem}")
+            lines.append(
+                f"the recording stops after {self.time_s(len(self)):.1f} s: {self.problem}"
+            )
         if self.gaps.rows:
             lines.append(
                 f"{sum(self.gaps.contents)} rows were lost in {len(self.gaps.rows)} gap(s), the "

@@ -61,6 +61,7 @@ class Recorder:
         events = self.folder / EVENTS
         while self.pump() and not events.stat().st_size and time.monotonic() < give_up_s:
             time.sleep(0.005)
+        self._start_s = time.monotonic()
 
     def add_rows(self, values: bytes, results: list[RoundResult], result_rows: list[int]) -> None:
         """Queue a batch of telemetry, or count it as lost if the queue is full."""

@@ -21,6 +21,7 @@ from bs_node.telemetry.control import (
 from bs_node.telemetry.service import Request
 from hardware.errors import HiepmError, InputError
 from hardware.messaging import Refusal
+from sim_backend.world_messages import SetSnr
 
 
 class Controls:
@@ -77,6 +78,8 @@ class Controls:
                 raise InputError("only a simulated or emulated UE can be changed from here")
             case _:
                 session.witness.apply(control)
+        if session.lineup.race is not None and isinstance(control, BackOff | SetSnr):
+            session.restart()  # who wins depends on the level, so a tally is of one level
         return ""
 
     def _step(self) -> None:

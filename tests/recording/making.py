@@ -1,0 +1,66 @@
+"""Recordings made in this process, slot by slot, with the live posteriors kept for comparison."""
+
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from bs_node.assembly.station import open_station
+from bs_node.scenario.loading import load_scenario
+from tests.support.processes import SOCKETS
+
+VERSION_1 = Path(__file__).with_name("version1")
+_SMALL = {
+    "array.elements": 8,
+    "search.bins": 16,
+    "search.slots": 12,
+    **{f"network.{name}": "tcp://127.0.0.1:0" for name in SOCKETS},
+}
+
+
+class Tape:
+    """A station that is stepped by hand."""
+
+    def __init__(self, session):
+        self.session, self.taping = session, session.taping
+        self._batches = []
+        publisher = session.service.publisher
+        send = publisher.send_batch
+
+        def keep(values, posteriors, results):
+            if publisher.recorder is not None:
+                self._batches.append(posteriors.copy())
+            send(values, posteriors, results)
+
+        publisher.send_batch = keep
+
+    @property
+    def posteriors(self):
+        """Those published while recording."""
+        return np.concatenate(self._batches)
+
+    def start(self, folder):
+        self.taping.start(self.session.lineup, folder)
+
+    def run(self, n_slots):
+        for _ in range(n_slots):
+            self.session.rounds.open_now()
+            self.session.slot()
+        self.session.service.publisher.flush()
+        self.taping.poll(self.session.lineup)
+
+
+@contextmanager
+def tape(overrides=None, *, race=False):
+    with open_station(load_scenario("sim64", _SMALL | (overrides or {})), race=race) as opened:
+        yield Tape(opened[0].session)
+
+
+def record(folder, overrides=None, *, race=False, before=0):
+    """Record 217 slots, after ``before`` that are not recorded. Returns the live posteriors."""
+    with tape(overrides, race=race) as made:
+        made.run(before)
+        made.start(folder)
+        for _ in range(7):
+            made.run(31)
+    return made.posteriors
