@@ -61,7 +61,11 @@ def bench(tmp_path_factory):
 
 def test_without_truth_the_final_beams_are_judged_by_listening(bench):
     status = bench["strong"]
-    assert (status.race.measured, status.has_truth, "move" in status.controls) == (True, False, False)
+    assert (status.race.measured, status.has_truth, "move" in status.controls) == (
+        True,
+        False,
+        False,
+    )
     for runner in status.race.runners:
         assert runner.beam_snr_db == pytest.approx(60 + 10 * np.log10(8), abs=4)
     assert status.race.runners[2].n_wins == status.race.n_heats  # bisection, in 8 slots
@@ -88,7 +92,9 @@ def test_the_raw_iq_is_valid_sigmf_and_holds_each_slots_pilot(bench):
     assert stored.sample_count == index["sample_count"].sum()
     assert stored.get_annotations()[1]["core:label"] == "round 1"
 
-    tone = stored.get_global_field("hiepm:tones_hz")[0] / stored.get_global_field("core:sample_rate")
+    tone = stored.get_global_field("hiepm:tones_hz")[0] / stored.get_global_field(
+        "core:sample_rate"
+    )
     levels = []
     for entry in index[:48]:
         iq = stored.read_samples(int(entry["sample_start"]), int(entry["sample_count"]))

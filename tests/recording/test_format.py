@@ -67,7 +67,9 @@ def test_csv_holds_the_same_numbers_and_never_overwrites(tmp_path):
         power = abs(complex(float(row["y_re"]), float(row["y_im"]))) ** 2
         assert float(row["power"]) == pytest.approx(power)
         assert row["bit"] == str(int(power > float(row["threshold"])))
-    assert {(row["verdict"], row["snr_db"], row["slots"]) for row in rounds} == {("locked", "", "12")}
+    assert {(row["verdict"], row["snr_db"], row["slots"]) for row in rounds} == {
+        ("locked", "", "12")
+    }
     with pytest.raises(InputError, match="already exists"):
         export_csv(recording, paths[0])
 

@@ -77,7 +77,12 @@ def test_a_killed_station_loses_under_a_second_and_the_recording_says_so(process
 def test_a_disk_that_takes_no_more_ends_the_recording_but_not_the_run(processes, tmp_path):
     folder, limit = tmp_path / "made", 80_000
     station, addresses = processes.station(
-        *SMALL, "--set=timing.slot_us=2100", "--set=search.model=paper", "--record", folder, "--json"
+        *SMALL,
+        "--set=timing.slot_us=2100",
+        "--set=search.model=paper",
+        "--record",
+        folder,
+        "--json",
     )
     writer_of(station.pid).rlimit(psutil.RLIMIT_FSIZE, (limit, limit))
     with subscribe(addresses["telemetry"]) as viewer:
