@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,7 @@ from bs_node.assembly.search import measurement_used
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.station.results import Result, result_fields
-from bs_node.study.checkpoints import Totals
 from bs_node.study.runner import Runner
-from bs_node.study.workers import Workers
 from hardware.errors import InputError
 
 MAX_POINTS = 100_000
@@ -35,13 +33,6 @@ def sweep_points(scenario: Scenario, vary: Mapping[str, Sequence[Any]]) -> list[
     return [Point(varied, changed(scenario, varied)) for varied in combinations]
 
 
-def run_sweep(
-    points: Sequence[Point], n_trials: int, advance: Callable[[int], object] = lambda n: None
-) -> Iterator[Result]:
-    """Yield each point's result, working in the caller's thread."""
-    return results_of(points, n_trials, Runner(Workers(), advance=advance))
-
-
 def results_of(points: Sequence[Point], n_trials: int, runner: Runner) -> Iterator[Result]:
     """Yield each point's result.
 
@@ -49,10 +40,5 @@ def results_of(points: Sequence[Point], n_trials: int, runner: Runner) -> Iterat
     """
     all_totals = runner.totals([point.scenario for point in points], n_trials)
     for point, totals in zip(points, all_totals, strict=True):
-        yield point.varied | fields_of(point.scenario, totals)
-
-
-def fields_of(scenario: Scenario, totals: Totals) -> Result:
-    """Return a point's result fields."""
-    measurement = measurement_used(scenario)
-    return result_fields(totals.tallies, seconds=totals.seconds, measurement=measurement)
+        used = measurement_used(point.scenario)
+        yield point.varied | result_fields(totals.tallies, seconds=totals.seconds, measurement=used)
