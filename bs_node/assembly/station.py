@@ -20,7 +20,11 @@ from bs_node.telemetry.service import Service
 
 @contextmanager
 def open_station(
-    scenario: Scenario, *, race: bool = False, recordings: Path = Path()
+    scenario: Scenario,
+    *,
+    race: bool = False,
+    race_stop: str = "variable",
+    recordings: Path = Path(),
 ) -> Iterator[tuple[Station, dict[str, str]]]:
     """Yield a station that is ready to run, and its sockets' addresses by ``[network]`` key.
 
@@ -37,6 +41,7 @@ def open_station(
             closing(Worker()) as worker,
             closing(Taping(service.publisher, recordings)) as taping,
         ):
-            session = Session(build_lineup(Plan(scenario, race), backend), service, desk, taping)
+            lineup = build_lineup(Plan(scenario, race, race_stop=race_stop), backend)
+            session = Session(lineup, service, desk, taping)
             station = Station(session, functools.partial(WorkerRebuild, worker, backend))
             yield station, {**service.addresses, "access": desk.address, **backend.addresses}

@@ -87,8 +87,9 @@ class Changes:
     def _plan_for(self, request: Request) -> Plan:
         plan, control = self._session.lineup.plan, request.control
         if isinstance(control, SetRace):
-            fair = control.same_information or not control.on
-            return dataclasses.replace(plan, race=control.on, same_information=fair)
+            if not control.on:
+                return Plan(plan.scenario)
+            return dataclasses.replace(plan, race=True, same_information=control.same_information)
         assert isinstance(control, Configure)
         if control.policy is not None and control.policy not in self.policies:
             raise InputError(f"the policy must be one of {', '.join(self.policies)}")
@@ -99,6 +100,8 @@ class Changes:
             for name, value in msgspec.structs.asdict(control).items()
             if value is not None and name not in Exchange.__struct_fields__
         }
+        if plan.race:
+            plan = dataclasses.replace(plan, race_stop=keys.pop("search.stop", plan.race_stop))
         return dataclasses.replace(plan, scenario=changed(plan.scenario, keys))
 
     def _note(self) -> str:

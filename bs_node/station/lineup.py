@@ -19,12 +19,16 @@ class Plan:
     scenario: Scenario
     race: bool = False
     same_information: bool = True
+    race_stop: str = "variable"
+    """The race's own stopping rule: each stops as soon as it can, or all get ``search.slots``."""
 
     def lane_scenarios(self) -> list[Scenario]:
         """Return a scenario per lane. Two runners need power, so in a fair race all get it."""
         if not self.race:
             return [self.scenario]
-        shared: dict[str, object] = {"search.track": False}
+        shared: dict[str, object] = {"search.track": False, "search.stop": self.race_stop}
+        if self.race_stop == "variable":
+            shared["search.slots"] = 1  # which only bisection reads, as one look at each beam
         if self.same_information and self.scenario.search.measurement == "one_bit":
             shared["search.measurement"] = "power"
         return [changed(self.scenario, shared | {"search.policy": name}) for name in RUNNERS]

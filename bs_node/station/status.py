@@ -62,7 +62,7 @@ class Herald:
             controls=self._controls(has_world=bool(ues)),
             policies=self._changes.policies,
             measurements=("one_bit", "power", "iq")[: 3 if front_end.coherent else 2],
-            stop=search.stop,
+            stop=lineup.plan.race_stop if lineup.race else search.stop,
             slots=search.slots,
             max_slots=search.max_slots,
             epsilon=search.epsilon,

@@ -203,6 +203,7 @@ def test_a_refusal_gives_its_reason_and_changes_nothing(viewer, control, reason)
 
 def test_the_runners_take_turns_on_one_user_with_the_same_information(viewer):
     viewer.ask(SetRace(), PATIENCE_S)
+    viewer.ask(Configure(stop="fixed"), PATIENCE_S)
     rows, _, results = gather(viewer, lambda rows, results: len(results) >= 16)
     number = results[0].round + 1
     heat = rows[rows["round"] == number]
@@ -220,11 +221,21 @@ def test_the_runners_take_turns_on_one_user_with_the_same_information(viewer):
         viewer.ask(Configure(track=True))
 
 
-def test_an_unequal_race_says_so(viewer):
+def test_an_unequal_race_says_so_and_each_runner_stops_as_soon_as_it_can(viewer):
+    viewer.ask(Configure(slots=60), PATIENCE_S)
     viewer.ask(SetRace(same_information=False), PATIENCE_S)
-    race = viewer.status.race
+    race = status_where(viewer, lambda status: status.race.n_heats >= 2).race
+    assert viewer.status.stop == "variable"
+    assert [runner.mean_slots for runner in race.runners[2:]] == [8, 16]
+    assert race.runners[0].mean_slots < 60
     assert [r.measurement for r in race.runners] == ["one_bit", "one_bit", "power", "power"]
     assert not race.same_information
+
+    viewer.ask(Pause())
+    viewer.ask(SetSnr(snr_db=0))
+    assert viewer.status.race.n_heats == 0
+    viewer.ask(SetRace(on=False), PATIENCE_S)
+    assert (viewer.status.stop, viewer.status.slots) == ("fixed", 60)
 
 
 def test_malformed_and_oversized_messages_stop_nothing(station, viewer, sockets):

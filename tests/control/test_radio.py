@@ -35,7 +35,7 @@ def bench(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bench")
     processes, seen = Processes(folder), {"folder": folder / "made"}
     write_calibration(PUBLISHED["adi"], folder / "cal.json")
-    settings = {"emulator.board": "adi", "channel.angle_deg": 26, "search.slots": 12}
+    settings = {"emulator.board": "adi", "channel.angle_deg": 26}
     with emulated(settings) as emulation:
         changes = {"radio.truth_uri": None, "radio.calibration": folder / "cal.json"}
         (folder / "kit.toml").write_text(to_toml(changed(emulation.scenario, changes)))
@@ -67,8 +67,8 @@ def test_without_truth_the_final_beams_are_judged_by_listening(bench):
         False,
     )
     for runner in status.race.runners:
-        assert runner.beam_snr_db == pytest.approx(60 + 10 * np.log10(8), abs=4)
-    assert status.race.runners[2].n_wins == status.race.n_heats  # bisection, in 8 slots
+        assert runner.mean_beam_snr_db == pytest.approx(60 + 10 * np.log10(8), abs=4)
+    assert [runner.slots for runner in status.race.runners[2:]] == [8, 16]
 
 
 def test_backing_off_weakens_every_runner_and_starts_a_new_tally(bench):

@@ -1,6 +1,7 @@
 """``hiepm run``."""
 
 import contextlib
+import enum
 import json
 import math
 from pathlib import Path
@@ -21,6 +22,11 @@ from hardware.errors import InputError, PeerError
 from hardware.text_files import check_writable, write_atomically
 
 
+class RaceStop(enum.StrEnum):
+    VARIABLE = "variable"
+    FIXED = "fixed"
+
+
 def command(
     scenario: ScenarioArgument = None,
     assignments: SetOption = None,
@@ -33,6 +39,10 @@ def command(
     race: Annotated[
         bool, typer.Option("--race", help="Race hiePM, greedy, bisection and the sweep.")
     ] = False,
+    race_stop: Annotated[
+        RaceStop | None,
+        typer.Option(help="Runners stop as soon as they can (the default), or get search.slots."),
+    ] = None,
     record: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Record the run in this new folder.")
     ] = None,
@@ -52,6 +62,8 @@ def command(
     settings = scenario_from(scenario, assignments)
     if addresses is not None:
         check_writable(addresses)
+    if race_stop and not race:
+        raise InputError("--race-stop needs --race")
     if iq and record is None:
         raise InputError("--iq needs --record DIR")
 
@@ -65,7 +77,8 @@ def command(
     from bs_node.cli.report import LiveLine, describe_failure, print_summary
     from bs_node.cli.waiting import explain_compiling
 
-    opened = open_station(settings, race=race, recordings=recordings)
+    stop = (race_stop or RaceStop.VARIABLE).value
+    opened = open_station(settings, race=race, race_stop=stop, recordings=recordings)
     with explain_compiling(), opened as (station, listening):
         taping = station.session.taping
         for line in advice(settings, station.aligner.front_end.response):
