@@ -16,6 +16,7 @@ MAX_REQUEST_BYTES = 2**20
 MAX_MESSAGE_BYTES = 256 * 2**20
 """The largest that a connecting socket takes, which may be a whole codebook."""
 _MAX_SUBSCRIPTION_BYTES = 1024  # a publisher is sent only these, and CURVE's handshake
+_ZAP_DOMAIN = "hiepm"
 
 Socket = zmq.Socket[bytes]
 
@@ -112,9 +113,9 @@ class Sockets:
             from zmq.auth.thread import ThreadAuthenticator
 
             self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.configure_curve_callback("*", keys)
+            self._authenticator.configure_curve_callback(_ZAP_DOMAIN, keys)
             self._authenticator.start()
-        socket.zap_domain = b"hiepm"
+        socket.zap_domain = _ZAP_DOMAIN.encode()
         socket.curve_secretkey = keys.secret
         socket.curve_server = True
 

@@ -133,18 +133,25 @@ def test_a_new_policy_shows_progress_while_the_slots_go_on(viewer):
     assert {result.slots for result in next_rounds(viewer, 2)} == {16}
 
 
-def test_the_stopping_rule_and_the_measurement_change_how_long_a_round_takes(viewer):
-    viewer.ask(Configure(slots=5), PATIENCE_S)
-    assert {result.slots for result in next_rounds(viewer, 3)} == {5}
+def test_the_stopping_rule_decides_how_long_a_round_takes(viewer):
+    viewer.ask(Configure(slots=3), PATIENCE_S)
+    assert {result.slots for result in next_rounds(viewer, 3)} == {3}
 
-    mean_slots = {}
+    viewer.ask(Configure(stop="variable", max_slots=40), PATIENCE_S)
+    results = next_rounds(viewer, 12)
+    assert viewer.status.stop == "variable"
+    assert len({result.slots for result in results}) > 1
+    assert all(r.confidence > 0.99 for r in results if r.slots < 40 and r.verdict == "locked")
+
+
+def test_a_first_slot_has_two_outcomes_on_one_bit_and_many_on_power(viewer):
+    n_outcomes = {}
     for measurement in ("one_bit", "power"):
-        viewer.ask(Configure(stop="variable", measurement=measurement), PATIENCE_S)
-        assert (viewer.status.stop, viewer.status.measurement) == ("variable", measurement)
-        slots = [result.slots for result in next_rounds(viewer, 30)]
-        assert len(set(slots)) > 1
-        mean_slots[measurement] = np.mean(slots)
-    assert mean_slots["power"] < mean_slots["one_bit"]
+        viewer.ask(Configure(measurement=measurement), PATIENCE_S)
+        rows, posteriors, _ = gather(viewer, lambda rows, results: len(results) >= 10)
+        assert viewer.status.measurement == measurement
+        n_outcomes[measurement] = len(np.unique(posteriors[rows["slot"] == 0], axis=0))
+    assert n_outcomes["one_bit"] <= 2 < n_outcomes["power"]
 
 
 def test_tracking_keeps_the_posterior_from_round_to_round(viewer):

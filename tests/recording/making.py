@@ -18,6 +18,10 @@ _SMALL = {
 }
 
 
+def small_scenario(overrides=None):
+    return load_scenario("sim64", _SMALL | (overrides or {}))
+
+
 class Tape:
     """A station that is stepped by hand."""
 
@@ -52,7 +56,7 @@ class Tape:
 
 @contextmanager
 def tape(overrides=None, *, race=False):
-    with open_station(load_scenario("sim64", _SMALL | (overrides or {})), race=race) as opened:
+    with open_station(small_scenario(overrides), race=race) as opened:
         yield Tape(opened[0].session)
 
 

@@ -1,0 +1,100 @@
+"""CURVE with a list of allowed keys. Every socket here is on loopback."""
+
+import shutil
+import stat
+import sys
+
+import pytest
+import zmq
+
+from bs_node.telemetry.client import subscribe
+from bs_node.telemetry.control import Pause
+from hardware.errors import InputError
+from hardware.keys import make_keys, read_keys
+from hardware.sockets import Sockets
+from tests.control.viewing import GENTLE, PATIENCE_S, SMALL, codebooks
+from tests.support.processes import Processes, hiepm, wait_for
+
+PEERS = {"telemetry": zmq.SUB, "control": zmq.DEALER, "access": zmq.DEALER, "world": zmq.DEALER}
+REFUSED = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    """The keys' folder, and the addresses of a station that uses them."""
+    folder = tmp_path_factory.mktemp("guarded")
+    assert hiepm("keys", folder / "keys").returncode == 0
+    processes = Processes(folder)
+    keys = f"--set=network.keys={folder / 'keys/station'}"
+    yield folder / "keys", processes.station(*SMALL, GENTLE, keys)[1]
+    processes.close()
+
+
+def is_admitted(keys, kind, address):
+    """Return how a handshake ends. ZeroMQ says so, so no timeout has to stand for a refusal."""
+    with zmq.Context() as context, context.socket(kind) as socket:
+        socket.linger = 0
+        if keys is not None:
+            own = read_keys(keys)
+            socket.curve_publickey, socket.curve_secretkey = own.public, own.secret
+            socket.curve_serverkey = own.station
+        with socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | REFUSED) as monitor:
+            socket.connect(address)
+            wait_for(lambda: monitor.poll(10), "the handshake")
+            event = int.from_bytes(monitor.recv_multipart()[0][:2], sys.byteorder)
+            socket.disable_monitor()
+    return event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+
+
+def test_a_listed_viewer_watches_and_controls(guarded):
+    keys, addresses = guarded
+    with subscribe(addresses["telemetry"], keys=keys / "laptop") as viewer:
+        viewer.ask(Pause(), PATIENCE_S)
+        assert (viewer.status.paused, codebooks(viewer)[0].n_bins) == (True, 16)
+
+
+@pytest.mark.parametrize("name", PEERS)
+def test_each_socket_admits_only_listed_keys(guarded, tmp_path, name):
+    keys, addresses = guarded
+    make_keys(tmp_path, ["stranger"])
+    shutil.copy(keys / "laptop/station.key", tmp_path / "stranger")
+
+    tried = (keys / "laptop", tmp_path / "stranger", None)
+    assert [is_admitted(own, PEERS[name], addresses[name]) for own in tried] == [True, False, False]
+
+
+def test_a_key_is_added_and_withdrawn_without_a_restart(guarded):
+    keys, addresses = guarded
+    make_keys(keys, ["guest"])
+    assert is_admitted(keys / "guest", zmq.DEALER, addresses["control"])
+    (keys / "station/allowed/guest.key").unlink()
+    assert not is_admitted(keys / "guest", zmq.DEALER, addresses["control"])
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "*"])
+def test_listening_beyond_loopback_needs_keys(sockets, monkeypatch, host):
+    monkeypatch.setattr(zmq.Socket, "bind", lambda *_: pytest.fail("it would have listened"))
+    with pytest.raises(InputError, match="hiepm keys"):
+        sockets.bind(zmq.PUB, f"tcp://{host}:0", "network.telemetry")
+
+
+def test_keys_are_private_and_never_overwritten(tmp_path):
+    make_keys(tmp_path, ["laptop"])
+    before = read_keys(tmp_path / "laptop")
+    with pytest.raises(InputError, match="never overwritten"):
+        make_keys(tmp_path, ["laptop"])
+    assert read_keys(tmp_path / "laptop") == before
+    if sys.platform != "win32":
+        assert stat.S_IMODE((tmp_path / "laptop/own.key_secret").stat().st_mode) == 0o600
+
+
+def test_the_wrong_folder_is_explained(tmp_path):
+    make_keys(tmp_path, ["laptop"])
+    with pytest.raises(InputError, match="Name one of"):
+        Sockets(tmp_path)
+    with Sockets(tmp_path / "laptop") as made, pytest.raises(InputError, match="a viewer's keys"):
+        made.bind(zmq.PUB, "tcp://127.0.0.1:0", "network.telemetry")

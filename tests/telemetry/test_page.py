@@ -1,0 +1,62 @@
+"""docs/messages.md: its examples run against a real station, and it names every field."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from bs_node.telemetry import messages, states
+from bs_node.telemetry.control import ControlRequest, tag_of
+from tests.control.viewing import GENTLE, SMALL
+from tests.support.processes import PATIENCE_S
+
+DOCS = Path(__file__).parents[2] / "docs"
+PRINTS = {
+    "follow.py": r"slot \d+: bin \d+ has \d+%\nfound at -?\d",
+    "steer.py": "policy: greedy\nrefused: .*track needs",
+    "bare.py": r"total: 1\.000",
+}
+
+
+def test_the_examples_run_side_by_side_on_one_station(processes):
+    page = (DOCS / "messages.md").read_text(encoding="utf-8")
+    examples = dict(re.findall(r"```python\n# (\S+)\n(.*?)```", page, re.DOTALL))
+    assert examples.keys() == PRINTS.keys()
+    _, addresses = processes.station(*SMALL, GENTLE)
+
+    scripts = {
+        name: subprocess.Popen(
+            [sys.executable, "-c", code.replace("tcp://127.0.0.1:5570", addresses["telemetry"])],
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for name, code in examples.items()
+    }
+    try:
+        printed = {name: run.communicate(timeout=PATIENCE_S)[0] for name, run in scripts.items()}
+    finally:
+        for run in scripts.values():
+            run.kill()
+    for name, pattern in PRINTS.items():
+        assert re.search(pattern, printed[name]), printed[name]
+
+
+@pytest.mark.parametrize(
+    ("page", "kinds"),
+    [
+        ("messages.md", (messages.Slots, messages.Status, messages.Spectrum, messages.RoundResult)),
+        ("messages.md", (states.UeState, states.RecordingState, states.ReplayState)),
+        ("race.md", (states.RaceState, states.Runner)),
+    ],
+)
+def test_every_field_is_described(page, kinds):
+    named = set(
+        re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", (DOCS / page).read_text("utf-8"))))
+    )
+    wanted = {field for kind in kinds for field in kind.__struct_fields__}
+    if page == "messages.md":
+        wanted |= {*messages.SLOT_COLUMNS, *map(tag_of, get_args(ControlRequest))}
+    assert wanted - named == set()
