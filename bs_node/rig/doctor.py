@@ -13,6 +13,7 @@ from bs_node.assembly.kit import calibration_of, require_uris
 from bs_node.rig.operator import Operator, open_receiver
 from bs_node.rig.survey import Survey, survey_room
 from bs_node.scenario.types import Scenario
+from hardware.arrays import Floats
 from hardware.errors import HiepmError
 from hardware.phaser import calibrating, connecting, probing
 from hardware.phaser.calibration import Calibration
@@ -22,6 +23,7 @@ from hardware.phaser.receiver import Receiver
 _N_TIMED_SLOTS = 100
 _SIDE_DEG = 20.0
 _LOUD_ECHO_DB = -10.0
+_DEEPEST_FADE_DB = 25.0
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Doctor:
             yield (clipping := _clipping(receiver))
             yield (elements := _elements(snrs_db))
             yield (steadiness := _steadiness(receiver))
-            if clipping.status != "ok" or elements.status != "ok":
+            if clipping.status != "ok" or elements.status == "fail" or _is_faint(snrs_db):
                 return
             if steadiness.status == "ok":
                 yield _beam_ram(receiver)
@@ -181,11 +183,18 @@ def _clipping(receiver: Receiver) -> Finding:
     return Finding("clipping", "ok", f"the best beam leaves {-level_dbfs:.0f} dB of headroom")
 
 
-def _elements(snrs_db: np.ndarray) -> Finding:
+def _is_faint(snrs_db: Floats) -> bool:
+    return bool(snrs_db.max() < calibrating.LEAST_SNR_DB + 3)
+
+
+def _elements(snrs_db: Floats) -> Finding:
     detail = f"SNR of 1 to 8, each alone: {' '.join(f'{snr:.0f}' for snr in snrs_db)} dB"
-    if snrs_db.max() < calibrating.LEAST_SNR_DB + 3:
+    if _is_faint(snrs_db):
         return Finding("elements", "warn", f"{detail}; too weak to judge. Bring the source closer")
     if fault := calibrating.element_faults(snrs_db):
+        # An element in an echo's fade still hears the tone, and the survey can then tell why.
+        if snrs_db.min() > max(snrs_db.max() - _DEEPEST_FADE_DB, calibrating.LEAST_SNR_DB):
+            return Finding("elements", "warn", f"{fault}. {detail}")
         return _failed("elements", f"{fault}. {detail}")
     return Finding("elements", "ok", detail)
 

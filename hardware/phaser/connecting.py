@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import traceback
 from collections.abc import Iterator
 from typing import Any
 
@@ -49,6 +50,8 @@ def talking_to(what: str) -> Iterator[None]:
             isinstance(error, OSError) or type(error) is Exception
         ):
             raise
+        # These frames hold libiio's buffer, which would keep the Pluto busy to a new connection.
+        traceback.clear_frames(error.__traceback__)
         if getattr(error, "errno", None) == errno.EBUSY:
             raise PeerError(f"{what} is busy. Close any other program that uses it") from None
         raise PeerError(f"lost {what}: {getattr(error, 'strerror', None) or error}") from None

@@ -5,6 +5,7 @@ with the phase ``arg w`` on the chips the samples hold ``wᴴx`` for the ``x`` o
 two Pluto inputs are added with real factors only, which no conjugation can upset.
 """
 
+import contextlib
 import logging
 import math
 import weakref
@@ -36,6 +37,12 @@ class _Beams:
     scales: Floats
     """One over each beam's rms noise."""
     positions: list[int] | None
+
+    def setting(self, beam: int) -> tuple[Codes, int | None]:
+        """Return a beam's codes, and its place in the chips' memory if it has one."""
+        if not 0 <= beam < len(self.scales):
+            raise IndexError(f"there is no beam {beam}: {len(self.scales)} are loaded")
+        return self.codes.row(beam), None if self.positions is None else self.positions[beam]
 
 
 class PhaserFrontEnd(FrontEnd):
@@ -98,14 +105,16 @@ class PhaserFrontEnd(FrontEnd):
         free = [position for position in range(N_RAM_POSITIONS) if position not in taken]
         return free[:n_beams] if self.receiver.radio.beam_ram and n_beams <= len(free) else None
 
+    def apply(self, handle: _Beams, beam: int) -> None:
+        with contextlib.suppress(PeerError):  # the measurement recovers
+            self.receiver.link.apply(*handle.setting(beam))
+
     def measure(self, handle: _Beams, beam: int) -> tuple[Complexes, int]:
-        if not 0 <= beam < len(handle.scales):
-            raise IndexError(f"there is no beam {beam}: {len(handle.scales)} are loaded")
-        position = None if handle.positions is None else handle.positions[beam]
+        setting = handle.setting(beam)
         try:
-            heard = self.receiver.listen(handle.codes.row(beam), position)
+            heard = self.receiver.listen(*setting)
             if self._target_snr_db is not None and self._gauge_new_pilots():
-                heard = self.receiver.listen(handle.codes.row(beam), position)
+                heard = self.receiver.listen(*setting)
         except PeerError as error:
             _log.warning("warning: %s. Trying again for %g s.", error, self.receiver.radio.retry_s)
             self.receiver.recover()

@@ -37,6 +37,17 @@ def test_a_sound_kit_passes_and_its_rooms_echo_is_measured(tmp_path):
     assert (tmp_path / "survey.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_an_element_in_an_echos_fade_is_a_warning_and_the_survey_goes_on(tmp_path):
+    write_calibration(PUBLISHED["ideal"], tmp_path / "cal.json")
+    # The paths part by 71° an element, so at the third they cancel to 1 - 0.84, or -16 dB.
+    echo = {"gain_db": -1.5, "angle_deg": 24, "phase_deg": 38}
+    room = {"channel.paths": [echo], "emulator.board": "ideal"}
+    with emulated(room | {"radio.calibration": tmp_path / "cal.json"}) as emulation:
+        findings, survey = examine(emulation.scenario, survey=True)
+    assert (failures(findings), findings["elements"].status) == ({}, "warn")
+    assert survey.echo_db == pytest.approx(-1.5, abs=0.5)
+
+
 def test_a_single_path_shows_no_echo():
     response = LineArray(8, 0.486)
     source_deg, _, echo_db = two_paths(response, response.at(np.deg2rad(-41.1)))

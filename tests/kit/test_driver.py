@@ -102,6 +102,8 @@ def test_only_what_changed_is_written_and_a_stored_beam_takes_six_trips(front_en
     assert [n_trips(direct, beam) for beam in (0, 1, 1)] == [0, 2, 0]
     n_trips(stored, 0)
     assert [n_trips(stored, beam) for beam in (1, 1, 0)] == [6, 0, 6]
+    front_end.apply(stored.handle, 1)
+    assert n_trips(stored, 1) == 0
 
 
 def test_a_second_base_station_leaves_a_kit_in_use_alone_under_any_of_its_names(front_end, kit):
@@ -132,13 +134,17 @@ def test_a_claim_ends_with_its_process_and_leaves_no_file(tmp_path, monkeypatch)
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("outage", [("disconnect", 0.5), ("freeze", 2.5)])
-def test_a_lost_kit_drops_one_slot_and_is_set_up_afresh(front_end, kit, caplog, outage):
+@pytest.mark.parametrize(
+    ("outage", "beam", "lost"),
+    # The beam that is in place needs no write, so there the loss falls within a capture.
+    [(("disconnect", 0.5), 1, "Phaser"), (("freeze", 2.5), 0, "Pluto")],
+)
+def test_a_lost_kit_drops_one_slot_and_is_set_up_afresh(front_end, kit, caplog, outage, beam, lost):
     beams = pencils(front_end, 0, 30)
     before_db = decibels(powers(front_end, beams))
     kit.apply(Outage(kind=outage[0], duration_s=outage[1]))
-    assert front_end.measure(beams.handle, 1)[1] == DROPPED
-    assert "lost the Phaser at ip:127.0.0.1" in caplog.text
+    assert front_end.measure(beams.handle, beam)[1] == DROPPED
+    assert f"lost the {lost} at ip:127.0.0.1" in caplog.text
     assert decibels(powers(front_end, beams)) == pytest.approx(before_db, abs=0.2)
     assert decibels(powers(front_end, beams, beam=1)) < before_db - 20
 
