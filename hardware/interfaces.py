@@ -81,6 +81,12 @@ class FrontEnd(Device, ABC):
     def _load(self, weights: Complexes) -> LoadedBeams:
         """Store checked weights of unit norm."""
 
+    def apply(self, handle: Any, beam: int) -> None:
+        """Put a beam in place ahead of ``measure``, which then has only to listen.
+
+        Optional: it lets the two be timed apart.
+        """
+
     @abstractmethod
     def measure(self, handle: Any, beam: int) -> tuple[Complexes, int]:
         """Apply a beam and listen for one slot.
