@@ -8,12 +8,13 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
+from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.window import Window
 from hardware.errors import InputError, PeerError
 from hardware.sockets import Sockets
 
-_SNAPSHOT_PATIENCE_S = 30.0
-_ROUND_PATIENCE_S = 10.0
+_STATION_PATIENCE_S = 30.0
+_ROUND_PATIENCE_S = 15.0
 
 
 def run_window(
@@ -24,9 +25,9 @@ def run_window(
     window = Window(sockets, address, theme)
     window.resize(*size)
     window.show()
-    started_s = time.monotonic()
     if snapshot is not None:
-        window.timer.timeout.connect(lambda: _is_worth_a_picture(window, started_s) and app.quit())
+        waiting = _until_worth_a_picture(window)
+        window.timer.timeout.connect(lambda: next(waiting, True) and app.quit())
     with _signals_quit(app):
         app.exec()
     window.timer.stop()
@@ -37,18 +38,26 @@ def run_window(
             raise InputError(f"cannot write {snapshot}")
 
 
-def _is_worth_a_picture(window: Window, started_s: float) -> bool:
-    """Wait for the end of a round, but not for long."""
-    frame, waited_s = window.frame, time.monotonic() - started_s
-    if frame.status is None:
-        return waited_s > _SNAPSHOT_PATIENCE_S
-    if frame.status.race is not None:
-        return frame.status.race.n_heats > 0 or waited_s > _ROUND_PATIENCE_S
-    drawn = frame.trace is not None and frame.beam is not None
-    ended = frame.trace is not None and (
-        frame.tracking or frame.paused or frame.trace.result is not None
-    )
-    return (drawn and ended) or waited_s > _ROUND_PATIENCE_S
+def _until_worth_a_picture(window: Window) -> Iterator[None]:
+    """Yield until there is a base station, and then until a round ends, but not for long."""
+    for is_ready, patience_s in (
+        (lambda frame: frame.status is not None, _STATION_PATIENCE_S),
+        (_shows_an_ending, _ROUND_PATIENCE_S),
+    ):
+        give_up_s = time.monotonic() + patience_s
+        while not is_ready(window.frame) and time.monotonic() < give_up_s:
+            yield
+        if window.frame.status is None:
+            return
+    window.write_text()
+
+
+def _shows_an_ending(frame: Frame) -> bool:
+    if frame.lanes:
+        return all(lane.trace and lane.trace.result and lane.beam for lane in frame.lanes)
+    if frame.trace is None or frame.beam is None:
+        return False
+    return frame.trace.result is not None or (frame.tracking and frame.trace.has_bearing)
 
 
 @contextlib.contextmanager

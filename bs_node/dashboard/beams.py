@@ -59,7 +59,8 @@ class BeamBook:
         if not 0 <= number < len(self._weights):
             return None
         weights = self._weights[number]
-        gain = np.abs(self._response @ weights.conj()).astype(float) ** 2
+        # Not a matrix product: that would wake BLAS's threads, which spin on the station's core.
+        gain = np.abs(np.einsum("ae,e->a", self._response, weights.conj())).astype(float) ** 2
         return Beam(
             number,
             weights.astype(complex),

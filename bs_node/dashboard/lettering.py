@@ -1,11 +1,23 @@
 """Plain text on a painter: never markup, never outside its bounds, never on top of other text."""
 
+import functools
+
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QFontMetricsF, QPainter
 
-from bs_node.dashboard.look import Look, tint
+from bs_node.dashboard.look import Look, font_of, tint
 
 LEFT, CENTRE, RIGHT = 0.0, 0.5, 1.0
+
+
+@functools.cache
+def _metrics(size_px: int, bold: bool) -> QFontMetricsF:
+    return QFontMetricsF(font_of(size_px, bold))
+
+
+@functools.lru_cache(maxsize=1024)
+def _width_px(text: str, size_px: int, bold: bool) -> float:
+    return _metrics(size_px, bold).horizontalAdvance(text)
 
 
 class Lettering:
@@ -17,7 +29,7 @@ class Lettering:
         self.written: list[str] = []
 
     def width(self, text: str, size: float = 12, *, bold: bool = False) -> float:
-        return QFontMetricsF(self._look.font(size, bold=bold)).horizontalAdvance(text)
+        return _width_px(text, self._look.px(size), bold)
 
     def write(
         self,
@@ -30,29 +42,28 @@ class Lettering:
         size: float = 12,
         bold: bool = False,
         room: float | None = None,
-        backing: str | None = None,
     ) -> QRectF | None:
         """Write a line centred on ``y``, and return where, or None if the place was taken.
 
         A line wider than ``room`` shrinks by up to a quarter, and after that is cut short.
         """
+        if not text:
+            return None
         width = self.width(text, size, bold=bold)
         if room is not None and width > room:
             least = 0.75 * size
             while size > least and self.width(text, size, bold=bold) > room:
                 size -= 1 / self._look.scale
         font = self._look.font(size, bold=bold)
-        metrics = QFontMetricsF(font)
+        metrics = _metrics(font.pixelSize(), bold)
         if room is not None and width > room:
             text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, room + 1)
             width = metrics.horizontalAdvance(text)
         left = max(min(x - align * width, self._bounds.right() - width), self._bounds.left())
         box = QRectF(left, y - font.pixelSize() / 2, width, font.pixelSize())
         padded = box.adjusted(-3, -1, 3, 1)
-        if any(padded.intersects(other) for other in self._taken):
+        if any(map(padded.intersects, self._taken)):
             return None
-        if backing is not None:
-            self._painter.fillRect(padded, tint(backing, 0.85))
         self._painter.setFont(font)
         self._painter.setPen(tint(colour))
         self._painter.drawText(QPointF(left, y + metrics.capHeight() / 2), text)

@@ -87,7 +87,7 @@ class Look:
         return max(1, round(size * self.scale))
 
     def font(self, size: float = 12, *, bold: bool = False) -> QFont:
-        return _font(self.px(size), bold)
+        return font_of(self.px(size), bold)
 
     def pen(self, colour: str, width: float = 1, *, dashed: bool = False) -> QPen:
         return _pen(colour, self.px(width), dashed)
@@ -107,15 +107,15 @@ def tint(colour: str, opacity: float = 1.0) -> QColor:
 
 @functools.cache
 def ramp(*colours: str) -> NDArray[np.uint8]:
-    """Return a ``(256, 3)`` look-up table that passes evenly through the colours."""
-    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
+    """Return a ``(256, 4)`` table of opaque RGBA that passes evenly through the colours."""
+    stops = np.array([list(bytes.fromhex(f"{colour[1:]}ff")) for colour in colours])
     places = np.linspace(0, len(colours) - 1, 256)
     channels = [np.interp(places, range(len(colours)), channel) for channel in stops.T]
     return np.stack(channels, axis=1).astype(np.uint8)
 
 
 @functools.cache
-def _font(size_px: int, bold: bool) -> QFont:
+def font_of(size_px: int, bold: bool) -> QFont:
     font = QFont()
     font.setPixelSize(size_px)
     font.setBold(bold)

@@ -31,7 +31,7 @@ class Model:
         """When a message last came, on ``time.monotonic``."""
         self.sent_s = math.nan
         """When the newest message was sent, in the sender's Unix time."""
-        self._clock_lead_s = math.inf
+        self._looked_s, self._clock_lead_s = 0.0, math.inf
         self.revision = 0
         """Rises whenever the plots would change."""
         self._n_refused = 0
@@ -49,7 +49,8 @@ class Model:
 
     @property
     def silence_s(self) -> float:
-        return time.monotonic() - self.heard_s
+        """As of the last look at the socket, so that the window's own stall is not silence."""
+        return self._looked_s - self.heard_s
 
     @property
     def is_live(self) -> bool:
@@ -91,7 +92,7 @@ class Model:
         self, messages: Sequence[Published], codebooks: Mapping[int, Beams], *, moving: bool = False
     ) -> None:
         """Take in what has arrived. ``moving`` says that a move has yet to be confirmed."""
-        now_s = time.monotonic()
+        self._looked_s = now_s = time.monotonic()
         for message in messages:
             if isinstance(message, Status):
                 self._take_status(message)

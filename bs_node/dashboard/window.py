@@ -79,11 +79,15 @@ class Window(QWidget):
             self._pages.setCurrentWidget(page)
             page.show_frame(self.frame, look)
         if (changed and not self.frame.fast) or time.monotonic() >= self._text_due_s:
-            self._text_due_s = time.monotonic() + _TEXT_S
-            notice = self.requests.notice()
-            self.headline.show_cells(headline(model, self.frame, subscriber.address), look)
-            self.story.show_cells([notice] if notice else story(self.frame), look, model.ue)
-            self.health.show_cells(health(model, subscriber.n_lost, subscriber.n_malformed), look)
+            self.write_text()
+
+    def write_text(self) -> None:
+        """Renew the rows of text. When slots are fast, ``tick`` does so at a readable rate."""
+        model, look, subscriber = self.model, self.look, self._subscriber
+        self._text_due_s, notice = time.monotonic() + _TEXT_S, self.requests.notice()
+        self.headline.show_cells(headline(model, self.frame, subscriber.address), look)
+        self.story.show_cells([notice] if notice else story(self.frame), look, model.ue)
+        self.health.show_cells(health(model, subscriber.n_lost, subscriber.n_malformed), look)
 
     def png(self) -> bytes:
         """Return a picture of the window."""

@@ -4,17 +4,20 @@ python -m tests.dashboard.gallery DIR [SCENE...]   every state, in both themes a
 python -m tests.dashboard.gallery docs/images docs   the pictures in the docs
 """
 
-import io
 import os
 import sys
 import tempfile
+import time
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
+from PySide6.QtTest import QTest
 
 from hardware.sockets import Sockets
-from tests.dashboard.driving import Driver
+from tests.dashboard.driving import LEFT, Driver
+from tests.dashboard.pictures import pixels_of
 from tests.support.processes import ANY_PORTS, Processes, at, hiepm_json, reserved_addresses
 
 SLOW = ("--set=timing.pace_us=250000", "--set=timing.hold_s=60")
@@ -61,9 +64,6 @@ class Studio:
                 if cut := [text for text in driver.written() if text.endswith("…")]:
                     print(f"cut short in {name}, {theme}, {size}: {cut}")
                 driver.press("D")
-
-    def picture(self):
-        return Image.open(io.BytesIO(self.driver.window.png())).convert("RGB")
 
 
 def search(studio):
@@ -138,7 +138,48 @@ def radio(studio):
     studio.shoot("radio")
 
 
-SCENES = {scene.__name__: scene for scene in (search, fast, race, replay, radio)}
+def docs(studio):
+    """A search, a drag while tracking, and a race, each frame shown for as long as it lasted."""
+    settings = ("channel.angle_deg=-13", "search.stop=variable", "timing.slot_us=3000")
+    driver = studio.run(*SLOW, *(f"--set={setting}" for setting in settings))
+    polar, frames, durations_ms = driver.window.search.polar, [], []
+
+    def film(seconds, until=lambda: False, each=lambda share: None):
+        start_s = time.monotonic()
+        while (now_s := time.monotonic()) < start_s + seconds and not until():
+            each((now_s - start_s) / seconds)
+            frames.append(driver.window.grab().toImage())
+            driver.wait(0.11)
+            durations_ms.append(round(1e3 * (time.monotonic() - now_s), -1))
+
+    driver.slide("speed", 0.1)
+    studio.step_to(1)
+    driver.press("Space")
+    film(30, until=lambda: driver.state == "Locked")
+    film(2)
+    driver.press("T", *"]" * 9)
+    driver.until(lambda: driver.state == "Tracking")
+    QTest.mousePress(polar.viewport(), LEFT, pos=polar.point(-13).toPoint())
+    film(3, each=lambda s: QTest.mouseMove(polar.viewport(), polar.point(-13 + 45 * s).toPoint()))
+    QTest.mouseRelease(polar.viewport(), LEFT)
+    film(1.5)
+    driver.press("T", "A", *"[" * 3)
+    driver.until(lambda: driver.window.frame.lanes and not driver.window.requests.notice())
+    driver.press("R")
+    film(20, until=lambda: driver.status.race.n_heats)
+    film(2.5)
+    pictures = [Image.fromarray(pixels_of(frame)) for frame in frames]
+    some = np.vstack([np.asarray(picture) for picture in pictures[:: len(pictures) // 12]])
+    palette = Image.fromarray(some).quantize(127, Image.Quantize.MAXCOVERAGE, kmeans=3)
+    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
+    first.save(studio.folder / "demo.gif", append_images=rest, duration=durations_ms, loop=0)
+    studio.run(*SLOW, "--set=channel.angle_deg=-13")
+    studio.step_to(6)
+    (studio.folder / "dashboard.png").write_bytes(driver.window.png())
+
+
+STATES = (search, fast, race, replay, radio)
+SCENES = {scene.__name__: scene for scene in (*STATES, docs)}
 
 
 def main(folder, *names):
@@ -150,8 +191,8 @@ def main(folder, *names):
         closing(Processes(Path(scratch))) as processes,
     ):
         studio = Studio(Path(folder), Path(scratch), sockets, processes)
-        for name in names or SCENES:
-            SCENES[name](studio)
+        for scene in [SCENES[name] for name in names] or STATES:
+            scene(studio)
 
 
 if __name__ == "__main__":

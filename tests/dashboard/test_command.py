@@ -11,6 +11,7 @@ from PySide6.QtGui import QImage
 
 from bs_node.dashboard.look import THEMES
 from bs_node.dashboard.window import Window
+from bs_node.telemetry.client import subscribe
 from hardware.sockets import bound_address
 from tests.dashboard.pictures import pixels_of, tallest_bar_deg
 from tests.support.processes import PATIENCE_S, at, hiepm, hiepm_json, reserved_addresses, wait_for
@@ -38,12 +39,13 @@ def test_three_processes_align_on_the_ue_and_draw_its_posterior(
         f"[channel]\nangle_deg = {UE_DEG}\nsnr_db = 10\n[timing]\npace_us = 20000\n[[ue]]\n"
     )
     _, addresses = processes.station(scenario)
-    dashboard = processes.start("dashboard", scenario, *at(addresses), "--snapshot", picture)
-    acks = []
-    while dashboard.poll() is None:  # the dashboard may attach too late for the first round
-        acks += hiepm_json("ue", scenario, *at(addresses))
+    acks = hiepm_json("ue", scenario, *at(addresses))
+    processes.start("ue", scenario, *at(addresses), "--rounds=0")
+    with subscribe(addresses["telemetry"]) as viewer:
+        next(viewer.batches(PATIENCE_S))
+    dashboard = hiepm("dashboard", scenario, *at(addresses), "--snapshot", picture)
 
-    assert dashboard.returncode == 0, dashboard.stderr.read()
+    assert dashboard.returncode == 0, dashboard.stderr
     assert acks
     half_beam_deg = 0.9  # of 64 elements at this angle: 0.886 / (N d cos θ) / 2
     for ack in acks:

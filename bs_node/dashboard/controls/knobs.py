@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from bs_node.dashboard import words
-from bs_node.dashboard.history import within
 from bs_node.telemetry import control
 from bs_node.telemetry.control import Control, tag_of
 from bs_node.telemetry.messages import Status
@@ -77,7 +76,11 @@ def _speed_text(rate: float, status: Status) -> str:
 
 def _stop_text(stop: str, status: Status) -> str:
     if stop == "variable":
-        return f"when {100 * (1 - within(status.epsilon, 0, 1)):.6g}% sure"
+        return (
+            f"when {100 - 100 * status.epsilon:.6g}% sure"
+            if 0 < status.epsilon < 1
+            else "when sure"
+        )
     return f"after {status.slots} slots"
 
 

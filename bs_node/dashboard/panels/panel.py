@@ -45,7 +45,8 @@ class Panel(pg.GraphicsView):
             self.scene().addItem(item)
         for axis in self._axes.values():
             axis.setTicks([[]])
-        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
+        # show_frame asks for each paint. The items' own requests come later, and would double them.
+        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.NoViewportUpdate)
         self.setCacheMode(QGraphicsView.CacheModeFlag.CacheNone)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
@@ -202,12 +203,15 @@ def pointer(painter: QPainter, tip: QPointF, size: float, colour: str) -> None:
 
 def rectangles(painter: QPainter, left: Any, top: Any, width: Any, height: Any) -> None:
     """Draw many rectangles in one call, with the painter's pen and brush."""
-    table = np.column_stack(np.broadcast_arrays(left, top, width, height))
-    table = table[np.isfinite(table).all(axis=1)]
-    if len(table):
+    sides = (left, top, width, height)
+    n_rectangles = next((side.size for side in sides if isinstance(side, np.ndarray)), 1)
+    if n_rectangles:
         array = pg.Qt.internals.PrimitiveArray(QRectF, 4)
-        array.resize(len(table))
-        array.ndarray()[...] = table
+        array.resize(n_rectangles)
+        table = array.ndarray()
+        table[:, 0], table[:, 1], table[:, 2], table[:, 3] = sides
+        if not math.isfinite(table.sum()):
+            table[~np.isfinite(table).all(axis=1)] = -1, -1, 0, 0  # out of sight
         painter.drawRects(*array.drawargs())
 
 

@@ -40,7 +40,7 @@ def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
         within(runner.mean_beam_snr_db, -99, 300),
     )
     slots_detail, snr_detail, missed = "", "", False
-    if race.n_heats and not frame.fast:
+    if mean_slots >= 0 and not frame.fast:
         slots_detail, snr_detail = f"mean {mean_slots:.1f}", f"mean {words.decibels(mean_db, 1)}"
     if not frame.fast and (trace := frame.lanes[lane].trace) and trace.result:
         missed = bool(trace.result.miss) or trace.verdict != "locked"

@@ -1,5 +1,6 @@
 """The codebook's tree: a row of beams per level, each shaded by the probability that it holds."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -22,6 +23,21 @@ def node_masses(posterior: Singles) -> list[Floats]:
     """Return each level's masses, from the two halves down to the bins."""
     n_levels = posterior.size.bit_length() - 1
     return [posterior.reshape(2**level, -1).sum(1, float) for level in range(1, n_levels + 1)]
+
+
+@functools.lru_cache(maxsize=1)
+def _walls(area: tuple[float, float, float, float], n_levels: int) -> Floats:
+    """Return the left, top, width and height of each line between nodes, ``(4, n_lines)``."""
+    left, top, width, height = area
+    step = height / max(n_levels, 1)
+    lines: list[tuple[float, ...]] = []
+    for level in range(n_levels):
+        y, node_width = top + level * step, width / 2 ** (level + 1)
+        lines.append((left, round(y + step) - 1, width, 1))
+        if node_width >= 4:
+            places = (round(left + n * node_width) - 1 for n in range(1, 2 ** (level + 1)))
+            lines += [(x, y, 1 + (node_width > 16), step) for x in places]
+    return np.array(lines, float).reshape(-1, 4).T
 
 
 class TreePanel(Panel):
@@ -58,18 +74,13 @@ class TreePanel(Panel):
         cells = np.array([np.repeat(masses, n_bins // masses.size) for masses in self._masses])
         shades = (255 * np.minimum(cells, 1) ** 0.7).astype(np.uint8)
         colours = ramp(theme.cell, self.look.ue(frame.ue))
-        self._image.setImage(shades, autoLevels=False, lut=colours)
+        self._image.setImage(colours.take(shades, axis=0), autoLevels=False)
         self._image.setRect(QRectF(low, 0, high - low, n_levels))
 
     def over(self, painter: QPainter, text: Lettering) -> None:
         look, area = self.look, self.area
         height = area.height() / max(len(self._masses), 1)
-        for level, masses in enumerate(self._masses):
-            top, width = area.top() + level * height, area.width() / masses.size
-            bars(painter, look.theme.card, area.left(), round(top + height) - 1, area.width(), 1)
-            if width >= 4:
-                walls = (area.left() + width * np.arange(1, masses.size)).round()
-                bars(painter, look.theme.card, walls - 1, top, 1 + (width > 16), height)
+        bars(painter, look.theme.card, *_walls(area.getRect(), len(self._masses)))
         self._outline_beam(painter, height)
         if height >= look.px(10):
             self._label_nodes(text, height)

@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
 from bs_node.dashboard.lettering import Lettering
-from bs_node.dashboard.look import ramp
+from bs_node.dashboard.look import ramp, tint
 from bs_node.dashboard.model import TIMELINE_S
 from bs_node.dashboard.panels.panel import Panel, bars
 from bs_node.dashboard.panels.posterior import height_of
@@ -50,14 +50,13 @@ class WaterfallPanel(Panel):
         if rows.shape[1] > _MOST_COLUMNS:  # or a peak could fall between two pixels
             rows = rows.reshape(len(rows), _MOST_COLUMNS, -1).max(axis=2)
         colours = ramp(theme.cell, self.look.ue(frame.ue), theme.text)
-        self._image.setImage(
-            (255 * height_of(rows)).astype(np.uint8), autoLevels=False, lut=colours
-        )
+        shades = (255 * height_of(rows)).astype(np.uint8)
+        self._image.setImage(colours.take(shades, axis=0), autoLevels=False)
         low, high = frame.sector_deg
         self._image.setRect(QRectF(low, first, high - low, last - first))
 
     def under(self, painter: QPainter) -> None:
-        bars(painter, self.look.theme.cell, *self.area.getRect())  # type: ignore[misc]
+        painter.fillRect(self.area, tint(self.look.theme.cell))
 
     def over(self, painter: QPainter, text: Lettering) -> None:
         trace, book = self.frame.trace, self.frame.book
