@@ -1,11 +1,12 @@
 """``hiepm calibrate`` and then ``hiepm run``, on an emulator with each real board's errors.
 
-python -m tests.benchmarks.kit_accuracy [angles] [misses] [tracking]
+python -m tests.benchmarks.kit_accuracy [angles] [misses] [tracking] [--rounds N]
 """
 
+import argparse
+import functools
 import json
 import subprocess
-import sys
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -17,7 +18,6 @@ from hardware.sockets import Sockets
 from sim_backend.world_messages import Move, Truth
 from tests.support.processes import ANY_PORTS, Processes, command_line
 
-N_ROUNDS = 2000
 TRACKED_S = 60
 POLICIES = ("hiepm", "greedy")
 PAPER_AT_5_DB = ("search.model=paper", "search.assumed_snr_db=5", "radio.back_off_snr_db=5")
@@ -62,12 +62,12 @@ def angles(board):
             yield f"{name}: median angle off by at most {max(map(abs, errors_deg)):.1f}° ({listed})"
 
 
-def misses(board):
+def misses(board, n_rounds):
     """The emulator draws each round's source within ±50°; the search covers its usual ±60°."""
     with calibrated(board, "search.sector_deg=[-50,50]") as kit:
         for policy in POLICIES:
             settings = options("search.sector_deg=[-60,60]", f"search.policy={policy}")
-            result = hiepm_json("run", *kit, *settings, f"--rounds={N_ROUNDS}")
+            result = hiepm_json("run", *kit, *settings, f"--rounds={n_rounds}")
             yield (
                 f"{policy}: missed {result['miss_rate']:.2%} of {result['rounds']} rounds, "
                 f"p95 error {result['angle_error_deg_p95']:.1f}°"
@@ -88,8 +88,13 @@ def tracking(board):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (angles, misses, tracking)}
-    for part in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", help="angles, misses or tracking; all by default")
+    parser.add_argument("--rounds", type=int, default=2000, help="for each miss rate")
+    given = parser.parse_args()
+    counted = functools.partial(misses, n_rounds=given.rounds)
+    parts = {"angles": angles, "misses": counted, "tracking": tracking}
+    for part in given.parts or parts:
         for real_board in ("adi", "owner"):
             for line in parts[part](real_board):
                 print(f"{real_board:6}{line}", flush=True)
