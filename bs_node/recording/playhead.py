@@ -121,8 +121,8 @@ class Playhead:
         until = setups.row_of(self._setup_place + 1, len(self.recording) + 1)
         fields = self._from_setup()
         place = statuses.latest(min(self.position, until - 1))
-        if statuses.row_of(place, -1) < since or statuses.row_of(place, -1) == since > 0:
-            place += 1  # one sent at the very row of a change may be from before it
+        if statuses.row_of(place, -1) < since:
+            place += 1
         if statuses.row_of(place, until) < until:
             with suppress(ValueError):
                 status = msgspec.json.decode(statuses.contents[place], type=Status)

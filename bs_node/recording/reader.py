@@ -24,6 +24,9 @@ from hardware.text_files import read_text
 
 T = TypeVar("T")
 
+# What was saved just before one of these, at the same row, does not hold for the rows after it.
+_OUTDATES = {"setup": ("checkpoint", "status"), "gap": ("checkpoint",)}
+
 
 class _Stamp(msgspec.Struct):
     """What every version's header has."""
@@ -58,7 +61,13 @@ class Timeline:
         """Return the place of the last event with at most ``row`` rows before it, or -1."""
         return bisect.bisect_right(self.rows, row) - 1
 
+    def drop_at(self, row: int) -> None:
+        """Forget the last events, as far as they are at ``row``."""
+        while self.rows[-1:] == [row]:
+            del self.rows[-1], self.contents[-1]
+
     def row_of(self, place: int, otherwise: int) -> int:
+        """Return an event's row, or ``otherwise`` if there is none at that place."""
         return self.rows[place] if 0 <= place < len(self.rows) else otherwise
 
 
@@ -180,6 +189,8 @@ class Recording:
                     continue
                 last_row = event.row
                 if event.row <= len(self):
+                    for outdated in _OUTDATES.get(event.type, ()):
+                        timelines[outdated].drop_at(event.row)
                     timelines[event.type].rows.append(event.row)
                     timelines[event.type].contents.append(content)
         return timelines

@@ -5,12 +5,15 @@ import json
 import numpy as np
 import pytest
 
+from bs_node.assembly.backend import Backend
+from bs_node.assembly.lineup import build_lineup
 from bs_node.assembly.replay import MODEL
 from bs_node.recording.reader import Recording
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
+from bs_node.station.lineup import Plan
 from hardware.errors import InputError
-from tests.recording.making import record
+from tests.recording.making import record, small_scenario, tape
 
 TWO_UES = {"ue": [{"free_running": True, "angle_deg": angle_deg} for angle_deg in (-30, 20)]}
 POLICY = """
@@ -52,6 +55,18 @@ def check_against_live(folder, live):
 )
 def test_a_recording_begun_in_mid_round_gives_back_every_posterior(tmp_path, overrides, race):
     check_against_live(tmp_path, record(tmp_path, overrides, race=race, before=17))
+
+
+def test_a_checkpoint_just_before_a_change_of_settings_is_not_used_after_it(tmp_path):
+    with tape() as made:
+        made.start(tmp_path)
+        made.run(31)
+        session = made.session
+        plan = Plan(small_scenario({"search.measurement": "power"}))
+        session.swap(build_lineup(plan, Backend(session.front_end, session.witness, 1e-4)))
+        for _ in range(6):
+            made.run(31)
+    check_against_live(tmp_path, made.posteriors)
 
 
 def test_a_recording_needs_neither_the_policy_nor_the_files_that_made_it(tmp_path, monkeypatch):
