@@ -1,9 +1,7 @@
 """Each control, sent to a real base-station process and judged by its effect."""
 
 import itertools
-import json
 import random
-import signal
 
 import msgspec
 import numpy as np
@@ -39,6 +37,7 @@ from tests.control.viewing import (
     next_rounds,
     status_where,
 )
+from tests.recording.making import tape
 from tests.support.processes import Processes, wait_for
 
 DEFAULTS = Configure(policy="hiepm", measurement="one_bit", stop="fixed", slots=12, track=False)
@@ -296,12 +295,9 @@ def test_a_dead_worker_is_a_refusal_and_a_killed_station_leaves_no_worker(proces
     process.communicate(timeout=PATIENCE_S)  # the worker holds its standard error until it ends
 
 
-def test_the_result_counts_the_rounds_from_before_a_restart(processes):
-    process, addresses = processes.station(*SMALL, GENTLE, "--json")
-    with subscribe(addresses["telemetry"]) as viewer:
-        status_where(viewer, lambda status: status.n_rounds >= 2)
-        viewer.ask(Pause())
-        n_rounds = viewer.status.n_rounds
-        viewer.ask(Restart())
-    process.send_signal(signal.SIGINT)
-    assert json.loads(process.communicate(timeout=PATIENCE_S)[0])["rounds"] == n_rounds
+def test_the_result_counts_the_rounds_from_before_a_restart():
+    with tape() as made:
+        made.run(30)
+        made.session.restart()
+        made.run(13)
+        assert made.session.result(seconds=1.0)["rounds"] == 2 + 1
