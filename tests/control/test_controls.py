@@ -1,7 +1,9 @@
 """Each control, sent to a real base-station process and judged by its effect."""
 
 import itertools
+import math
 import random
+from typing import get_args
 
 import msgspec
 import numpy as np
@@ -14,6 +16,7 @@ from bs_node.telemetry.control import (
     BackOff,
     Block,
     Configure,
+    ControlRequest,
     Done,
     Move,
     Pause,
@@ -25,9 +28,11 @@ from bs_node.telemetry.control import (
     SetSnr,
     SetSpeed,
     Step,
+    tag_of,
 )
 from hardware.errors import InputError
 from hardware.messaging import Refusal
+from sim_backend.world_messages import WorldCommand
 from tests.control.viewing import (
     GENTLE,
     PATIENCE_S,
@@ -39,6 +44,7 @@ from tests.control.viewing import (
 )
 from tests.recording.making import tape
 from tests.support.processes import Processes, wait_for
+from ue_node.messages import UeMessage
 
 DEFAULTS = Configure(policy="hiepm", measurement="one_bit", stop="fixed", slots=12, track=False)
 
@@ -257,6 +263,26 @@ def test_malformed_and_oversized_messages_stop_nothing(station, viewer, sockets)
         peer.send(bytes(3 * 2**20))
 
     viewer.ask(Restart())
+    assert len(next_rounds(viewer, 2)) == 2
+
+
+def test_no_extreme_value_in_any_field_stops_the_station(station, viewer, sockets):
+    usable = {"position": 0, "angle_deg": 0.0, "snr_db": 15.0, "blocked": False, "round": 0}
+    extremes = (-1, 2**63, 2**64 - 1, 1e308, -1e308, math.nan, math.inf, "../x:y", b"", [[]])
+    accepted = {"control": ControlRequest, "access": UeMessage, "world": WorldCommand}
+    for name, union in accepted.items():
+        peer = sockets.connect(zmq.DEALER, station[1][name], name)
+        for kind in get_args(union):
+            plain = {"type": tag_of(kind), "on": False, "lease_s": 0.0, **usable}
+            for field, value in itertools.product(kind.__struct_fields__, extremes):
+                peer.send(msgspec.msgpack.encode(plain | {field: value}))
+            peer.send(msgspec.msgpack.encode({"type": "the last", "id": 7}))
+            while True:
+                assert peer.poll(PATIENCE_S * 1000), f"{name} fell silent after {kind.__name__}"
+                if msgspec.msgpack.decode(peer.recv())["id"] == 7:
+                    break
+
+    viewer.ask(Pause(paused=False), PATIENCE_S)
     assert len(next_rounds(viewer, 2)) == 2
 
 
