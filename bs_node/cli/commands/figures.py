@@ -12,7 +12,7 @@ from bs_node.study.figures.names import FIGURES
 from hardware.errors import InputError
 from hardware.text_files import check_writable
 
-_TRIALS, _QUICK_TRIALS = 8000, 300
+_TRIALS, _QUICK_TRIALS = 16_000, 400
 _FOLDER = Path("figures")
 
 

@@ -14,7 +14,7 @@ from bs_node.study.tuning import tuned_points
 MEAN_SLOTS = 28
 SNR_LABEL = "Raw SNR, dB"
 
-_SHARE_FOR_SLOW_TRIALS = 4
+_SHARE_FOR_SLOW_TRIALS, _LEAST_SLOW_TRIALS = 8, 100
 _MOST_TUNING_TRIALS = 4000
 
 
@@ -32,7 +32,7 @@ class Lab:
     @property
     def n_slow_trials(self) -> int:
         """Per point, in the figures that use the robust model."""
-        return max(self.n_trials // _SHARE_FOR_SLOW_TRIALS, 1)
+        return max(self.n_trials // _SHARE_FOR_SLOW_TRIALS, min(self.n_trials, _LEAST_SLOW_TRIALS))
 
     def thinned(self, values: Sequence[float]) -> Sequence[float]:
         """Return the values that this run should take, the first and last among them."""
