@@ -24,7 +24,7 @@ def default_directions(n_bins: int, *, model: str, measurement: str, style: str)
     too much alike.
     """
     if style == "loaded":
-        return max(1, n_bins // 16)
+        return max(1, n_bins // (16 if measurement == "iq" else 4))
     if model == "robust":
         return max(1, n_bins // 8, min(4, n_bins // 4))
     return n_bins // 2 if measurement == "iq" else max(1, 3 * n_bins // 8)

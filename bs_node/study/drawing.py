@@ -93,7 +93,7 @@ def _plain(value: float, position: int) -> str:
 
 
 def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
-    """A log axis cannot show a rate of 0, so the first of each run of zeros marks its bound."""
+    """A log axis cannot show a rate of 0, so a triangle marks the top of its interval."""
     colour = curve.colour or f"C{number % len(_PALETTE)}"
     colour = _PALETTE[int(colour[1:])] if colour.startswith("C") else colour
     line = curve.line if curve.colour else _LINES[number // len(_PALETTE) % len(_LINES)]
@@ -112,8 +112,11 @@ def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
     if curve.intervals:
         low, high = np.array([pair or (None, None) for pair in curve.intervals], dtype=float).T
         axes.vlines(x[~zeros], low[~zeros], high[~zeros], colors=colour, linewidth=0.9)
-        marked = zeros if x.dtype.kind == "U" else zeros & ~np.append(False, zeros[:-1])
-        axes.plot(x[marked], high[marked], "v", color=colour, markerfacecolor="none", markersize=5)
+        size = 4 + 2 * (number % 3)  # so that those of several curves can share a place
+        axes.plot(x[zeros], high[zeros], "v", color=colour, markerfacecolor="none", markersize=size)
         if x.dtype.kind != "U" and line != "none":
-            for i in np.flatnonzero(marked[1:]):
-                axes.plot(x[i : i + 2], [y[i], high[i + 1]], line, color=colour, alpha=0.4)
+            shown = np.where(zeros, high, y)
+            for i in np.flatnonzero(zeros[1:] != zeros[:-1]):
+                ends = slice(i, i + 2)
+                if np.nansum(y[ends]) > high[ends][zeros[ends]][0]:
+                    axes.plot(x[ends], shown[ends], line, color=colour, alpha=0.4)

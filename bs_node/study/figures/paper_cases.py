@@ -27,7 +27,10 @@ _SEARCHES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 _FIXED_RESOLUTION = [name for name in _SEARCHES if "VR" not in name]
 _ERROR, _EFFICIENCY = "bin_error_rate", "spectral_efficiency"
-_KEY = "FL and VL are fixed and variable length; FR and VR, resolution. "
+_KEY = (
+    "FL and VL are fixed and variable length; FR and VR, resolution. VL's mean is 28 slots, or "
+    "less where it reaches ε = 1e-15 sooner. "
+)
 
 
 def static_error(lab: Lab) -> Chart:
