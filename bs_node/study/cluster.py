@@ -80,6 +80,8 @@ class ClusterWorkers(Workers):
         if isinstance(error, HiepmError):
             return type(error)(f"on the cluster: {error}")
         cause = str(error).strip().partition("\n")[0]
+        if "scheduler-connection-lost" in cause:
+            return PeerError(f"lost the Dask scheduler at {self._address}")
         return PeerError(f"the cluster at {self._address} failed: {type(error).__name__}: {cause}")
 
 

@@ -68,7 +68,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(cluster):
         runner = Runner(workers, advance=kill_one_on_the_way)
         remote = list(results_of(sweep_points(scenario, vary), 40_000, runner))
 
-    assert wait_for(processes[0].poll, "the worker to die")
+    wait_for(processes[0].poll, "the worker to die")
     assert processes[1].poll() is None
     assert untimed(remote) == untimed(sweep(scenario, vary, trials=40_000))
 

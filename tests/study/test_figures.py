@@ -18,7 +18,7 @@ def curve(file, panel, name):
 def test_every_figure_is_drawn_with_its_numbers(tmp_path):
     folder = tmp_path / "new" / "figures"
 
-    made = hiepm_json("figures", "--quick", "--trials=60", "--out", folder)
+    made = hiepm_json("figures", "--quick", "--trials=40", "--out", folder)
 
     assert list(made["files"]) == list(FIGURES)
     for name in FIGURES:

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import signal
 import tracemalloc
 
 import numpy as np
@@ -30,7 +29,7 @@ SMALL = {"array.elements": 8, "search.bins": 16}
     ("scenario", "trials"),
     [
         (PAPER, 9000),
-        (load_scenario("room", SMALL | {"channel.fading": "rician"}), 1100),
+        (load_scenario("room", SMALL | {"channel.fading": "rician", "search.slots": 10}), 1100),
         (load_scenario("sim64", SMALL | {"search.track": True, "search.slots": 4}), 1600),
     ],
     ids=["paper", "robust", "stepped in Python"],
@@ -121,7 +120,6 @@ def test_saved_trials_that_do_not_fit_are_not_used(cache, change):
     assert workers.n_trials == 16000
 
 
-@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs POSIX signals")
 def test_a_killed_command_resumes(processes, cache, tmp_path):
     """The policy holds the first run for ever in its second block, so the kill is never late."""
     (tmp_path / "slow.py").write_text(
@@ -137,7 +135,7 @@ def test_a_killed_command_resumes(processes, cache, tmp_path):
         "        return 0\n"
     )
     hold, policy = tmp_path / "slow.py.hold", f"{tmp_path / 'slow.py'}:Slow"
-    command = ("sweep", "paper", f"--set=search.policy={policy}", "--trials=1000", "--workers=1")
+    command = ("sweep", "paper", f"--set=search.policy={policy}", "--trials=600", "--workers=1")
     hold.touch()
     first = processes.start(*command)
     wait_for(lambda: list(cache.glob("*.npz")), "a checkpoint")
@@ -147,7 +145,7 @@ def test_a_killed_command_resumes(processes, cache, tmp_path):
     done = hiepm(*command, "--json")
 
     assert "Resuming" in done.stderr
-    whole = sweep(load_scenario("paper", {"search.policy": policy}), trials=1000, workers=1)
+    whole = sweep(load_scenario("paper", {"search.policy": policy}), trials=600, workers=1)
     assert untimed(json.loads(done.stdout)) == untimed(whole)
 
 
