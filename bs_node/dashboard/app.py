@@ -57,6 +57,8 @@ def _shows_an_ending(frame: Frame) -> bool:
         return all(lane.trace and lane.trace.result and lane.beam for lane in frame.lanes)
     if frame.trace is None or frame.beam is None:
         return False
+    if frame.timeline is not None and not frame.timeline[0].any():
+        return False  # the waterfall has yet to fill
     return frame.trace.result is not None or (frame.tracking and frame.trace.has_bearing)
 
 

@@ -104,6 +104,8 @@ class Model:
                 self._clock_lead_s = min(self._clock_lead_s, time.time() - self.sent_s)
         if batches := [message for message in messages if isinstance(message, Slots)]:
             self.history.add(batches, now_s)
+            if any(batch.jump for batch in batches):  # a seek moves the slot count
+                self._statuses.clear()
             self.revision += 1
             if not moving:
                 self._placed_deg.clear()
@@ -182,7 +184,7 @@ class Model:
             return
         if self.status is None or status.run_id != self.status.run_id:
             self._spectrum, self._clock_lead_s, self._placed_deg = None, math.inf, {}
-        if self.status is None or _rate_setting(status) != _rate_setting(self.status):
+        if not self.status or status.paused or _rate_setting(status) != _rate_setting(self.status):
             self._statuses.clear()
         self.revision += 1
         self.status = status

@@ -13,8 +13,8 @@ def plain(text: str, most: int = 300) -> str:
 
 
 def name_of(value: str) -> str:
-    """Return what people call a policy, a measurement or a verdict."""
-    return (_POLICIES | _OTHERS).get(value, plain(value, 40))
+    """Return what people call a policy, a measurement or a verdict. A user's is its class."""
+    return (_POLICIES | _OTHERS).get(value, plain(value.rpartition(":")[2], 40))
 
 
 def degrees(angle_deg: float, digits: int = 1) -> str:

@@ -80,6 +80,7 @@ def search(studio):
     driver.until(lambda: driver.state == "Nobody there")
     studio.shoot("nobody")
     driver.press("B", "T")
+    driver.slide("speed", 0.5)
     driver.drag_user(-13, 20)
     driver.until(lambda: driver.state == "Tracking")
     driver.wait(3)
@@ -140,7 +141,7 @@ def radio(studio):
 
 def docs(studio):
     """A search, a drag while tracking, and a race, each frame shown for as long as it lasted."""
-    settings = ("channel.angle_deg=-13", "search.stop=variable", "timing.slot_us=3000")
+    settings = ("channel.angle_deg=-13", "search.stop=variable", "timing.slot_us=1000")
     driver = studio.run(*SLOW, *(f"--set={setting}" for setting in settings))
     polar, frames, durations_ms = driver.window.search.polar, [], []
 
@@ -157,13 +158,14 @@ def docs(studio):
     driver.press("Space")
     film(30, until=lambda: driver.state == "Locked")
     film(2)
-    driver.press("T", *"]" * 9)
-    driver.until(lambda: driver.state == "Tracking")
+    driver.press("T")
+    driver.until(lambda: driver.state == "Tracking" and not driver.window.requests.notice())
     QTest.mousePress(polar.viewport(), LEFT, pos=polar.point(-13).toPoint())
     film(3, each=lambda s: QTest.mouseMove(polar.viewport(), polar.point(-13 + 45 * s).toPoint()))
     QTest.mouseRelease(polar.viewport(), LEFT)
     film(1.5)
-    driver.press("T", "A", *"[" * 3)
+    driver.press("A")
+    driver.slide("speed", 5 / 8)
     driver.until(lambda: driver.window.frame.lanes and not driver.window.requests.notice())
     driver.press("R")
     film(20, until=lambda: driver.status.race.n_heats)

@@ -131,6 +131,15 @@ def test_tracking_follows_a_dragged_user(driver, use):
     assert not driver.widgets["stop"].isEnabled()
 
 
+def test_tracking_runs_in_real_time_and_then_gives_the_speed_back(driver):
+    driver.slide("speed", 0)
+    driver.click("track")
+    assert driver.status.slots_per_s is None
+
+    driver.click("track")
+    assert driver.status.slots_per_s == 1
+
+
 def test_a_refusal_gives_its_reason_and_the_widget_goes_back(driver):
     driver.click("track")
     driver.choose("policy", "Bisection")

@@ -110,6 +110,12 @@ def test_text_from_a_message_is_shown_as_it_is(feed):
     assert driver.widgets["policy"].toolTip() == "Next policy (P)"
 
 
+def test_a_users_policy_is_named_by_its_class(feed):
+    _, publish = feed
+
+    assert "Curious" in publish(policy="/a/long/path/to/a/lab/folder/curious.py:Curious")
+
+
 def test_progress_fills_its_share_of_the_caption(feed):
     driver, publish = feed
     publish(rebuilding=Progress(text="building the codebook", fraction=0.25))

@@ -81,7 +81,7 @@ def _stop_text(stop: str, status: Status) -> str:
             if 0 < status.epsilon < 1
             else "when sure"
         )
-    return f"after {status.slots} slots"
+    return f"after {status.slots} slot{'s' * (status.slots != 1)}"
 
 
 def _of_ue(name: str, status: Status, ue: int) -> Any:

@@ -1,5 +1,6 @@
 """Controls on their way to the base station, and what the window says of their answers."""
 
+import math
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,7 @@ class Sender:
         self._progress: Progress | None = None
         self._notice, self._notice_ends_s = Cell(""), 0.0
         self._run_id = ""
+        self._speed_before_tracking: float | None = None
 
     def is_pending(self, name: str) -> bool:
         return name in self._wishes
@@ -63,6 +65,8 @@ class Sender:
                 status is None or status.run_id != self._run_id or status.seq >= wish.done_seq
             ):
                 del self._wishes[name]
+                if name == "track" and status is not None:
+                    self._pace_for_tracking(status)
         self._run_id = status.run_id if status else ""
         self._progress = status.rebuilding if status else None
 
@@ -79,6 +83,19 @@ class Sender:
             text = "Changing the settings; the old ones run until then"
             return Cell(text, words.plain(progress.text), "beam", progress=progress.fraction)
         return None
+
+    def _pace_for_tracking(self, status: Status) -> None:
+        """A simulator's clock slows with its slots, so a drag would outrun the tracker."""
+        simulated, slowed = bool(status.ues) and not status.has_iq, status.slots_per_s is not None
+        before, self._speed_before_tracking = self._speed_before_tracking, None
+        if status.tracking and simulated and slowed:
+            self._speed_before_tracking = status.slots_per_s
+            self.send("speed", math.inf, 0)
+            self.tell(
+                "Tracking in real time", "drag the user; in slow motion, a drag would lose it"
+            )
+        elif not status.tracking and not slowed and before is not None:
+            self.send("speed", before, 0)
 
     def _take(self, name: str, wish: _Wish, answer: Done | Progress | Refusal) -> None:
         if isinstance(answer, Progress):

@@ -39,11 +39,11 @@ def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
         within(runner.mean_slots, 0, 1e7),
         within(runner.mean_beam_snr_db, -99, 300),
     )
-    slots_detail, snr_detail, missed = "", "", False
+    slots_detail = snr_detail = failure = ""
     if mean_slots >= 0 and not frame.fast:
         slots_detail, snr_detail = f"mean {mean_slots:.1f}", f"mean {words.decibels(mean_db, 1)}"
     if not frame.fast and (trace := frame.lanes[lane].trace) and trace.result:
-        missed = bool(trace.result.miss) or trace.verdict != "locked"
+        failure = "no lock" if trace.verdict != "locked" else "missed" * bool(trace.result.miss)
     mean = "mean " * frame.fast
     return [
         Score(
@@ -54,10 +54,10 @@ def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
         ),
         Score(
             f"{mean}SNR in its beam",
-            "missed" if missed else words.decibels(snr_db, 1),
+            failure or words.decibels(snr_db, 1),
             1 - (best_db - snr_db) / _SNR_DEPTH_DB,
             snr_detail,
-            missed,
+            bool(failure),
         ),
         Score(
             "heats won",
