@@ -13,6 +13,8 @@ from hardware.errors import InputError
 from hardware.text_files import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_LARGEST = 1e50  # so that squares and their ratios stay finite
+_COMMENT = re.compile(r"\s*#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")  # or an error
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 
 
@@ -37,7 +39,7 @@ def read_table(path: str | Path, what: str) -> Table:
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path, what).split("\n"), start=1)
-        if line.strip(' \t,;|"') and not line.lstrip().startswith("#")
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     separator = _separator([line for _, line in lines])
     try:
@@ -80,7 +82,9 @@ def _number(cell: str) -> float | None:
     if cell in _BLANKS:
         return math.nan
     text = cell.replace("−", "-").replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+    if not _NUMBER.fullmatch(text) or abs(float(text)) > _LARGEST:
+        return None
+    return float(text) if abs(float(text)) > 1 / _LARGEST else 0.0
 
 
 def _is_data(cells: list[str]) -> bool:

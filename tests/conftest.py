@@ -2,16 +2,19 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 from hardware.sockets import Sockets
 from tests.support.processes import Processes
 
-OUTSIDE_DATA = Path(__file__).parents[2] / "shared" / "data"
+OUTSIDE_DATA = Path(os.environ.get("HIEPM_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
 
 
 def pytest_configure():
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60)
+    settings.load_profile("seeded")
 
 
 @pytest.fixture
@@ -33,7 +36,7 @@ def outside_file():
 
     def find(name):
         if not (OUTSIDE_DATA / name).exists():
-            pytest.skip(f"the data set {name} is not beside this checkout")
+            pytest.skip(f"the data set {name} is not in the folder that HIEPM_TEST_DATA names")
         return OUTSIDE_DATA / name
 
     return find

@@ -144,10 +144,11 @@ def search_state(
     search = scenario.search
     arguments = (design.response, design.grid, design.codebook, applied)
     measurement = MEASUREMENTS[measurement_used(scenario)]
+    adaptive = search.policy not in ("bisection", "sweep", "random")
     belief: Belief = (
         paper_belief(*arguments, measurement=measurement, for_greedy=search.policy == "greedy")
         if search.model == "paper"
-        else robust_belief(*arguments, measurement=measurement)
+        else robust_belief(*arguments, measurement=measurement, adaptive=adaptive)
     )
     variable = search.stop == "variable" and not search.track
     return SearchState(

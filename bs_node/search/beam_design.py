@@ -12,7 +12,7 @@ from hardware.arrays import Bools, Complexes, Floats
 from hardware.response import ArrayResponse, LineArray
 
 _LOADING_PER_ANGLE = 10 / 128  # the public implementations add 10 I at 128 angles
-_MAGNITUDE_LOADING_PER_ANGLE = 0.5
+_MAGNITUDE_LOADING_PER_ANGLE = 0.07  # less gives lower sidelobes, more gives more gain
 _MAGNITUDE_PASSES = 30
 
 

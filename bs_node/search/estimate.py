@@ -17,7 +17,7 @@ ESTIMATE = np.dtype(
     [
         ("verdict", "f8"),
         ("angle_deg", "f8"),
-        ("low_deg", "f8"),  # the central 95% of the posterior
+        ("low_deg", "f8"),  # a 95% interval
         ("high_deg", "f8"),
         ("confidence", "f8"),  # that the bin is right (paper) or the angle no miss (robust)
         ("snr_db", "f8"),

@@ -27,7 +27,8 @@ def set_floors(b: RobustBelief) -> None:
     Weak levels get less, as they have no slots to spare and their echoes are under the noise.
     """
     scalars, marginal = b.scalars[0], b.levels[MARGINAL]
-    odds, weaker = _STRONGER_ODDS * (_TRACKING_SHARE if scalars.tracking else 1.0), 0.0
+    odds = _STRONGER_ODDS * scalars.adaptive * (_TRACKING_SHARE if scalars.tracking else 1.0)
+    weaker = 0.0
     for s in range(1, N_LEVELS):
         ramp = min(1.0, 0.05 + 0.15 * max(s - 4, 0))
         b.levels[FLOOR, s] = odds * ramp * scalars.wariness * weaker
@@ -36,11 +37,11 @@ def set_floors(b: RobustBelief) -> None:
 
 
 @inner
-def credit_loud(b: RobustBelief, loud: Singles, beam: int) -> None:
+def credit_loud(b: RobustBelief, loud: Singles, beam: int, rare: float) -> None:
     """Credit the other paths that could have made a slot loud, as far as the leader could not.
 
-    ``loud`` is the chance of such a slot by gain step and level. A tracker gives no credit: it
-    would pile up on the echoes, which never go away.
+    ``loud`` is the chance of such a slot by gain step and level. It counts if the leader gave it
+    less than ``rare``. A tracker gives no credit: it would pile up on the echoes, which stay.
     """
     scalars, steps = b.scalars[0], b.chooser.gain_steps[beam]
     expected = leading = 0.0
@@ -50,9 +51,9 @@ def credit_loud(b: RobustBelief, loud: Singles, beam: int) -> None:
             expected += joint[s] * chances[s]
         leading += b.mass[i]
     chance = expected / leading
-    if leading < 0.3 or chance > 0.5:
+    if leading < 0.3 or chance > rare:
         return
-    if chance < 0.2:
+    if chance < 0.4 * rare:
         scalars.wariness = _SURPRISED_WARINESS
     if scalars.tracking:
         return

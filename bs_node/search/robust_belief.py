@@ -34,11 +34,11 @@ def reset(b: RobustBelief, gain: complex) -> None:
         b.levels[MARGINAL, s] = b.levels[REMEMBERED, s] = prior[s]
         b.levels[FLOOR, s] = b.levels[NEAR, s] = 0
     for i in range(b.mass.size):
-        joint, unrefuted = b.joint[i], b.unrefuted[i]
+        joint, unrefuted, row, total = b.joint[i], b.unrefuted[i], b.prior[i], np.float32(0)
         for s in range(N_LEVELS):
-            joint[s] = b.angle_prior[i] * prior[s]
-            unrefuted[s] = 1
-        b.mass[i] = b.angle_prior[i] * (1 - prior[0])
+            joint[s], unrefuted[s] = row[s], 1
+            total += row[s]
+        b.mass[i] = total - row[0]
     forget_phase(b)
     _sum_bins(b)
     scalars = b.scalars[0]
@@ -54,13 +54,14 @@ def update(b: RobustBelief, beam: int, threshold: float, y: complex) -> None:
         place = math.log(max(threshold, 1.0)) / math.log(thresholds[1])
         t, loud = min(round(place), N_THRESHOLDS - 1), power > threshold
         if loud:
-            hidden_paths.credit_loud(b, b.chances[1, t], beam)
+            hidden_paths.credit_loud(b, b.chances[1, t], beam, 0.5)
         else:
             _weigh(b.unrefuted, b.chances[0, t], b, beam)
         _weigh(b.joint, b.chances[int(loud), t], b, beam)
     else:
         _power_likelihood(b, power)
-        hidden_paths.credit_loud(b, b.likelihood[2], beam)
+        # Half of all powers are louder than expected, so only a rare one counts as loud.
+        hidden_paths.credit_loud(b, b.likelihood[2], beam, 0.01)
         _weigh(b.joint, b.likelihood[0], b, beam)
         _weigh(b.unrefuted, b.likelihood[1], b, beam)
         if b.scalars[0].measurement == IQ:

@@ -38,12 +38,13 @@ FLIP = 0.002
 """The chance of either bit, whatever the signal."""
 
 _LEAKS = ((_LEAK, 0.88), (0.5, 0.10), (4.0, 0.02))  # each with its chance
-_NOBODY_PRIOR = 0.04
-_OUTSIDE_DENSITY = 0.1  # of the prior, beside that inside the sector
+_NOBODY_PRIOR = 0.02
+_OUTSIDE_DENSITY = 0.25  # of the prior, beside that inside the sector
 _BEYOND_DB = 0.7  # a point is outside once no pencil in the sector comes this near its own
 _SOFT_DB = 0.4
 _LEAST_STEP_LOBES = 0.04
 _N_SAMPLES = 512
+_PHASE_ERROR_DEG = 10.0  # rms, assumed for the interval
 
 SCALARS = np.dtype(
     [
@@ -55,6 +56,7 @@ SCALARS = np.dtype(
         ("outside", "f8"),  # the mass beyond the sector
         ("wariness", "f8"),  # scales the floor; 1 until a loud slot surprises the leader
         ("tracking", "i8"),
+        ("adaptive", "i8"),
     ]
 )
 
@@ -71,6 +73,7 @@ class RobustBelief(NamedTuple):
     mass: Floats  # (n_points,): the joint summed over the levels from 1
     levels: Singles  # (6, N_LEVELS): the prior, the marginal, the last lock's, two floors, scratch
     angle_prior: Singles
+    prior: Singles  # of the joint
     edges_rad: Floats
     chances: Singles  # (2, N_THRESHOLDS, n_steps, N_LEVELS): of a 0 and of a 1
     likelihood: Singles  # (3, n_steps, N_LEVELS): scratch
@@ -78,6 +81,7 @@ class RobustBelief(NamedTuple):
     windows: Ints  # (n_points, 2): the run of points around each for which that is likely
     beyond: Singles  # (n_points,): how clearly each point is outside the sector
     offsets_db: Floats  # (n_points,): the mean element power towards each point
+    squints_deg: Floats  # (n_points,): the rms bearing error that element errors leave
     scratch: Floats  # (n_points + 1,)
     gains: NDArray[np.complex64]  # iq only, (n_beams, n_points): wᴴa
     phase_sums: (
@@ -98,11 +102,13 @@ def robust_belief(
     applied: Complexes,
     *,
     measurement: int,
+    adaptive: bool,
 ) -> RobustBelief:
     """Build the belief for the weights ``applied`` in place of the codebook's own.
 
     A measured array hears some directions far better than others. Its response is scaled to one
     power at every angle, so a level is the SNR that arrives, and the scale is put back in reports.
+    Only an ``adaptive`` policy, which looks where the posterior points, is told of hidden paths.
     """
     n_elements, n_points = response.n_elements, len(grid.angles_rad)
     pencils = response.pencil(grid.angles_rad)
@@ -112,7 +118,7 @@ def robust_belief(
     hits, beyond = _hits(pencils, grid)
     windows = _windows(hits)
     scalars = np.zeros(1, SCALARS)
-    scalars["measurement"] = measurement
+    scalars["measurement"], scalars["adaptive"] = measurement, adaptive
     scalars["first"], scalars["stop"] = grid.inside.start, grid.inside.stop
     lobe_rad = np.diff(grid.edges_rad[windows[grid.inside]], axis=1)
     scalars["least_step_rad"] = _LEAST_STEP_LOBES * np.median(lobe_rad)
@@ -135,6 +141,7 @@ def robust_belief(
         mass=np.zeros(n_points),
         levels=np.tile(_level_prior(), (SCRATCH + 1, 1)).astype(np.float32),
         angle_prior=_angle_prior(grid).astype(np.float32),
+        prior=_joint_prior(grid, n_elements).astype(np.float32),
         edges_rad=grid.edges_rad,
         chances=np.ascontiguousarray(np.stack([1 - ones, ones])),
         likelihood=np.zeros((3, n_steps, N_LEVELS), np.float32),
@@ -142,11 +149,20 @@ def robust_belief(
         windows=windows,
         beyond=beyond,
         offsets_db=10 * np.log10(np.mean(np.abs(response.at(grid.angles_rad)) ** 2, axis=1)),
+        squints_deg=_squints_deg(response, grid),
         scratch=np.zeros(n_points + 1),
         gains=np.ascontiguousarray(gains[: n_iq * len(gains)], dtype=np.complex64),
         phase_sums=np.zeros((n_iq * n_points, 2 * N_LEVELS), np.float32),
         phase_scales=_phase_scales(n_elements),
     )
+
+
+def _squints_deg(response: ArrayResponse, grid: AngleGrid) -> Floats:
+    """Return ``σ / ‖∂a/∂θ‖``, leaving out the part of the derivative that lies along a."""
+    pencils = response.pencil(grid.edges_rad)
+    kept = np.abs(np.sum(pencils[:-1].conj() * pencils[1:], axis=1)) ** 2
+    slopes = np.sqrt(response.n_elements * np.maximum(1 - kept, 1e-12)) / np.diff(grid.edges_rad)
+    return np.minimum(_PHASE_ERROR_DEG / slopes, 10.0)
 
 
 def _phase_scales(n_elements: int) -> Floats:
@@ -158,11 +174,11 @@ def _phase_scales(n_elements: int) -> Floats:
 def _level_prior() -> Floats:
     """Favour weak signals: a strong one has slots to spare for proving its level.
 
-    The two weakest levels are the exception. They are so like silence that they would draw slots
+    The weakest levels are the exception. They are so like silence that they would draw slots
     from levels at which a round can succeed.
     """
-    prior = 1 + 6 * np.exp(-0.5 * ((level_snrs_db()[1:] - 2) / 10) ** 2)
-    prior[:2] *= (0.15**2, 0.15)
+    prior = 1 + 20 * np.exp(-0.5 * (level_snrs_db()[1:] / 5) ** 2)
+    prior[:3] *= (0.01, 0.1, 0.6)
     return np.append(_NOBODY_PRIOR, (1 - _NOBODY_PRIOR) * prior / prior.sum())
 
 
@@ -170,6 +186,18 @@ def _angle_prior(grid: AngleGrid) -> Floats:
     widths = np.diff(grid.edges_rad)
     prior = widths * _OUTSIDE_DENSITY
     prior[grid.inside] = widths[grid.inside]
+    return prior / prior.sum()
+
+
+def _joint_prior(grid: AngleGrid, n_elements: int) -> Floats:
+    """Leave out a source beyond the sector as far as it is too weak to be heard on a sidelobe.
+
+    It can cause no false lock, and looking for it would cost the slots that a weak user needs.
+    """
+    prior = np.outer(_angle_prior(grid), _level_prior())
+    audible = np.minimum(10 ** (level_snrs_db()[1:] / 10) / n_elements, 1)
+    prior[: grid.inside.start, 1:] *= audible
+    prior[grid.inside.stop :, 1:] *= audible
     return prior / prior.sum()
 
 

@@ -23,8 +23,8 @@ from bs_node.search.robust_model import (
 from hardware.jit import inner
 
 _LOCK_ABOVE = 0.33  # a weaker claim is of no use; a stronger rule turns good rounds into misses
-_LOCK_NOBODY_BELOW = 0.06
-_NOBODY_ABOVE = 0.25
+_LOCK_NOBODY_BELOW = 0.015
+_NOBODY_ABOVE = 0.1  # five times its prior; the rest is then on sources too weak to find
 
 
 @inner
@@ -48,10 +48,14 @@ def summarise(b: RobustBelief, chosen_bin: int) -> None:
         outside += b.beyond[i] * b.mass[i]
     total = present + b.levels[MARGINAL, 0]
     estimate.confidence, scalars.outside = hit / total, outside / total
-    estimate.low_deg = quantile_deg(b.mass, edges_rad, INTERVAL_TAIL * present)
-    estimate.high_deg = quantile_deg(b.mass, edges_rad, (1 - INTERVAL_TAIL) * present)
+    low_deg = quantile_deg(b.mass, edges_rad, INTERVAL_TAIL * present)
+    high_deg = quantile_deg(b.mass, edges_rad, (1 - INTERVAL_TAIL) * present)
+    # The array's own squint is the same in every slot, so the posterior cannot see it.
+    half_deg = math.sqrt((high_deg - low_deg) ** 2 / 4 + (1.96 * b.squints_deg[point]) ** 2)
+    estimate.low_deg = max((low_deg + high_deg) / 2 - half_deg, -90.0)
+    estimate.high_deg = min((low_deg + high_deg) / 2 + half_deg, 90.0)
     estimate.snr_db = _mean_snr_db(b, point)
-    _give_verdict(b)
+    _give_verdict(b, chosen_bin >= 0)
 
 
 @inner
@@ -87,13 +91,15 @@ def _mean_snr_db(b: RobustBelief, point: int) -> float:
 
 
 @inner
-def _give_verdict(b: RobustBelief) -> None:
+def _give_verdict(b: RobustBelief, decided: bool) -> None:
+    """A policy that has ``decided`` for itself stands by that, if somebody is clearly there."""
     scalars, estimate = b.scalars[0], b.estimate[0]
     nobody, too_strong = b.levels[MARGINAL, 0], b.levels[MARGINAL, TOP_LEVEL:].sum()
+    likely = estimate.confidence > max(_LOCK_ABOVE, scalars.outside) and nobody < _LOCK_NOBODY_BELOW
     if too_strong > 0.5:
         estimate.verdict, estimate.certainty = TOO_STRONG, too_strong
         estimate.confidence = min(estimate.confidence, max(1 - too_strong, 0.0))
-    elif estimate.confidence > max(_LOCK_ABOVE, scalars.outside) and nobody < _LOCK_NOBODY_BELOW:
+    elif likely or (decided and nobody < 1e-4 and scalars.outside < 0.99):
         estimate.verdict, estimate.certainty = LOCKED, estimate.confidence
     elif scalars.outside > 0.5:
         estimate.verdict, estimate.certainty = OUTSIDE, scalars.outside

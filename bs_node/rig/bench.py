@@ -1,0 +1,114 @@
+"""Can this machine hold a scenario's slot rate?"""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bs_node.assembly.simulation import free_running
+from bs_node.assembly.station import open_station
+from bs_node.rig.bench_baseline import PlainHiepm, spin
+from bs_node.rig.bench_stages import STAGES, timed_stages
+from bs_node.scenario.loading import changed
+from bs_node.scenario.types import Scenario
+from bs_node.search.codebook import tree_beams
+from bs_node.search.grid import make_grid
+from bs_node.station.loop import Station
+from bs_node.station.pacing import Durations, Pacer
+from hardware.children import start_module
+from hardware.errors import PeerError
+
+BENCH_VERSION = 1
+LATE_MARGIN = 0.005
+"""A station holds the rate if its late slots exceed the bare loop's by no more than this."""
+
+_N_TURNS = 10
+_ATTACH_S = 60.0
+_OWN_SOCKETS = {
+    **{
+        f"network.{key}": "tcp://127.0.0.1:0" for key in ("telemetry", "control", "access", "world")
+    },
+    "network.keys": None,
+}
+
+
+def bench(scenario: Scenario, seconds: float) -> dict[str, Any]:
+    """Give the station ``seconds``, and as long again to its stages and to each baseline.
+
+    They take short turns, so that a busy spell on the machine falls on all alike.
+    """
+    scenario = changed(free_running(scenario), _OWN_SOCKETS | {"timing.hold_s": 0})
+    slot_us, turn_s = scenario.timing.clock_slot_us, seconds / _N_TURNS
+    whole, staged, bare, plain = (Pacer(slot_us) for _ in range(4))
+    stages = {stage: Durations() for stage in STAGES}
+    start_s, station_s = time.perf_counter(), 0.0
+    with open_station(scenario) as (station, addresses):
+        ready_s, baseline = time.perf_counter() - start_s, _baseline(scenario, station)
+        with _viewer(station, addresses["telemetry"]):
+            for _ in range(_N_TURNS):
+                station_s += _run(station, whole, turn_s)
+                spin(bare, turn_s)
+                with timed_stages(station, stages):
+                    _run(station, staged, turn_s)
+                baseline.run(plain, turn_s, scenario.search.slots)
+        tables_mb = sum(_size(search.state) for search in station.aligner.searches) / 2**20
+    late, floor = whole.fields()["late_rate"], bare.fields()["late_rate"]
+    return {
+        "version": BENCH_VERSION,
+        "slot_us": slot_us,
+        "slots": whole.work.n,
+        "slots_per_s": whole.work.n / station_s,
+        "ready_s": ready_s,
+        "tables_mb": tables_mb,
+        "stages": {stage: _spread(durations) for stage, durations in stages.items()},
+        "station": _spread(whole.work) | {"late_rate": late},
+        "bare_loop": _spread(bare.work) | {"late_rate": floor},
+        "numpy_hiepm": _spread(plain.work) | {"late_rate": plain.fields()["late_rate"]},
+        "holds": None if late is None or floor is None else late <= floor + LATE_MARGIN,
+    }
+
+
+def _run(station: Station, pacer: Pacer, seconds: float) -> float:
+    """Run the station on ``pacer``'s record, and return how long that really took."""
+    pacer.rest()
+    station.session.pacer, before_s = pacer, station.result()["seconds"]
+    station.run(seconds=seconds)
+    return station.result()["seconds"] - before_s
+
+
+def _baseline(scenario: Scenario, station: Station) -> PlainHiepm:
+    response = station.aligner.front_end.response
+    grid = make_grid(scenario.search.sector_deg, scenario.search.bins, 1)
+    return PlainHiepm(tree_beams(response, grid, "centred"), response.at(grid.angles_rad))
+
+
+@contextmanager
+def _viewer(station: Station, address: str) -> Iterator[None]:
+    """Start a subscriber process, and run the station, untimed, until it is reading."""
+    with tempfile.TemporaryDirectory(prefix="hiepm-bench-") as folder:
+        attached, deadline_s = Path(folder, "attached"), time.monotonic() + _ATTACH_S
+        module = "bs_node.rig.bench_viewer"
+        with start_module(module, address, str(attached), stdin=subprocess.PIPE) as viewer:
+            while not attached.exists():
+                if viewer.poll() is not None or time.monotonic() > deadline_s:
+                    raise PeerError("the benchmark's subscriber process did not attach")
+                station.run(seconds=0.1)
+            yield
+
+
+def _spread(durations: Durations) -> dict[str, float | None]:
+    return {
+        "p50_us": durations.quantile_us(0.5),
+        "p99_us": durations.quantile_us(0.99),
+        "p999_us": durations.quantile_us(0.999),
+        "mean_us": durations.total_ns / durations.n / 1e3 if durations.n else None,
+    }
+
+
+def _size(state: Any) -> int:
+    return state.nbytes if isinstance(state, np.ndarray) else sum(map(_size, state))

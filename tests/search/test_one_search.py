@@ -1,0 +1,89 @@
+"""However the search is driven, it is the same search."""
+
+import numpy as np
+import pytest
+
+from bs_node.api import load_scenario
+from bs_node.study.blocks import run_block
+from bs_node.telemetry.messages import SLOT_COLUMNS
+from tests.support.simulation import EIGHT_ELEMENTS, GREEDY, VARIABLE, Rows, live, snr, trials
+
+
+def assert_same(first, second):
+    for one, other in zip(first.tallies[0], second.tallies[0], strict=True):
+        np.testing.assert_allclose(one.view(float), other.view(float), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes"),
+    [
+        ("paper", snr(-5)),
+        ("paper", snr(-5) | VARIABLE | {"search.measurement": "iq", "channel.fading": "rician"}),
+        ("paper", snr(-5) | {"search.policy": "bisection"}),
+        ("sim64", {}),
+        ("room", GREEDY | VARIABLE),
+    ],
+)
+def test_a_sweeps_compiled_loop_gives_the_live_stations_numbers(preset, changes):
+    scenario = load_scenario(preset, changes)
+
+    assert_same(run_block(scenario, range(50)), run_block(scenario, range(50), compiled=False))
+
+
+def test_remembered_choices_are_those_that_would_be_made_afresh():
+    (keeps, _), (forgets, _) = live(GREEDY | snr(0)), live(GREEDY | snr(0))
+    keeps.sink, forgets.sink = Rows(), Rows()
+
+    for _ in range(60):
+        forgets.searches[0].state.policy.memo[:] = 0
+        for aligner in (keeps, forgets):
+            aligner.begin(0)
+            while not aligner.step():
+                pass
+
+    assert np.count_nonzero(keeps.searches[0].state.policy.memo["history"]) > 20
+    assert keeps.sink.heads == forgets.sink.heads
+
+
+def test_a_restored_search_goes_on_as_the_original_did():
+    changes = EIGHT_ELEMENTS | GREEDY | {"search.measurement": "iq"}
+    first, second = (live(changes)[0].searches[0] for _ in range(2))
+    heard = np.random.default_rng(0).normal(size=(20, 2)) @ [3, 3j]
+    first.begin(0)
+    for y in heard[:10]:
+        first.observe(*first.choose(), y)
+
+    second.restore(first.snapshot())
+
+    for y in heard[10:]:
+        choice = first.choose()
+        assert choice == second.choose()
+        first.observe(*choice, y)
+        second.observe(*choice, y)
+    np.testing.assert_array_equal(first.estimate, second.estimate)
+
+
+def test_one_seed_gives_one_result():
+    first, again, other = (trials(100, {"seed": seed}) | {"seconds": 0} for seed in (5, 5, 6))
+
+    assert first == again != other
+
+
+def test_several_ues_are_served_in_turn_and_all_learn_from_every_slot():
+    angles_deg = [-35, 5, 42]
+    aligner, _ = live({"ue": [{"angle_deg": angle} for angle in angles_deg]} | GREEDY | snr(10))
+    aligner.sink = rows = Rows()
+
+    for ue in range(3):
+        aligner.begin(ue)
+    while aligner.open_ues:
+        aligner.step()
+
+    heads = dict(zip(SLOT_COLUMNS, np.array(rows.heads).T, strict=False))
+    assert heads["ue"][:9].tolist() == [0, 1, 2] * 3
+    assert heads["serving"][:27:3].tolist() == [0, 1, 2] * 3
+    for ue in range(3):
+        posteriors = np.array(rows.posteriors)[heads["ue"] == ue]
+        assert np.diff(posteriors[:6], axis=0).any(axis=1).all()
+    found = {result.ue: result.angle_deg for result in rows.results}
+    assert [found[ue] for ue in range(3)] == pytest.approx(angles_deg, abs=0.8)

@@ -1,0 +1,77 @@
+"""The result fields, on rounds whose score is known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bs_node.search.codebook import tree_beams
+from bs_node.search.estimate import ESTIMATE, LOCKED, UNSURE
+from bs_node.search.grid import make_grid
+from bs_node.station.results import result_fields, wilson_interval
+from bs_node.station.scoring import make_scorer, score_round
+from bs_node.station.tally import empty_tally
+from hardware.response import LineArray
+
+ARRAY = LineArray(64)
+
+
+def scored(*rounds):
+    """Score rounds of 28 slots, each given as (verdict, reported angle, true angle, signal)."""
+    grid, tally = make_grid((-60, 60), 128, 1), empty_tally()
+    tree = tree_beams(ARRAY, grid, "centred")
+    scorer = make_scorer(ARRAY, grid, tree, tree.weights)
+    for verdict, angle_deg, true_deg, signal in rounds:
+        estimate = np.zeros(1, ESTIMATE)
+        estimate["verdict"], estimate["angle_deg"] = verdict, angle_deg
+        beam = 126 + int((angle_deg + 60) / 120 * 128)
+        score_round(scorer, tally, estimate, beam, 28, float(true_deg), signal)
+    return result_fields([tally], seconds=1, measurement="one_bit")
+
+
+def path(angle_deg):
+    return ARRAY.at(np.deg2rad(angle_deg))
+
+
+@pytest.mark.parametrize(("error_deg", "miss"), [(0.76, 0), (0.83, 1), (30, 1)])
+def test_a_miss_starts_at_the_edge_of_the_3_db_beam(error_deg, miss):
+    # That edge is 0.443 / (N d) radians from broadside: 0.793°.
+    assert scored((LOCKED, error_deg, 0, path(0)))["miss_rate"] == miss
+
+
+@pytest.mark.parametrize(("echo_db", "miss"), [(-2.5, 0), (-3.5, 1)])
+def test_ending_on_an_echo_is_a_miss_only_if_it_is_over_3_db_down(echo_db, miss):
+    result = scored((LOCKED, 30, 0, path(0) + 10 ** (echo_db / 20) * path(30)))
+
+    assert (result["miss_rate"], result["bin_error_rate"]) == (miss, 1)
+
+
+def test_no_lock_is_a_miss_and_no_user_is_not_scored():
+    result = scored((UNSURE, 9, 9, path(9)), (LOCKED, 9, 9, path(9)), (LOCKED, 9, 9, 0 * path(9)))
+
+    assert (result["rounds"], result["scored_rounds"]) == (3, 2)
+    assert (result["miss_rate"], result["lock_rate"]) == (0.5, 2 / 3)
+
+
+def test_spectral_efficiency_is_shannons_less_the_training():
+    centre_deg = 120 / 256
+
+    result = scored((LOCKED, centre_deg, centre_deg, path(centre_deg)))
+
+    assert result["spectral_efficiency"] == pytest.approx(0.99 * np.log2(1 + 64), abs=0.01)
+
+
+def test_angle_statistics_are_the_samples_own():
+    errors_deg = np.linspace(-0.5, 1.5, 201)
+
+    result = scored(*((LOCKED, 10 + error_deg, 10, path(10)) for error_deg in errors_deg))
+
+    assert result["angle_deg_median"] == pytest.approx(10.5, abs=0.02)
+    assert result["angle_bias_deg"] == pytest.approx(0.5, abs=0.01)
+    assert result["angle_error_deg_p95"] == pytest.approx(1.4, abs=0.02)
+
+
+@pytest.mark.parametrize("count", [0, 3, 50])
+def test_intervals_are_wilsons(count):
+    expected = stats.binomtest(count, 50).proportion_ci(method="wilson")
+
+    assert wilson_interval(count, 50) == pytest.approx(tuple(expected), abs=1e-6)
