@@ -39,7 +39,7 @@ FLIP = 0.002
 
 _LEAKS = ((_LEAK, 0.88), (0.5, 0.10), (4.0, 0.02))  # each with its chance
 _NOBODY_PRIOR = 0.02
-_OUTSIDE_DENSITY = 0.25  # of the prior, beside that inside the sector
+_OUTSIDE_DENSITY = 0.22  # of the prior, beside that inside the sector
 _BEYOND_DB = 0.7  # a point is outside once no pencil in the sector comes this near its own
 _SOFT_DB = 0.4
 _LEAST_STEP_LOBES = 0.04
@@ -177,7 +177,8 @@ def _level_prior() -> Floats:
     The weakest levels are the exception. They are so like silence that they would draw slots
     from levels at which a round can succeed.
     """
-    prior = 1 + 20 * np.exp(-0.5 * (level_snrs_db()[1:] / 5) ** 2)
+    snrs_db = level_snrs_db()[1:]
+    prior = 1 + 14 * np.exp(-0.5 * (snrs_db / 5) ** 2) + np.exp(-0.5 * ((snrs_db - 22) / 10) ** 2)
     prior[:3] *= (0.01, 0.1, 0.6)
     return np.append(_NOBODY_PRIOR, (1 - _NOBODY_PRIOR) * prior / prior.sum())
 

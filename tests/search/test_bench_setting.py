@@ -16,26 +16,26 @@ from tests.support.simulation import (
 
 SIZES = pytest.mark.parametrize("size", [{}, EIGHT_ELEMENTS], ids=["64", "8"])
 POLICIES = pytest.mark.parametrize("policy", [{}, GREEDY], ids=["hiepm", "greedy"])
-EXTREMES = pytest.mark.parametrize(
+POINTS = pytest.mark.parametrize(
     "point",
-    [snr(0), snr(45), EIGHT_ELEMENTS | snr(5), EIGHT_ELEMENTS | snr(60)],
-    ids=["64 at 0 dB", "64 at 45 dB", "8 at 5 dB", "8 at 60 dB"],
+    [snr(0), snr(20), snr(45), EIGHT_ELEMENTS | snr(5), EIGHT_ELEMENTS | snr(60)],
+    ids=["64 at 0 dB", "64 at 20 dB", "64 at 45 dB", "8 at 5 dB", "8 at 60 dB"],
 )
 
 
-@EXTREMES
+@POINTS
 def test_hiepm_in_28_slots(point):
     assert trials(600, point)["miss_rate"] <= 0.05
 
 
-@EXTREMES
+@POINTS
 def test_greedy_in_28_slots(point):
     n_trials = 4000 if point == snr(0) else 400  # the weakest signal leaves the least margin
 
     assert trials(n_trials, point | GREEDY)["miss_rate"] <= 0.01
 
 
-@EXTREMES
+@POINTS
 def test_variable_length_is_short_and_keeps_its_word(point):
     greedy = trials(400, point | GREEDY | VARIABLE)
 
