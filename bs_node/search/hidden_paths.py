@@ -12,8 +12,8 @@ from bs_node.search.robust_model import FLOOR, MARGINAL, N_LEVELS, NEAR, RobustB
 from hardware.arrays import Singles
 from hardware.jit import inner
 
-_STRONGER_ODDS = 0.15  # that the leader is an echo, before anything has been ruled out
-_EQUAL_SHARE = 0.15  # the odds on a path at the leader's own level, beside those
+_STRONGER_ODDS = 0.17  # that the leader is an echo, before anything has been ruled out
+_EQUAL_SHARE = 0.19  # the odds on a path at the leader's own level, beside those
 _DECAY_PER_LEVEL = 0.6
 _TRACKING_SHARE = 0.3  # a tracker has had many slots to look around, and must keep up
 _SURPRISED_WARINESS = 4.0

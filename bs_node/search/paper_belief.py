@@ -254,7 +254,7 @@ def is_worth_remembering(b: PaperBelief) -> bool:
 
 
 @inner
-def is_settled(b: PaperBelief) -> bool:
+def is_settled(b: PaperBelief, n_matched: int) -> bool:
     """The paper's hiePM keeps to its rule to the end."""
     return False
 

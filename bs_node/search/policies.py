@@ -27,6 +27,8 @@ _SCALARS = np.dtype(
         ("heard", "c16", 2),  # bisection's sum for each child; the sweep's loudest power
         ("decided_bin", "i8"),  # the policy's own answer, or -1 to leave that to the belief
         ("confirming", "i8"),  # whether hiePM's last beam was chosen to test its leader
+        ("matched", "i8"),  # the node that hiePM's rule last gave, and for how many slots in a row
+        ("n_matched", "i8"),
         ("history", "i8"),  # the memo's key
         ("beam", "i8"),  # the last choice
         ("threshold", "f8"),
@@ -62,7 +64,7 @@ def policy_state(
 def begin(p: PolicyState, round_number: int, from_prior: bool) -> None:
     scalars = p.scalars[0]
     scalars.slot, scalars.node, scalars.decided_bin, scalars.confirming = 0, 1, -1, 0
-    scalars.heard[0] = scalars.heard[1] = 0
+    scalars.heard[0] = scalars.heard[1] = scalars.matched = scalars.n_matched = 0
     scalars.history = memo.FRESH if from_prior else memo.NO_HISTORY
     restart(p.streams, p.keys, 0, round_number)
 
@@ -71,7 +73,10 @@ def begin(p: PolicyState, round_number: int, from_prior: bool) -> None:
 def choose(p: PolicyState, b: Belief) -> tuple[int, float]:
     """Return the next beam and threshold."""
     scalars = p.scalars[0]
-    scalars.confirming = scalars.kind == HIEPM and belief.is_settled(b)
+    if scalars.kind == HIEPM:
+        node = matched_node(b.bin_mass, p.tree)
+        scalars.n_matched = scalars.n_matched + 1 if node == scalars.matched else 1
+        scalars.matched, scalars.confirming = node, belief.is_settled(b, scalars.n_matched)
     worth_keeping = scalars.kind in (HIEPM, GREEDY) and belief.is_worth_remembering(b)
     beam, threshold = memo.recall(p.memo, scalars.history if worth_keeping else memo.NO_HISTORY)
     if beam < 0:
@@ -90,7 +95,7 @@ def _choose_afresh(p: PolicyState, b: Belief) -> tuple[int, float]:
         return best_beam(b.chooser)
     first, stop = scalars.own_beams[0], scalars.own_beams[1]
     if scalars.kind == HIEPM:
-        beam = matched_node(b.bin_mass, p.tree) - 2
+        beam = scalars.matched - 2
     elif scalars.kind == BISECTION:
         beam = 2 * scalars.node + (scalars.slot // scalars.looks) % 2 - 2
     elif scalars.kind == SWEEP:

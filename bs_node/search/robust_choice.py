@@ -17,6 +17,7 @@ from hardware.jit import inner
 _DIFFUSE_BELOW = 0.1  # under this confidence the choice takes the chooser's whole sample
 _SMALL_SAMPLE = 64
 _SETTLED_ABOVE = 0.7
+_MOST_REPEATS = 3
 _RIVAL_POWER = 0.35  # rivals that hold r of the mass get r to this power of the sample
 _DETAIL = 0.6  # the worth of refining a leader, beside that of ruling out its rivals
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -83,10 +84,11 @@ def is_worth_remembering(b: RobustBelief) -> bool:
 
 
 @inner
-def is_settled(b: RobustBelief) -> bool:
+def is_settled(b: RobustBelief, n_matched: int) -> bool:
     """Whether one answer leads so clearly that what remains is to confirm it.
 
-    That holds too once the user may well be absent or outside, where the tree has no beam.
+    That holds too once the user may well be absent or outside, where the tree has no beam, and
+    once halving has given one beam ``n_matched`` times running: that beam's error repeats with it.
     """
     absent = 4 * b.scalars[0].outside + b.levels[MARGINAL, 0]
-    return b.estimate[0].confidence > _SETTLED_ABOVE or absent > 0.5
+    return b.estimate[0].confidence > _SETTLED_ABOVE or absent > 0.5 or n_matched > _MOST_REPEATS

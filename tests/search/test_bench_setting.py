@@ -80,12 +80,16 @@ def test_silence_is_called_nobody(size, policy):
 
 
 @POLICIES
-@pytest.mark.parametrize(("angle_deg", "snr_db"), [(-75, 10), (75, 45)])
+@pytest.mark.parametrize(("angle_deg", "snr_db"), [(-75, 10), (75, 30), (75, 45)])
 def test_a_source_beyond_the_sector_is_called_outside(policy, angle_deg, snr_db):
     result = trials(300, EIGHT_ELEMENTS | policy | snr(snr_db) | {"channel.angle_deg": angle_deg})
 
     assert result["lock_rate"] <= 0.05
     assert result["outside_rate"] > 0.8
+
+
+def test_hiepm_does_not_spend_a_round_on_one_beam_whose_error_repeats():
+    assert trials(1000, EIGHT_ELEMENTS | snr(30))["miss_rate"] <= 0.01
 
 
 @SIZES
