@@ -2,6 +2,8 @@
 PYTHON ?= $(firstword $(shell command -v python3.11 python3))
 SCENARIO ?= sim64
 BIN := .venv/bin
+# Nothing is compiled on installing, so without a cache every process would compile its imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint wheel-check install libraries clean
 

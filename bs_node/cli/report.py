@@ -1,16 +1,16 @@
 """Results as a person reads them in a terminal."""
 
 import sys
+import textwrap
 import time
 from typing import TYPE_CHECKING, Any
-
-from bs_node.telemetry.messages import RoundResult
-from bs_node.telemetry.states import RecordingState
 
 if TYPE_CHECKING:
     from bs_node.recording.reader import Recording
     from bs_node.recording.verify import Verification
     from bs_node.station.loop import Station
+    from bs_node.telemetry.messages import RoundResult
+    from bs_node.telemetry.states import RecordingState
 
 _VERDICTS = {
     "unsure": "no lock",
@@ -21,7 +21,7 @@ _VERDICTS = {
 _LOG_EVERY_S = 2.0
 
 
-def describe_round(result: RoundResult, *, name_ue: bool = False) -> str:
+def describe_round(result: "RoundResult", *, name_ue: bool = False) -> str:
     """Return one line on how a round ended."""
     line = f"UE {result.ue}: " if name_ue else ""
     if result.verdict != "locked":
@@ -32,7 +32,7 @@ def describe_round(result: RoundResult, *, name_ue: bool = False) -> str:
     return line
 
 
-def describe_failure(recording: RecordingState) -> str:
+def describe_failure(recording: "RecordingState") -> str:
     """Return one line on a recording that ended early."""
     return (
         f"the recording in {recording.folder} stopped after {recording.seconds:.1f} s, because "
@@ -61,6 +61,13 @@ def describe_verification(found: "Verification", recording: "Recording") -> str:
     else:
         verdict = "FAILED: no search was recorded from its start or from a checkpoint"
     return "\n".join([*lines, verdict])
+
+
+def print_finding(status: str, label: str, detail: str) -> None:
+    """Print a line of ``doctor`` or ``check``, wrapped under its own start. Failures shout."""
+    start = f"{status.upper() if status == 'fail' else status:<5}{label}"
+    lines = textwrap.wrap(detail, 100 - len(start), break_on_hyphens=False)
+    print(start + f"\n{' ' * len(start)}".join(lines), flush=True)
 
 
 def percent(result: dict[str, Any], name: str) -> str:

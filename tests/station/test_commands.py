@@ -60,7 +60,7 @@ def test_help_loads_nothing_heavy():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
 
     assert "bs_node.cli.commands.run" in loaded
-    assert not {"numba", "scipy", "PySide6", "adi", "matplotlib", "distributed"} & set(loaded)
+    assert not {"numpy", "zmq", "PySide6", "adi", "matplotlib", "distributed"} & set(loaded)
 
 
 @only_on_linux
