@@ -1,8 +1,10 @@
 """Reading text files as people save them, and writing them without risk to the old copy."""
 
 import codecs
+import json
 import os
 from pathlib import Path
+from typing import Any
 
 from hardware.errors import InputError
 
@@ -47,6 +49,40 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
     if b"\0" in data[:2]:
         return ("utf-16-be" if data[0] == 0 else "utf-16-le",)
     return ("utf-8", "cp1252")
+
+
+def read_versioned_json(
+    path: Path, what: str, format_name: str, version: int, *, maker: str
+) -> dict[str, Any]:
+    """Return the object in a JSON file of ours, which must state this format and version."""
+    text = read_text(path, what)
+    try:
+        document = json.loads(text, object_pairs_hook=_no_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the {what} {path} is not valid JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != format_name:
+        raise InputError(f'{path} is not from {maker}: it lacks "format": "{format_name}"')
+    if document.get("version") not in (version, str(version)):
+        raise InputError(
+            f"the {what} {path} has format version {document.get('version')!r}, but this hiepm "
+            f"reads {version}"
+        )
+    return document
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"the key {max(keys, key=keys.count)} is given twice")
+    return dict(pairs)
+
+
+def make_folder(path: Path) -> None:
+    """Make a folder for output, unless it is there."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
 
 
 def check_writable(path: Path) -> None:

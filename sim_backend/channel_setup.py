@@ -86,6 +86,14 @@ def set_angle(state: ChannelState, u: int, angle_deg: AngleSetting) -> None:
         state.path_angles_rad[u, 0] = math.radians(angle_deg)
 
 
+def angle_setting(state: ChannelState, u: int) -> AngleSetting:
+    """Return what ``set_angle`` would be given to leave user ``u`` as it is."""
+    mode = state.users[u]["angle_mode"]
+    if mode == channel.FIXED:
+        return min(max(math.degrees(state.path_angles_rad[u, 0]), -90.0), 90.0)
+    return "grid" if mode == channel.GRID else "uniform"
+
+
 def _echoes(settings: Channel) -> Floats:
     def radians(value: float | str) -> float:
         return math.nan if isinstance(value, str) else math.radians(value)

@@ -9,7 +9,7 @@ from hardware.errors import InputError
 from hardware.jit import pinned
 from hardware.response import ArrayResponse
 from sim_backend import channel
-from sim_backend.channel_setup import build_channel, set_angle
+from sim_backend.channel_setup import angle_setting, build_channel, set_angle
 from sim_backend.settings import Channel, User
 from sim_backend.world_messages import (
     BeginRound,
@@ -76,6 +76,7 @@ class World:
         return Truth(
             ue=ue,
             angle_deg=math.degrees(user["strongest_rad"]),
+            placement=angle_setting(self.state, ue),
             snr_db=20 * math.log10(user["amplitude"]),
             pilot_on=bool(user["pilot_on"]),
             blocked=bool(user["blocked"] == channel.ALL_BLOCKED),

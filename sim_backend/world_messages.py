@@ -55,6 +55,8 @@ class Truth(ForUe, tag="truth", kw_only=True):
 
     angle_deg: float
     """Of the strongest path."""
+    placement: AngleSetting = "uniform"
+    """What a ``Move`` would have to say to leave the UE as it is."""
     snr_db: float
     """As set, without fading or wander."""
     pilot_on: bool

@@ -1,4 +1,4 @@
-"""Loading the class that a scenario names, and reporting what goes wrong inside it."""
+"""Loading the class or function that a scenario names, and reporting what goes wrong inside it."""
 
 import importlib
 import sys
@@ -6,11 +6,12 @@ import threading
 import traceback
 import types
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from bs_node.scenario.class_names import file_named, split_name
-from hardware.errors import HiepmError, InputError
+from hardware.errors import HiepmError, InputError, PeerError
 
 T = TypeVar("T")
 
@@ -19,9 +20,7 @@ _LOADING = threading.RLock()
 
 def load_class(name: str, base: type[T], key: str) -> type[T]:
     """Return the subclass of ``base`` that the scenario's ``key`` names."""
-    source, class_name = split_name(name)
-    if not source or not class_name.isidentifier():
-        raise InputError(f"{key} is {name!r}: write it as module:Class or file.py:Class")
+    source, class_name = _checked_name(name, key, "Class")
     module = _module(name, key)
     found = getattr(module, class_name, None)
     if found is None:
@@ -32,6 +31,15 @@ def load_class(name: str, base: type[T], key: str) -> type[T]:
         raise InputError(f"{key}: {class_name} must be a subclass of bs_node.api.{base.__name__}")
     if missing := sorted(getattr(found, "__abstractmethods__", ())):
         raise InputError(f"{key}: {class_name} must define {' and '.join(missing)}")
+    return found
+
+
+def load_function(name: str, key: str) -> Callable[..., object]:
+    """Return the function that the scenario's ``key`` names."""
+    source, function_name = _checked_name(name, key, "function")
+    found: Callable[..., object] | None = getattr(_module(name, key), function_name, None)
+    if not callable(found):
+        raise InputError(f"{key}: {source} has no function {function_name}")
     return found
 
 
@@ -50,6 +58,19 @@ def blame(error: Exception, who: str) -> HiepmError:
     theirs = [frame for frame in frames if not frame.filename.startswith(libraries)]
     place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
     return InputError(f"{who} raised {type(error).__name__}: {error}{place}")
+
+
+def device_fault(error: Exception, who: str) -> HiepmError:
+    """Like ``blame``, but an error from the operating system means that the device failed."""
+    blamed = blame(error, who)
+    return PeerError(str(blamed)) if isinstance(error, OSError) else blamed
+
+
+def _checked_name(name: str, key: str, kind: str) -> tuple[str, str]:
+    source, member = split_name(name)
+    if not source or not member.isidentifier():
+        raise InputError(f"{key} is {name!r}: write it as module:{kind} or file.py:{kind}")
+    return source, member
 
 
 def _is_own_subclass(value: object, base: type) -> bool:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bs_node.assembly.simulation import nominal_response
-from bs_node.assembly.user_code import blame, load_class
+from bs_node.assembly.user_code import device_fault, load_class
 from bs_node.scenario.types import Scenario
 from hardware.arrays import Complexes
-from hardware.errors import InputError, PeerError
+from hardware.errors import InputError
 from hardware.interfaces import DROPPED, Device, FrontEnd, LoadedBeams
 from hardware.response import ArrayResponse
 from sim_backend.witness import Witness
@@ -55,7 +55,7 @@ def open_user_front_end(scenario: Scenario) -> tuple[FrontEnd, Witness]:
     try:
         opened = receiver(scenario)
     except Exception as error:
-        raise _fault(error, f"{receiver.__name__}(scenario)") from error
+        raise device_fault(error, f"{receiver.__name__}(scenario)") from error
     return adapted(opened, scenario)
 
 
@@ -63,12 +63,6 @@ def adapted(receiver: Receiver, scenario: Scenario) -> tuple[FrontEnd, Witness]:
     """Return an open receiver as a front end, and as a witness of whatever truth it knows."""
     response = getattr(receiver, "array", None) or nominal_response(scenario)
     return _UserFrontEnd(receiver, response), _UserWitness(receiver, response)
-
-
-def _fault(error: Exception, who: str) -> Exception:
-    """An error from the operating system means that the device failed, not its driver."""
-    blamed = blame(error, who)
-    return PeerError(str(blamed)) if isinstance(error, OSError) else blamed
 
 
 class _UserFrontEnd(FrontEnd):
@@ -82,7 +76,7 @@ class _UserFrontEnd(FrontEnd):
         try:
             applied = np.array(self._receiver.realise(weights), complex, order="C")
         except Exception as error:
-            raise _fault(error, f"{self._name}.realise") from error
+            raise device_fault(error, f"{self._name}.realise") from error
         norms = np.linalg.norm(applied, axis=1) if applied.shape == weights.shape else np.zeros(1)
         if not (np.isfinite(norms) & (norms > 0)).all():
             raise InputError(
@@ -100,7 +94,7 @@ class _UserFrontEnd(FrontEnd):
         try:
             heard = self._receiver.listen(handle[beam])
         except Exception as error:
-            raise _fault(error, f"{self._name}.listen") from error
+            raise device_fault(error, f"{self._name}.listen") from error
         try:
             usable = heard is not None and cmath.isfinite(heard)
         except TypeError:
@@ -116,7 +110,7 @@ class _UserFrontEnd(FrontEnd):
             try:
                 self._receiver.close()
             except Exception as error:
-                raise _fault(error, f"{self._name}.close") from error
+                raise device_fault(error, f"{self._name}.close") from error
 
 
 class _UserWitness(Witness):
@@ -135,7 +129,7 @@ class _UserWitness(Witness):
         try:
             truth = self._receiver.begin_round(number)
         except Exception as error:
-            raise _fault(error, who) from error
+            raise device_fault(error, who) from error
         self._angle_deg, self._signal = math.nan, None
         if truth is None:
             return

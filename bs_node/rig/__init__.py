@@ -1,1 +1,1 @@
-"""Tools for a rig: calibrating it, diagnosing it and surveying its room."""
+"""Tools for a rig: calibrating, diagnosing, timing and checking it."""

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bs_node.assembly.network import on_free_ports
 from bs_node.assembly.simulation import free_running
 from bs_node.assembly.station import open_station
 from bs_node.rig.bench_baseline import PlainHiepm, spin
@@ -29,12 +30,6 @@ LATE_MARGIN = 0.005
 
 _N_TURNS = 10
 _ATTACH_S = 60.0
-_OWN_SOCKETS = {
-    **{
-        f"network.{key}": "tcp://127.0.0.1:0" for key in ("telemetry", "control", "access", "world")
-    },
-    "network.keys": None,
-}
 
 
 def bench(scenario: Scenario, seconds: float) -> dict[str, Any]:
@@ -42,7 +37,7 @@ def bench(scenario: Scenario, seconds: float) -> dict[str, Any]:
 
     They take short turns, so that a busy spell on the machine falls on all alike.
     """
-    scenario = changed(free_running(scenario), _OWN_SOCKETS | {"timing.hold_s": 0})
+    scenario = on_free_ports(changed(free_running(scenario), {"network": {}, "timing.hold_s": 0}))
     slot_us, turn_s = scenario.timing.clock_slot_us, seconds / _N_TURNS
     whole, staged, bare, plain = (Pacer(slot_us) for _ in range(4))
     stages = {stage: Durations() for stage in STAGES}

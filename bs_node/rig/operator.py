@@ -24,6 +24,12 @@ def ask(question: str) -> str:
     return answer.strip()
 
 
+def ask_to_place(angle_deg: float, where: str | None = None) -> None:
+    """Have the person at the terminal move the source, and wait until they have."""
+    where = where or (f"at {angle_deg:+g}°" if angle_deg else "straight ahead of the array")
+    ask(f"Stand the source {where}, switched on. Step aside, and press Enter.")
+
+
 class Operator(Device):
     """Places the first UE's source. An emulated one is let go again on ``close``."""
 
@@ -53,8 +59,7 @@ class Operator(Device):
             self._world.ask(Hold(angle_deg=angle_deg))
             self._holding = True
         elif self.can_move:
-            where = where or (f"at {angle_deg:+g}°" if angle_deg else "straight ahead of the array")
-            ask(f"Stand the source {where}, switched on. Step aside, and press Enter.")
+            ask_to_place(angle_deg, where)
 
     def keep_still(self) -> None:
         """Stop an emulated source where it is."""

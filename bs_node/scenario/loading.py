@@ -29,7 +29,7 @@ _PATH_KEYS = (
     ("radio", "calibration"),
     ("network", "keys"),
 )
-_CLASS_KEYS = (("search", "policy"), ("array", "front_end"))
+_CLASS_KEYS = (("search", "policy"), ("array", "front_end"), ("check", "turntable"))
 
 
 def presets() -> dict[str, str]:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from bs_node.scenario.check import Check
 from bs_node.scenario.network import Network
 from bs_node.scenario.search import Search
 from hardware.phaser.settings import Radio, TransmitterSettings
@@ -70,6 +71,7 @@ class Scenario(Settings, frozen=True, kw_only=True):
     radio: Radio = Radio()
     emulator: Emulator = Emulator()
     network: Network = Network()
+    check: Check = Check()
     ue: Annotated[tuple[Ue, ...], Meta(max_length=MAX_UES)] = ()
 
     @property

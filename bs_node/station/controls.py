@@ -38,6 +38,8 @@ class Controls:
         service = self._session.service
         for request in service.requests():
             try:
+                if self._session.closed_to_controls:
+                    raise InputError(self._session.closed_to_controls)
                 if isinstance(request.control, Configure | SetRace):
                     self.changes.add(request)
                 else:

@@ -5,6 +5,7 @@ from time import perf_counter_ns
 import numpy as np
 
 from bs_node.station.results import Result, quantile
+from hardware.arrays import Floats, Ints
 
 SPIN_NS = 2_000_000
 """A wait shorter than this is spun out, because a sleep can overshoot by a millisecond."""
@@ -25,10 +26,14 @@ class Durations:
         self.total_ns += duration_ns
         self.n += 1
 
+    def histogram_us(self) -> tuple[Ints, Floats]:
+        """Return the counts, and the time that each stands for."""
+        shifts, leading = np.divmod(np.arange(len(self._counts)), 1 << _PRECISION_BITS)
+        return np.array(self._counts), (leading + 0.5) * 2.0**shifts / 1e3
+
     def quantile_us(self, share: float) -> float | None:
         """Return the time that ``share`` of the durations did not exceed."""
-        shifts, leading = np.divmod(np.arange(len(self._counts)), 1 << _PRECISION_BITS)
-        return quantile(np.array(self._counts), (leading + 0.5) * 2.0**shifts / 1e3, share)
+        return quantile(*self.histogram_us(), share)
 
 
 class Pacer:

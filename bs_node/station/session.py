@@ -27,6 +27,8 @@ class Session:
         self.front_end, self.witness = lineup.lanes[0].front_end, lineup.lanes[0].witness
         self.pacer = Pacer(timing.clock_slot_us)
         self.paused = False
+        self.closed_to_controls = ""
+        """The reason for refusing every control, if there is one."""
         self.back_off_snr_db: float | None = None
         self.n_rounds = 0
         self.last_result: RoundResult | None = None

@@ -81,6 +81,8 @@ class Herald:
         session.taping.add_status(status)
 
     def _controls(self, *, has_world: bool) -> tuple[str, ...]:
+        if self._session.closed_to_controls:
+            return ()
         controls = list(_ALWAYS)
         if self._session.front_end.offers("back_off"):
             controls.append("back_off")

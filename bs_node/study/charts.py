@@ -8,6 +8,8 @@ from bs_node.station.results import Result
 from bs_node.study.export import to_csv
 
 CHART_VERSION = 1
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from bs_node.study.charts import Chart, Curve, Panel
+from bs_node.study.charts import PALETTE, Chart, Curve, Panel
 from hardware.text_files import write_atomically
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-_PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _LINES = ("-", "--", ":", "-.")
 _PANEL_INCHES = (5.6, 3.7)
 _MOST_LEGEND_ROWS = 12
@@ -94,9 +92,9 @@ def _plain(value: float, position: int) -> str:
 
 def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
     """A log axis cannot show a rate of 0, so a triangle marks the top of its interval."""
-    colour = curve.colour or f"C{number % len(_PALETTE)}"
-    colour = _PALETTE[int(colour[1:])] if colour.startswith("C") else colour
-    line = curve.line if curve.colour else _LINES[number // len(_PALETTE) % len(_LINES)]
+    colour = curve.colour or f"C{number % len(PALETTE)}"
+    colour = PALETTE[int(colour[1:])] if colour.startswith("C") else colour
+    line = curve.line if curve.colour else _LINES[number // len(PALETTE) % len(_LINES)]
     x, y = np.array(curve.x), np.array(curve.y, dtype=float)
     zeros = (y == 0) & log_y
     axes.plot(

@@ -24,7 +24,7 @@ Progress = Callable[[str, float], None]
 LEAST_SNR_DB = 15.0
 DEAD_BELOW_DB = 12.0
 """An element this far under the others of its sub-array is dead."""
-_WORST_RESIDUAL = 0.15
+WORST_RESIDUAL = 0.15
 _WIDEST_SPREAD_DB = 9.0
 _HALF = N_ELEMENTS // 2
 
@@ -151,9 +151,9 @@ def calibrate(
     again = measure_wavefront(receiver, lambda _, done: progress("Repeating, as a check", done))
     drift = again.values / wavefront.values
     residual = max(wavefront.residual, again.residual, float(np.std(drift / drift.mean())))
-    if not residual <= _WORST_RESIDUAL:
+    if not residual <= WORST_RESIDUAL:
         raise PoorFitError(
-            f"the measurements disagree by {residual:.0%}, and {_WORST_RESIDUAL:.0%} is the limit. "
+            f"the measurements disagree by {residual:.0%}, and {WORST_RESIDUAL:.0%} is the limit. "
             "Put the source on a stand, and keep people still and out of the way"
         )
     errors = wavefront.values * np.sqrt(drift / drift.mean())

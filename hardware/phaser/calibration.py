@@ -15,7 +15,7 @@ from hardware.phaser.codes import CURVE_CODES, NOMINAL_ATTENUATOR_DB, NOMINAL_CU
 from hardware.phaser.settings import RxGainDb
 from hardware.phaser.vendor_files import read_vendor_folder
 from hardware.settings import AngleDeg, Positive, Settings
-from hardware.text_files import read_text, write_atomically
+from hardware.text_files import read_versioned_json, write_atomically
 
 FORMAT, FORMAT_VERSION = "hiepm-calibration", 1
 _CARRIER_TOLERANCE_HZ = 20e6
@@ -95,30 +95,13 @@ def read_calibration(path: str | Path) -> Calibration:
     path = Path(path).expanduser()
     if path.is_dir() or (path.suffix.lower() == ".pkl" and path.is_file()):
         return from_document(read_vendor_folder(path if path.is_dir() else path.parent), path)
-    try:
-        document = json.loads(read_text(path, "calibration"), object_pairs_hook=_no_repeats)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the calibration {path} is not valid JSON: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f'{path} is not from hiepm calibrate: it lacks "format": "{FORMAT}"')
-    if document.get("version") not in (FORMAT_VERSION, str(FORMAT_VERSION)):
-        raise InputError(
-            f"the calibration {path} has format version {document.get('version')!r}, but this "
-            f"hiepm reads {FORMAT_VERSION}"
-        )
+    document = read_versioned_json(
+        path, "calibration", FORMAT, FORMAT_VERSION, maker="hiepm calibrate"
+    )
     for key in ("channel_db", "gain", "phase_deg"):
         if key not in document:
             raise InputError(f"the calibration {path} lacks {key}")
     return from_document(document, path)
-
-
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    if len(set(keys)) < len(keys):
-        raise ValueError(f"the key {max(keys, key=keys.count)} is given twice")
-    return dict(pairs)
 
 
 def from_document(document: dict[str, Any], source: object = "given") -> Calibration:

@@ -9,6 +9,7 @@ import contextlib
 import logging
 import math
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,6 +63,12 @@ class PhaserFrontEnd(FrontEnd):
         self._unit_noise = float(self._noise(np.ones(N_ELEMENTS))) / N_ELEMENTS
         self._in_ram: weakref.WeakSet[_Beams] = weakref.WeakSet()
         self._rng = np.random.default_rng([seed, 1000])
+        self.on_recovery: Callable[[], None] = lambda: None
+        """Called after a new set-up, which silences the kit's own transmitter."""
+        self.mismatches = in_use.mismatches(
+            self.receiver.carrier_hz, self.receiver.gain_db, radio.mirror
+        )
+        """A sentence for each way in which this run differs from the calibration's."""
         self._calibration_notes = self._check_calibration()
         self.back_off(radio.back_off_snr_db)
 
@@ -72,13 +79,9 @@ class PhaserFrontEnd(FrontEnd):
                 "cannot be trusted. Run hiepm calibrate, then set radio.calibration."
             )
             return ("uncalibrated",)
-        receiver = self.receiver
-        mismatches = self.calibration.mismatches(
-            receiver.carrier_hz, receiver.gain_db, receiver.radio.mirror
-        )
-        for mismatch in mismatches:
+        for mismatch in self.mismatches:
             _log.warning("warning: %s. Run hiepm calibrate again.", mismatch)
-        return ("calibration mismatch",) if mismatches else ()
+        return ("calibration mismatch",) if self.mismatches else ()
 
     def _noise(self, amplitudes: Floats) -> Floats:
         return self.receiver.noise.power(amplitudes) @ self._input_gains**2
@@ -116,9 +119,7 @@ class PhaserFrontEnd(FrontEnd):
             if self._target_snr_db is not None and self._gauge_new_pilots():
                 heard = self.receiver.listen(*setting)
         except PeerError as error:
-            _log.warning("warning: %s. Trying again for %g s.", error, self.receiver.radio.retry_s)
-            self.receiver.recover()
-            _log.warning("The kit is back, and set up afresh.")
+            self.recover(error)
             return np.zeros(self.n_pilots, complex), DROPPED
         values = self._input_gains @ heard.amplitudes * handle.scales[beam]
         if self._target_snr_db is not None:
@@ -126,6 +127,13 @@ class PhaserFrontEnd(FrontEnd):
             noise = self._rng.standard_normal(2 * self.n_pilots).view(complex)
             values = np.sqrt(kept) * values + np.sqrt((1 - kept) / 2) * noise
         return values, CLIPPED if heard.clipped else 0
+
+    def recover(self, cause: PeerError) -> None:
+        """Report a lost kit and set it up afresh, or raise ``PeerError`` if it stays away."""
+        _log.warning("warning: %s. Trying again for %g s.", cause, self.receiver.radio.retry_s)
+        self.receiver.recover()
+        self.on_recovery()
+        _log.warning("The kit is back, and set up afresh.")
 
     def back_off(self, snr_db: float | None) -> None:
         """Trade signal for added noise, so that each pilot has this SNR per element. None stops.

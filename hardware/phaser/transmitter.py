@@ -53,6 +53,12 @@ class PlutoTransmitter(Transmitter):
         self._sdr = (adi.ad9361 if self._shared else adi.ad9364)(uri_ctx=context)
 
     def key(self, on: bool) -> None:
+        if self._sdr is not None:
+            with contextlib.suppress(PeerError):  # the connection may have outlived a power cut
+                return self._switch(on)
+        return self._switch(on)
+
+    def _switch(self, on: bool) -> None:
         try:
             with talking_to(f"the Pluto at {self._uri}"):
                 if self._sdr is None:
@@ -82,8 +88,7 @@ class PlutoTransmitter(Transmitter):
 
     def close(self) -> None:
         atexit.unregister(self.close)
-        for _ in range(2):  # the second time on a new connection
-            if self._may_be_on:
-                with contextlib.suppress(PeerError, InputError):
-                    self.key(False)
+        if self._may_be_on:
+            with contextlib.suppress(PeerError, InputError):
+                self.key(False)
         self._may_be_on, self._sdr = False, None

@@ -10,7 +10,6 @@ import typer
 
 from bs_node.cli.options import ScenarioArgument, SetOption, check_seconds, say, scenario_from
 from bs_node.scenario.loading import DEFAULT_PRESET, changed, to_toml
-from bs_node.scenario.network import Network
 from bs_node.scenario.types import Scenario
 
 _WINDOW_PACE_US = 250_000
@@ -32,6 +31,7 @@ def command(
 ) -> None:
     """Start a base station, a UE and the dashboard, slow enough to watch, and end them together."""
     from bs_node.assembly.kit import require_uris, wants_kit
+    from bs_node.assembly.network import on_free_ports
     from bs_node.cli.demo_processes import Children
     from bs_node.dashboard.display import why_no_window
 
@@ -47,7 +47,7 @@ def command(
     if obstacle:
         seconds = seconds or _TERMINAL_SECONDS
         say(f"No window: {obstacle}. Running in the terminal for {seconds:g} s instead.")
-    settings = _for_an_audience(settings, windowed=not obstacle, on_kit=on_kit)
+    settings = _for_an_audience(on_free_ports(settings), windowed=not obstacle, on_kit=on_kit)
     with (
         contextlib.suppress(KeyboardInterrupt),
         tempfile.TemporaryDirectory(prefix="hiepm-demo-") as folder,
@@ -68,13 +68,9 @@ def command(
 
 
 def _for_an_audience(settings: Scenario, *, windowed: bool, on_kit: bool) -> Scenario:
-    """Slow the slots, add a UE process, and take free ports, unless the scenario says otherwise."""
+    """Slow the slots and add a UE process, unless the scenario says otherwise."""
     pause_s = _WINDOW_PAUSE_S if windowed else _TERMINAL_PAUSE_S
-    changes: dict[str, Any] = {
-        f"network.{key}": "tcp://127.0.0.1:0"
-        for key in ("telemetry", "control", "access", "world")
-        if getattr(settings.network, key) == getattr(Network(), key)
-    }
+    changes: dict[str, Any] = {}
     if settings.timing.pace_us is None:
         pace_us = _WINDOW_PACE_US if windowed and not settings.search.track else _TERMINAL_PACE_US
         changes["timing.pace_us"] = max(pace_us, settings.timing.slot_us)

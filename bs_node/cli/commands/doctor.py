@@ -1,13 +1,13 @@
 """``hiepm doctor``."""
 
 import dataclasses
-import textwrap
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, print_json, scenario_from
+from bs_node.cli.report import print_finding
 
 
 def command(
@@ -37,9 +37,7 @@ def command(
     for finding in doctor.examine():
         findings.append(finding)
         if not as_json:
-            status = "FAIL" if finding.status == "fail" else finding.status
-            lines = textwrap.wrap(finding.detail, 78, break_on_hyphens=False)
-            print(f"{status:<5}{finding.check:<16}" + f"\n{'':21}".join(lines), flush=True)
+            print_finding(finding.status, f"{finding.check:<16}", finding.detail)
     exit_status = max(finding.exit_status for finding in findings)
     if doctor.survey is not None and plot is not None:
         surveying.save_plot(doctor.survey, plot)

@@ -10,7 +10,7 @@ from bs_node.cli.options import JsonOption, print_json, say
 from bs_node.cli.study_options import FreshOption, SchedulerOption, WorkersOption, need_matplotlib
 from bs_node.study.figures.names import FIGURES
 from hardware.errors import InputError
-from hardware.text_files import check_writable
+from hardware.text_files import check_writable, make_folder
 
 _TRIALS, _QUICK_TRIALS = 16_000, 400
 _FOLDER = Path("figures")
@@ -48,10 +48,7 @@ def command(
             raise InputError(f"there is no figure {name!r}; choose from {', '.join(FIGURES)}")
     wanted = [name for name in FIGURES if not names or name in names]
     need_matplotlib()
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {out}: {error.strerror}") from None
+    make_folder(out)
     check_writable(out / f"{wanted[0]}.csv")
 
     from bs_node.cli.sweep_display import open_runner

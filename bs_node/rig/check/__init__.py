@@ -1,0 +1,1 @@
+"""``hiepm check``: pass or fail for a rig."""

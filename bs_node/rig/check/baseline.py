@@ -1,0 +1,121 @@
+"""Comparing a rig with how it was on a good night."""
+
+import math
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from bs_node.rig.check.health import name_elements
+from bs_node.rig.check.outcome import (
+    FORMAT,
+    FORMAT_VERSION,
+    Elements,
+    Outcome,
+    Position,
+    Test,
+    Wavefront,
+    judged,
+)
+from bs_node.rig.check.probes import SIGMAS
+from bs_node.scenario.check import Check
+from hardware.arrays import Floats
+from hardware.errors import InputError
+from hardware.text_files import read_versioned_json
+
+Baseline = dict[float | None, Position]
+"""A good night's positions, by surveyed angle."""
+
+
+def read_baseline(path: Path, check: Check) -> Baseline:
+    """Read the result of a check that passed, and that has each of this one's positions."""
+    document = read_versioned_json(path, "baseline", FORMAT, FORMAT_VERSION, maker="hiepm check")
+    try:
+        outcome = msgspec.convert(document, Outcome, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(f"the baseline {path} cannot be used: {error}") from None
+    if not outcome.passed:
+        raise InputError(f"the baseline {path} is of a check that did not pass: use a good night's")
+    baseline = {position.angle_deg: position for position in outcome.positions}
+    for angle_deg in check.positions_deg or (None,):
+        if angle_deg not in baseline:
+            had = ", ".join(p.place for p in outcome.positions if p.angle_deg is not None)
+            raise InputError(
+                f"the baseline {path} was made {f'at {had}' if had else 'with no surveyed angle'}: "
+                "give check.angle_deg the same, or make a new baseline"
+            )
+    return baseline
+
+
+def check_same_array(baseline: Baseline, n_elements: int) -> None:
+    """Refuse a baseline that has another number of elements."""
+    for position in baseline.values():
+        elements, wavefront = position.elements, position.wavefront
+        rows = [elements.snr_db, elements.snr_error_db] if elements else []
+        for row in rows + ([wavefront.phase_deg] if wavefront else []):
+            if len(row) != n_elements:
+                raise InputError(
+                    f"the baseline is of {len(row)} elements, but this array has {n_elements}"
+                )
+
+
+def compare(check: Check, now: Position, then: Position) -> list[Test]:
+    """Judge the changes in bearing, level and each element. What noise explains is no change."""
+    tests = [_bearing(now, then, check.max_bearing_shift_deg)] if now.result else []
+    if now.elements and then.elements:
+        tests.append(_level(now.elements, then.elements, check.max_level_shift_db))
+        tests.append(_gains(now.elements, then.elements, check.max_element_shift_db))
+    else:
+        detail = "the elements were not measured on both nights"
+        tests.append(Test(name="baseline_level", status="skip", detail=detail))
+    if now.wavefront and then.wavefront:
+        tests.append(_phases(now.wavefront, then.wavefront, check.max_element_shift_deg))
+    for test in tests:
+        test.place = now.place
+    return tests
+
+
+def _bearing(now: Position, then: Position, limit: float) -> Test:
+    """Errors are compared where both nights have them, as a simulated source may not stay put."""
+    for field in ("angle_bias_deg", "angle_deg_median"):
+        now_deg, then_deg = now.result.get(field), then.result.get(field)
+        if isinstance(now_deg, int | float) and isinstance(then_deg, int | float):
+            shift = now_deg - then_deg
+            detail = f"the bearing has moved by {shift:+.2f}°; the limit is {limit:g}°"
+            if failed := not abs(shift) <= limit:
+                detail += ". The source or the array has moved, or the calibration is stale"
+            return judged("baseline_bearing", failed, detail, measured=shift, limit=limit)
+    return judged("baseline_bearing", True, "no round locked on one of the nights", limit=limit)
+
+
+def _level(now: Elements, then: Elements, limit: float) -> Test:
+    shift = now.level_db - then.level_db
+    detail = f"{now.level_db:.1f} dB, where it was {then.level_db:.1f}; it may move by {limit:g}"
+    noise_db = SIGMAS * math.hypot(now.level_error_db, then.level_error_db)
+    if failed := abs(shift) - noise_db > limit:
+        detail += ". Check the source's supply and aim, and the path"
+    return judged("baseline_level", failed, detail, measured=shift, limit=limit)
+
+
+def _gains(now: Elements, then: Elements, limit: float) -> Test:
+    shifts_db = np.subtract(now.snr_db, then.snr_db)
+    noise_db = SIGMAS * np.hypot(now.snr_error_db, then.snr_error_db)
+    return _each("baseline_gains", shifts_db - np.median(shifts_db), noise_db, limit, " dB", "")
+
+
+def _phases(now: Wavefront, then: Wavefront, limit: float) -> Test:
+    shifts_deg = (np.subtract(now.phase_deg, then.phase_deg) + 180) % 360 - 180
+    advice = ". The calibration is stale, or an echo has changed"
+    return _each("baseline_phases", shifts_deg, np.zeros_like(shifts_deg), limit, "°", advice)
+
+
+def _each(name: str, shifts: Floats, noise: Floats, limit: float, unit: str, advice: str) -> Test:
+    moved = np.flatnonzero(np.abs(shifts) - noise > limit).tolist()
+    largest = float(np.abs(shifts).max())
+    detail = f"no element has moved by over {largest:.1f}{unit}; the limit is {limit:g}{unit}"
+    if largest > limit:
+        detail = f"no element has moved by over the limit of {limit:g}{unit}, allowing for noise"
+    if moved:
+        named = name_elements(moved, [f"{shift:+.1f}{unit}" for shift in shifts[moved]])
+        detail = f"{named} moved by over the limit of {limit:g}{unit}{advice}"
+    return judged(name, bool(moved), detail, measured=largest, limit=limit)

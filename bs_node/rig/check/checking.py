@@ -1,0 +1,128 @@
+"""A whole check: measure, then judge whatever was measured."""
+
+import datetime
+import platform
+import time
+from collections.abc import Callable
+from importlib import metadata
+
+from bs_node.assembly.kit import check_fits_kit, require_uris, wants_kit
+from bs_node.rig.check import health, limits
+from bs_node.rig.check.baseline import Baseline, compare
+from bs_node.rig.check.outcome import Outcome, Test, judged
+from bs_node.rig.check.plots import plots_of
+from bs_node.rig.check.time_limit import TimeLimit
+from bs_node.rig.check.visiting import Tour
+from bs_node.scenario.loading import to_document
+from bs_node.scenario.types import Scenario
+from bs_node.station.loop import Station
+from bs_node.station.results import result_fields
+from bs_node.station.tally import pooled
+from bs_node.study.charts import Panel
+from hardware.errors import HiepmError, InputError
+from hardware.phaser.connecting import libraries
+
+_INTERRUPTED = 130
+_PACKAGES = ("hiepm", "numpy", "scipy", "numba", "pyzmq", "pyadi-iio", "pylibiio")
+
+
+def refuse_bad_check(scenario: Scenario, *, has_baseline: bool) -> None:
+    """Raise ``InputError`` for whatever can be seen to be wrong before the rig is touched."""
+    limits.refuse_unjudgeable(scenario, has_baseline=has_baseline)
+    if wants_kit(scenario) and scenario.array.front_end is None:
+        require_uris(scenario)
+        check_fits_kit(scenario)
+
+
+def run_check(
+    scenario: Scenario, baseline: Baseline, say: Callable[[str], None]
+) -> tuple[Outcome, list[Panel]]:
+    """Return the outcome and its plots. Bad input that stops it from starting is raised."""
+    tour, start_s = Tour(scenario, say), time.monotonic()
+    outcome = Outcome(
+        started=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        front_end=scenario.array.front_end or _built_in(scenario),
+        versions={name: metadata.version(name) for name in _PACKAGES},
+        scenario=to_document(scenario),
+    )
+    ending, exit_status = _measure(tour, baseline, scenario.check.time_limit_s)
+    outcome.seconds = time.monotonic() - start_s
+    outcome.versions |= {"python": platform.python_version(), "system": platform.platform()}
+    if tour.kit is not None:
+        outcome.versions["libiio"] = "{}.{}".format(*libraries()[1].version)
+    if tour.station is not None:
+        _collect(outcome, tour, tour.station, surveyed=bool(scenario.check.positions_deg))
+        outcome.tests = _judge(scenario, tour, tour.station, baseline)
+    if exit_status == InputError.exit_status:  # what could not be judged has not failed
+        outcome.tests = []
+    outcome.tests.append(ending)
+    outcome.exit_status = exit_status or int(any(test.status == "fail" for test in outcome.tests))
+    outcome.passed = not outcome.exit_status
+    return outcome, plots_of(tour, baseline)
+
+
+def _built_in(scenario: Scenario) -> str:
+    if not wants_kit(scenario):
+        return "simulated array"
+    kind = "Phaser" if scenario.radio.truth_uri is None else "emulated Phaser"
+    return f"{kind} at {scenario.radio.phaser_uri}"
+
+
+def _measure(tour: Tour, baseline: Baseline, limit_s: float) -> tuple[Test, int]:
+    """Run the tour, and return a test that says how it ended, and any exit status that follows."""
+    limit, start_s = TimeLimit(limit_s), time.monotonic()
+    try:
+        with limit:
+            tour.run(baseline)
+    except KeyboardInterrupt:
+        if not limit.expired:
+            return Test(name="finished", status="error", detail="interrupted"), _INTERRUPTED
+    except HiepmError as error:
+        if isinstance(error, InputError) and not tour.visits:
+            raise
+        return Test(name="finished", status="error", detail=str(error)), error.exit_status
+    seconds = time.monotonic() - start_s
+    detail = f"{seconds:.1f} s; the limit is {limit_s:g}"
+    if limit.expired:
+        n_rounds = tour.station.session.n_rounds if tour.station else 0
+        detail = f"stopped by check.time_limit_s = {limit_s:g}, after {n_rounds:,} rounds"
+    return judged("time_limit", limit.expired, detail, measured=seconds, limit=limit_s), 0
+
+
+def _collect(outcome: Outcome, tour: Tour, station: Station, *, surveyed: bool) -> None:
+    # A survey gives no SNR, so it cannot give a rate in bits.
+    unknown = {"spectral_efficiency": None, "spectral_efficiency_ci95": None} if surveyed else {}
+    outcome.result = station.result() | unknown
+    outcome.calibration = station.session.front_end.calibration_document()
+    for visit in tour.visits:
+        outcome.positions.append(visit.position)
+        if visit.tally.sums["n_rounds"][0]:
+            fields = result_fields(
+                [visit.tally], seconds=0, measurement=station.aligner.measurement
+            )
+            visit.position.result = {k: v for k, v in fields.items() if k != "seconds"} | unknown
+
+
+def _judge(scenario: Scenario, tour: Tour, station: Station, baseline: Baseline) -> list[Test]:
+    check, kit = scenario.check, tour.kit
+    positions = [visit.position for visit in tour.visits]
+    tests = [health.judge_elements(check, positions)] if positions else []
+    if kit is not None and kit.calibration is not None:
+        tests.append(health.judge_calibration_record(kit.mismatches))
+    for visit in tour.visits:
+        position = visit.position
+        if kit is not None:
+            calibrated = kit.calibration is not None
+            tests.append(health.judge_calibration(check, position, calibrated=calibrated))
+        if position.result:
+            tests += limits.judge_accuracy(check, visit.tally, position.place)
+        if baseline:
+            tests += compare(check, position, baseline[position.angle_deg])
+    tests += health.judge_patterns(check, positions)
+    whole = pooled(visit.tally for visit in tour.visits)
+    if whole.sums["n_rounds"][0]:
+        if len(check.positions_deg) > 1:
+            tests += limits.judge_accuracy(check, whole)
+        n_dropped = station.result()["dropped_rounds"]
+        tests += limits.judge_speed(check, whole, station.session.pacer, n_dropped)
+    return tests

@@ -1,0 +1,35 @@
+"""A check's outcome as JUnit XML."""
+
+from xml.etree import ElementTree
+
+from bs_node.rig.check.markup import add
+from bs_node.rig.check.outcome import Outcome
+
+_TAGS = {"fail": "failure", "error": "error", "skip": "skipped"}
+
+
+def to_junit(outcome: Outcome) -> bytes:
+    """Return one suite, whose cases are grouped into a class for each position."""
+    statuses = [test.status for test in outcome.tests]
+    totals = {
+        "name": "hiepm check",
+        "tests": len(statuses),
+        "failures": statuses.count("fail"),
+        "errors": statuses.count("error"),
+        "time": f"{outcome.seconds:.3f}",
+    }
+    root = add(None, "testsuites", **totals)
+    started = outcome.started.removesuffix("+00:00")  # JUnit's schema allows no time zone
+    suite = add(root, "testsuite", **totals, skipped=statuses.count("skip"), timestamp=started)
+    properties = add(suite, "properties")
+    for name, value in {"front_end": outcome.front_end, **outcome.versions}.items():
+        add(properties, "property", name=name, value=value)
+    for test in outcome.tests:
+        group = test.place.replace(".", ",")  # a CI server splits a class's name at its points
+        case = add(suite, "testcase", classname=f"hiepm.{group}", name=test.name, time=0)
+        if test.status == "pass":
+            add(case, "system-out", test.detail)
+        else:
+            add(case, _TAGS[test.status], test.detail, message=test.detail)
+    ElementTree.indent(root)
+    return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))

@@ -1,0 +1,154 @@
+"""The stated limits: refusing those that could not be judged, and judging the rest.
+
+A rate, an angle error or a mean fails only once chance cannot explain how far it is over.
+"""
+
+import numpy as np
+
+from bs_node.assembly.kit import wants_kit
+from bs_node.rig.check import bounds
+from bs_node.rig.check.outcome import WHOLE_RIG, Test, judged
+from bs_node.scenario.check import Check
+from bs_node.scenario.types import Scenario
+from bs_node.search.estimate import NOBODY, OUTSIDE, TOO_STRONG, UNSURE
+from bs_node.station.pacing import Pacer
+from bs_node.station.results import quantile
+from bs_node.station.tally import Tally, histogram_values
+from hardware.errors import InputError
+
+RISK = 0.01
+"""The chance that a rig which just meets all its limits fails any of them."""
+
+_NEED_TRUTH = ("max_miss_rate", "max_angle_error_deg", "max_angle_error_deg_p95")
+_ERROR_QUANTILES = {"max_angle_error_deg": 0.5, "max_angle_error_deg_p95": 0.95}
+_NO_LOCK = {
+    NOBODY: "heard nobody",
+    OUTSIDE: "put the source outside the sector",
+    TOO_STRONG: "found the signal too strong",
+    UNSURE: "ended unsure",
+}
+
+
+def refuse_unjudgeable(scenario: Scenario, *, has_baseline: bool) -> None:
+    """Raise ``InputError`` for a check that could not fail, or that asks what it cannot know."""
+    check, (low_deg, high_deg) = scenario.check, scenario.search.sector_deg
+    if not check.limits and not has_baseline:
+        raise InputError(
+            "the scenario states no limits, so nothing could fail. Add some under [check], or "
+            "pass one: --set check.max_miss_rate=0.05"
+        )
+    if len(scenario.ues) > 1:
+        raise InputError(f"a check judges one source, but the scenario has {len(scenario.ues)} UEs")
+    for angle_deg in check.positions_deg:
+        if not low_deg <= angle_deg <= high_deg:
+            raise InputError(
+                f"check.angle_deg has {angle_deg:g}°, which is outside search.sector_deg, "
+                f"[{low_deg:g}, {high_deg:g}]"
+            )
+    on_kit = wants_kit(scenario) and scenario.array.front_end is None
+    if on_kit and scenario.radio.truth_uri is None and not check.positions_deg:
+        refuse_without_truth(check, "a radio cannot know where the source is")
+    if "max_late_rate" in check.limits and not scenario.timing.clock_slot_us:
+        raise InputError(
+            "check.max_late_rate cannot be judged: the slots are unpaced, so none can be late. "
+            "Set timing.slot_us, or limit check.max_slot_us_p99"
+        )
+    limit = check.max_miss_rate
+    if limit is not None and bounds.failing_count(limit, check.rounds, risk(check)) > check.rounds:
+        raise InputError(
+            f"check.max_miss_rate = {limit:g} could not fail in {check.rounds} round(s), even if "
+            f"all missed: raise check.rounds to {int(np.log(risk(check)) / np.log(limit)) + 1}"
+        )
+
+
+def refuse_without_truth(check: Check, why: str) -> None:
+    """Raise ``InputError`` if a limit needs the source's true angle."""
+    for key in _NEED_TRUTH:
+        if key in check.limits:
+            raise InputError(
+                f"check.{key} cannot be judged: {why}. Give its surveyed angle as check.angle_deg"
+            )
+
+
+def risk(check: Check) -> float:
+    """Return each judgement's share of ``RISK``."""
+    n_places = len(check.positions_deg) + (len(check.positions_deg) != 1)
+    per_place = sum(key in check.limits for key in _NEED_TRUTH)
+    once = sum(key in check.limits for key in ("max_mean_slots", "max_late_rate"))
+    return RISK / max(per_place * n_places + once, 1)
+
+
+def judge_accuracy(check: Check, tally: Tally, place: str = WHOLE_RIG) -> list[Test]:
+    """Judge some rounds against the truth."""
+    tests = []
+    if check.max_miss_rate is not None:
+        tests.append(_miss_rate(tally, check.max_miss_rate, risk(check)))
+    for key, share in _ERROR_QUANTILES.items():
+        if key in check.limits:
+            tests.append(_angle_error(key, tally, share, check.limits[key], risk(check)))
+    for test in tests:
+        test.place = place
+    return tests
+
+
+def judge_speed(check: Check, tally: Tally, pacer: Pacer, n_dropped: int) -> list[Test]:
+    """Judge how long the rounds and their slots took."""
+    tests, sums, times_us = [], tally.sums[0], pacer.fields()
+    for key, limit in check.limits.items():
+        name = key.removeprefix("max_")
+        if key == "max_mean_slots":
+            mean = float(sums["slots"] / sums["n_rounds"])
+            least = bounds.least_mean(
+                sums["slots"], sums["slots_squared"], sums["n_rounds"], risk(check)
+            )
+            detail = f"{mean:.1f} slots a round{_at_least(least, mean, '')}; the limit is {limit:g}"
+            tests.append(judged(name, least > limit, detail, measured=mean, limit=limit))
+        elif key.startswith("max_slot_us"):
+            detail = f"{times_us[name]:,.1f} µs; the limit is {limit:,g}"
+            failed = times_us[name] > limit
+            tests.append(judged(name, failed, detail, measured=times_us[name], limit=limit))
+        elif key == "max_late_rate":
+            what = "slots started late"
+            tests.append(_rate(name, pacer.n_late, pacer.work.n, what, limit, risk(check)))
+        elif key == "max_dropped_rounds":
+            detail = f"{n_dropped} lost with the front end; the limit is {limit:g}"
+            tests.append(judged(name, n_dropped > limit, detail, measured=n_dropped, limit=limit))
+    return tests
+
+
+def _rate(name: str, count: int, n: int, what: str, limit: float, risk: float) -> Test:
+    low, high = bounds.rate_interval(count, n, risk)
+    detail = (
+        f"{count:,} of {n:,} {what}, so the rate is {low:.2%} to {high:.2%}; the limit is "
+        f"{100 * limit:g}%"
+    )
+    return judged(name, low > limit, detail, measured=count / n, limit=limit)
+
+
+def _miss_rate(tally: Tally, limit: float, risk: float) -> Test:
+    sums = tally.sums[0]
+    if not sums["n_scored"]:
+        return judged("miss_rate", True, "no round could be scored", limit=limit)
+    n_missed, n_scored = int(sums["n_missed"]), int(sums["n_scored"])
+    test = _rate("miss_rate", n_missed, n_scored, "rounds missed", limit, risk)
+    counts = {text: int(sums["verdicts"][verdict]) for verdict, text in _NO_LOCK.items()}
+    if any(counts.values()):
+        test.detail += ". " + ", ".join(f"{n:,} {text}" for text, n in counts.items() if n)
+    return test
+
+
+def _angle_error(key: str, tally: Tally, share: float, limit: float, risk: float) -> Test:
+    name, errors_deg = key.removeprefix("max_"), np.abs(histogram_values()[2])
+    measured = quantile(tally.errors, errors_deg, share)
+    if measured is None:
+        return judged(name, True, "no round locked, so there is no angle", limit=limit)
+    least = bounds.least_quantile(tally.errors, errors_deg, share, risk)
+    detail = (
+        f"{share:.0%} of {tally.errors.sum():,} locks were within {measured:.2f}°"
+        f"{_at_least(least, measured, '°')}; the limit is {limit:g}°"
+    )
+    return judged(name, least > limit, detail, measured=measured, limit=limit)
+
+
+def _at_least(least: float, measured: float, unit: str) -> str:
+    return f" (allowing for chance, {max(least, 0):.2f}{unit})" if least < measured - 0.01 else ""

@@ -1,0 +1,105 @@
+"""What a check found. As JSON it is the stored result, which a later check takes as a baseline."""
+
+from typing import Any, Literal
+
+import msgspec
+
+FORMAT, FORMAT_VERSION = "hiepm-check", 1
+WHOLE_RIG = "rig"
+
+
+class Test(msgspec.Struct, kw_only=True):
+    """One judgement. ``error`` means that the check could not go on."""
+
+    name: str
+    place: str = WHOLE_RIG
+    status: Literal["pass", "fail", "skip", "error"]
+    detail: str
+    measured: float | None = None
+    limit: float | None = None
+
+
+def judged(name: str, failed: bool, detail: str, **fields: Any) -> Test:
+    """Return a test that passed or failed."""
+    return Test(name=name, status="fail" if failed else "pass", detail=detail, **fields)
+
+
+class Elements(msgspec.Struct, kw_only=True):
+    """The pilot through each element alone, against what the nominal response predicts."""
+
+    level_db: float
+    """The SNR, averaged over the elements."""
+    level_error_db: float
+    """This and ``snr_error_db`` are standard errors."""
+    snr_db: list[float]
+    snr_error_db: list[float]
+    loss_db: list[float | None]
+    """How far each is under the upper quartile. It is 200 for one that hears only noise, and None
+    where a sound one would be too weak to tell from that."""
+
+
+class Wavefront(msgspec.Struct, kw_only=True):
+    """What is left on a kit's elements, once its calibration and a plane wave are taken out."""
+
+    bearing_deg: float
+    """Of that plane wave."""
+    true_angle_deg: float | None = None
+    gain_db: list[float]
+    phase_deg: list[float]
+    loss_db: float
+    """What the phases cost a beam, less what an echo would explain."""
+
+
+class Pattern(msgspec.Struct, kw_only=True):
+    """Each of the tree's beams towards one position. Errors are against each beam's peak."""
+
+    measured_db: list[float]
+    predicted_db: list[float]
+    error_db: list[float]
+    """The difference in amplitude that noise cannot explain."""
+
+
+class Position(msgspec.Struct, kw_only=True):
+    """The measurements with the source at one place. What could not be made is None."""
+
+    angle_deg: float | None
+    """As surveyed."""
+    result: dict[str, Any] = {}
+    """The fields of ``run --json``, but for those on timing."""
+    elements: Elements | None = None
+    wavefront: Wavefront | None = None
+    pattern: Pattern | None = None
+
+    @property
+    def place(self) -> str:
+        """Its name in tests and plots."""
+        if self.angle_deg is None:
+            return WHOLE_RIG
+        return f"{self.angle_deg:+g}°" if self.angle_deg else "0°"
+
+
+class Outcome(msgspec.Struct, kw_only=True):
+    """The whole of a check."""
+
+    format: str = FORMAT
+    version: int = FORMAT_VERSION
+    passed: bool = False
+    exit_status: int = 1
+    started: str
+    """In UTC."""
+    seconds: float = 0.0
+    front_end: str
+    tests: list[Test] = []
+    result: dict[str, Any] = {}
+    """The fields of ``run --json``, over all the positions."""
+    positions: list[Position] = []
+    versions: dict[str, str]
+    calibration: dict[str, Any] | None = None
+    scenario: dict[str, Any]
+
+    @property
+    def verdict(self) -> str:
+        """``PASS``, ``FAIL`` or, if the check could not go on, ``ERROR``."""
+        if any(test.status == "error" for test in self.tests):
+            return "ERROR"
+        return "PASS" if self.passed else "FAIL"

@@ -1,0 +1,98 @@
+"""A check's plots, as plain numbers."""
+
+import numpy as np
+
+from bs_node.rig.check.baseline import Baseline
+from bs_node.rig.check.outcome import Position
+from bs_node.rig.check.probes import predicted_gains
+from bs_node.rig.check.visiting import Tour
+from bs_node.station.aligner import Aligner
+from bs_node.station.results import quantile
+from bs_node.station.tally import histogram_values
+from bs_node.study.charts import Curve, Panel
+from hardware.arrays import Floats, Ints
+
+_SHARES = np.linspace(0.005, 0.995, 100)
+_MOST_CURVES = 7
+_MOST_LEVELS = 4  # deeper ones have too many beams to tell apart
+_PATTERN_DEPTH_DB = 35
+
+
+def plots_of(tour: Tour, baseline: Baseline) -> list[Panel]:
+    """Return each plot for which something was measured."""
+    if tour.station is None:
+        return []
+    # Of many positions, a few spread along the tour stand for the rest.
+    visits = tour.visits[:: -(-len(tour.visits) // _MOST_CURVES) or 1]
+    angles_deg, _, errors_deg = histogram_values()
+    scored = any(visit.tally.errors.any() for visit in visits)
+    bearings = [
+        _spread(visit.position.place, visit.tally.errors, errors_deg)
+        if scored
+        else _spread(visit.position.place, visit.tally.angles, angles_deg)
+        for visit in visits
+    ]
+    slots = _spread("", *tour.station.session.pacer.work.histogram_us())
+    snrs, phases = [], []
+    for number, now in enumerate(visit.position for visit in visits):
+        for night, line in ((now, "-"), (baseline.get(now.angle_deg), "--")):
+            label = now.place if night is now else f"{now.place}, baseline"
+            if night is not None and night.elements is not None:
+                snrs.append(_by_element(label, night.elements.snr_db, number, line))
+            if night is not None and night.wavefront is not None:
+                phases.append(_by_element(label, night.wavefront.phase_deg, number, line))
+    title, x_label = ("Angle error", "Error (°)") if scored else ("Bearing", "Angle (°)")
+    panels = [
+        Panel(title, x_label, "Locks at or under it (%)", bearings),
+        Panel("Slot time", "A slot's work (µs)", "Slots at or under it (%)", [slots]),
+        Panel("Each element alone", "Element", "SNR (dB)", snrs),
+        Panel("Phase that the calibration leaves", "Element", "Phase (°)", phases),
+        *_patterns(tour.station.aligner, [visit.position for visit in tour.visits]),
+    ]
+    return [panel for panel in panels if any(len(curve.x) for curve in panel.curves)]
+
+
+def _spread(label: str, counts: Ints, values: Floats) -> Curve:
+    shares = _SHARES if counts.any() else _SHARES[:0]
+    return Curve(label, [quantile(counts, values, s) for s in shares], (100 * shares).tolist())
+
+
+def _by_element(label: str, values: list[float], number: int, line: str) -> Curve:
+    return Curve(label, range(1, len(values) + 1), values, colour=f"C{number}", line=line)
+
+
+def _patterns(aligner: Aligner, positions: list[Position]) -> list[Panel]:
+    """Return all the beams' gains against those predicted, then the first levels' patterns."""
+    measured = [(p.angle_deg, p.pattern.measured_db) for p in positions if p.pattern]
+    if not measured:
+        return []
+    n_beams = min(len(measured[0][1]), 2 ** (_MOST_LEVELS + 1) - 2)
+    angles_deg, gains = predicted_gains(aligner, n_beams)
+    gains_db, panels = 10 * np.log10(gains + 1e-12), [_against_predicted(positions)]
+    for level in range(1, (n_beams + 2).bit_length() - 1):
+        curves, beams = [], range(2**level - 2, 2 ** (level + 1) - 2)
+        for beam in beams:
+            colour, dots = f"C{beam - beams[0]}", [row[beam] for _, row in measured]
+            curves.append(Curve("", angles_deg.tolist(), gains_db[beam].tolist(), colour=colour))
+            curves.append(Curve("", [x for x, _ in measured], dots, colour=colour, line="none"))
+        top_db = float(gains_db[beams].max()) + 3
+        title = f"Beams {beams[0]} to {beams[-1]}: predicted lines, measured dots"
+        y_range = (top_db - _PATTERN_DEPTH_DB, top_db)
+        panels.append(Panel(title, "Angle (°)", "Gain (dB)", curves, y_range=y_range))
+    return panels
+
+
+def _against_predicted(positions: list[Position]) -> Panel:
+    pairs = np.hstack(
+        [(p.pattern.predicted_db, p.pattern.measured_db) for p in positions if p.pattern]
+    )
+    ends = (float(pairs.max()) + 1 - _PATTERN_DEPTH_DB, float(pairs.max()) + 1)
+    # Rounding makes dots coincide, which keeps a long tour's page small.
+    x, y = np.unique((2 * pairs[:, (pairs > ends[0]).all(axis=0)]).round() / 2, axis=1).tolist()
+    curves = [
+        Curve("", ends, ends, colour="C6", line="--"),
+        Curve("", x, y, colour="C0", line="none"),
+    ]
+    return Panel(
+        "Every beam, at every position", "Predicted gain (dB)", "Measured gain (dB)", curves
+    )

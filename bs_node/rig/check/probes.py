@@ -1,0 +1,154 @@
+"""Measurements beside the rounds: is there a tone, is each element alive, is each beam as designed.
+
+Powers are in units of the noise, so a pilot's SNR is the mean power less 1.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from bs_node.rig.check.outcome import Elements, Pattern
+from bs_node.station.aligner import Aligner
+from hardware.arrays import Floats
+from hardware.errors import PeerError
+from hardware.interfaces import DROPPED, FrontEnd, LoadedBeams
+from hardware.response import LineArray
+
+SIGMAS = 4.0
+"""How many standard errors are put down to noise."""
+SILENT_LOSS_DB = 200.0
+
+_FEW_PASSES, _MANY_PASSES = 16, 128
+_STRONG = 100.0  # from this SNR, the few passes are enough
+_FALSE_TONE = 1e-6
+_FLOOR_MARGIN = 1.2  # a radio's noise floor is itself an estimate
+_MOST_DROPS = 10
+_LOWEST_DB = -60.0
+
+
+def listen_to_each(front_end: FrontEnd, handle: object, n_beams: int) -> Floats:
+    """Return the SNR through each of the first ``n_beams`` of a handle, from one look."""
+    snrs = np.zeros(n_beams)
+    for beam in range(n_beams):
+        for _ in range(_MOST_DROPS):
+            heard, flags = front_end.measure(handle, beam)
+            if not flags & DROPPED:
+                break
+        else:
+            raise PeerError(f"the front end dropped {_MOST_DROPS} measurements in a row")
+        snrs[beam] = abs(heard[0]) ** 2 - 1
+    return snrs
+
+
+def hears_a_tone(front_end: FrontEnd) -> bool:
+    """Whether any of a full set of orthogonal beams hears more than noise could give."""
+    n = front_end.response.n_elements
+    beams, total = front_end.load(np.fft.fft(np.eye(n))), np.zeros(n)
+    for n_passes in range(1, _MANY_PASSES + 1):
+        total += listen_to_each(front_end, beams.handle, n) + 1
+        if total.max() > _FLOOR_MARGIN * special.gammainccinv(n_passes, _FALSE_TONE / n):
+            return True
+    return False
+
+
+def single_element_passes(aligner: Aligner) -> Callable[[], tuple[Floats, Floats]] | None:
+    """Return a way to measure each element once, or None if the front end cannot isolate one.
+
+    It gives their SNRs, and the power gains that the nominal response predicts. Each call is a
+    new round of a simulated channel, so that one draw of its echoes cannot pass for a fault.
+    """
+    front_end, witness = aligner.front_end, aligner.witness
+    response = front_end.response
+    beams = front_end.load(np.eye(response.n_elements, dtype=complex))
+    shares = np.abs(beams.weights) ** 2
+    if (np.diag(shares) < 0.99 * shares.sum(axis=1)).any():
+        return None
+    numbers = iter(range(_MANY_PASSES))
+
+    def one_pass() -> tuple[Floats, Floats]:
+        angle_deg = math.nan
+        if witness is not None:
+            witness.begin_round(0, next(numbers))
+            angle_deg = witness.angle_deg(0)
+        if math.isnan(angle_deg) and isinstance(response, LineArray):
+            angle_deg = 0.0  # its elements hear every direction alike
+        gains = (
+            np.zeros(len(shares)) if math.isnan(angle_deg) else _gains(beams, aligner, angle_deg)
+        )
+        return listen_to_each(front_end, beams.handle, len(shares)), gains
+
+    return one_pass
+
+
+def measure_elements(one_pass: Callable[[], tuple[Floats, Floats]]) -> Elements | None:
+    """Average some passes. Returns None if nothing predicts what the elements should hear."""
+    passes = [one_pass() for _ in range(_FEW_PASSES)]
+    if np.median([snrs for snrs, _ in passes]) < _STRONG:
+        passes += [one_pass() for _ in range(_MANY_PASSES - _FEW_PASSES)]
+    heard, gains = np.array(passes).transpose(1, 0, 2)
+    gains = gains.mean(axis=0)
+    if not gains.all():
+        return None
+    snrs, errors = _mean_and_error(heard / gains)
+    level, level_error = _mean_and_error(heard.sum(axis=1) / gains.sum())
+    sound = np.quantile(snrs, 0.75)
+    silence = 3 / math.sqrt(len(passes)) / gains  # noise alone stays under this
+    losses_db = np.where(snrs > silence, _db(sound) - _db(snrs), SILENT_LOSS_DB)
+    return Elements(
+        level_db=round(float(_db(level)), 2),
+        level_error_db=round(float(_db(math.e) * level_error / level), 3),
+        snr_db=_db(snrs).round(2).tolist(),
+        snr_error_db=(_db(math.e) * errors / snrs).round(3).tolist(),
+        loss_db=[
+            round(float(loss_db), 2) if sound > 6 * least else None
+            for loss_db, least in zip(losses_db, silence, strict=True)
+        ],
+    )
+
+
+def measure_pattern(aligner: Aligner, n_beams: int, angle_deg: float) -> Pattern:
+    """Listen through the tree's beams. One scale is fitted, as the pilot's level is not known."""
+
+    def passes(n_passes: int) -> list[Floats]:
+        handle = aligner.loaded.handle
+        return [listen_to_each(aligner.front_end, handle, n_beams) for _ in range(n_passes)]
+
+    heard = passes(_FEW_PASSES)
+    if np.median(heard) < _STRONG:
+        heard += passes(_MANY_PASSES - _FEW_PASSES)
+    snrs, errors = _mean_and_error(np.array(heard))
+    predicted = np.sqrt(_gains(aligner.loaded, aligner, angle_deg)[:n_beams])
+    scale = np.sqrt(snrs) @ predicted / (predicted @ predicted)
+    low, high = (np.sqrt(np.maximum(snrs + k * errors, 0)) / scale for k in (-SIGMAS, SIGMAS))
+    peaks = np.sqrt(predicted_gains(aligner, n_beams)[1].max(axis=1))
+    beyond = np.maximum(low - predicted, predicted - high).clip(0) / peaks
+    measured_db, predicted_db, error_db = (
+        np.maximum(_db(power), _LOWEST_DB).round(2).tolist()
+        for power in (snrs / scale**2, predicted**2, beyond**2)
+    )
+    return Pattern(measured_db=measured_db, predicted_db=predicted_db, error_db=error_db)
+
+
+def predicted_gains(aligner: Aligner, n_beams: int) -> tuple[Floats, Floats]:
+    """Return angles in degrees, and the first beams' power gains there, ``(n_beams, n_angles)``."""
+    response = aligner.front_end.response
+    angles_rad = np.linspace(*response.range_rad, np.clip(8 * response.n_elements, 180, 4096) + 1)
+    gains = np.abs(aligner.loaded.weights[:n_beams].conj() @ response.at(angles_rad).T) ** 2
+    return np.rad2deg(angles_rad), gains
+
+
+def _gains(beams: LoadedBeams, aligner: Aligner, angle_deg: float) -> Floats:
+    vector = aligner.front_end.response.at(math.radians(angle_deg))
+    return np.asarray(np.abs(beams.weights.conj() @ vector) ** 2)
+
+
+def _mean_and_error(passes: Floats) -> tuple[Floats, Floats]:
+    """Return the mean over the passes, held at its standard error or above, and that error."""
+    errors = passes.std(axis=0, ddof=1) / math.sqrt(len(passes)) + 1e-12
+    return np.maximum(passes.mean(axis=0), errors), errors
+
+
+def _db(power: Floats | float) -> Floats:
+    return np.asarray(10 * np.log10(np.maximum(power, 1e-30)))

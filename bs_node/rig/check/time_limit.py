@@ -1,0 +1,31 @@
+"""A limit on clock time that holds wherever the main thread is, even in a user's own code."""
+
+import _thread
+import signal
+import threading
+from typing import Self
+
+_AGAIN_S = 15.0  # longer than closing a frozen kit takes
+
+
+class TimeLimit:
+    """Acts as Ctrl-C once the time is up, so the same clean-up runs. ``expired`` tells which."""
+
+    def __init__(self, seconds: float) -> None:
+        self.expired = False
+        self._seconds, self._over = seconds, threading.Event()
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._watch, daemon=True).start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._over.set()
+
+    def _watch(self) -> None:
+        while not self._over.wait(_AGAIN_S if self.expired else self._seconds):
+            self.expired = True
+            if hasattr(signal, "pthread_kill"):  # a real signal also ends a sleep or a read
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+            else:
+                _thread.interrupt_main()
