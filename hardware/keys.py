@@ -5,6 +5,7 @@ station.key       the public key of whoever listens
 allowed/NAME.key  on the station only: the public key of each machine that may connect
 """
 
+import contextlib
 import re
 import shutil
 from collections.abc import Sequence
@@ -72,13 +73,17 @@ def make_keys(root: Path, names: Sequence[str]) -> list[Path]:
         if station.exists():
             read_keys(station)
         else:
-            _write_key(station / _STATION_PUBLIC, _make_pair(station))
             made.insert(0, station)
+            _write_key(station / _STATION_PUBLIC, _make_pair(station))
         (station / _ALLOWED).mkdir(exist_ok=True)
         for name in dict.fromkeys(names):
             _write_key(station / _ALLOWED / f"{name}.key", _make_pair(root / name))
             shutil.copyfile(station / _STATION_PUBLIC, root / name / _STATION_PUBLIC)
     except OSError as error:
+        for folder in made:  # half a key would block the next try
+            shutil.rmtree(folder, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                (station / _ALLOWED / f"{folder.name}.key").unlink()
         raise InputError(f"cannot write keys in {root}: {error.strerror}") from None
     return made
 

@@ -113,9 +113,13 @@ class Client:
         """Return an id for the next request."""
         return next(self._ids)
 
+    def is_connected(self, timeout_s: float = 0.0) -> bool:
+        """Whether the server is there, with room for a message, within ``timeout_s``."""
+        return bool(self.socket.poll(round(timeout_s * 1e3), zmq.POLLOUT))
+
     def send(self, message: Message, timeout_s: float = 0.0) -> bool:
         """Send if the server is there within ``timeout_s``, and say whether it was."""
-        if not self.socket.poll(round(timeout_s * 1e3), zmq.POLLOUT):
+        if not self.is_connected(timeout_s):
             return False
         try:
             self.socket.send(msgspec.msgpack.encode(message), zmq.NOBLOCK)

@@ -16,6 +16,7 @@ class UeNode:
     """Asks for access with its pilot on, and falls silent on the ACK.
 
     The base station may start later, or restart at any time: the request is simply repeated.
+    While there is none, the pilot is off.
     """
 
     def __init__(
@@ -55,10 +56,12 @@ class UeNode:
     def _wait_for_ack(self, timeout_s: float | None) -> Ack:
         start_s, told = time.monotonic(), ""
         while True:
-            # The request says that the pilot is on, so it goes only once that is true.
-            if self._key(True):
-                sent = self._station.send(AccessRequest(id=self._request_id, ue=self._ue))
-                self._trouble = "" if sent else f"no base station at {self._station.address}"
+            self._trouble = ""
+            if not self._station.is_connected():
+                self._key(False)
+                self._trouble = f"no base station at {self._station.address}"
+            elif self._key(True):  # the request says that the pilot is on, so it comes second
+                self._station.send(AccessRequest(id=self._request_id, ue=self._ue))
             reply = self._station.receive(REPEAT_S)
             if isinstance(reply, Refusal):
                 raise InputError(f"the base station refused this UE: {reply.reason}")

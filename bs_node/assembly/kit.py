@@ -1,13 +1,17 @@
 """A scenario's kit: its front end, its receiver for the rig's tools, and its UEs' radios."""
 
+import logging
+
 from bs_node.scenario.types import Scenario
-from hardware.errors import InputError
+from hardware.errors import HiepmError, InputError
 from hardware.phaser import plan
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import N_ELEMENTS
 from hardware.phaser.front_end import NOT_COHERENT, PhaserFrontEnd
 from hardware.phaser.receiver import Pilots
 from hardware.phaser.transmitter import PlutoTransmitter
+
+_log = logging.getLogger(__name__)
 
 
 def wants_kit(scenario: Scenario) -> bool:
@@ -70,7 +74,7 @@ def open_kit(scenario: Scenario) -> PhaserFrontEnd:
     )
 
 
-def open_radio_transmitter(scenario: Scenario, ue: int) -> PlutoTransmitter:
+def open_radio_transmitter(scenario: Scenario, ue: int, *, owner: bool = True) -> PlutoTransmitter:
     """Open the radio in the ``transmitter`` table of UE number ``ue``."""
     settings, pilots = scenario.ues[ue].transmitter, pilots_of(scenario)
     if settings is None or pilots.carrier_hz is None:
@@ -81,5 +85,22 @@ def open_radio_transmitter(scenario: Scenario, ue: int) -> PlutoTransmitter:
     if settings.kind == "phaser":
         require_uris(scenario)
     return PlutoTransmitter(
-        settings, scenario.radio, carrier_hz=pilots.carrier_hz, ue=ue, n_ues=pilots.n_pilots
+        settings,
+        scenario.radio,
+        carrier_hz=pilots.carrier_hz,
+        ue=ue,
+        n_ues=pilots.n_pilots,
+        owner=owner,
     )
+
+
+def turn_down(scenario: Scenario, ue: int) -> None:
+    """Silence the radio of a UE whose process has gone, if it has one and it can be reached."""
+    if not scenario.uses_radio or scenario.ues[ue].transmitter is None:
+        return
+    try:
+        open_radio_transmitter(scenario, ue, owner=False).close()
+    except HiepmError as error:
+        _log.warning("warning: UE %d has gone, and its transmitter may be on: %s.", ue, error)
+    else:
+        _log.warning("warning: UE %d has gone, so its transmitter was turned down.", ue)

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from bs_node.assembly.backend import open_backend
+from bs_node.assembly.kit import turn_down
 from bs_node.assembly.lineup import WorkerRebuild, build_lineup
 from bs_node.assembly.network import open_sockets
 from bs_node.assembly.worker import Worker
@@ -34,7 +35,8 @@ def open_station(
     network = scenario.network
     with open_sockets(scenario) as sockets:
         service = Service(sockets, network.telemetry, network.control, scenario.search.bins)
-        desk = AccessDesk(sockets, network.access, len(scenario.ues))
+        on_silence = functools.partial(turn_down, scenario)
+        desk = AccessDesk(sockets, network.access, len(scenario.ues), on_silence)
         backend = open_backend(scenario, sockets)
         with (
             backend.front_end,

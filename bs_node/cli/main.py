@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns a user's mistake into one line."""
 
+import contextlib
+import errno
 import importlib
 import os
 import pkgutil
@@ -12,9 +14,11 @@ import typer
 
 from bs_node.cli import commands
 from bs_node.cli.lifeline import watch_lifeline
-from hardware.errors import HiepmError
+from bs_node.cli.options import say
+from hardware.errors import HiepmError, InputError
 
 _FIRST = ("demo", "run", "ue", "dashboard", "sweep")
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _root(
@@ -61,9 +65,35 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a Windows pipe may not take µ or °
     try:
         watch_lifeline()
-        build_app()(prog_name="hiepm")
+        _run_command()
     except HiepmError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         sys.exit(error.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        _drop_unwritable_output()
+
+
+def _run_command() -> None:
+    """Raise ``InputError`` for a full disk, wherever it is met."""
+    try:
+        try:
+            build_app()(prog_name="hiepm")
+        finally:
+            with contextlib.suppress(BrokenPipeError):
+                print(end="", flush=True)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        what = error.filename or "the output, a cache or a temporary file"
+        raise InputError(f"cannot write {what}: {error.strerror}") from None
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try it again as it exits, and replace the exit status with its own."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,5 +1,6 @@
 """The arguments that several commands share, and their ways of printing."""
 
+import contextlib
 import json
 import math
 import sys
@@ -32,9 +33,10 @@ def scenario_from(
     return load_scenario(source or default, parse_overrides(assignments or ()))
 
 
-def say(text: str) -> None:
+def say(text: str, end: str = "\n") -> None:
     """Tell the user something on standard error, which ``--json`` leaves free."""
-    print(text, file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):  # a log on a full disk must not end a run
+        print(text, end=end, file=sys.stderr, flush=True)
 
 
 def print_json(document: Any) -> None:

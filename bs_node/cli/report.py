@@ -5,6 +5,8 @@ import textwrap
 import time
 from typing import TYPE_CHECKING, Any
 
+from bs_node.cli.options import say
+
 if TYPE_CHECKING:
     from bs_node.recording.reader import Recording
     from bs_node.recording.verify import Verification
@@ -147,10 +149,10 @@ class LiveLine:
         if line == self._shown:
             return
         if self._on_terminal:
-            print(f"\r{line[:79]:<79}", end="", file=sys.stderr, flush=True)
+            say(f"\r{line[:79]:<79}", end="")
         elif time.monotonic() >= self._next_log_s:
             self._next_log_s = time.monotonic() + _LOG_EVERY_S
-            print(line, file=sys.stderr, flush=True)
+            say(line)
         else:
             return
         self._shown = line
@@ -158,13 +160,13 @@ class LiveLine:
     def close(self) -> None:
         """Clear the line."""
         if self._on_terminal and self._shown:
-            print(f"\r{'':<79}\r", end="", file=sys.stderr, flush=True)
+            say(f"\r{'':<79}\r", end="")
 
     def _warn(self, text: str) -> None:
         if text not in self._warned:
             self._warned.add(text)
             self.close()
-            print(f"warning: {text}", file=sys.stderr, flush=True)
+            say(f"warning: {text}")
 
     @staticmethod
     def _describe(station: "Station") -> str:

@@ -39,12 +39,16 @@ def create_recording(folder: Path, model_version: int) -> Header:
         files.ENDING: _padded(Ending(complete=False, problem=UNFINISHED)),
         files.HEADER: msgspec.json.format(msgspec.json.encode(header)) + b"\n",
     }
+    made: list[Path] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
             with (folder / name).open("xb") as file:  # so two stations cannot share a folder
+                made.append(folder / name)
                 file.write(content)
     except OSError as error:
+        for path in made:
+            path.unlink(missing_ok=True)
         raise InputError(f"cannot record in {folder}: {error.strerror}") from None
     return header
 

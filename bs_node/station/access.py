@@ -1,6 +1,7 @@
 """The base station's side of access: who is asking, and whose ACK is still unconfirmed."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,9 +21,15 @@ class _Visitor:
 
 
 class AccessDesk:
-    """Keeps track of the UE processes. It never waits for one."""
+    """Keeps track of the UE processes. It never waits for one.
 
-    def __init__(self, sockets: Sockets, address: str, n_ues: int) -> None:
+    ``on_silence`` is told of a UE that fell silent without leaving, as a killed one does.
+    """
+
+    def __init__(
+        self, sockets: Sockets, address: str, n_ues: int, on_silence: Callable[[int], None]
+    ) -> None:
+        self._on_silence = on_silence
         self._server = Server(sockets, address, "network.access", UeMessage)
         self.address = self._server.address
         self._n_ues = n_ues
@@ -66,6 +73,7 @@ class AccessDesk:
             if now_s - visitor.heard_s > SILENCE_S:
                 del self._visitors[ue]
                 changed.add(ue)
+                self._on_silence(ue)
             elif visitor.unconfirmed and now_s - visitor.sent_s > REPEAT_S:
                 self._server.send(visitor.peer, visitor.unconfirmed)
                 visitor.sent_s = now_s

@@ -150,7 +150,10 @@ class Link(Device):
         was_open = self._phaser is not None
         self._phaser = self._sdr = self._beamformers = self._rx_lo_hz = None
         if was_open:
-            gc.collect()  # a CN0566 refers to itself, and holds its sockets until collected
+            # A CN0566 refers to itself, and holds its sockets until it is collected. A slot loop
+            # may have frozen it against that.
+            gc.unfreeze()
+            gc.collect()
 
     def close(self) -> None:
         """Turn the transmit path off, as far as it can be reached, and disconnect."""

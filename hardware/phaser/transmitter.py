@@ -20,10 +20,20 @@ class PlutoTransmitter(Transmitter):
 
     The Pluto's own LO is set so that its leakage falls on the base station's DC. On the kit's
     Pluto, which the base station is using too, only the transmit side is touched.
+
+    Opening it silences it. Who is not its ``owner`` does that by the gain alone, which an owner
+    that is still alive notices and undoes.
     """
 
     def __init__(
-        self, settings: TransmitterSettings, radio: Radio, *, carrier_hz: float, ue: int, n_ues: int
+        self,
+        settings: TransmitterSettings,
+        radio: Radio,
+        *,
+        carrier_hz: float,
+        ue: int,
+        n_ues: int,
+        owner: bool = True,
     ) -> None:
         self._shared = settings.kind == "phaser"
         self._uri = radio.pluto_uri if self._shared else settings.uri
@@ -42,7 +52,7 @@ class PlutoTransmitter(Transmitter):
                 "carrier, but a Pluto reaches only 70 to 6000 MHz (325 to 3800 as sold)"
             )
         self._sdr: Any = None
-        self._may_be_on = True  # left so by another program
+        self._may_be_on = owner  # left so by another program
         self.key(False)
         atexit.register(self.close)
 

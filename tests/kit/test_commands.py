@@ -10,19 +10,16 @@ import pytest
 
 from hardware.messaging import Client
 from sim_backend.world_messages import Move, ReadTruth, Truth
-from tests.support.processes import ANY_PORTS, hiepm, hiepm_json, wait_for
-
-ANYWHERE = ["--set=emulator.phaser_port=0", "--set=emulator.pluto_port=0", *ANY_PORTS]
+from tests.support.processes import hiepm, hiepm_json, wait_for
 
 
 @pytest.fixture
-def emulate(processes, sockets, tmp_path):
+def emulate(processes, sockets):
     """Start an emulator. Returns its scenario file, and a client of its World."""
 
     def start(*options):
-        file = tmp_path / "kit.toml"
-        _, addresses = processes.start_listening("emulate", *ANYWHERE, *options, "--out", file)
-        return file, Client(sockets, addresses["radio.truth_uri"], "the World", Truth)
+        _, file, truth_uri = processes.emulator(*options)
+        return file, Client(sockets, truth_uri, "the World", Truth)
 
     return start
 

@@ -90,6 +90,13 @@ class Processes:
         """Start ``hiepm run``, on any free ports unless ``arguments`` say otherwise."""
         return self.start_listening("run", *ANY_PORTS, *arguments)
 
+    def emulator(self, *arguments):
+        """Start ``hiepm emulate``. Returns it, a scenario that points at it, and its World."""
+        file = self._folder / "kit.toml"
+        anywhere = ["--set=emulator.phaser_port=0", "--set=emulator.pluto_port=0", *ANY_PORTS]
+        process, addresses = self.start_listening("emulate", *anywhere, *arguments, "--out", file)
+        return process, file, addresses["radio.truth_uri"]
+
     def close(self):
         for process in self._started:
             process.kill()

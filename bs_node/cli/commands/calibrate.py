@@ -102,6 +102,6 @@ def _show_progress(stage: str, fraction: float) -> None:
     if sys.stderr.isatty():
         bar = ("#" * round(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
         end = "\n" if fraction == 1 else ""
-        print(f"\r{stage:<34}{bar} {fraction:4.0%}", end=end, file=sys.stderr, flush=True)
+        say(f"\r{stage:<34}{bar} {fraction:4.0%}", end)
     elif fraction == 1:
         say(f"{stage}: done")

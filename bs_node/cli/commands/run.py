@@ -90,11 +90,17 @@ def command(
         if record is not None:
             taping.start(station.session.lineup, record, iq=iq)
         station.on_status = live = LiveLine(quiet=as_json)
-        with contextlib.suppress(KeyboardInterrupt), contextlib.closing(live):
-            if addresses is not None:
-                write_atomically(addresses, json.dumps(listening))
-            station.run(n_rounds=rounds or math.inf, seconds=seconds or math.inf)
+        lost: PeerError | None = None
+        try:
+            with contextlib.suppress(KeyboardInterrupt), contextlib.closing(live):
+                if addresses is not None:
+                    write_atomically(addresses, json.dumps(listening))
+                station.run(n_rounds=rounds or math.inf, seconds=seconds or math.inf)
+        except PeerError as error:  # the rounds before the radio was lost still count
+            lost = error
         taping.close()
         (print_json if as_json else print_summary)(station.result())
+    if lost is not None:
+        raise lost
     if (recorded := taping.state()) and recorded.problem:
         raise PeerError(describe_failure(recorded))
