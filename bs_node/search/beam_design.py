@@ -30,7 +30,12 @@ def centred(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Compl
     sines = np.sin(edges_rad)[:, None]
     sums, widths = sines[1:] + sines[:-1], sines[1:] - sines[:-1]
     cells = widths * np.exp(1j * np.pi * offsets * sums) * np.sinc(offsets * widths)
-    return _unit(regions @ cells)
+    # A run of cells is the difference of two running sums, which is far quicker than adding it up.
+    running = np.cumsum(np.vstack([np.zeros(len(offsets)), cells]), axis=0)
+    beams, edges = np.nonzero(np.diff(regions, axis=1, prepend=False, append=False))
+    weights = np.zeros((len(regions), len(offsets)), complex)
+    np.add.at(weights, beams[::2], running[edges[1::2]] - running[edges[::2]])
+    return _unit(weights)
 
 
 def loaded(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Complexes:

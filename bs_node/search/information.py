@@ -21,6 +21,7 @@ N_THRESHOLDS = 64
 GAIN_STEP_DB = 0.5
 LOWEST_GAIN_DB = -24.0
 _FEW_HIDDEN = 0.05
+_BLOCK_ROWS = 256
 
 POINT, ROW, GROUP = range(3)
 RIVAL, LEADER, HIDDEN = range(3)
@@ -53,25 +54,32 @@ def step_gains(n_elements: int) -> Floats:
     return 10 ** ((LOWEST_GAIN_DB + GAIN_STEP_DB * np.arange(n_steps)) / 10)
 
 
+def blocks(n_rows: int) -> list[slice]:
+    """Split a table's rows, so that the temporaries of its making stay small beside it."""
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
+
+
 def make_chooser(
     thresholds: Floats,
     chances: Singles,
-    power_gains: Floats,
+    power_gains: Singles,
     n_steps: int,
     family_ends: Ints,
     n_samples: int,
 ) -> Chooser:
     """``chances`` is ``(n_rows, N_THRESHOLDS)``, and ``power_gains`` ``(n_beams, n_points)``."""
-    gains_db = 10 * np.log10(np.maximum(power_gains, 1e-12))
-    steps = np.clip(np.round((gains_db - LOWEST_GAIN_DB) / GAIN_STEP_DB), 0, n_steps - 1)
-    peaks = power_gains.max(axis=1, keepdims=True, initial=1e-12)
-    lobes = 255 * np.minimum(1.5 * power_gains / peaks, 1)
+    steps, lobes = np.zeros((2, *power_gains.shape), np.uint8)
+    for rows in blocks(len(power_gains)):
+        gains = np.maximum(power_gains[rows], 1e-12)
+        places = (10 * np.log10(gains) - LOWEST_GAIN_DB) / GAIN_STEP_DB
+        steps[rows] = np.clip(np.round(places), 0, n_steps - 1)
+        lobes[rows] = 255 * np.minimum(1.5 * gains / gains.max(axis=1, keepdims=True), 1)
     entropies = (4 * chances * (1 - chances)) ** 0.75
     return Chooser(
         thresholds=thresholds,
         outcomes=np.ascontiguousarray(np.hstack([chances, entropies]), dtype=np.float32),
-        gain_steps=np.ascontiguousarray(steps, dtype=np.uint8),
-        lobes=np.ascontiguousarray(lobes.T, dtype=np.uint8),
+        gain_steps=steps.copy(),
+        lobes=lobes.T.copy(),
         family_ends=family_ends.astype(np.int64),
         sample=np.zeros((3, n_samples + 1), np.int64),
         sample_weights=np.zeros(n_samples, np.float32),
@@ -142,11 +150,16 @@ def best_threshold(c: Chooser, beam: int) -> tuple[float, float]:
 
 @inner
 def _highest(values: Singles, start: int, stop: int) -> int:
-    best, largest = start, values[start]
-    for i in range(start + 1, stop):
-        if values[i] > largest:
-            best, largest = i, values[i]
-    return best
+    """Return the index of the first largest value.
+
+    A float's bits can be made an integer of the same order, and the largest integer is found many
+    at a time. Its index rides along in the low half.
+    """
+    bits, best = values[start:stop].view(np.int32), np.int64(-(2**63))
+    for i in range(bits.size):
+        rank = np.int64(bits[i]) ^ ((np.int64(bits[i]) >> 31) & 0x7FFFFFFF)
+        best = max(best, (rank << 32) + (bits.size - i))
+    return int(stop - (best & 0xFFFFFFFF))
 
 
 @inner

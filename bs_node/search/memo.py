@@ -1,4 +1,4 @@
-"""Remembers a policy's dear early choices.
+"""Remembers a policy's choices, of which the first in a round are the dearest.
 
 With one bit a slot and a fixed prior, a round's choices depend only on its bits so far. The bits,
 after a leading 1, make the key. Remembering never changes a choice, only what it costs.

@@ -53,7 +53,7 @@ def _blur_angles(b: RobustBelief, share: np.float32) -> None:
         before[s] = b.joint[0, s]
     for i in range(last):
         here, after = b.joint[i], b.joint[i + 1]
-        for s in range(N_LEVELS):
+        for s in range(here.size):
             old = here[s]
             here[s] = old + share * (before[s] + after[s] - old - old)
             before[s] = old
@@ -66,7 +66,7 @@ def _change_levels(b: RobustBelief, jump: np.float32) -> None:
     old, remembered, stay = b.levels[SCRATCH], b.levels[REMEMBERED], np.float32(1) - jump
     for i in range(b.mass.size):
         joint, unrefuted = b.joint[i], b.unrefuted[i]
-        for s in range(N_LEVELS):
+        for s in range(joint.size):
             old[s] = joint[s] * stay
             unrefuted[s] += _FORGET * (np.float32(1) - unrefuted[s])
         returning = np.float32(_RETURN * old[0])

@@ -106,7 +106,7 @@ def _chooser(power_gains: Floats, codebook: Codebook, needed: bool) -> Chooser:
     chances = np.zeros((n_rows, len(thresholds)), np.float32)
     if needed:
         _fill_chances(chances, 10 ** (powers_db / 10), thresholds)
-    gains = power_gains if needed else power_gains[:0]
+    gains = (power_gains if needed else power_gains[:0]).astype(np.float32)
     return information.make_chooser(
         thresholds, chances, gains, n_steps, codebook.family_ends, _N_SAMPLES
     )

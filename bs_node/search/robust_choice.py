@@ -58,7 +58,7 @@ def draw_sample(b: RobustBelief) -> None:
         carried += weights[i] * scale
         while carried >= 1:
             carried -= 1
-            place = (place + _GOLDEN) % 1
+            place += _GOLDEN - (place + _GOLDEN >= 1)
             level, left = 1, place * b.mass[i]
             while level < N_LEVELS - 1 and left > b.joint[i, level]:
                 left -= b.joint[i, level]
@@ -79,8 +79,8 @@ def reads_estimate(b: RobustBelief) -> bool:
 
 @inner
 def is_worth_remembering(b: RobustBelief) -> bool:
-    """Whether the next choice needs the large sample, and depends on nothing but the bits."""
-    return b.scalars[0].measurement == ONE_BIT and b.estimate[0].confidence < _DIFFUSE_BELOW
+    """Whether the next choice depends on nothing but the bits."""
+    return b.scalars[0].measurement == ONE_BIT
 
 
 @inner

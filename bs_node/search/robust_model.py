@@ -111,8 +111,8 @@ def robust_belief(
     Only an ``adaptive`` policy, which looks where the posterior points, is told of hidden paths.
     """
     n_elements, n_points = response.n_elements, len(grid.angles_rad)
-    pencils = response.pencil(grid.angles_rad)
-    gains = applied.conj() @ pencils.T * math.sqrt(n_elements)
+    pencils = response.pencil(grid.angles_rad).astype(np.complex64)
+    hearers = (applied.conj() * math.sqrt(n_elements)).astype(np.complex64)
     thresholds, chances = _chance_table(n_elements)
     n_steps = chances.shape[1]
     hits, beyond = _hits(pencils, grid)
@@ -130,7 +130,7 @@ def robust_belief(
         chooser=information.make_chooser(
             thresholds,
             chances.reshape(-1, N_THRESHOLDS),
-            np.abs(gains) ** 2,
+            _powers(hearers, pencils),
             n_steps,
             codebook.family_ends,
             _N_SAMPLES,
@@ -151,10 +151,18 @@ def robust_belief(
         offsets_db=10 * np.log10(np.mean(np.abs(response.at(grid.angles_rad)) ** 2, axis=1)),
         squints_deg=_squints_deg(response, grid),
         scratch=np.zeros(n_points + 1),
-        gains=np.ascontiguousarray(gains[: n_iq * len(gains)], dtype=np.complex64),
+        gains=hearers[: n_iq * len(hearers)] @ pencils.T,
         phase_sums=np.zeros((n_iq * n_points, 2 * N_LEVELS), np.float32),
         phase_scales=_phase_scales(n_elements),
     )
+
+
+def _powers(rows: NDArray[np.complex64], columns: NDArray[np.complex64]) -> Singles:
+    """Return ``|rows · columnsᵀ|²``."""
+    powers = np.zeros((len(rows), len(columns)), np.float32)
+    for block in information.blocks(len(rows)):
+        powers[block] = np.abs(rows[block] @ columns.T) ** 2
+    return powers
 
 
 def _squints_deg(response: ArrayResponse, grid: AngleGrid) -> Floats:
@@ -202,14 +210,15 @@ def _joint_prior(grid: AngleGrid, n_elements: int) -> Floats:
     return prior / prior.sum()
 
 
-def _hits(pencils: Complexes, grid: AngleGrid) -> tuple[Singles, Singles]:
+def _hits(pencils: NDArray[np.complex64], grid: AngleGrid) -> tuple[Singles, Singles]:
     """Soften the 3 dB line between hit and miss, as the true array is not quite the nominal one."""
-    single = pencils.astype(np.complex64)
-    match_db = 10 * np.log10(np.abs(single.conj() @ single.T) ** 2 + np.float32(1e-3))
-    best_db = match_db[grid.inside].max(axis=0)
+    hits = _powers(pencils.conj(), pencils) + np.float32(1e-3)
+    best_db = 10 * np.log10(hits[grid.inside].max(axis=0))
     beyond = best_db < -_BEYOND_DB
-    hits = ~beyond * (1 + np.tanh((match_db - best_db + 3) / _SOFT_DB)) / 2
-    return np.ascontiguousarray(hits / hits.max(), dtype=np.float32), beyond.astype(np.float32)
+    for rows in information.blocks(len(hits)):
+        hits[rows] = ~beyond * (1 + np.tanh((10 * np.log10(hits[rows]) - best_db + 3) / _SOFT_DB))
+    hits /= hits.max()
+    return hits, beyond.astype(np.float32)
 
 
 def _windows(hits: Singles) -> Ints:

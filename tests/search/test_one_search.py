@@ -30,8 +30,9 @@ def test_a_sweeps_compiled_loop_gives_the_live_stations_numbers(preset, changes)
     assert_same(run_block(scenario, range(50)), run_block(scenario, range(50), compiled=False))
 
 
-def test_remembered_choices_are_those_that_would_be_made_afresh():
-    (keeps, _), (forgets, _) = live(GREEDY | snr(0)), live(GREEDY | snr(0))
+@pytest.mark.parametrize("setting", [GREEDY | snr(0), EIGHT_ELEMENTS | snr(30)])
+def test_remembered_choices_are_those_that_would_be_made_afresh(setting):
+    (keeps, _), (forgets, _) = live(setting), live(setting)
     keeps.sink, forgets.sink = Rows(), Rows()
 
     for _ in range(60):
