@@ -16,6 +16,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _LARGEST = 1e50  # so that squares and their ratios stay finite
 _COMMENT = re.compile(r"\s*#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")  # or an error
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_UNITS = {"", "-", "°", "deg", "degrees", "rad", "radians", "db", "dbi", "dbm", "lin", "linear"}
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,9 @@ class Table:
 def read_table(path: str | Path, what: str) -> Table:
     """Read a table split by commas, semicolons, tabs, bars or spaces.
 
-    Title lines above the header, blank lines, ``#`` comments and empty columns at either side are
-    passed over. A comma is a decimal mark where it is not the separator.
+    Title lines above the header, blank lines, ``#`` comments, columns of remarks and empty columns
+    at either side are passed over. A row of units under the header joins the names. A comma is a
+    decimal mark where it is not the separator.
     """
     lines = [
         (number, line)
@@ -50,17 +52,27 @@ def read_table(path: str | Path, what: str) -> Table:
     if first is None:
         raise InputError(f"the {what} {path} holds no rows of numbers")
     data = rows[first:]
-    header = rows[first - 1][1] if first else []
+    header, units = rows[first - 1][1] if first else [], []
+    if first > 1 and len(rows[first - 2][1]) == len(header) and _are_units(header):
+        header, units = rows[first - 2][1], header
     if 2 * sum(map(bool, header)) <= sum(map(bool, data[0][1])):
         header = []  # only a title
-    data = [(number, cells) for number, cells in data if cells != header]
+    data = [(number, cells) for number, cells in data if cells not in (header, units)]
+    if header and units:
+        header = [f"{name} {unit}".strip(" -") for name, unit in zip(header, units, strict=True)]
+    remarks = {
+        column
+        for column, name in enumerate(header)
+        if _is_remarks(name, [cells[column] for _, cells in data if column < len(cells)])
+    }
     width = _filled_width(header) or max(_filled_width(cells) for _, cells in data)
     values = np.array(
-        [_numbers(cells, width, f"{path}, line {number}") for number, cells in data], dtype=float
+        [_numbers(cells, width, remarks, f"{path}, line {number}") for number, cells in data]
     )
     names = header[:width] or [""] * width
     start = next(i for i in range(width) if names[i] or not np.isnan(values[:, i]).all())
-    return Table(names[start:], values[:, start:], [number for number, _ in data])
+    kept = [column for column in range(start, width) if column not in remarks]
+    return Table([names[i] for i in kept], values[:, kept], [number for number, _ in data])
 
 
 def _separator(lines: list[str]) -> str:
@@ -92,16 +104,27 @@ def _is_data(cells: list[str]) -> bool:
     return len(numbers) >= 2 and 2 * numbers.count(None) < len(numbers)
 
 
+def _are_units(cells: list[str]) -> bool:
+    return all(cell.strip("()[] ") in _UNITS for cell in cells)
+
+
+def _is_remarks(name: str, cells: list[str]) -> bool:
+    """Whether no cell of a column starts with a number, under a name that is no element's."""
+    if not name or re.search(r"\d", name):
+        return False
+    return not any(_NUMBER.match(cell.lstrip("−")) for cell in cells)
+
+
 def _filled_width(cells: list[str]) -> int:
     return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
 
 
-def _numbers(cells: list[str], width: int, place: str) -> list[float]:
+def _numbers(cells: list[str], width: int, remarks: set[int], place: str) -> list[float]:
     if len(cells) < width or _filled_width(cells) > width:
         raise InputError(f"{place}: found {len(cells)} cells where the table has {width} columns")
     numbers = []
     for column, cell in enumerate(cells[:width], start=1):
-        number = _number(cell)
+        number = math.nan if column - 1 in remarks else _number(cell)
         if number is None:
             raise InputError(f"{place}, column {column}: {cell[:40]!r} is not a number")
         numbers.append(number)

@@ -54,27 +54,27 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
 def read_versioned_json(
     path: Path, what: str, format_name: str, version: int, *, maker: str
 ) -> dict[str, Any]:
-    """Return the object in a JSON file of ours, which must state this format and version."""
+    """Return a JSON file's object, with keys in lower case. It must state this format."""
     text = read_text(path, what)
     try:
         document = json.loads(text, object_pairs_hook=_no_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the {what} {path} is not valid JSON: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != format_name:
+    if not isinstance(document, dict) or str(document.get("format")).lower() != format_name:
         raise InputError(f'{path} is not from {maker}: it lacks "format": "{format_name}"')
     if document.get("version") not in (version, str(version)):
         raise InputError(
             f"the {what} {path} has format version {document.get('version')!r}, but this hiepm "
             f"reads {version}"
         )
-    return document
+    return document | {"format": format_name}
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
+    keys = [key.lower() for key, _ in pairs]
     if len(set(keys)) < len(keys):
         raise ValueError(f"the key {max(keys, key=keys.count)} is given twice")
-    return dict(pairs)
+    return {key.lower(): value for key, value in pairs}
 
 
 def make_folder(path: Path) -> None:

@@ -1,10 +1,10 @@
 """Scenarios for the commands that fill in what suits a kit, where the user has not spoken."""
 
-import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 from bs_node.scenario.loading import changed, presets
+from bs_node.scenario.toml_text import parse_toml, with_lower_keys
 from bs_node.scenario.types import Scenario
 from hardware.phaser.codes import N_ELEMENTS
 from hardware.text_files import read_text
@@ -22,7 +22,7 @@ def _dotted(tables: Mapping[str, Any]) -> dict[str, Any]:
 def stated_keys(source: str | None, overrides: Mapping[str, Any]) -> set[str]:
     """Return the dotted keys that the user gave, in a file that loads or on the command line."""
     text = "" if source is None or source in presets() else read_text(source, "scenario")
-    return {*_dotted(tomllib.loads(text)), *_dotted(overrides)}
+    return {*_dotted(parse_toml(text, str(source))), *_dotted(with_lower_keys(overrides))}
 
 
 def moved_to_kit(scenario: Scenario, stated: set[str]) -> Scenario:
@@ -32,5 +32,5 @@ def moved_to_kit(scenario: Scenario, stated: set[str]) -> Scenario:
     """
     if scenario.array.elements == N_ELEMENTS or "array.elements" in stated:
         return scenario
-    preset = _dotted(tomllib.loads(presets()["phaser"]))
+    preset = _dotted(parse_toml(presets()["phaser"], "phaser"))
     return changed(scenario, {key: preset[key] for key in preset.keys() - stated})

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -20,6 +21,9 @@ ScenarioArgument = Annotated[
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Change a scenario key. May repeat."),
+]
+AddressesOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="When ready, write where it listens, as JSON.")
 ]
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON document, and nothing else.")

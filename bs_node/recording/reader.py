@@ -1,6 +1,7 @@
 """Opening a recording, finished or not. Nothing in one is imported or unpickled."""
 
 import bisect
+import tokenize
 import zipfile
 import zlib
 from collections import defaultdict
@@ -23,6 +24,16 @@ from hardware.interfaces import Capture
 from hardware.text_files import read_text
 
 T = TypeVar("T")
+# NumPy reads a header with Python's own parser.
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    EOFError,
+    SyntaxError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 # What was saved just before one of these, at the same row, does not hold for the rows after it.
 _OUTDATES = {"setup": ("checkpoint", "status"), "gap": ("checkpoint",)}
@@ -46,7 +57,7 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}") from None
-    except (ValueError, TypeError, EOFError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path} is damaged: {str(error)[:200]}") from None
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 from msgspec import inspect as types
 
+from bs_node.scenario.search import POLICIES
 from bs_node.scenario.types import Scenario
 from hardware.errors import InputError
 
@@ -24,6 +25,7 @@ def check_scenario(document: dict[str, Any]) -> Scenario:
         ) from None
     root = _scenario_type()
     places = dict(_walk(document, root, "", root))
+    _lower_choices(places)
     try:
         return msgspec.convert(document, Scenario)
     except msgspec.ValidationError as error:
@@ -33,6 +35,17 @@ def check_scenario(document: dict[str, Any]) -> Scenario:
             raise InputError(f"[{key}] {problem}" if key else problem) from None
         value, kind = places[key]
         raise InputError(f"{key} is {value!r}, but must be {_describe(kind)}") from None
+
+
+def _lower_choices(places: dict[str, tuple[Any, types.Type]]) -> None:
+    """Put each word that is one of a key's choices in lower case. Other text may be a path."""
+    for key, (value, kind) in places.items():
+        choices = [word for option in _options(kind) for word in getattr(option, "values", ())]
+        if isinstance(value, str) and value.lower() in (
+            POLICIES if key == "search.policy" else choices
+        ):
+            table, _, name = key.rpartition(".")
+            places[table][0][name] = value.lower()
 
 
 @functools.cache
@@ -76,7 +89,6 @@ def _walk(
 def _unknown_key(dotted: str, siblings: list[str], root: types.Type) -> str:
     """Suggest the same name in another table, or else the nearest name."""
     table, dot, name = dotted.rpartition(".")
-    name = name.lower()
     everywhere = {
         f"{outer.encode_name}.{inner.encode_name}": inner.encode_name
         for outer in getattr(root, "fields", ())

@@ -3,7 +3,6 @@
 import copy
 import difflib
 import json
-import tomllib
 from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
@@ -13,6 +12,7 @@ import msgspec
 
 from bs_node.scenario.checking import check_scenario
 from bs_node.scenario.class_names import anchored
+from bs_node.scenario.toml_text import format_toml, parse_toml, parse_value, with_lower_keys
 from bs_node.scenario.types import FORMAT_VERSION, Scenario
 from hardware.errors import InputError
 from hardware.text_files import read_text
@@ -66,33 +66,9 @@ def from_document(document: Document) -> Scenario:
 
 def to_toml(scenario: Scenario) -> str:
     """Return the text of a file that loads as ``scenario``, in whichever folder it is saved."""
-    lines, document = [], to_document(scenario)
+    document = to_document(scenario)
     _anchor_paths(document, Path.cwd())
-    for key, value in sorted(document.items(), key=lambda x: isinstance(x[1], dict)):
-        lines += (
-            ["", f"[{key}]", *_pairs(value)] if isinstance(value, dict) else _pairs({key: value})
-        )
-    return "\n".join(lines) + "\n"
-
-
-def _pairs(table: Document) -> list[str]:
-    return [f"{key} = {_toml(value)}" for key, value in table.items() if value not in (None, [])]
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{{', '.join(_pairs(value))}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def parse_value(text: str) -> Any:
-    """Read a command-line value as TOML, or else as a bare string."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
-        return text.strip()
+    return format_toml(document)
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
@@ -118,7 +94,10 @@ def _read(source: str) -> Document:
             f"{f' (did you mean {nearest[0]}?)' if nearest else ''}. "
             f"The presets are {', '.join(known)}"
         )
-    document = _parse(read_text(path, "scenario"), source)
+    text = read_text(path, "scenario")
+    if not text.strip():
+        raise InputError(f"the scenario {source} is empty")
+    document = _parse(text, source)
     _anchor_paths(document, path.parent)
     return document
 
@@ -133,16 +112,13 @@ def _anchor_paths(document: Document, folder: Path) -> None:
 
 
 def _parse(text: str, source: str) -> Document:
-    try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source} is not valid TOML: {error}") from None
+    document = parse_toml(text, source)
     base = document.pop("preset", None)
     if base is None:
         return document
-    if not isinstance(base, str) or base not in presets():
+    if not isinstance(base, str) or base.lower() not in presets():
         raise InputError(f"{source}: preset is {base!r}; choose from {', '.join(presets())}")
-    merged = _read(base)
+    merged = _read(base.lower())
     for key, value in document.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if both_tables else value
@@ -151,9 +127,9 @@ def _parse(text: str, source: str) -> Document:
 
 def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
     for dotted, value in overrides.items():
-        _assign(document, dotted, copy.deepcopy(value))
+        _assign(document, dotted.lower(), with_lower_keys(value))
     version = document.get("version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if isinstance(version, int) and version != FORMAT_VERSION:
         raise InputError(
             f"the scenario has format version {version!r}, but this hiepm reads {FORMAT_VERSION}"
         )

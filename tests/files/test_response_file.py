@@ -56,6 +56,10 @@ FORMS = {
     "UTF-16 with tabs": lambda: table().replace(",", "\t").encode("utf-16"),
     "semicolons and decimal commas": lambda: table().replace(",", ";").replace(".", ","),
     "title and blank rows": lambda: "Chamber run 7\n\n" + table().replace("\n", "\n,,,\n", 3),
+    "a column of remarks": lambda: table().replace("\n", ",fine\n").replace("fine", "Note", 1),
+    "a row of units": lambda: polar("mag{}", "phase{}").replace(
+        "\n", "\n-" + ",[dB],(deg)" * 4 + "\n", 1
+    ),
     "upper case": lambda: table().upper(),
     "unsorted": lambda: table(np.random.default_rng(0).permutation(ANGLES_DEG)),
     "0 to 360": lambda: table(ANGLES_DEG % 360),

@@ -45,6 +45,33 @@ def test_a_file_builds_on_a_preset_however_it_was_saved(tmp_path, encoding):
     assert (scenario.ue[0].angle_deg, scenario.ue[0].snr_db) == (12.5, 3)
 
 
+def test_keys_and_choices_may_be_in_any_case_but_a_path_keeps_its_own(tmp_path):
+    text = TEXT + '[channel]\nfading = "rician"\npilot = false\n'
+    (tmp_path / "a.toml").write_text(text, encoding="utf-8")
+    (tmp_path / "b.toml").write_text(text.upper(), encoding="utf-8")
+
+    assert load_scenario(tmp_path / "b.toml") == load_scenario(tmp_path / "a.toml")
+    changed = load_scenario(
+        "sim64", parse_overrides(["Array.Response_File=R.csv", "SEARCH.TRACK=True"])
+    )
+    assert (changed.array.response_file, changed.search.track) == ("R.csv", True)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("\n", "is empty"),
+        ("[channel]\nsnr_db = 7,5\n", "In 'snr_db = 7,5', write a point"),
+        ("seed = 1\nSeed = 2\n", "seed is given twice"),
+    ],
+)
+def test_a_file_in_doubt_is_refused(tmp_path, text, cause):
+    (tmp_path / "a.toml").write_text(text, encoding="utf-8")
+
+    with pytest.raises(InputError, match=cause):
+        load_scenario(tmp_path / "a.toml")
+
+
 def test_files_and_classes_are_found_beside_the_scenario(tmp_path):
     (tmp_path / "mine.py").touch()
     (tmp_path / "a.toml").write_text('array.response_file = "r.csv"\nsearch.policy = "mine:Mine"')
@@ -66,8 +93,9 @@ def test_a_value_is_toml_or_else_a_bare_string():
     [
         ("search.polcy=greedy", "unknown key search.polcy; did you mean search.policy?"),
         ("search.snr_db=3", "did you mean channel.snr_db?"),
-        ("Channel.snr_db=3", "did you mean channel?"),
-        ("search.policy=Greedy", "did you mean greedy?"),
+        ("chanel.snr_db=3", "did you mean channel?"),
+        ("search.policy=Gredy", "did you mean greedy?"),
+        ("version='1'", "version is '1', but must be a whole number"),
         ("search.bins=100", "a power of two, such as 64 or 128"),
         ("search.epsilon=1", "search.epsilon is 1, but must be a number, over 0 and under 1"),
         ("channel.snr_db=nan", "channel.snr_db is nan, but must be a finite number"),

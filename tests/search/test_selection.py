@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bs_node.search.information import _highest
 from bs_node.search.policies import matched_node
 from tests.support.simulation import live, snr, trials
 
@@ -77,3 +78,10 @@ def test_variable_length_errs_as_often_as_the_posterior_says(measurement):
     low, high = result["bin_error_rate_ci95"]
     assert result["mean_confidence"] > 0.9
     assert 1 - result["mean_confidence"] == pytest.approx((low + high) / 2, abs=high - low)
+
+
+@given(st.lists(st.floats(width=32, allow_nan=False), min_size=3, max_size=40))
+def test_the_highest_score_is_numpys_first(scores):
+    scores = np.array(scores, np.float32) + np.float32(0)  # which leaves no -0
+
+    assert _highest(scores, 1, scores.size - 1) == 1 + scores[1:-1].argmax()

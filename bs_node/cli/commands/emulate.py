@@ -7,7 +7,13 @@ from typing import Annotated
 
 import typer
 
-from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, scenario_from
+from bs_node.cli.options import (
+    AddressesOption,
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    scenario_from,
+)
 from bs_node.scenario.loading import parse_overrides, presets
 from hardware.text_files import check_writable, write_atomically
 
@@ -27,10 +33,7 @@ def command(
         ),
     ] = None,
     as_json: JsonOption = False,
-    addresses: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="When ready, write the kit's addresses as JSON."),
-    ] = None,
+    addresses: AddressesOption = None,
 ) -> None:
     """Serve an emulated Phaser and Pluto on this machine, until Ctrl-C."""
     from bs_node.assembly.emulator import open_emulator, send_fault, write_scenario

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bs_node.cli.options import JsonOption, print_json, say, scenario_from
+from bs_node.cli.options import AddressesOption, JsonOption, print_json, say, scenario_from
 from hardware.errors import InputError, PeerError
 from hardware.text_files import check_writable, write_atomically
 
@@ -39,10 +39,7 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="network.KEY=VALUE", help="Choose an address, or the keys."),
     ] = None,
-    addresses: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="When ready, write the sockets' addresses as JSON."),
-    ] = None,
+    addresses: AddressesOption = None,
 ) -> None:
     """Play a recording in the dashboard, with no radio. Or verify it, or export it."""
     if out is not None and not as_csv:

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from bs_node.cli.options import (
+    AddressesOption,
     JsonOption,
     ScenarioArgument,
     SetOption,
@@ -53,10 +54,7 @@ def command(
         Path, typer.Option(metavar="DIR", help="Where recordings that a viewer starts are put.")
     ] = Path(),
     as_json: JsonOption = False,
-    addresses: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="When ready, write the sockets' addresses as JSON."),
-    ] = None,
+    addresses: AddressesOption = None,
 ) -> None:
     """Run the base station, until a limit or Ctrl-C."""
     settings = scenario_from(scenario, assignments)

@@ -1,0 +1,63 @@
+"""Between TOML text and plain tables. Keys, true and false may be in any letter case."""
+
+import json
+import re
+import tomllib
+from typing import Any
+
+from hardware.errors import InputError
+
+_BOOLEAN = re.compile(r"^([\w. \t]+=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
+_DECIMAL_COMMA = re.compile(r"^[\w. \t]+=[ \t]*[+-]?\d+,\d.*", re.MULTILINE)
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """Return a file's tables. ``source`` names it in error messages."""
+    text = _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), text)
+    try:
+        return dict(with_lower_keys(tomllib.loads(text)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        comma = _DECIMAL_COMMA.search(text)
+        hint = f". In {comma[0].strip()[:60]!r}, write a point for the comma" if comma else ""
+        raise InputError(f"{source} is not valid TOML: {error}{hint}") from None
+
+
+def with_lower_keys(value: Any) -> Any:
+    """Return a copy of some tables and lists, with every key in lower case."""
+    if isinstance(value, list | tuple):
+        return [with_lower_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    keys = [str(key).lower() for key in value]
+    if len(set(keys)) < len(keys):
+        raise InputError(f"the key {max(keys, key=keys.count)} is given twice")
+    return dict(zip(keys, map(with_lower_keys, value.values()), strict=True))
+
+
+def parse_value(text: str) -> Any:
+    """Read a command-line value as TOML, or else as a bare string."""
+    try:
+        return parse_toml(f"value = {text}", "the value")["value"]
+    except InputError:
+        return text.strip()
+
+
+def format_toml(document: dict[str, Any]) -> str:
+    """Return the text of some tables. What is None or an empty list is left out."""
+    lines = []
+    for key, value in sorted(document.items(), key=lambda item: isinstance(item[1], dict)):
+        is_table = isinstance(value, dict)
+        lines += ["", f"[{key}]", *_pairs(value)] if is_table else _pairs({key: value})
+    return "\n".join(lines) + "\n"
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    return [f"{key} = {_toml(value)}" for key, value in table.items() if value not in (None, [])]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(_pairs(value))}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)
