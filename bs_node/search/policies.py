@@ -23,7 +23,7 @@ _SCALARS = np.dtype(
         ("coherent", "i8"),
         ("n_slots", "i8"),  # how long bisection or the sweep takes; 0 for the others
         ("slot", "i8"),
-        ("node", "i8"),  # bisection's place in the tree: node n has children 2n and 2n + 1
+        ("node", "i8"),  # bisection's place in the tree
         ("heard", "c16", 2),  # bisection's sum for each child; the sweep's loudest power
         ("decided_bin", "i8"),  # the policy's own answer, or -1 to leave that to the belief
         ("confirming", "i8"),  # whether hiePM's last beam was chosen to test its leader
@@ -38,7 +38,6 @@ _SCALARS = np.dtype(
 
 class PolicyState(NamedTuple):
     scalars: Records
-    tree: Floats  # (2 n_bins,): the mass of node n; beam n - 2 probes it
     memo: Records
     keys: Streams
     streams: Streams
@@ -57,7 +56,7 @@ def policy_state(
     scalars["coherent"] = coherent
     scalars["n_slots"] = {"bisection": 2 * n_levels * looks, "sweep": n_bins}.get(name, 0)
     keys = stream_keys(seed, _POLICY_PURPOSE, 1)
-    return PolicyState(scalars, np.zeros(2 * n_bins), memo.empty_memo(), keys, keys.copy())
+    return PolicyState(scalars, memo.empty_memo(), keys, keys.copy())
 
 
 @inner
@@ -74,7 +73,7 @@ def choose(p: PolicyState, b: Belief) -> tuple[int, float]:
     """Return the next beam and threshold."""
     scalars = p.scalars[0]
     if scalars.kind == HIEPM:
-        node = matched_node(b.bin_mass, p.tree)
+        node = matched_node(b.bin_mass)
         scalars.n_matched = scalars.n_matched + 1 if node == scalars.matched else 1
         scalars.matched, scalars.confirming = node, belief.is_settled(b, scalars.n_matched)
     worth_keeping = scalars.kind in (HIEPM, GREEDY) and belief.is_worth_remembering(b)
@@ -106,38 +105,34 @@ def _choose_afresh(p: PolicyState, b: Belief) -> tuple[int, float]:
 
 
 @inner
-def sum_tree(bin_mass: Floats, tree: Floats) -> None:
-    """Give each node the mass of the bins under it."""
-    n_bins = bin_mass.size
-    for k in range(n_bins):
-        tree[n_bins + k] = bin_mass[k]
-    size = n_bins // 2
-    while size:
-        parents, children = tree[size : 2 * size], tree[2 * size : 4 * size]
-        for k in range(size):
-            parents[k] = children[2 * k] + children[2 * k + 1]
-        size //= 2
+def heavier_child(bin_mass: Floats, node: int, start: int, width: int) -> tuple[int, int, float]:
+    """Return the number, first bin and mass of a node's heavier half.
+
+    The node spans ``width`` bins from ``start``. Node n has the children 2n and 2n + 1, and
+    beam n - 2 probes it.
+    """
+    half, low, high = width // 2, 0.0, 0.0
+    lows, highs = bin_mass[start : start + half], bin_mass[start + half : start + width]
+    for k in range(half):
+        low += lows[k]
+        high += highs[k]
+    return (2 * node + 1, start + half, high) if high > low else (2 * node, start, low)
 
 
 @inner
-def heavier_child(tree: Floats, node: int) -> int:
-    return 2 * node + (1 if tree[2 * node + 1] > tree[2 * node] else 0)
-
-
-@inner
-def matched_node(bin_mass: Floats, tree: Floats) -> int:
+def matched_node(bin_mass: Floats) -> int:
     """Return hiePM's node: the one on the heaviest branch whose mass is nearest to a half.
 
     Go to the heavier child while it holds over 1/2, then take the nearer of the node and that
     child. The root is never a codeword, and a leaf over 1/2 is taken as it is.
     """
-    sum_tree(bin_mass, tree)
-    node = heavier_child(tree, 1)
-    while node < bin_mass.size:
-        child = heavier_child(tree, node)
-        if tree[child] <= 0.5:
-            return node if abs(tree[node] - 0.5) <= abs(tree[child] - 0.5) else child
-        node = child
+    node, start, mass = heavier_child(bin_mass, 1, 0, bin_mass.size)
+    width = bin_mass.size // 2
+    while width > 1:
+        child, start, child_mass = heavier_child(bin_mass, node, start, width)
+        if child_mass <= 0.5:
+            return node if abs(mass - 0.5) <= abs(child_mass - 0.5) else child
+        node, mass, width = child, child_mass, width // 2
     return node
 
 
@@ -151,12 +146,12 @@ def note_bit(p: PolicyState, beam: int, threshold: float, y: complex) -> None:
 
 
 @inner
-def observe(p: PolicyState, y: complex) -> None:
+def observe(p: PolicyState, y: complex, n_bins: int) -> None:
     """Give the policy the measurement it asked for. Bisection and the sweep compare powers.
 
     Where the phase holds, bisection adds its looks before taking the power, as one longer look.
     """
-    scalars, n_bins, power = p.scalars[0], p.tree.size // 2, y.real**2 + y.imag**2
+    scalars, power = p.scalars[0], y.real**2 + y.imag**2
     heard, slot = scalars.heard, scalars.slot
     scalars.slot += 1
     if scalars.kind == BISECTION and scalars.node < n_bins:

@@ -53,7 +53,7 @@ def observe(
     belief.update(s.belief, beam, threshold, y)
     policies.note_bit(s.policy, beam, threshold, y)
     if own_choice:
-        policies.observe(s.policy, y)
+        policies.observe(s.policy, y, s.belief.bin_mass.size)
         s.rule[0].n_slots += 1
     if summarise or belief.reads_estimate(s.belief) or stopping.is_over(s.rule, s.policy, s.belief):
         belief.summarise(s.belief, s.policy.scalars[0].decided_bin)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bs_node.search.belief import Belief
-from bs_node.search.policies import PolicyState, heavier_child, sum_tree
+from bs_node.search.policies import PolicyState, heavier_child
 from hardware.arrays import Records
 from hardware.jit import inner
 
@@ -40,8 +40,11 @@ def final_beam(rule: Records, p: PolicyState, b: Belief) -> int:
     n_bins = b.bin_mass.size
     if not rule[0].variable_resolution or p.scalars[0].n_slots:
         return n_bins - 2 + int(b.estimate[0].bin)
-    sum_tree(b.bin_mass, p.tree)
-    node = heavier_child(p.tree, 1)
-    while node < n_bins and p.tree[heavier_child(p.tree, node)] >= 1 - rule[0].epsilon:
-        node = heavier_child(p.tree, node)
+    node, start, _ = heavier_child(b.bin_mass, 1, 0, n_bins)
+    width = n_bins // 2
+    while width > 1:
+        child, start, mass = heavier_child(b.bin_mass, node, start, width)
+        if mass < 1 - rule[0].epsilon:
+            break
+        node, width = child, width // 2
     return node - 2

@@ -82,7 +82,9 @@ class Station:
             if changes.ready is not None and session.n_rounds > n_before:
                 changes.swap_if_ready()
                 self._send_status(start_ns)
-            if (now_ns := perf_counter_ns()) >= self._chores_ns:
+            # Ending a round costs as much as the chores, so they wait a slot if they can.
+            patience_ns = _CHORES_NS if session.n_rounds > n_before else 0
+            if (now_ns := perf_counter_ns()) >= self._chores_ns + patience_ns:
                 self._do_chores(now_ns, everything=now_ns - start_ns + pacer.period_ns > _CHORES_NS)
                 now_ns = perf_counter_ns()
             pacer.work.add(now_ns - start_ns)

@@ -18,7 +18,7 @@ def bins_under(node, n_bins):
 
 def chosen_bins(mass):
     mass = np.array(mass, float)
-    return bins_under(matched_node(mass, np.zeros(2 * mass.size)), mass.size)
+    return bins_under(matched_node(mass), mass.size)
 
 
 @pytest.mark.parametrize(
