@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -61,10 +61,12 @@ class Children:
             time.sleep(_POLL_S)
         return dict(json.loads(path.read_text(encoding="utf-8")))
 
-    def wait(self, may_finish: Sequence[Child], seconds: float) -> None:
-        """Return after ``seconds``, or when one of ``may_finish`` ends well."""
+    def wait(
+        self, may_finish: Sequence[Child], seconds: float, until: Callable[[], bool] = lambda: False
+    ) -> None:
+        """Return after ``seconds``, once ``until()``, or when one of ``may_finish`` ends well."""
         end_s = time.monotonic() + seconds
-        while time.monotonic() < end_s:
+        while time.monotonic() < end_s and not until():
             for child in self._children:
                 if child.poll() == 0 and child in may_finish:
                     return

@@ -18,9 +18,18 @@ _ROUND_PATIENCE_S = 15.0
 
 
 def run_window(
-    sockets: Sockets, address: str, *, theme: str, size: tuple[int, int], snapshot: Path | None
+    sockets: Sockets,
+    address: str,
+    *,
+    theme: str,
+    size: tuple[int, int],
+    snapshot: Path | None,
+    ready: Path | None,
 ) -> None:
-    """Show the window until it is closed or interrupted, or until the snapshot is saved."""
+    """Show the window until it is closed or interrupted, or until the snapshot is saved.
+
+    The file ``ready`` is made once a base station has been heard.
+    """
     app = QApplication(["hiepm"])
     window = Window(sockets, address, theme)
     window.resize(*size)
@@ -28,6 +37,9 @@ def run_window(
     if snapshot is not None:
         waiting = _until_worth_a_picture(window)
         window.timer.timeout.connect(lambda: next(waiting, True) and app.quit())
+    if ready is not None:
+        announcing = _announce(window, ready)
+        window.timer.timeout.connect(lambda: next(announcing, None))
     with _signals_quit(app):
         app.exec()
     window.timer.stop()
@@ -36,6 +48,13 @@ def run_window(
             raise PeerError(f"no base station at {address} (network.telemetry), so no snapshot")
         if not window.grab().save(str(snapshot), "PNG"):
             raise InputError(f"cannot write {snapshot}")
+
+
+def _announce(window: Window, ready: Path) -> Iterator[None]:
+    while window.model.status is None:
+        yield
+    with contextlib.suppress(OSError):  # whoever waits for it goes on after a while
+        ready.touch()
 
 
 def _until_worth_a_picture(window: Window) -> Iterator[None]:

@@ -32,6 +32,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Save a PNG of the window and exit. Needs no display."),
     ] = None,
+    ready: Annotated[Path | None, typer.Option(hidden=True)] = None,  # for the demo
 ) -> None:
     """Watch and control a base station, at the scenario's network.telemetry address."""
     from bs_node.dashboard.display import why_no_window
@@ -51,7 +52,9 @@ def command(
 
         with open_sockets(settings) as sockets:
             address = settings.network.telemetry
-            run_window(sockets, address, theme=theme.value, size=pixels, snapshot=snapshot)
+            run_window(
+                sockets, address, theme=theme.value, size=pixels, snapshot=snapshot, ready=ready
+            )
 
 
 def _parse_size(text: str) -> tuple[int, int]:

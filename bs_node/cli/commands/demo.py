@@ -14,6 +14,7 @@ from bs_node.scenario.types import Scenario
 
 _WINDOW_PACE_US = 250_000
 _WINDOW_PAUSE_S = 2.5
+_WINDOW_PATIENCE_S = 15.0
 _TERMINAL_PACE_US = 20_000
 _TERMINAL_PAUSE_S = 0.3
 _TERMINAL_SECONDS = 4.0
@@ -60,10 +61,13 @@ def command(
         children.start("run", str(file), "--addresses", str(addresses))
         listening = children.read_addresses(addresses)
         where = [str(file), *(f"--set=network.{key}={value}" for key, value in listening.items())]
+        windows, watching = [], Path(folder, "watching")
+        if not obstacle:  # before any UE, so that the first round is seen from its first slot
+            windows.append(children.start("dashboard", *where, f"--ready={watching}"))
+            children.wait(windows, _WINDOW_PATIENCE_S, until=watching.exists)
         for index, ue in enumerate(settings.ues):
             if not ue.free_running:
                 children.start("ue", *where, f"--index={index}", "--rounds=0")
-        windows = [] if obstacle else [children.start("dashboard", *where)]
         children.wait(windows, seconds or math.inf)
 
 
