@@ -7,7 +7,7 @@ from hypothesis import settings
 from hardware.sockets import Sockets
 from tests.support.processes import Processes
 
-OUTSIDE_DATA = Path(os.environ.get("HIEPM_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
+OUTSIDE_DATA = Path(os.environ.get("HIEPM_TEST_DATA", Path(__file__).parents[1] / "data"))
 
 
 def pytest_configure():
