@@ -8,6 +8,7 @@ from time import perf_counter_ns
 
 from bs_node.station.aligner import Aligner
 from bs_node.station.controls import Controls
+from bs_node.station.interrupts import HeldInterrupts
 from bs_node.station.lineup import Plan, Rebuild
 from bs_node.station.pacing import SPIN_NS
 from bs_node.station.results import Result
@@ -51,7 +52,8 @@ class Station:
         gc.freeze()  # a full collection of start-up's objects would cost hundreds of slots
         start_ns = perf_counter_ns()
         try:
-            self._run_slots(n_rounds, start_ns + seconds * 1e9)
+            with HeldInterrupts() as interrupts:
+                self._run_slots(n_rounds, start_ns + seconds * 1e9, interrupts)
         finally:
             self._seconds += (perf_counter_ns() - start_ns) / 1e9
             gc.unfreeze()
@@ -67,12 +69,14 @@ class Station:
         """Return the result fields of the run so far."""
         return self.session.result(self._seconds)
 
-    def _run_slots(self, n_rounds: float, end_ns: float) -> None:
+    def _run_slots(self, n_rounds: float, end_ns: float, interrupts: HeldInterrupts) -> None:
         session, changes = self.session, self._controls.changes
         pacer = session.pacer
         session.rounds.poll()
         self._report(perf_counter_ns())
         while (n_before := session.n_rounds) < n_rounds and (now_ns := perf_counter_ns()) < end_ns:
+            if interrupts.pending:
+                interrupts.release()
             idle = session.paused or not session.lineup.driver.open_ues
             if idle or pacer.deadline_ns - now_ns > SPIN_NS:
                 self._wait(now_ns)

@@ -1,9 +1,9 @@
 """A limit on clock time that holds wherever the main thread is, even in a user's own code."""
 
-import _thread
-import signal
 import threading
 from typing import Self
+
+from bs_node.station.interrupts import interrupt_main
 
 _AGAIN_S = 15.0  # longer than closing a frozen kit takes
 
@@ -25,7 +25,4 @@ class TimeLimit:
     def _watch(self) -> None:
         while not self._over.wait(_AGAIN_S if self.expired else self._seconds):
             self.expired = True
-            if hasattr(signal, "pthread_kill"):  # a real signal also ends a sleep or a read
-                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-            else:
-                _thread.interrupt_main()
+            interrupt_main()
