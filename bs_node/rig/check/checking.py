@@ -10,6 +10,7 @@ from bs_node.assembly.kit import check_fits_kit, require_uris, wants_kit
 from bs_node.rig.check import health, limits
 from bs_node.rig.check.baseline import Baseline, compare
 from bs_node.rig.check.outcome import Outcome, Test, judged
+from bs_node.rig.check.placing import on_phaser
 from bs_node.rig.check.plots import plots_of
 from bs_node.rig.check.time_limit import TimeLimit
 from bs_node.rig.check.visiting import Tour
@@ -29,7 +30,7 @@ _PACKAGES = ("hiepm", "numpy", "scipy", "numba", "pyzmq", "pyadi-iio", "pylibiio
 def refuse_bad_check(scenario: Scenario, *, has_baseline: bool) -> None:
     """Raise ``InputError`` for whatever can be seen to be wrong before the rig is touched."""
     limits.refuse_unjudgeable(scenario, has_baseline=has_baseline)
-    if wants_kit(scenario) and scenario.array.front_end is None:
+    if on_phaser(scenario):
         require_uris(scenario)
         check_fits_kit(scenario)
 

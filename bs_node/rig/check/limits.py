@@ -5,9 +5,9 @@ A rate, an angle error or a mean fails only once chance cannot explain how far i
 
 import numpy as np
 
-from bs_node.assembly.kit import wants_kit
 from bs_node.rig.check import bounds
 from bs_node.rig.check.outcome import WHOLE_RIG, Test, judged
+from bs_node.rig.check.placing import on_phaser
 from bs_node.scenario.check import Check
 from bs_node.scenario.types import Scenario
 from bs_node.search.estimate import NOBODY, OUTSIDE, TOO_STRONG, UNSURE
@@ -45,8 +45,7 @@ def refuse_unjudgeable(scenario: Scenario, *, has_baseline: bool) -> None:
                 f"check.angle_deg has {angle_deg:g}°, which is outside search.sector_deg, "
                 f"[{low_deg:g}, {high_deg:g}]"
             )
-    on_kit = wants_kit(scenario) and scenario.array.front_end is None
-    if on_kit and scenario.radio.truth_uri is None and not check.positions_deg:
+    if on_phaser(scenario) and scenario.radio.truth_uri is None and not check.positions_deg:
         refuse_without_truth(check, "a radio cannot know where the source is")
     if "max_late_rate" in check.limits and not scenario.timing.clock_slot_us:
         raise InputError(

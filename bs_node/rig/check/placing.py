@@ -18,6 +18,11 @@ from sim_backend.world_messages import Move, ReadTruth, Truth, WorldCommand
 Mover = Callable[[float], object]
 
 
+def on_phaser(scenario: Scenario) -> bool:
+    """Whether the front end is a kit, real or emulated. A user's own comes before that."""
+    return wants_kit(scenario) and scenario.array.front_end is None
+
+
 def has_world(scenario: Scenario) -> bool:
     """Whether the source is simulated or emulated, and takes commands."""
     if scenario.array.front_end is not None:
