@@ -9,7 +9,6 @@ import socket
 import subprocess
 import sys
 from html.parser import HTMLParser
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -22,11 +21,12 @@ from bs_node.rig.check.junit import to_junit
 from bs_node.rig.check.outcome import Outcome, judged
 from bs_node.rig.check.page import to_html
 from bs_node.scenario.check import Check
+from tests import golden
 from tests.check.checks import QUICK, checked, failures, simulated
 from tests.support.json_values import json_values
 from tests.support.processes import PATIENCE_S, command_line, hiepm
 
-VERSION_1 = Path(__file__).with_name("version1.json")
+VERSION_1 = golden.VERSION_1 / "check_simulated.json"
 SMALL = [f"--set={key}={value}" for key, value in QUICK.items()]
 LIMIT = "--set=check.max_miss_rate=0.05"
 

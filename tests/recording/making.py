@@ -1,15 +1,16 @@
 """Recordings made in this process, slot by slot, with the live posteriors kept for comparison."""
 
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
 from bs_node.assembly.station import open_station
 from bs_node.scenario.loading import load_scenario
+from tests import golden
 from tests.support.processes import SOCKETS
 
-VERSION_1 = Path(__file__).with_name("version1")
+VERSION_1 = golden.VERSION_1 / "recordings/paper"
+
 _SMALL = {
     "array.elements": 8,
     "search.bins": 16,
