@@ -12,14 +12,7 @@ from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from hardware.errors import InputError
 
-_CODE = (
-    "bs_node/assembly",
-    "bs_node/search",
-    "bs_node/station",
-    "bs_node/study",
-    "hardware",
-    "sim_backend",
-)
+_PACKAGES = ("bs_node", "hardware", "sim_backend")
 
 Stamp = tuple[Path, int, int]
 
@@ -73,7 +66,7 @@ def _file_digest(stamp: Stamp) -> bytes:
 @functools.cache
 def _code_digest() -> bytes:
     root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for folder in _CODE:
-        for file in sorted((root / folder).glob("*.py")):
+    for package in _PACKAGES:
+        for file in sorted((root / package).rglob("*.py")):
             digest.update(file.read_text(encoding="utf-8").encode())
     return digest.digest()
