@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         Step,
     )
     from bs_node.telemetry.messages import Slots, Spectrum, Status
-    from hardware.errors import HiepmError, InputError, PeerError
+    from hardware.support.errors import HiepmError, InputError, PeerError
     from sim_backend.world_messages import Block, Move, SetSnr
 
 __all__ = [
@@ -75,7 +75,7 @@ _HOMES = {
         "BackOff Beams Configure Pause Record Restart Seek SetRace SetSpeed Step"
     ),
     "bs_node.telemetry.messages": "Slots Spectrum Status",
-    "hardware.errors": "HiepmError InputError PeerError",
+    "hardware.support.errors": "HiepmError InputError PeerError",
     "sim_backend.world_messages": "Block Move SetSnr",
 }
 

@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from hardware.arrays import Complexes
-from hardware.errors import InputError
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes
 
 CLIPPED = 1
 """Status flag: the converter overflowed, so the true power is higher than the one reported."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hardware.arrays import Complexes
 from hardware.interfaces import FrontEnd, LoadedBeams
-from hardware.jit import pinned
+from hardware.support.jit import pinned
+from hardware.support.ndtypes import Complexes
 from sim_backend.channel import listen
 from sim_backend.world import World
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats, Records
-from hardware.jit import inner, kernel
-from hardware.manifold import Manifold, add_path, beam_output
-from hardware.streams import Streams, complex_normal, restart, uniform
+from hardware.array.manifold import Manifold, add_path, beam_output
+from hardware.support.jit import inner, kernel
+from hardware.support.ndtypes import Complexes, Floats, Records
+from hardware.support.rng import Streams, complex_normal, restart, uniform
 
 FIXED, UNIFORM, GRID = range(3)
 STATIC, RAYLEIGH, RICIAN = range(3)

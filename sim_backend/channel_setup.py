@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hardware.arrays import Floats
-from hardware.manifold import manifold_of
-from hardware.response import ArrayResponse
-from hardware.streams import stream_keys
+from hardware.array.manifold import manifold_of
+from hardware.array.response import ArrayResponse
+from hardware.support.ndtypes import Floats
+from hardware.support.rng import stream_keys
 from sim_backend import channel
 from sim_backend.channel import ChannelState
 from sim_backend.ray_trace import read_trace

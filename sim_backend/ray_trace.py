@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.errors import InputError
-from hardware.text_files import read_text
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import read_text
+from hardware.support.ndtypes import Complexes, Floats
 from sim_backend.settings import MAX_PATHS
 
 _FIELDS = ("Gain", "Phase", "AOAAZ", "AOAEL")

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from hardware.settings import AngleDeg, NonNegative, Positive, Settings, SnrDb, SpeedDegPerS
+from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings, SnrDb, SpeedDegPerS
 
 AngleSetting = AngleDeg | Literal["uniform", "grid"]
 MAX_PATHS = 32

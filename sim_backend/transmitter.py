@@ -2,10 +2,10 @@
 
 import contextlib
 
-from hardware.errors import PeerError
 from hardware.interfaces import Transmitter
-from hardware.messaging import Client
-from hardware.sockets import Sockets
+from hardware.support.errors import PeerError
+from hardware.support.net.messaging import Client
+from hardware.support.net.sockets import Sockets
 from sim_backend.world_messages import KeyPilot, Truth
 
 LEASE_S = 2.0

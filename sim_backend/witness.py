@@ -7,10 +7,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hardware.arrays import Complexes
-from hardware.errors import InputError, PeerError
-from hardware.messaging import Client, Server
-from hardware.sockets import Sockets
+from hardware.support.errors import InputError, PeerError
+from hardware.support.ndtypes import Complexes
+from hardware.support.net.messaging import Client, Server
+from hardware.support.net.sockets import Sockets
 from sim_backend.world import World
 from sim_backend.world_messages import BeginRound, ReadTruth, Truth, WorldCommand
 

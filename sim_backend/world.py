@@ -4,10 +4,10 @@ import math
 import time
 from collections.abc import Sequence
 
-from hardware.arrays import Complexes
-from hardware.errors import InputError
-from hardware.jit import pinned
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.errors import InputError
+from hardware.support.jit import pinned
+from hardware.support.ndtypes import Complexes
 from sim_backend import channel
 from sim_backend.channel_setup import angle_setting, build_channel, set_angle
 from sim_backend.settings import Channel, User

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from hardware.messaging import Exchange
-from hardware.settings import SnrDb
+from hardware.support.net.messaging import Exchange
+from hardware.support.settings import SnrDb
 from sim_backend.settings import AngleSetting
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from hardware.sockets import Sockets
+from hardware.support.net.sockets import Sockets
 from tests.support.processes import Processes
 
 OUTSIDE_DATA = Path(os.environ.get("HIEPM_TEST_DATA", Path(__file__).parents[1] / "data"))

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from hardware.messaging import Exchange
+from hardware.support.net.messaging import Exchange
 
 REPEAT_S = 0.1
 SILENCE_S = 2.0

@@ -3,10 +3,10 @@
 import time
 from collections.abc import Callable, Iterator
 
-from hardware.errors import InputError, PeerError
 from hardware.interfaces import Transmitter
-from hardware.messaging import Client, Refusal
-from hardware.sockets import Sockets
+from hardware.support.errors import InputError, PeerError
+from hardware.support.net.messaging import Client, Refusal
+from hardware.support.net.sockets import Sockets
 from ue_node.messages import REPEAT_S, AccessRequest, Ack, Confirm, Leave
 
 _PATIENCE_S = 1.5  # before saying what we are waiting for

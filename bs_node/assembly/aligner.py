@@ -11,8 +11,8 @@ from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
 from bs_node.station.aligner import Aligner, Tracking
 from bs_node.station.scoring import make_scorer
-from hardware.errors import InputError
 from hardware.interfaces import LoadedBeams
+from hardware.support.errors import InputError
 
 
 def build_aligner(scenario: Scenario, backend: Backend) -> Aligner:

@@ -7,8 +7,8 @@ from bs_node.assembly.simulation import make_world, nominal_response
 from bs_node.assembly.user_front_end import open_user_front_end
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import FrontEnd, Transmitter
-from hardware.messaging import Server
-from hardware.sockets import Sockets
+from hardware.support.net.messaging import Server
+from hardware.support.net.sockets import Sockets
 from sim_backend.array import SimulatedArray
 from sim_backend.transmitter import SimulatedTransmitter
 from sim_backend.witness import LocalWitness, RemoteWitness, Witness

@@ -14,10 +14,10 @@ from bs_node.assembly.network import open_sockets
 from bs_node.assembly.simulation import make_world
 from bs_node.scenario.loading import changed, to_toml
 from bs_node.scenario.types import Scenario
-from hardware.errors import InputError
-from hardware.messaging import Client, Server
 from hardware.phaser.plan import pilots_hz
-from hardware.text_files import read_text, write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import read_text, write_atomically
+from hardware.support.net.messaging import Client, Server
 from sim_backend.emulator.kit import HB100_HZ, EmulatedKit, Source, phaser_response
 from sim_backend.emulator.messages import EmulatorCommand, parse_fault
 from sim_backend.world_messages import Truth

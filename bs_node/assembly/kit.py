@@ -3,13 +3,13 @@
 import logging
 
 from bs_node.scenario.types import Scenario
-from hardware.errors import HiepmError, InputError
 from hardware.phaser import plan
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import N_ELEMENTS
 from hardware.phaser.front_end import NOT_COHERENT, PhaserFrontEnd
 from hardware.phaser.receiver import Pilots
 from hardware.phaser.transmitter import PlutoTransmitter
+from hardware.support.errors import HiepmError, InputError
 
 _log = logging.getLogger(__name__)
 

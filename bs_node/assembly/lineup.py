@@ -17,7 +17,7 @@ from bs_node.search.steps import SearchState
 from bs_node.station.aligner import Aligner
 from bs_node.station.lineup import Lineup, Plan
 from bs_node.telemetry.control import Progress
-from hardware.arrays import Complexes
+from hardware.support.ndtypes import Complexes
 
 _Job = tuple[Progress, Callable[..., Any], tuple[Any, ...]]
 

@@ -18,7 +18,7 @@ from bs_node.search.grid import AngleGrid
 from bs_node.search.search import Search
 from bs_node.search.steps import MODEL_VERSION
 from bs_node.telemetry.service import Service
-from hardware.sockets import Sockets
+from hardware.support.net.sockets import Sockets
 
 
 def _searches(setup: Setup) -> list[list[Search]]:

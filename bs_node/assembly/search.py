@@ -18,10 +18,10 @@ from bs_node.search.random_pool import N_RANDOM_BEAMS, default_directions, rando
 from bs_node.search.robust_model import robust_belief
 from bs_node.search.steps import SearchState
 from bs_node.search.stopping import stopping_rule
-from hardware.arrays import Complexes
-from hardware.codebook_file import read_codebook
-from hardware.errors import InputError
-from hardware.response import ArrayResponse
+from hardware.array.codebook_file import read_codebook
+from hardware.array.response import ArrayResponse
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes
 
 MAX_POINTS = 8192
 MAX_TABLE_ENTRIES = 2**26

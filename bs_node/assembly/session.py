@@ -11,9 +11,9 @@ from bs_node.assembly.network import open_sockets
 from bs_node.assembly.simulation import free_running, make_world, nominal_response
 from bs_node.assembly.user_front_end import Receiver, adapted
 from bs_node.scenario.types import Scenario
-from hardware.arrays import Complexes, Floats
-from hardware.errors import InputError, PeerError
 from hardware.interfaces import Device
+from hardware.support.errors import InputError, PeerError
+from hardware.support.ndtypes import Complexes, Floats
 
 _MOST_DROPPED_ROUNDS = 10
 

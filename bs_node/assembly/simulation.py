@@ -3,8 +3,8 @@
 import msgspec
 
 from bs_node.scenario.types import Scenario
-from hardware.response import ArrayResponse, LineArray
-from hardware.response_file import read_response
+from hardware.array.response import ArrayResponse, LineArray
+from hardware.array.response_file import read_response
 from sim_backend.world import World
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from bs_node.scenario.class_names import file_named, split_name
-from hardware.errors import HiepmError, InputError, PeerError
+from hardware.support.errors import HiepmError, InputError, PeerError
 
 T = TypeVar("T")
 

@@ -10,10 +10,10 @@ import numpy as np
 from bs_node.assembly.simulation import nominal_response
 from bs_node.assembly.user_code import device_fault, load_class
 from bs_node.scenario.types import Scenario
-from hardware.arrays import Complexes
-from hardware.errors import InputError
+from hardware.array.response import ArrayResponse
 from hardware.interfaces import DROPPED, Device, FrontEnd, LoadedBeams
-from hardware.response import ArrayResponse
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes
 from sim_backend.witness import Witness
 from sim_backend.world_messages import Truth, WorldCommand
 

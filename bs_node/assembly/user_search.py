@@ -12,9 +12,9 @@ from bs_node.search.grid import AngleGrid
 from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
 from bs_node.search.user_policy import BeamSet, Policy
-from hardware.arrays import Bools, Complexes, Floats
-from hardware.errors import InputError
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Bools, Complexes, Floats
 
 _POLICY_PURPOSE = 2
 

@@ -18,8 +18,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hardware.children import start_module
-from hardware.errors import HiepmError, PeerError
+from hardware.support.errors import HiepmError, PeerError
+from hardware.support.process import start_module
 
 
 class Worker:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from bs_node.cli.lifeline import LIFELINE_VARIABLE
-from hardware.errors import HiepmError
+from hardware.support.errors import HiepmError
 
 _GRACE_S = 5.0
 _POLL_S = 0.05

@@ -15,7 +15,7 @@ import typer
 from bs_node.cli import commands
 from bs_node.cli.lifeline import watch_lifeline
 from bs_node.cli.options import say
-from hardware.errors import HiepmError, InputError
+from hardware.support.errors import HiepmError, InputError
 
 _FIRST = ("demo", "run", "ue", "dashboard", "sweep")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

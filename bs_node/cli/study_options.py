@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 WorkersOption = Annotated[
     int | None,

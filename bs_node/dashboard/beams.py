@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bs_node.telemetry.control import Beams
-from hardware.arrays import Bools, Complexes, Floats
-from hardware.errors import InputError
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Bools, Complexes, Floats
 
 _MOST_ANGLES = 10_000
 _LARGEST = 1e6

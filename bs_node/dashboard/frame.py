@@ -9,7 +9,7 @@ import numpy as np
 from bs_node.dashboard.beams import Beam, BeamBook
 from bs_node.dashboard.history import VERDICTS, Track
 from bs_node.telemetry.messages import RoundResult, Spectrum, Status
-from hardware.arrays import Floats, Records, Singles
+from hardware.support.ndtypes import Floats, Records, Singles
 
 TRACKED_SLOTS = 100
 """How many slots are drawn while tracking, when rounds run into each other."""

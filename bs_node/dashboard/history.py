@@ -9,7 +9,7 @@ from typing import get_args
 import numpy as np
 
 from bs_node.telemetry.messages import RoundResult, Slots, Verdict
-from hardware.arrays import Floats, Records, Singles
+from hardware.support.ndtypes import Floats, Records, Singles
 
 MOST_BINS = 4096
 MOST_UES = MOST_LANES = 8

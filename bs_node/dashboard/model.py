@@ -13,8 +13,8 @@ from bs_node.dashboard.frame import Frame, Trace, trace_of
 from bs_node.dashboard.history import MOST_BINS, MOST_LANES, MOST_UES, History, Track
 from bs_node.telemetry.control import Beams
 from bs_node.telemetry.messages import Published, Slots, Spectrum, Status
-from hardware.arrays import Singles
-from hardware.errors import InputError
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Singles
 
 STALE_S = 1.5
 """A base station sends its status five times a second; this long a silence means it is gone."""

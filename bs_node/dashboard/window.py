@@ -20,7 +20,7 @@ from bs_node.dashboard.pages import RacePage, SearchPage
 from bs_node.dashboard.story import story
 from bs_node.dashboard.strips import HeadlineStrip, StoryStrip, Strip
 from bs_node.telemetry.client import Subscriber
-from hardware.sockets import Sockets
+from hardware.support.net.sockets import Sockets
 
 _FRAME_MS = 25
 _TEXT_S = 0.25

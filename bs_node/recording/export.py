@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from bs_node.recording import format as files
 from bs_node.recording.reader import Recording, reading
 from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult
-from hardware.arrays import Records
-from hardware.errors import InputError
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Records
 
 Columns = dict[str, NDArray[Any]]
 

@@ -9,7 +9,7 @@ import msgspec
 from bs_node.recording import format as files
 from bs_node.recording.format import Ending, Header
 from bs_node.recording.tables import table_header
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 UNFINISHED = "it is still being made, or its writer was killed"
 _ENDING_BYTES = 1024

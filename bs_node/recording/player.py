@@ -9,7 +9,7 @@ from bs_node.recording.rerun import Rerun
 from bs_node.scenario.types import NOMINAL_SLOT_US
 from bs_node.telemetry.control import Control, Done, Pause, Restart, Seek, SetSpeed, Step
 from bs_node.telemetry.service import Request, Service
-from hardware.messaging import Refusal
+from hardware.support.net.messaging import Refusal
 
 _NAP_S = 0.004
 _STATUS_S = 0.1

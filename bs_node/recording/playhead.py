@@ -14,7 +14,7 @@ from bs_node.telemetry.messages import Status, Telemetry
 from bs_node.telemetry.service import Service
 from bs_node.telemetry.spectrum import publish_spectrum
 from bs_node.telemetry.states import RaceState, ReplayState, Runner
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 BATCH_ROWS = 256
 _MOST_ROWS_SHOWN = 2048  # after a seek

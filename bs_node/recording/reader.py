@@ -18,10 +18,10 @@ from bs_node.recording.format import Count, Ending, Event, Header
 from bs_node.recording.iq import read_capture
 from bs_node.recording.setup import Arrays, Settings, Setup
 from bs_node.recording.tables import read_table
-from hardware.arrays import Records
-from hardware.errors import InputError
 from hardware.interfaces import Capture
-from hardware.text_files import read_text
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import read_text
+from hardware.support.ndtypes import Records
 
 T = TypeVar("T")
 # NumPy reads a header with Python's own parser.

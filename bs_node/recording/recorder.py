@@ -16,8 +16,8 @@ from bs_node.recording.format import EVENTS
 from bs_node.recording.setup import Arrays, Setup
 from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult
 from bs_node.telemetry.states import RecordingState
-from hardware.children import start_module
 from hardware.interfaces import Capture
+from hardware.support.process import start_module
 
 QUEUE_BYTES = 32 * 2**20
 """About ten seconds of real-time slots. Beyond it, rows are dropped and a gap is marked."""

@@ -17,8 +17,8 @@ from bs_node.recording.reader import Recording, reading
 from bs_node.recording.setup import Arrays, Setup
 from bs_node.scenario.search import POLICIES
 from bs_node.telemetry.messages import SLOT_COLUMNS
-from hardware.arrays import Bools, Floats, Records, Singles
-from hardware.errors import InputError
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Bools, Floats, Records, Singles
 
 _GIVEN = ("threshold", "y_re", "y_im", "drift_rad", "told_re", "told_im")
 _COLUMNS = ["lane", "ue", "serving", "round", "slot", "fresh", "beam", *_GIVEN]

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from bs_node.recording.format import Count
-from hardware.response import ArrayResponse, LineArray, TabulatedArray
+from hardware.array.response import ArrayResponse, LineArray, TabulatedArray
 
 Arrays = dict[str, NDArray[Any]]
 

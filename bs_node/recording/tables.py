@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from hardware.arrays import Records
+from hardware.support.ndtypes import Records
 
 _MAGIC = npy.magic(1, 0)
 

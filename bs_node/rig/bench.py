@@ -21,8 +21,8 @@ from bs_node.search.codebook import tree_beams
 from bs_node.search.grid import make_grid
 from bs_node.station.loop import Station
 from bs_node.station.pacing import Durations, Pacer
-from hardware.children import start_module
-from hardware.errors import PeerError
+from hardware.support.errors import PeerError
+from hardware.support.process import start_module
 
 BENCH_VERSION = 1
 LATE_MARGIN = 0.005

@@ -3,10 +3,10 @@
 from bs_node.assembly.kit import require_uris
 from bs_node.rig.operator import Operator, open_receiver
 from bs_node.scenario.types import Scenario
-from hardware.errors import InputError
 from hardware.phaser import calibrating
 from hardware.phaser.calibrating import Progress
 from hardware.phaser.calibration import Calibration
+from hardware.support.errors import InputError
 
 WIDEST_DEG = 60.0
 RANGES_M = (0.1, 1000.0)

@@ -13,12 +13,12 @@ from bs_node.assembly.kit import calibration_of, require_uris
 from bs_node.rig.operator import Operator, open_receiver
 from bs_node.rig.survey import Survey, survey_room
 from bs_node.scenario.types import Scenario
-from hardware.arrays import Floats
-from hardware.errors import HiepmError
 from hardware.phaser import calibrating, connecting, probing
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import N_ELEMENTS, Codes
 from hardware.phaser.receiver import Receiver
+from hardware.support.errors import HiepmError
+from hardware.support.ndtypes import Floats
 
 _N_TIMED_SLOTS = 100
 _SIDE_DEG = 20.0

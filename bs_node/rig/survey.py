@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.errors import InputError
+from hardware.array.response import ArrayResponse
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import GainCurve
 from hardware.phaser.geometry import response_at
 from hardware.phaser.receiver import Receiver
-from hardware.response import ArrayResponse
-from hardware.text_files import write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import write_atomically
+from hardware.support.ndtypes import Complexes, Floats
 
 FAINTEST_ECHO_DB = -20.0
 """Below this, what a calibration leaves over would pass for an echo."""

@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import fields
 
-from hardware.settings import AngleDeg, NonNegative, Positive, Settings
+from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings
 
 MAX_POSITIONS = 1000
 

@@ -12,7 +12,7 @@ from msgspec import inspect as types
 
 from bs_node.scenario.search import POLICIES
 from bs_node.scenario.types import Scenario
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 
 def check_scenario(document: dict[str, Any]) -> Scenario:

@@ -14,8 +14,8 @@ from bs_node.scenario.checking import check_scenario
 from bs_node.scenario.class_names import anchored
 from bs_node.scenario.toml_text import format_toml, parse_toml, parse_value, with_lower_keys
 from bs_node.scenario.types import FORMAT_VERSION, Scenario
-from hardware.errors import InputError
-from hardware.text_files import read_text
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import read_text
 
 DEFAULT_PRESET = "sim64"
 

@@ -1,6 +1,6 @@
 """The ``[network]`` table of a scenario."""
 
-from hardware.settings import Settings
+from hardware.support.settings import Settings
 
 
 class Network(Settings, frozen=True, kw_only=True):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from hardware.settings import AngleDeg, Settings, SnrDb
+from hardware.support.settings import AngleDeg, Settings, SnrDb
 
 POLICIES = ("hiepm", "greedy", "bisection", "random", "sweep")
 MAX_BINS = 4096

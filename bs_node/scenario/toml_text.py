@@ -5,7 +5,7 @@ import re
 import tomllib
 from typing import Any
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 _BOOLEAN = re.compile(r"^([\w. \t]+=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"^[\w. \t]+=[ \t]*[+-]?\d+,\d.*", re.MULTILINE)

@@ -8,7 +8,7 @@ from bs_node.scenario.check import Check
 from bs_node.scenario.network import Network
 from bs_node.scenario.search import Search
 from hardware.phaser.settings import Radio, TransmitterSettings
-from hardware.settings import Settings
+from hardware.support.settings import Settings
 from sim_backend.emulator.settings import Emulator
 from sim_backend.settings import Channel, User
 

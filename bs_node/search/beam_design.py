@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from hardware.arrays import Bools, Complexes, Floats
-from hardware.response import ArrayResponse, LineArray
+from hardware.array.response import ArrayResponse, LineArray
+from hardware.support.ndtypes import Bools, Complexes, Floats
 
 _LOADING_PER_ANGLE = 10 / 128  # the public implementations add 10 I at 128 angles
 _MAGNITUDE_LOADING_PER_ANGLE = 0.07  # less gives lower sidelobes, more gives more gain

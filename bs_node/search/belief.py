@@ -6,7 +6,7 @@ Each belief has ``bin_mass``, its posterior by bin, an ``estimate`` and a ``choo
 from bs_node.search import motion, paper_belief, robust_belief, robust_choice, robust_summary
 from bs_node.search.paper_belief import PaperBelief
 from bs_node.search.robust_model import RobustBelief
-from hardware.jit import by_state_type
+from hardware.support.jit import by_state_type
 
 Belief = PaperBelief | RobustBelief
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from bs_node.search import beam_design
 from bs_node.search.grid import AngleGrid, beamwidth_deg
-from hardware.arrays import Bools, Complexes, Floats, Ints
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.ndtypes import Bools, Complexes, Floats, Ints
 
 _N_SLIDING_WIDTHS = 12
 

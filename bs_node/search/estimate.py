@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hardware.arrays import Floats
-from hardware.jit import inner
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Floats
 
 ONE_BIT, POWER, IQ = range(3)
 MEASUREMENTS = {"one_bit": ONE_BIT, "power": POWER, "iq": IQ}

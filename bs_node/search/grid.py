@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hardware.arrays import Floats
-from hardware.response import ArrayResponse, TabulatedArray
+from hardware.array.response import ArrayResponse, TabulatedArray
+from hardware.support.ndtypes import Floats
 
 _POINTS_PER_BEAMWIDTH = 3.3
 

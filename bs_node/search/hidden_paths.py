@@ -9,8 +9,8 @@ about as strong as the leader or stronger, until the search has looked there and
 import numpy as np
 
 from bs_node.search.robust_model import FLOOR, MARGINAL, N_LEVELS, NEAR, RobustBelief
-from hardware.arrays import Singles
-from hardware.jit import inner
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Singles
 
 _STRONGER_ODDS = 0.17  # that the leader is an echo, before anything has been ruled out
 _EQUAL_SHARE = 0.19  # the odds on a path at the leader's own level, beside those

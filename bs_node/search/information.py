@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hardware.arrays import Floats, Ints, Singles
-from hardware.jit import inner
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Floats, Ints, Singles
 
 N_THRESHOLDS = 64
 GAIN_STEP_DB = 0.5

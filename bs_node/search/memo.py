@@ -6,8 +6,8 @@ after a leading 1, make the key. Remembering never changes a choice, only what i
 
 import numpy as np
 
-from hardware.arrays import Records
-from hardware.jit import inner
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Records
 
 NO_HISTORY = 0
 FRESH = 1

@@ -11,7 +11,7 @@ import numpy as np
 from bs_node.search.estimate import LOCKED
 from bs_node.search.robust_belief import forget_phase, normalise
 from bs_node.search.robust_model import MARGINAL, N_LEVELS, PRIOR, REMEMBERED, SCRATCH, RobustBelief
-from hardware.jit import inner
+from hardware.support.jit import inner
 
 _MOST_PASSES = 32
 _STEP_MARGIN = 2.0  # a steady walk outruns a random one with steps of the same size

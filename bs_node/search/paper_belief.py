@@ -26,9 +26,9 @@ from bs_node.search.information import (
     clear_sample,
 )
 from bs_node.search.rice import bessel_spread, chance_above, decay, minimax_threshold
-from hardware.arrays import Complexes, Floats, Records, Singles
-from hardware.jit import inner, kernel
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.jit import inner, kernel
+from hardware.support.ndtypes import Complexes, Floats, Records, Singles
 
 _SUREST_BIT = 1e-12  # no outcome is ever held impossible
 _LEAST_MASS = 1e-100  # nor any angle

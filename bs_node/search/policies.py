@@ -7,9 +7,9 @@ import numpy as np
 from bs_node.search import belief, memo
 from bs_node.search.belief import Belief
 from bs_node.search.information import best_beam
-from hardware.arrays import Floats, Records
-from hardware.jit import inner
-from hardware.streams import Streams, restart, stream_keys, uniform
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Floats, Records
+from hardware.support.rng import Streams, restart, stream_keys, uniform
 
 HIEPM, GREEDY, BISECTION, SWEEP, RANDOM = range(5)
 KINDS = {"hiepm": HIEPM, "greedy": GREEDY, "bisection": BISECTION, "sweep": SWEEP, "random": RANDOM}

@@ -7,8 +7,8 @@ import numpy as np
 
 from bs_node.search import beam_design
 from bs_node.search.codebook import Codebook
-from hardware.arrays import Bools, Complexes, Floats
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.ndtypes import Bools, Complexes, Floats
 
 N_RANDOM_BEAMS = 2048
 _POOL_PURPOSE = 3

@@ -2,7 +2,7 @@
 
 import math
 
-from hardware.jit import inner, kernel
+from hardware.support.jit import inner, kernel
 
 _SERIES_BELOW = 80.0
 _NEGLIGIBLE = 1e-13

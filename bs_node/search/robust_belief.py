@@ -22,8 +22,8 @@ from bs_node.search.robust_model import (
     REMEMBERED,
     RobustBelief,
 )
-from hardware.arrays import Singles
-from hardware.jit import inner
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Singles
 
 _LEAST_MASS = np.float32(1e-20)  # far above where float32 slows down, and then reaches zero
 _LEAST_FIT = np.float32(1e-12)

@@ -12,7 +12,7 @@ from bs_node.search.information import (
     clear_sample,
 )
 from bs_node.search.robust_model import FLOOR, MARGINAL, N_LEVELS, NEAR, RobustBelief
-from hardware.jit import inner
+from hardware.support.jit import inner
 
 _DIFFUSE_BELOW = 0.1  # under this confidence the choice takes the chooser's whole sample
 _SMALL_SAMPLE = 64

@@ -19,9 +19,9 @@ from bs_node.search.estimate import ESTIMATE, IQ
 from bs_node.search.grid import AngleGrid
 from bs_node.search.information import N_THRESHOLDS, Chooser
 from bs_node.search.rice import chance_above
-from hardware.arrays import Complexes, Floats, Ints, Records, Singles
-from hardware.jit import kernel
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.jit import kernel
+from hardware.support.ndtypes import Complexes, Floats, Ints, Records, Singles
 
 N_LEVELS = 32
 LOWEST_SNR_DB = -9.0

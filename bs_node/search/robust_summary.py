@@ -20,7 +20,7 @@ from bs_node.search.robust_model import (
     TOP_LEVEL,
     RobustBelief,
 )
-from hardware.jit import inner
+from hardware.support.jit import inner
 
 _LOCK_ABOVE = 0.33  # a weaker claim is of no use; a stronger rule turns good rounds into misses
 _LOCK_NOBODY_BELOW = 0.015

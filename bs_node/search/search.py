@@ -6,8 +6,8 @@ import numpy as np
 
 from bs_node.search import steps
 from bs_node.search.steps import SearchState
-from hardware.arrays import Floats, Records
-from hardware.jit import pinned
+from hardware.support.jit import pinned
+from hardware.support.ndtypes import Floats, Records
 
 _BELIEF_STATE = (
     "bin_mass",

@@ -6,8 +6,8 @@ from bs_node.search import belief, policies, stopping
 from bs_node.search.belief import Belief
 from bs_node.search.memo import NO_HISTORY
 from bs_node.search.policies import PolicyState
-from hardware.arrays import Records
-from hardware.jit import kernel
+from hardware.support.jit import kernel
+from hardware.support.ndtypes import Records
 
 MODEL_VERSION = 1
 """Raise this when a change gives other beams or posteriors for the same measurements."""

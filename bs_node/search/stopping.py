@@ -4,8 +4,8 @@ import numpy as np
 
 from bs_node.search.belief import Belief
 from bs_node.search.policies import PolicyState, heavier_child
-from hardware.arrays import Records
-from hardware.jit import inner
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Records
 
 _RULE = np.dtype(
     [

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hardware.arrays import Bools, Complexes, Floats
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.ndtypes import Bools, Complexes, Floats
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hardware.messaging import Refusal, Server
-from hardware.sockets import Sockets
+from hardware.support.net.messaging import Refusal, Server
+from hardware.support.net.sockets import Sockets
 from ue_node.messages import REPEAT_S, SILENCE_S, AccessRequest, Ack, Confirm, Leave, UeMessage
 
 

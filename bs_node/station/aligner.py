@@ -15,9 +15,9 @@ from bs_node.station import scoring
 from bs_node.station.scoring import Scorer
 from bs_node.station.tally import empty_tally
 from bs_node.telemetry.messages import RoundResult, Verdict
-from hardware.arrays import Complexes, Floats
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
-from hardware.jit import pinned
+from hardware.support.jit import pinned
+from hardware.support.ndtypes import Complexes, Floats
 from sim_backend.witness import Witness
 
 

@@ -13,8 +13,8 @@ from bs_node.station.lineup import Lineup, Plan, Rebuild
 from bs_node.station.session import Session
 from bs_node.telemetry.control import Configure, Progress, SetRace
 from bs_node.telemetry.service import Request
-from hardware.errors import HiepmError, InputError
-from hardware.messaging import Exchange, Refusal
+from hardware.support.errors import HiepmError, InputError
+from hardware.support.net.messaging import Exchange, Refusal
 
 _MOST_WAITING = 8
 _ROUND_PATIENCE_S = 0.3  # in slow motion, a round's end could be a minute away

@@ -19,8 +19,8 @@ from bs_node.telemetry.control import (
     Step,
 )
 from bs_node.telemetry.service import Request
-from hardware.errors import HiepmError, InputError
-from hardware.messaging import Refusal
+from hardware.support.errors import HiepmError, InputError
+from hardware.support.net.messaging import Refusal
 from sim_backend.world_messages import SetSnr
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG
 from bs_node.station.tally import CONFIDENCE_EDGES, SURE, Tally, histogram_values, pooled
-from hardware.arrays import Floats, Ints
+from hardware.support.ndtypes import Floats, Ints
 
 RESULT_VERSION = 1
 FRAME_PER_MEAN_SLOTS = 100  # the paper's T = 100 E[τ]

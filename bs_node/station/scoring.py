@@ -9,10 +9,10 @@ from bs_node.search.codebook import Codebook
 from bs_node.search.estimate import LOCKED
 from bs_node.search.grid import AngleGrid
 from bs_node.station.tally import Tally, count_estimate, count_truth
-from hardware.arrays import Bools, Complexes, Records
-from hardware.jit import inner, kernel
-from hardware.manifold import Manifold, add_path, beam_output, manifold_of
-from hardware.response import ArrayResponse
+from hardware.array.manifold import Manifold, add_path, beam_output, manifold_of
+from hardware.array.response import ArrayResponse
+from hardware.support.jit import inner, kernel
+from hardware.support.ndtypes import Bools, Complexes, Records
 
 _PENCILS_PER_BIN = 4
 

@@ -8,7 +8,7 @@ from bs_node.station.session import Session
 from bs_node.telemetry.messages import Status
 from bs_node.telemetry.spectrum import publish_spectrum
 from bs_node.telemetry.states import UeState
-from hardware.errors import HiepmError
+from hardware.support.errors import HiepmError
 from sim_backend.world_messages import ReadTruth
 
 _ALWAYS = ("pause", "step", "restart", "set_speed", "configure", "set_race", "record")

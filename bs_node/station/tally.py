@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_node.search.estimate import LOCKED, VERDICTS
-from hardware.arrays import Floats, Ints, Records
-from hardware.jit import inner
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Floats, Ints, Records
 
 SURE = 0.99
 CONFIDENCE_EDGES = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, SURE, 0.997, 0.999, 1.0)

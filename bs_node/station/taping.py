@@ -13,8 +13,8 @@ from bs_node.station.lineup import Lineup
 from bs_node.telemetry.messages import Status
 from bs_node.telemetry.publisher import Publisher
 from bs_node.telemetry.states import RecordingState
-from hardware.errors import InputError
 from hardware.interfaces import FrontEnd
+from hardware.support.errors import InputError
 
 _CHECKPOINT_S = 1.0
 

@@ -20,7 +20,7 @@ from bs_node.station.tally import Tally, empty_tally
 from bs_node.study.compiled_trials import run_trials
 from bs_node.study.fingerprint import file_stamps
 from hardware.interfaces import LoadedBeams
-from hardware.jit import pinned
+from hardware.support.jit import pinned
 
 _THIS_THREAD = threading.local()
 

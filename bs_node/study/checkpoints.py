@@ -16,8 +16,8 @@ import numpy as np
 from bs_node.scenario.types import Scenario
 from bs_node.station.tally import Tally, empty_tally
 from bs_node.study.fingerprint import fingerprint, self_contained
-from hardware.errors import InputError
-from hardware.text_files import write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import write_atomically
 
 _SAVE_EVERY_S = 0.5
 _KEEP_S = 30 * 86400

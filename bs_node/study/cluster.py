@@ -14,7 +14,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.study.blocks import BlockResult, run_block
 from bs_node.study.fingerprint import fingerprint, self_contained
 from bs_node.study.workers import BLOCKS_IN_FLIGHT_PER_WORKER, Workers, local_workers
-from hardware.errors import HiepmError, InputError, PeerError
+from hardware.support.errors import HiepmError, InputError, PeerError
 
 _CONNECT_S = 10
 _RECOUNT_S = 2.0

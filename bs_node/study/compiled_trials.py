@@ -6,8 +6,8 @@ from bs_node.search import steps
 from bs_node.search.steps import SearchState
 from bs_node.station.scoring import Scorer, score_round
 from bs_node.station.tally import Tally
-from hardware.arrays import Complexes
-from hardware.jit import kernel
+from hardware.support.jit import kernel
+from hardware.support.ndtypes import Complexes
 from sim_backend import channel
 from sim_backend.channel import ChannelState
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from bs_node.study.charts import PALETTE, Chart, Curve, Panel
-from hardware.text_files import write_atomically
+from hardware.support.files.text_files import write_atomically
 
 _LINES = ("-", "--", ":", "-.")
 _PANEL_INCHES = (5.6, 3.7)

@@ -10,7 +10,7 @@ from bs_node.assembly.user_code import source_file
 from bs_node.scenario.class_names import anchored
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 _PACKAGES = ("bs_node", "hardware", "sim_backend")
 

@@ -19,9 +19,9 @@ from bs_node.search.steps import SearchState
 from bs_node.station.results import Result, result_fields
 from bs_node.study import theory
 from bs_node.study.blocks import CompiledTrials
-from hardware.arrays import Floats
+from hardware.array.response import TabulatedArray
 from hardware.interfaces import LoadedBeams
-from hardware.response import TabulatedArray
+from hardware.support.ndtypes import Floats
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.study.cluster import open_workers
 from bs_node.study.runner import Runner
 from bs_node.study.sweep import results_of, sweep_points
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 
 def sweep(

@@ -11,7 +11,7 @@ from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.station.results import Result, result_fields
 from bs_node.study.runner import Runner
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 MAX_POINTS = 100_000
 

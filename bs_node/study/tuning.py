@@ -13,7 +13,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.station.results import Result
 from bs_node.study.runner import Runner
 from bs_node.study.sweep import Point, results_of
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 LEAST_EPSILON = 1e-15
 """Below this, 1 - ε rounds to 1. A strong signal can be this sure in fewer slots than asked."""

@@ -11,9 +11,9 @@ import zmq
 from bs_node.telemetry.control import Answer, Beams, Control, Done, Progress
 from bs_node.telemetry.messages import Published, Slots, Status
 from bs_node.telemetry.remote import Remote
-from hardware.errors import InputError, PeerError
-from hardware.messaging import Refusal, decode
-from hardware.sockets import Sockets, split_address
+from hardware.support.errors import InputError, PeerError
+from hardware.support.net.messaging import Refusal, decode
+from hardware.support.net.sockets import Sockets, split_address
 
 _MOST_PER_POLL = 500
 _WAIT_S = 0.02  # short waits keep Ctrl-C working on Windows

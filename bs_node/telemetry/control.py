@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from hardware.arrays import Bools, Complexes, Floats
-from hardware.messaging import Exchange, Refusal
-from hardware.settings import SnrDb
+from hardware.support.ndtypes import Bools, Complexes, Floats
+from hardware.support.net.messaging import Exchange, Refusal
+from hardware.support.settings import SnrDb
 from sim_backend.world_messages import Block, Move, SetSnr
 
 Count = Annotated[int, Meta(ge=0)]

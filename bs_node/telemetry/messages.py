@@ -8,9 +8,9 @@ from msgspec import Meta
 
 from bs_node.telemetry.control import Progress
 from bs_node.telemetry.states import RaceState, RecordingState, ReplayState, UeState
-from hardware.arrays import Floats, Records, Singles
-from hardware.messaging import Message
-from hardware.settings import AngleDeg
+from hardware.support.ndtypes import Floats, Records, Singles
+from hardware.support.net.messaging import Message
+from hardware.support.settings import AngleDeg
 
 Verdict = Literal["unsure", "locked", "nobody", "outside", "too_strong"]
 Bins = Annotated[int, Meta(ge=2, le=2**16)]

@@ -10,8 +10,8 @@ import numpy as np
 import zmq
 
 from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult, Slots, Telemetry
-from hardware.arrays import Floats, Singles
-from hardware.sockets import Sockets, bound_address
+from hardware.support.ndtypes import Floats, Singles
+from hardware.support.net.sockets import Sockets, bound_address
 
 _MOST_ROWS = 256
 _N_HEAD = SLOT_COLUMNS.index("verdict")

@@ -9,10 +9,10 @@ import numpy as np
 
 from bs_node.telemetry.control import Beams, Control, ControlRequest, GetCodebook
 from bs_node.telemetry.publisher import Publisher
-from hardware.arrays import Bools, Complexes
-from hardware.messaging import Exchange, Refusal, Server
-from hardware.response import ArrayResponse
-from hardware.sockets import Sockets, split_address
+from hardware.array.response import ArrayResponse
+from hardware.support.ndtypes import Bools, Complexes
+from hardware.support.net.messaging import Exchange, Refusal, Server
+from hardware.support.net.sockets import Sockets, split_address
 
 _CODEBOOK_EVERY_S = 0.02  # a codebook is megabytes, so a flood of requests must not set the pace
 _MOST_WAITING = 64

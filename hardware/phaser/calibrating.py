@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.errors import HiepmError
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import CURVE_CODES, FULL_GAIN, N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
 from hardware.phaser.geometry import response_at, spherical_wave
 from hardware.phaser.probing import NoToneError
 from hardware.phaser.receiver import Receiver
+from hardware.support.errors import HiepmError
+from hardware.support.ndtypes import Complexes, Floats
 
 Progress = Callable[[str, float], None]
 """Called with a stage's name and the fraction of it that is done."""

@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from hardware.arrays import Complexes, Floats
-from hardware.errors import InputError
 from hardware.phaser.codes import CURVE_CODES, NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB
 from hardware.phaser.settings import RxGainDb
 from hardware.phaser.vendor_files import read_vendor_folder
-from hardware.settings import AngleDeg, Positive, Settings
-from hardware.text_files import read_versioned_json, write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import read_versioned_json, write_atomically
+from hardware.support.ndtypes import Complexes, Floats
+from hardware.support.settings import AngleDeg, Positive, Settings
 
 FORMAT, FORMAT_VERSION = "hiepm-calibration", 1
 _CARRIER_TOLERANCE_HZ = 20e6

@@ -14,7 +14,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from hardware.errors import PeerError
+from hardware.support.errors import PeerError
 
 _IIOD_PORT = 30431
 _log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hardware.arrays import Bools, Complexes, Floats, Ints
+from hardware.support.ndtypes import Bools, Complexes, Floats, Ints
 
 N_ELEMENTS = 8
 FULL_GAIN = 127

@@ -6,8 +6,8 @@ import traceback
 from collections.abc import Iterator
 from typing import Any
 
-from hardware.errors import HiepmError, InputError, PeerError
 from hardware.phaser.settings import check_uri
+from hardware.support.errors import HiepmError, InputError, PeerError
 
 _INSTALL = (
     "Install libiio 0.x (Debian or Ubuntu: sudo apt install libiio0; conda: conda install -c "

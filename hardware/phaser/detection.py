@@ -10,8 +10,8 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hardware.arrays import Bools, Complexes, Floats
 from hardware.phaser.plan import BIN_HZ, FLAT_HZ, N_SAMPLES, SAMPLE_RATE_HZ
+from hardware.support.ndtypes import Bools, Complexes, Floats
 
 LOBE_BINS = 5
 """Half the width of the window's main lobe."""

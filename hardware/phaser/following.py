@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
 from hardware.phaser import detection
 from hardware.phaser.plan import BIN_HZ, CENTRE_HZ, FLAT_HZ, PILOT_SPACING_HZ
+from hardware.support.ndtypes import Complexes, Floats
 
 _LONE_REACH_HZ = 4e6
 _SHARED_REACH_HZ = 0.4 * PILOT_SPACING_HZ

@@ -15,8 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.errors import PeerError
 from hardware.interfaces import CLIPPED, DROPPED, Capture, FrontEnd, LoadedBeams
 from hardware.phaser.beamformers import N_RAM_POSITIONS
 from hardware.phaser.calibration import Calibration
@@ -24,6 +22,8 @@ from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, GainCurve
 from hardware.phaser.geometry import response_at
 from hardware.phaser.receiver import Pilots, Receiver
 from hardware.phaser.settings import Radio
+from hardware.support.errors import PeerError
+from hardware.support.ndtypes import Complexes, Floats
 
 NOT_COHERENT = (
     "the Pluto starts each capture at an unknown time and an HB100 runs free, so a pilot's phase "

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hardware.arrays import Complexes
+from hardware.array.response import LineArray
 from hardware.phaser.codes import N_ELEMENTS
-from hardware.response import LineArray
+from hardware.support.ndtypes import Complexes
 
 SPACING_M = 0.014
 """By the board's documents. pyadi-iio's ``element_spacing`` of 15 mm is wrong."""

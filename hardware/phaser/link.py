@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hardware.arrays import Complexes
-from hardware.errors import PeerError
 from hardware.interfaces import Device
 from hardware.phaser import plan
 from hardware.phaser.beamformers import Beamformers
@@ -23,6 +21,8 @@ from hardware.phaser.connecting import (
 )
 from hardware.phaser.plan import Tuning
 from hardware.phaser.settings import Radio
+from hardware.support.errors import PeerError
+from hardware.support.ndtypes import Complexes
 
 FULL_SCALE = 2048
 SILENT_DB = -89.75

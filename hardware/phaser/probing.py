@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.errors import PeerError
 from hardware.phaser import detection
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.plan import CENTRE_HZ, HIGHEST_LO_HZ, Tuning
 from hardware.phaser.settings import RX_GAIN_RANGE_DB
+from hardware.support.errors import PeerError
+from hardware.support.ndtypes import Complexes, Floats
 
 SEARCHED_HZ = (10.0e9, 10.7e9)
 MOST_STALE = 20

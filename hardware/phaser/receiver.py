@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.errors import InputError, PeerError
 from hardware.interfaces import Capture, Device
 from hardware.phaser import detection, probing
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
@@ -16,6 +14,8 @@ from hardware.phaser.following import Follower
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.plan import SAMPLE_RATE_HZ, Tuning, pilots_hz
 from hardware.phaser.settings import Radio
+from hardware.support.errors import InputError, PeerError
+from hardware.support.ndtypes import Complexes, Floats
 
 USUAL_GAIN_DB = 6
 _RETRY_PAUSE_S = 0.25

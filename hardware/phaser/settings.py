@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from hardware.settings import Settings, SnrDb
+from hardware.support.settings import Settings, SnrDb
 
 CARRIER_RANGE_HZ = (9.9e9, 10.8e9)
 RX_GAIN_RANGE_DB = (-3, 70)

@@ -4,12 +4,12 @@ import atexit
 import contextlib
 from typing import Any
 
-from hardware.errors import InputError, PeerError
 from hardware.interfaces import Transmitter
 from hardware.phaser import plan
 from hardware.phaser.connecting import check_pluto, libraries, open_context, talking_to
 from hardware.phaser.link import SILENT_DB
 from hardware.phaser.settings import Radio, TransmitterSettings
+from hardware.support.errors import InputError, PeerError
 
 _TONE_SCALE = 0.5
 _PLUTO_RANGE_HZ = (70e6, 6e9)

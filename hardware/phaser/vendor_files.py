@@ -12,7 +12,7 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 _MAX_BYTES = 65536
 _FILES = {

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 from sim_backend.emulator.devices import Device, Stream, context_xml, refuse
 
 MAX_LINE_BYTES = 1024

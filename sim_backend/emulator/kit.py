@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hardware.arrays import Complexes
-from hardware.errors import InputError
+from hardware.array.response import LineArray
 from hardware.interfaces import Device
-from hardware.response import LineArray
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes
 from sim_backend.emulator.iiod import Conditions, IiodServer
 from sim_backend.emulator.messages import Delay, EmulatorCommand, Hold, KillElements, Outage
 from sim_backend.emulator.phaser import PITCH_M, WIRING, PhaserBoard

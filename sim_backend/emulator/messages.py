@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from hardware.errors import InputError
-from hardware.settings import AngleDeg
+from hardware.support.errors import InputError
+from hardware.support.settings import AngleDeg
 from sim_backend.emulator.settings import DelayUs, Element
 from sim_backend.world_messages import ForUe, WorldCommand
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hardware.arrays import Complexes
+from hardware.support.ndtypes import Complexes
 from sim_backend.emulator.devices import Channel, Device, Stream, number, refuse
 
 Antenna = Callable[[int], Complexes]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hardware.arrays import Complexes
+from hardware.support.ndtypes import Complexes
 from sim_backend.emulator.phaser import WIRING, PhaserBoard
 from sim_backend.emulator.pluto import Transceiver
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from hardware.settings import Settings
+from hardware.support.settings import Settings
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
 Element = Annotated[int, Meta(ge=1, le=8)]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from hardware.codebook_file import read_codebook, write_codebook
-from hardware.errors import InputError
+from hardware.array.codebook_file import read_codebook, write_codebook
+from hardware.support.errors import InputError
 
 WEIGHTS = np.array([[0.6, 0.8j, 0], [0, -0.28, 0.96j]])
 CLEAN = "beam,re0,im0,re1,im1,re2,im2\n0,0.6,0,0,0.8,0,0\n1,0,0,-0.28,0,0,0.96\n"

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from bs_node.assembly.station import open_station
 from bs_node.scenario.loading import changed, load_scenario, parse_overrides
-from hardware.messaging import Client
-from hardware.sockets import Sockets
+from hardware.support.net.messaging import Client
+from hardware.support.net.sockets import Sockets
 from sim_backend.world_messages import Move, Truth
 from tests.support.processes import ANY_PORTS, Processes, command_line
 

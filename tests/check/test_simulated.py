@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from bs_node.scenario.loading import changed, load_scenario
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 from tests.check.checks import checked, failures, named, simulated
 from tests.support.simulation import TALON, trials
 

@@ -14,10 +14,10 @@ import pytest
 
 from bs_node.assembly.kit import open_kit, open_radio_transmitter
 from bs_node.scenario.loading import load_scenario
+from hardware.array.response import LineArray
 from hardware.interfaces import FrontEnd, Transmitter
-from hardware.messaging import Server
-from hardware.response import LineArray
-from hardware.sockets import Sockets
+from hardware.support.net.messaging import Server
+from hardware.support.net.sockets import Sockets
 from sim_backend.array import SimulatedArray
 from sim_backend.settings import Channel, User
 from sim_backend.transmitter import SimulatedTransmitter

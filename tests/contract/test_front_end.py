@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 from tests.contract.benches import FRONT_ENDS
 
 

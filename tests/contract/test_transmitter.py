@@ -2,7 +2,7 @@
 
 import pytest
 
-from hardware.errors import PeerError
+from hardware.support.errors import PeerError
 from tests.contract.benches import TRANSMITTERS
 
 

@@ -30,8 +30,8 @@ from bs_node.telemetry.control import (
     Step,
     tag_of,
 )
-from hardware.errors import InputError
-from hardware.messaging import Refusal
+from hardware.support.errors import InputError
+from hardware.support.net.messaging import Refusal
 from sim_backend.world_messages import WorldCommand
 from tests.control.viewing import (
     GENTLE,

@@ -13,8 +13,8 @@ from bs_node.scenario.loading import changed, to_toml
 from bs_node.telemetry.client import subscribe
 from bs_node.telemetry.control import BackOff, Move, Seek
 from bs_node.telemetry.messages import Spectrum
-from hardware.errors import InputError
 from hardware.phaser.calibration import write_calibration
+from hardware.support.errors import InputError
 from tests.control.viewing import PATIENCE_S, status_where
 from tests.kit.rigs import PUBLISHED, emulated
 from tests.support.processes import Processes, wait_for

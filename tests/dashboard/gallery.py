@@ -15,7 +15,7 @@ import numpy as np
 from PIL import Image
 from PySide6.QtTest import QTest
 
-from hardware.sockets import Sockets
+from hardware.support.net.sockets import Sockets
 from tests.dashboard.driving import LEFT, Driver
 from tests.dashboard.pictures import pixels_of
 from tests.support.processes import ANY_PORTS, Processes, at, hiepm_json, reserved_addresses

@@ -17,7 +17,7 @@ from bs_node.dashboard.panels.tree import node_masses
 from bs_node.telemetry.control import Progress
 from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult, Slots, Spectrum, Status
 from bs_node.telemetry.states import RaceState, RecordingState, ReplayState, Runner, UeState
-from hardware.sockets import bound_address
+from hardware.support.net.sockets import bound_address
 from tests.dashboard.pictures import coloured, pixels_of, tallest_bar_deg
 
 N_BINS = 16

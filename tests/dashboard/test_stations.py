@@ -8,8 +8,8 @@ import pytest
 from bs_node.assembly.emulator import emulator_in_thread
 from bs_node.dashboard.look import THEMES
 from bs_node.scenario.loading import load_scenario, to_toml
-from hardware.keys import make_keys
-from hardware.sockets import Sockets
+from hardware.support.net.keys import make_keys
+from hardware.support.net.sockets import Sockets
 from tests.control.viewing import GENTLE, SMALL
 from tests.dashboard.pictures import coloured, pixels_of
 from tests.recording.making import VERSION_1

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from bs_node.api import subscribe
-from hardware.messaging import Client
+from hardware.support.net.messaging import Client
 from sim_backend.world_messages import ReadTruth, Truth
 from tests.control.viewing import next_rounds
 from tests.support.processes import ANY_PORTS, PATIENCE_S, at, hiepm, reserved_addresses, wait_for

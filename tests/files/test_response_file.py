@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hardware.errors import InputError
-from hardware.response import LineArray
-from hardware.response_file import read_response
+from hardware.array.response import LineArray
+from hardware.array.response_file import read_response
+from hardware.support.errors import InputError
 from tests.support.simulation import TALON
 
 SECTOR_DEG = (-60, 60)

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hardware import text_files
-from hardware.errors import InputError
-from hardware.text_files import read_text, write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files import text_files
+from hardware.support.files.text_files import read_text, write_atomically
 
 LINES = st.lists(st.text(st.characters(categories=["L", "N", "P", "Zs"])), min_size=1)
 

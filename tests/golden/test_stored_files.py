@@ -17,7 +17,7 @@ from bs_node.recording.verify import verify
 from bs_node.rig.check.baseline import read_baseline
 from bs_node.scenario.loading import to_document
 from bs_node.study.export import to_csv
-from hardware.codebook_file import read_codebook
+from hardware.array.codebook_file import read_codebook
 from hardware.phaser.calibration import read_calibration
 from tests.golden import VERSION_1
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from hardware.messaging import Client
+from hardware.support.net.messaging import Client
 from sim_backend.world_messages import Move, ReadTruth, Truth
 from tests.support.processes import hiepm, hiepm_json, wait_for
 

@@ -6,8 +6,8 @@ import pytest
 from bs_node.rig.doctor import Doctor
 from bs_node.rig.survey import save_plot, text_plot, two_paths
 from bs_node.scenario.loading import changed
+from hardware.array.response import LineArray
 from hardware.phaser.calibration import write_calibration
-from hardware.response import LineArray
 from tests.kit.rigs import PUBLISHED, emulated
 
 

@@ -11,10 +11,10 @@ from scipy import stats
 
 from bs_node.assembly.kit import open_kit, open_radio_transmitter
 from bs_node.scenario.loading import changed, load_scenario
-from hardware.errors import InputError, PeerError
 from hardware.interfaces import CLIPPED, DROPPED
 from hardware.phaser import connecting
 from hardware.phaser.claim import claimed
+from hardware.support.errors import InputError, PeerError
 from sim_backend.emulator import receive_path
 from sim_backend.emulator.messages import Outage
 from sim_backend.world_messages import Block, Move, SetSnr

@@ -7,7 +7,7 @@ import adi
 import numpy as np
 import pytest
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 from sim_backend.emulator.messages import Delay, Hold, KillElements, parse_fault
 from sim_backend.world_messages import BeginRound, Move, ReadTruth, SetSnr
 from tests.kit.rigs import PUBLISHED, emulated

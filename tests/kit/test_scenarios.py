@@ -4,7 +4,7 @@ import pytest
 
 from bs_node.cli.demo_kit import with_demo_defaults
 from bs_node.cli.options import scenario_from
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 
 def demo(source, *assignments, emulate=True):

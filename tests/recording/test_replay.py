@@ -22,7 +22,7 @@ from bs_node.telemetry.control import (
     Step,
 )
 from bs_node.telemetry.messages import Slots
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 from tests.control.viewing import GENTLE, PATIENCE_S, SMALL, codebooks, gather, status_where
 from tests.recording.making import VERSION_1, record
 from tests.support.processes import Processes, hiepm, wait_for

@@ -12,7 +12,7 @@ from bs_node.recording.reader import Recording
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
 from bs_node.station.lineup import Plan
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 from tests.recording.making import record, small_scenario, tape
 
 TWO_UES = {"ue": [{"free_running": True, "angle_deg": angle_deg} for angle_deg in (-30, 20)]}

@@ -5,7 +5,7 @@ import pytest
 
 from bs_node.search import codebook
 from bs_node.search.grid import beamwidth_deg, make_grid
-from hardware.response import LineArray, TabulatedArray
+from hardware.array.response import LineArray, TabulatedArray
 
 
 def gains_in_and_out(response, grid, beams):

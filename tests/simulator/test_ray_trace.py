@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 from sim_backend.ray_trace import read_trace
 from tests.support.json_values import json_values
 from tests.support.simulation import GREEDY, L_ROOM, snr, trials

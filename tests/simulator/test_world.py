@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 from sim_backend.world_messages import Block, KeyPilot, Move, SetSnr
 from tests.support.simulation import world_of
 

@@ -5,7 +5,7 @@ import pytest
 from bs_node.rig.bench_baseline import PlainHiepm
 from bs_node.search.codebook import tree_beams
 from bs_node.search.grid import make_grid
-from hardware.response import LineArray
+from hardware.array.response import LineArray
 from tests.support.processes import hiepm, hiepm_json
 
 SLOW_POLICY = """

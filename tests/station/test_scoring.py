@@ -10,7 +10,7 @@ from bs_node.search.grid import make_grid
 from bs_node.station.results import result_fields, wilson_interval
 from bs_node.station.scoring import make_scorer, score_round
 from bs_node.station.tally import empty_tally
-from hardware.response import LineArray
+from hardware.array.response import LineArray
 
 ARRAY = LineArray(64)
 

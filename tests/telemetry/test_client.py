@@ -12,8 +12,8 @@ from bs_node.telemetry.client import subscribe
 from bs_node.telemetry.control import Pause
 from bs_node.telemetry.messages import SLOT_COLUMNS, Slots
 from bs_node.telemetry.publisher import Publisher
-from hardware.errors import PeerError
-from hardware.sockets import Sockets, bound_address
+from hardware.support.errors import PeerError
+from hardware.support.net.sockets import Sockets, bound_address
 from tests.recording.making import small_scenario
 from tests.support.processes import reserved_addresses, wait_for
 

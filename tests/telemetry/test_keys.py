@@ -9,9 +9,9 @@ import zmq
 
 from bs_node.telemetry.client import subscribe
 from bs_node.telemetry.control import Pause
-from hardware.errors import InputError
-from hardware.keys import make_keys, read_keys
-from hardware.sockets import Sockets
+from hardware.support.errors import InputError
+from hardware.support.net.keys import make_keys, read_keys
+from hardware.support.net.sockets import Sockets
 from tests.control.viewing import GENTLE, PATIENCE_S, SMALL, codebooks
 from tests.support.processes import Processes, hiepm, wait_for
 

@@ -15,7 +15,7 @@ from bs_node.cli.options import (
     scenario_from,
 )
 from bs_node.scenario.types import Scenario
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 _BAR_WIDTH = 24
 
@@ -44,7 +44,7 @@ def command(
     from bs_node.assembly.kit import require_uris
     from bs_node.rig.calibration import calibrate_kit
     from hardware.phaser.calibration import read_calibration, write_calibration
-    from hardware.text_files import check_writable
+    from hardware.support.files.text_files import check_writable
 
     loaded = scenario_from(scenario, assignments, default="phaser")
     named = Path(loaded.radio.calibration or "").expanduser()

@@ -11,8 +11,8 @@ import typer
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, say, scenario_from
 from bs_node.cli.report import print_finding
 from bs_node.scenario.loading import to_toml
-from hardware.errors import InputError
-from hardware.text_files import check_writable, make_folder, write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import check_writable, make_folder, write_atomically
 
 _FOLDER = Path("hiepm-check")
 _RESULT = "result.json"

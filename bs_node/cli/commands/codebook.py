@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from bs_node.cli.options import ScenarioArgument, SetOption, say, scenario_from
-from hardware.errors import InputError
-from hardware.text_files import check_writable
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import check_writable
 
 
 def command(
@@ -23,7 +23,7 @@ def command(
 
     from bs_node.assembly.search import tree_weights
     from bs_node.assembly.simulation import nominal_response
-    from hardware.codebook_file import write_codebook
+    from hardware.array.codebook_file import write_codebook
 
     weights = tree_weights(settings, nominal_response(settings))
     write_codebook(out, weights)

@@ -27,7 +27,7 @@ def command(
     """Check a Phaser kit and its source, and say what to do about each fault."""
     from bs_node.rig import survey as surveying
     from bs_node.rig.doctor import Doctor
-    from hardware.text_files import check_writable
+    from hardware.support.files.text_files import check_writable
 
     if plot is not None:
         check_writable(plot)

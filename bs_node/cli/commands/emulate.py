@@ -15,7 +15,7 @@ from bs_node.cli.options import (
     scenario_from,
 )
 from bs_node.scenario.loading import parse_overrides, presets
-from hardware.text_files import check_writable, write_atomically
+from hardware.support.files.text_files import check_writable, write_atomically
 
 
 def command(

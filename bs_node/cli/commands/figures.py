@@ -9,8 +9,8 @@ import typer
 from bs_node.cli.options import JsonOption, print_json, say
 from bs_node.cli.study_options import FreshOption, SchedulerOption, WorkersOption, need_matplotlib
 from bs_node.study.figures.names import FIGURES
-from hardware.errors import InputError
-from hardware.text_files import check_writable, make_folder
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import check_writable, make_folder
 
 _TRIALS, _QUICK_TRIALS = 16_000, 400
 _FOLDER = Path("figures")

@@ -19,8 +19,8 @@ from bs_node.cli.options import (
     say,
     scenario_from,
 )
-from hardware.errors import InputError, PeerError
-from hardware.text_files import check_writable, write_atomically
+from hardware.support.errors import InputError, PeerError
+from hardware.support.files.text_files import check_writable, write_atomically
 
 
 class RaceStop(enum.StrEnum):

@@ -8,8 +8,8 @@ import typer
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, say, scenario_from
 from bs_node.cli.study_options import FreshOption, SchedulerOption, WorkersOption, need_matplotlib
 from bs_node.scenario.toml_text import parse_value
-from hardware.errors import InputError
-from hardware.text_files import check_writable, write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import check_writable, write_atomically
 
 _LEAST_TUNING_TRIALS, _MOST_TUNING_TRIALS = 500, 8000
 

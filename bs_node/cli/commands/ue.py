@@ -16,7 +16,7 @@ from bs_node.cli.options import (
     say,
     scenario_from,
 )
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 
 def command(

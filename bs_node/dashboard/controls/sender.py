@@ -11,7 +11,7 @@ from bs_node.dashboard.strips import Cell
 from bs_node.telemetry.client import Subscriber
 from bs_node.telemetry.control import Control, Done, Progress
 from bs_node.telemetry.messages import Status
-from hardware.messaging import Refusal
+from hardware.support.net.messaging import Refusal
 
 _NOTE_S, _REFUSAL_S = 4.0, 8.0
 

@@ -14,7 +14,7 @@ from bs_node.dashboard import words
 from bs_node.dashboard.frame import TRACKED_SLOTS, Frame
 from bs_node.dashboard.lettering import RIGHT, Lettering
 from bs_node.dashboard.look import Look, tint
-from hardware.arrays import Floats
+from hardware.support.ndtypes import Floats
 
 Ticks = Sequence[tuple[float, str]]
 Range = tuple[float, float]

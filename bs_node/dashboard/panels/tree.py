@@ -14,7 +14,7 @@ from bs_node.dashboard.beams import spans
 from bs_node.dashboard.lettering import CENTRE, Lettering
 from bs_node.dashboard.look import ramp
 from bs_node.dashboard.panels.panel import Panel, bars, rectangles
-from hardware.arrays import Floats, Singles
+from hardware.support.ndtypes import Floats, Singles
 
 _WORTH_A_LABEL = 0.05
 

@@ -19,9 +19,9 @@ from bs_node.rig.check.outcome import (
 )
 from bs_node.rig.check.probes import SIGMAS
 from bs_node.scenario.check import Check
-from hardware.arrays import Floats
-from hardware.errors import InputError
-from hardware.text_files import read_versioned_json
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import read_versioned_json
+from hardware.support.ndtypes import Floats
 
 Baseline = dict[float | None, Position]
 """A good night's positions, by surveyed angle."""

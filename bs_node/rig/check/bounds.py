@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from hardware.arrays import Floats, Ints
+from hardware.support.ndtypes import Floats, Ints
 
 
 def rate_interval(count: int, n: int, risk: float) -> tuple[float, float]:

@@ -20,8 +20,8 @@ from bs_node.station.loop import Station
 from bs_node.station.results import result_fields
 from bs_node.station.tally import pooled
 from bs_node.study.charts import Panel
-from hardware.errors import HiepmError, InputError
 from hardware.phaser.connecting import libraries
+from hardware.support.errors import HiepmError, InputError
 
 _INTERRUPTED = 130
 _PACKAGES = ("hiepm", "numpy", "scipy", "numba", "pyzmq", "pyadi-iio", "pylibiio")

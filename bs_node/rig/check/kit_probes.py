@@ -6,12 +6,12 @@ from typing import TypeVar
 import numpy as np
 
 from bs_node.rig.check.outcome import Wavefront
-from hardware.arrays import Complexes, Floats
-from hardware.errors import PeerError
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.front_end import PhaserFrontEnd
 from hardware.phaser.geometry import response_at
+from hardware.support.errors import PeerError
+from hardware.support.ndtypes import Complexes, Floats
 from sim_backend.witness import Witness
 
 T = TypeVar("T")

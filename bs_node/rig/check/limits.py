@@ -14,7 +14,7 @@ from bs_node.search.estimate import NOBODY, OUTSIDE, TOO_STRONG, UNSURE
 from bs_node.station.pacing import Pacer
 from bs_node.station.results import quantile
 from bs_node.station.tally import Tally, histogram_values
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 RISK = 0.01
 """The chance that a rig which just meets all its limits fails any of them."""

@@ -9,9 +9,9 @@ from bs_node.assembly.kit import wants_kit
 from bs_node.assembly.user_code import device_fault, load_function
 from bs_node.rig.operator import ask_to_place
 from bs_node.scenario.types import Scenario
-from hardware.arrays import Complexes
-from hardware.errors import InputError, PeerError
-from hardware.response import ArrayResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.errors import InputError, PeerError
+from hardware.support.ndtypes import Complexes
 from sim_backend.witness import Witness
 from sim_backend.world_messages import Move, ReadTruth, Truth, WorldCommand
 

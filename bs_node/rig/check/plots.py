@@ -10,7 +10,7 @@ from bs_node.station.aligner import Aligner
 from bs_node.station.results import quantile
 from bs_node.station.tally import histogram_values
 from bs_node.study.charts import Curve, Panel
-from hardware.arrays import Floats, Ints
+from hardware.support.ndtypes import Floats, Ints
 
 _SHARES = np.linspace(0.005, 0.995, 100)
 _MOST_CURVES = 7

@@ -11,10 +11,10 @@ from scipy import special
 
 from bs_node.rig.check.outcome import Elements, Pattern
 from bs_node.station.aligner import Aligner
-from hardware.arrays import Floats
-from hardware.errors import PeerError
+from hardware.array.response import LineArray
 from hardware.interfaces import DROPPED, FrontEnd, LoadedBeams
-from hardware.response import LineArray
+from hardware.support.errors import PeerError
+from hardware.support.ndtypes import Floats
 
 SIGMAS = 4.0
 """How many standard errors are put down to noise."""

@@ -17,9 +17,9 @@ from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station
 from bs_node.station.tally import Tally, empty_tally
-from hardware.errors import PeerError
 from hardware.phaser.front_end import PhaserFrontEnd
 from hardware.phaser.probing import NoToneError
+from hardware.support.errors import PeerError
 
 
 @dataclass

@@ -7,7 +7,7 @@ from bs_node.study.charts import Chart, chart_csv
 from bs_node.study.drawing import save_chart
 from bs_node.study.figures.lab import Lab
 from bs_node.study.figures.names import FIGURES
-from hardware.text_files import write_atomically
+from hardware.support.files.text_files import write_atomically
 
 
 def save_figure(name: str, lab: Lab, folder: Path) -> list[Path]:

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import zmq
 
-from hardware.errors import InputError
-from hardware.text_files import read_text
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import read_text
 
 STATION = "station"
 _OWN, _STATION_PUBLIC, _ALLOWED = "own.key_secret", "station.key", "allowed"

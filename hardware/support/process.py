@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from hardware.errors import PeerError
+from hardware.support.errors import PeerError
 
 
 def start_module(module: str, *arguments: str, stdin: int) -> subprocess.Popen[bytes]:

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hardware.errors import InputError
+from hardware.support.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
 

@@ -10,8 +10,8 @@ from typing import Any
 import msgspec
 import zmq
 
-from hardware.errors import InputError, PeerError
-from hardware.sockets import Sockets, bound_address
+from hardware.support.errors import InputError, PeerError
+from hardware.support.net.sockets import Sockets, bound_address
 
 PROTOCOL_VERSION = 1
 _MOST_PER_POLL = 16  # so that a flood cannot hold up the caller's own work

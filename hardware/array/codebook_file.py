@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hardware.arrays import Complexes
-from hardware.complex_columns import complex_columns
-from hardware.errors import InputError
-from hardware.tables import read_table
-from hardware.text_files import MAX_FILE_BYTES, read_text, write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files.complex_columns import complex_columns
+from hardware.support.files.tables import read_table
+from hardware.support.files.text_files import MAX_FILE_BYTES, read_text, write_atomically
+from hardware.support.ndtypes import Complexes
 
 FORMAT_VERSION = 1
 _TITLE = "# hiepm codebook, version"

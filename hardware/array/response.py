@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hardware.arrays import Complexes, Floats
+from hardware.support.ndtypes import Complexes, Floats
 
 
 class ArrayResponse(ABC):

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.errors import InputError
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes, Floats
 
 _PARTS = {
     "re": {"re", "real", "i"},

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.jit import inner
-from hardware.response import ArrayResponse, LineArray, TabulatedArray
+from hardware.array.response import ArrayResponse, LineArray, TabulatedArray
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Complexes, Floats
 
 
 class Manifold(NamedTuple):

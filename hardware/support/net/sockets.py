@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import zmq
 
-from hardware.errors import InputError
-from hardware.keys import read_keys
+from hardware.support.errors import InputError
+from hardware.support.net.keys import read_keys
 
 MAX_REQUEST_BYTES = 2**20
 """The largest message that a listening socket takes. ZeroMQ drops a peer that sends more."""

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hardware.arrays import Complexes, Floats
-from hardware.complex_columns import complex_columns, radians_per_unit
-from hardware.errors import InputError
-from hardware.response import TabulatedArray
-from hardware.tables import Table, read_table
+from hardware.array.response import TabulatedArray
+from hardware.support.errors import InputError
+from hardware.support.files.complex_columns import complex_columns, radians_per_unit
+from hardware.support.files.tables import Table, read_table
+from hardware.support.ndtypes import Complexes, Floats
 
 MAX_ELEMENTS = 4096
 _SAME_ANGLE_RAD = 1e-6

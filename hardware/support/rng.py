@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hardware.jit import inner
+from hardware.support.jit import inner
 
 Streams = NDArray[np.uint64]
 

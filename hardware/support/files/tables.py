@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hardware.arrays import Floats
-from hardware.errors import InputError
-from hardware.text_files import read_text
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import read_text
+from hardware.support.ndtypes import Floats
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _LARGEST = 1e50  # so that squares and their ratios stay finite
