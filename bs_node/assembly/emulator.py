@@ -14,7 +14,7 @@ from bs_node.assembly.network import open_sockets
 from bs_node.assembly.simulation import make_world
 from bs_node.scenario.loading import changed, to_toml
 from bs_node.scenario.types import Scenario
-from hardware.phaser.plan import pilots_hz
+from hardware.phaser.frequency_plan import pilots_hz
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_text, write_atomically
 from hardware.support.net.messaging import Client, Server

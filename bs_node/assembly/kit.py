@@ -3,12 +3,12 @@
 import logging
 
 from bs_node.scenario.types import Scenario
-from hardware.phaser import plan
+from hardware.phaser import frequency_plan
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import N_ELEMENTS
 from hardware.phaser.front_end import NOT_COHERENT, PhaserFrontEnd
-from hardware.phaser.receiver import Pilots
 from hardware.phaser.transmitter import PlutoTransmitter
+from hardware.phaser.tuned_radio import Pilots
 from hardware.support.errors import HiepmError, InputError
 
 _log = logging.getLogger(__name__)
@@ -43,7 +43,9 @@ def pilots_of(scenario: Scenario) -> Pilots:
             'kind = "pluto"'
         )
     unknown = len(ues) == 1 and ues[0].free_running and ues[0].transmitter is None
-    carrier_hz = scenario.radio.carrier_hz or (None if unknown else plan.DEFAULT_CARRIER_HZ)
+    carrier_hz = scenario.radio.carrier_hz or (
+        None if unknown else frequency_plan.DEFAULT_CARRIER_HZ
+    )
     return Pilots(carrier_hz, len(ues), outputs[0] if outputs else None)
 
 

@@ -13,10 +13,10 @@ from bs_node.assembly.kit import calibration_of, require_uris
 from bs_node.rig.operator import Operator, open_receiver
 from bs_node.rig.survey import Survey, survey_room
 from bs_node.scenario.types import Scenario
-from hardware.phaser import calibrating, connecting, probing
+from hardware.phaser import calibrating, connecting, startup
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import N_ELEMENTS, Codes
-from hardware.phaser.receiver import Receiver
+from hardware.phaser.tuned_radio import Receiver
 from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Floats
 
@@ -60,7 +60,7 @@ class Doctor:
             if all(finding.status == "ok" for finding in connections):
                 yield from self._examine_kit(calibration)
         except HiepmError as error:
-            yield _failed("tone" if isinstance(error, probing.NoToneError) else self._check, error)
+            yield _failed("tone" if isinstance(error, startup.NoToneError) else self._check, error)
 
     def _examine_kit(self, calibration: Calibration | None) -> Iterator[Finding]:
         self._check = "set-up"
@@ -162,7 +162,7 @@ def _slot_time(receiver: Receiver) -> Finding:
 
 def _tone(receiver: Receiver, snr_db: float) -> Finding:
     if snr_db < 6:
-        raise probing.NoToneError(f"near {receiver.carrier_hz / 1e9:.4f} GHz (radio.carrier_hz)")
+        raise startup.NoToneError(f"near {receiver.carrier_hz / 1e9:.4f} GHz (radio.carrier_hz)")
     tuning = receiver.tuning
     return Finding(
         "tone",
@@ -173,7 +173,7 @@ def _tone(receiver: Receiver, snr_db: float) -> Finding:
 
 
 def _clipping(receiver: Receiver) -> Finding:
-    level_dbfs = probing.strongest_dbfs(receiver.link, receiver.n_discarded)
+    level_dbfs = startup.strongest_dbfs(receiver.link, receiver.n_discarded)
     if level_dbfs > 0:
         return _failed(
             "clipping",
@@ -202,7 +202,7 @@ def _elements(snrs_db: Floats) -> Finding:
 def _steadiness(receiver: Receiver) -> Finding:
     heard, tones_hz = [], []
     for _ in range(_N_TIMED_SLOTS):
-        heard.append(receiver.listen(probing.broad()).amplitudes[:, 0])
+        heard.append(receiver.listen(startup.broad()).amplitudes[:, 0])
         tones_hz.append(receiver.tuning.dc_hz - receiver.follower.tones_hz[0])
     if len(np.unique(heard, axis=0)) < len(heard):
         return _failed("steadiness", "the Pluto repeats captures. Update its firmware")
@@ -217,7 +217,7 @@ def _steadiness(receiver: Receiver) -> Finding:
 
 
 def _beam_ram(receiver: Receiver) -> Finding:
-    if probing.ram_recalls(receiver.link, receiver.n_discarded):
+    if startup.ram_recalls(receiver.link, receiver.n_discarded):
         return Finding("beam RAM", "ok", "recalled beams match written ones")
     detail = "recalled beams differ from written ones. Keep radio.beam_ram = false"
     if receiver.radio.beam_ram:

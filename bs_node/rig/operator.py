@@ -8,7 +8,7 @@ from bs_node.assembly.kit import open_radio_transmitter, pilots_of, require_uris
 from bs_node.assembly.network import open_sockets
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import Device
-from hardware.phaser.receiver import Receiver
+from hardware.phaser.tuned_radio import Receiver
 from hardware.support.errors import InputError, PeerError
 from hardware.support.net.messaging import Client
 from sim_backend.emulator.messages import Hold

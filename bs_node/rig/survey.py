@@ -11,7 +11,7 @@ from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import GainCurve
 from hardware.phaser.geometry import response_at
-from hardware.phaser.receiver import Receiver
+from hardware.phaser.tuned_radio import Receiver
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import write_atomically
 from hardware.support.ndtypes import Complexes, Floats

@@ -13,8 +13,8 @@ import numpy as np
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import CURVE_CODES, FULL_GAIN, N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
 from hardware.phaser.geometry import response_at, spherical_wave
-from hardware.phaser.probing import NoToneError
-from hardware.phaser.receiver import Receiver
+from hardware.phaser.startup import NoToneError
+from hardware.phaser.tuned_radio import Receiver
 from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Complexes, Floats
 

@@ -10,7 +10,7 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hardware.phaser.plan import BIN_HZ, FLAT_HZ, N_SAMPLES, SAMPLE_RATE_HZ
+from hardware.phaser.frequency_plan import BIN_HZ, FLAT_HZ, N_SAMPLES, SAMPLE_RATE_HZ
 from hardware.support.ndtypes import Bools, Complexes, Floats
 
 LOBE_BINS = 5

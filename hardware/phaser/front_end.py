@@ -20,8 +20,8 @@ from hardware.phaser.beamformers import N_RAM_POSITIONS
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, GainCurve
 from hardware.phaser.geometry import response_at
-from hardware.phaser.receiver import Pilots, Receiver
 from hardware.phaser.settings import Radio
+from hardware.phaser.tuned_radio import Pilots, Receiver
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
 

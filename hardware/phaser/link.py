@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from hardware.interfaces import Device
-from hardware.phaser import plan
+from hardware.phaser import frequency_plan
 from hardware.phaser.beamformers import Beamformers
-from hardware.phaser.claim import claimed
 from hardware.phaser.codes import Codes
 from hardware.phaser.connecting import (
     check_phaser,
@@ -19,7 +18,8 @@ from hardware.phaser.connecting import (
     open_context,
     talking_to,
 )
-from hardware.phaser.plan import Tuning
+from hardware.phaser.frequency_plan import Tuning
+from hardware.phaser.lock import claimed
 from hardware.phaser.settings import Radio
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes
@@ -91,9 +91,9 @@ class Link(Device):
         sdr.rx_enabled_channels = [0, 1]
         sdr.gain_control_mode_chan0 = sdr.gain_control_mode_chan1 = "manual"
         sdr._ctrl.find_channel("voltage0").attrs["quadrature_tracking_en"].value = "1"
-        sdr.sample_rate = plan.SAMPLE_RATE_HZ
-        sdr.rx_rf_bandwidth = plan.BANDWIDTH_HZ
-        sdr.rx_buffer_size = plan.N_SAMPLES
+        sdr.sample_rate = frequency_plan.SAMPLE_RATE_HZ
+        sdr.rx_rf_bandwidth = frequency_plan.BANDWIDTH_HZ
+        sdr.rx_buffer_size = frequency_plan.N_SAMPLES
         self._silence()  # again, so that a UE keyed meanwhile sets its tone for the new rate
 
     def _silence(self) -> None:

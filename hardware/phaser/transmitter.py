@@ -5,7 +5,7 @@ import contextlib
 from typing import Any
 
 from hardware.interfaces import Transmitter
-from hardware.phaser import plan
+from hardware.phaser import frequency_plan
 from hardware.phaser.connecting import check_pluto, libraries, open_context, talking_to
 from hardware.phaser.link import SILENT_DB
 from hardware.phaser.settings import Radio, TransmitterSettings
@@ -41,11 +41,13 @@ class PlutoTransmitter(Transmitter):
         self._timeout_s = radio.timeout_s
         self._channel = 1 if self._shared else 0  # TX2 feeds the Phaser
         self._gain_db = round(4 * settings.gain_db) / 4
-        tuning = plan.Tuning.for_pilots(carrier_hz, n_ues)
+        tuning = frequency_plan.Tuning.for_pilots(carrier_hz, n_ues)
         mixer_hz = settings.lo_hz or tuning.lo_hz
         side = 1 if mixer_hz > carrier_hz else -1
         self._tx_lo_hz = round(side * (mixer_hz - tuning.dc_hz))
-        self._tone_hz = round(side * (tuning.dc_hz - plan.pilots_hz(carrier_hz, n_ues)[ue]))
+        self._tone_hz = round(
+            side * (tuning.dc_hz - frequency_plan.pilots_hz(carrier_hz, n_ues)[ue])
+        )
         if not _PLUTO_RANGE_HZ[0] <= self._tx_lo_hz <= _PLUTO_RANGE_HZ[1]:
             raise InputError(
                 f"ue.{ue}.transmitter.lo_hz is {abs(self._tx_lo_hz) / 1e6:.0f} MHz from the "
@@ -84,7 +86,7 @@ class PlutoTransmitter(Transmitter):
                     self._may_be_on = True
                     setattr(self._sdr, gain, SILENT_DB)
                     if not self._shared:
-                        self._sdr.sample_rate = plan.SAMPLE_RATE_HZ
+                        self._sdr.sample_rate = frequency_plan.SAMPLE_RATE_HZ
                     self._sdr.tx_lo = self._tx_lo_hz
                     self._sdr.dds_single_tone(self._tone_hz, _TONE_SCALE, self._channel)
                     setattr(self._sdr, gain, self._gain_db)

@@ -12,7 +12,7 @@ import numpy as np
 from bs_node.assembly.aligner import build_aligner
 from bs_node.assembly.backend import Backend
 from bs_node.scenario.loading import load_scenario
-from hardware.phaser.plan import Tuning
+from hardware.phaser.frequency_plan import Tuning
 from sim_backend.emulator.messages import Delay
 from sim_backend.world_messages import Move
 from tests.kit.rigs import PUBLISHED, driven, emulated

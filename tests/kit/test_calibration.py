@@ -13,7 +13,7 @@ from bs_node.rig.operator import open_receiver
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration, read_calibration, write_calibration
 from hardware.phaser.codes import CURVE_CODES, PLUTO_INPUT
-from hardware.phaser.probing import NoToneError
+from hardware.phaser.startup import NoToneError
 from hardware.support.errors import InputError
 from sim_backend.emulator.messages import KillElements
 from sim_backend.world_messages import Block, Move, SetSnr

@@ -6,8 +6,8 @@ from scipy import stats
 
 from hardware.phaser import detection
 from hardware.phaser.codes import NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB, GainCurve
-from hardware.phaser.following import Follower
-from hardware.phaser.plan import BIN_HZ, N_SAMPLES, SAMPLE_RATE_HZ, Tuning, pilots_hz
+from hardware.phaser.frequency_plan import BIN_HZ, N_SAMPLES, SAMPLE_RATE_HZ, Tuning, pilots_hz
+from hardware.phaser.tone_tracker import Follower
 
 FLOOR = 3.8832 / N_SAMPLES  # of noise of unit power, by the window's published bandwidth
 

@@ -13,7 +13,7 @@ from bs_node.assembly.kit import open_kit, open_radio_transmitter
 from bs_node.scenario.loading import changed, load_scenario
 from hardware.interfaces import CLIPPED, DROPPED
 from hardware.phaser import connecting
-from hardware.phaser.claim import claimed
+from hardware.phaser.lock import claimed
 from hardware.support.errors import InputError, PeerError
 from sim_backend.emulator import receive_path
 from sim_backend.emulator.messages import Outage
@@ -119,7 +119,7 @@ def test_a_second_base_station_leaves_a_kit_in_use_alone_under_any_of_its_names(
 def test_a_claim_ends_with_its_process_and_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     script = (
-        "from hardware.phaser.claim import claimed\n"
+        "from hardware.phaser.lock import claimed\n"
         "with claimed('ip:127.0.0.1'): print(flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

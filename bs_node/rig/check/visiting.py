@@ -18,7 +18,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station
 from bs_node.station.tally import Tally, empty_tally
 from hardware.phaser.front_end import PhaserFrontEnd
-from hardware.phaser.probing import NoToneError
+from hardware.phaser.startup import NoToneError
 from hardware.support.errors import PeerError
 
 

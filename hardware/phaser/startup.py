@@ -7,8 +7,8 @@ import numpy as np
 
 from hardware.phaser import detection
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
+from hardware.phaser.frequency_plan import CENTRE_HZ, HIGHEST_LO_HZ, Tuning
 from hardware.phaser.link import FULL_SCALE, Link
-from hardware.phaser.plan import CENTRE_HZ, HIGHEST_LO_HZ, Tuning
 from hardware.phaser.settings import RX_GAIN_RANGE_DB
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats

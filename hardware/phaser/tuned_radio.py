@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware.interfaces import Capture, Device
-from hardware.phaser import detection, probing
+from hardware.phaser import detection, startup
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
-from hardware.phaser.following import Follower
+from hardware.phaser.frequency_plan import SAMPLE_RATE_HZ, Tuning, pilots_hz
 from hardware.phaser.link import FULL_SCALE, Link
-from hardware.phaser.plan import SAMPLE_RATE_HZ, Tuning, pilots_hz
 from hardware.phaser.settings import Radio
+from hardware.phaser.tone_tracker import Follower
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -66,25 +66,25 @@ class Receiver(Device):
     def _start(self, gain_db: int | None) -> None:
         link, n_pilots = self.link, self.pilots.n_pilots
         self.gain_db = USUAL_GAIN_DB if gain_db is None else gain_db
-        link.tune(Tuning.for_pilots(self.pilots.carrier_hz or probing.SEARCHED_HZ[0], n_pilots))
-        self.n_stale = probing.count_stale(link, self.gain_db)
-        self.carrier_hz = self.pilots.carrier_hz or probing.find_carrier(link, self.n_discarded)
+        link.tune(Tuning.for_pilots(self.pilots.carrier_hz or startup.SEARCHED_HZ[0], n_pilots))
+        self.n_stale = startup.count_stale(link, self.gain_db)
+        self.carrier_hz = self.pilots.carrier_hz or startup.find_carrier(link, self.n_discarded)
         self.tuning = Tuning.for_pilots(self.carrier_hz, n_pilots)
         link.tune(self.tuning)
         if self.radio.rx_gain_db is None:
             # Only a search proves that the pilot is on, and so that a low level is the pilot's.
             may_raise = gain_db is None and self.pilots.carrier_hz is None
-            self.gain_db = probing.choose_gain(
+            self.gain_db = startup.choose_gain(
                 link, self.n_discarded, self.gain_db, may_raise=may_raise
             )
-        self.noise = probing.measure_noise(link, self.n_discarded)
+        self.noise = startup.measure_noise(link, self.n_discarded)
         self._loudest_floor = float(self.noise.power(np.ones(N_ELEMENTS)).sum())
         self.follower = Follower(
             [self.tuning.dc_hz - rf_hz for rf_hz in pilots_hz(self.carrier_hz, n_pilots)]
         )
-        self.follower.avoid(probing.find_spurs(link, self.n_discarded, self.tuning))
+        self.follower.avoid(startup.find_spurs(link, self.n_discarded, self.tuning))
         self._keep_clear()
-        self.listen(probing.broad())
+        self.listen(startup.broad())
 
     @property
     def n_discarded(self) -> int:
@@ -141,7 +141,7 @@ class Receiver(Device):
             try:
                 self.link.connect()
                 self.link.tune(self.tuning)
-                self.n_stale = probing.count_stale(self.link, self.gain_db)
+                self.n_stale = startup.count_stale(self.link, self.gain_db)
                 return
             except (PeerError, InputError) as error:  # a kit that is booting may lack devices
                 if time.monotonic() >= deadline_s:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hardware.phaser import detection
-from hardware.phaser.plan import BIN_HZ, CENTRE_HZ, FLAT_HZ, PILOT_SPACING_HZ
+from hardware.phaser.frequency_plan import BIN_HZ, CENTRE_HZ, FLAT_HZ, PILOT_SPACING_HZ
 from hardware.support.ndtypes import Complexes, Floats
 
 _LONE_REACH_HZ = 4e6
