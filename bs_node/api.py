@@ -10,12 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bs_node.assembly.session import Aligner, Alignment
     from bs_node.assembly.user_front_end import Receiver
-    from bs_node.scenario.loading import load_scenario
-    from bs_node.scenario.types import Scenario
-    from bs_node.search.user_policy import BeamSet, Policy
-    from bs_node.study.scripted import sweep
-    from bs_node.telemetry.client import Subscriber, subscribe
-    from bs_node.telemetry.control import (
+    from bs_node.protocol.client import Subscriber, subscribe
+    from bs_node.protocol.control import (
         BackOff,
         Beams,
         Configure,
@@ -27,7 +23,11 @@ if TYPE_CHECKING:
         SetSpeed,
         Step,
     )
-    from bs_node.telemetry.messages import Slots, Spectrum, Status
+    from bs_node.protocol.messages import Slots, Spectrum, Status
+    from bs_node.scenario.loading import load_scenario
+    from bs_node.scenario.types import Scenario
+    from bs_node.search.user_policy import BeamSet, Policy
+    from bs_node.study.scripted import sweep
     from hardware.support.errors import HiepmError, InputError, PeerError
     from sim_backend.world_messages import Block, Move, SetSnr
 
@@ -70,11 +70,11 @@ _HOMES = {
     "bs_node.scenario.types": "Scenario",
     "bs_node.search.user_policy": "BeamSet Policy",
     "bs_node.study.scripted": "sweep",
-    "bs_node.telemetry.client": "Subscriber subscribe",
-    "bs_node.telemetry.control": (
+    "bs_node.protocol.client": "Subscriber subscribe",
+    "bs_node.protocol.control": (
         "BackOff Beams Configure Pause Record Restart Seek SetRace SetSpeed Step"
     ),
-    "bs_node.telemetry.messages": "Slots Spectrum Status",
+    "bs_node.protocol.messages": "Slots Spectrum Status",
     "hardware.support.errors": "HiepmError InputError PeerError",
     "sim_backend.world_messages": "Block Move SetSnr",
 }

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from bs_node.assembly.search import Design, search_state
+from bs_node.protocol.service import Service
 from bs_node.recording.player import Player
 from bs_node.recording.reader import Recording
 from bs_node.recording.rerun import Model, Rerun
@@ -17,7 +18,6 @@ from bs_node.search.codebook import Codebook
 from bs_node.search.grid import AngleGrid
 from bs_node.search.search import Search
 from bs_node.search.steps import MODEL_VERSION
-from bs_node.telemetry.service import Service
 from hardware.support.net.sockets import Sockets
 
 

@@ -10,13 +10,13 @@ from bs_node.assembly.kit import turn_down
 from bs_node.assembly.lineup import WorkerRebuild, build_lineup
 from bs_node.assembly.network import open_sockets
 from bs_node.assembly.worker import Worker
+from bs_node.protocol.service import Service
 from bs_node.scenario.types import Scenario
 from bs_node.station.access import AccessDesk
 from bs_node.station.lineup import Plan
 from bs_node.station.loop import Station
 from bs_node.station.session import Session
 from bs_node.station.taping import Taping
-from bs_node.telemetry.service import Service
 
 
 @contextmanager

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from bs_node.cli.options import say
 
 if TYPE_CHECKING:
+    from bs_node.protocol.messages import RoundResult
+    from bs_node.protocol.states import RecordingState
     from bs_node.recording.reader import Recording
     from bs_node.recording.verify import Verification
     from bs_node.station.loop import Station
-    from bs_node.telemetry.messages import RoundResult
-    from bs_node.telemetry.states import RecordingState
 
 _VERDICTS = {
     "unsure": "no lock",

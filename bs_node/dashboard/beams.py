@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bs_node.telemetry.control import Beams
+from bs_node.protocol.control import Beams
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Bools, Complexes, Floats
 

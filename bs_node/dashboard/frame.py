@@ -8,7 +8,7 @@ import numpy as np
 
 from bs_node.dashboard.beams import Beam, BeamBook
 from bs_node.dashboard.history import VERDICTS, Track
-from bs_node.telemetry.messages import RoundResult, Spectrum, Status
+from bs_node.protocol.messages import RoundResult, Spectrum, Status
 from hardware.support.ndtypes import Floats, Records, Singles
 
 TRACKED_SLOTS = 100

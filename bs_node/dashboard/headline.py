@@ -12,8 +12,8 @@ from bs_node.dashboard.frame import Frame, Trace
 from bs_node.dashboard.history import within
 from bs_node.dashboard.model import Model
 from bs_node.dashboard.strips import Cell
-from bs_node.telemetry.messages import RoundResult, Status
-from bs_node.telemetry.states import RaceState
+from bs_node.protocol.messages import RoundResult, Status
+from bs_node.protocol.states import RaceState
 
 _STATES = {
     "locked": ("Locked", "good"),

@@ -3,7 +3,7 @@
 from bs_node.dashboard import words
 from bs_node.dashboard.model import Model
 from bs_node.dashboard.strips import Cell
-from bs_node.telemetry.states import RecordingState
+from bs_node.protocol.states import RecordingState
 
 _OLD_S = 0.5
 _MANY_LATE = 0.05

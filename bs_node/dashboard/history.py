@@ -8,7 +8,7 @@ from typing import get_args
 
 import numpy as np
 
-from bs_node.telemetry.messages import RoundResult, Slots, Verdict
+from bs_node.protocol.messages import RoundResult, Slots, Verdict
 from hardware.support.ndtypes import Floats, Records, Singles
 
 MOST_BINS = 4096

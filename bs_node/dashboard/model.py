@@ -11,8 +11,8 @@ import numpy as np
 from bs_node.dashboard.beams import BeamBook
 from bs_node.dashboard.frame import Frame, Trace, trace_of
 from bs_node.dashboard.history import MOST_BINS, MOST_LANES, MOST_UES, History, Track
-from bs_node.telemetry.control import Beams
-from bs_node.telemetry.messages import Published, Slots, Spectrum, Status
+from bs_node.protocol.control import Beams
+from bs_node.protocol.messages import Published, Slots, Spectrum, Status
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Singles
 

@@ -9,8 +9,8 @@ from bs_node.dashboard.beams import Beam, spans
 from bs_node.dashboard.frame import Frame, Trace
 from bs_node.dashboard.history import within
 from bs_node.dashboard.strips import Cell
-from bs_node.telemetry.messages import RoundResult, Status
-from bs_node.telemetry.states import RaceState
+from bs_node.protocol.messages import RoundResult, Status
+from bs_node.protocol.states import RaceState
 
 READABLE_PACE_US = 100_000
 _RULES = {

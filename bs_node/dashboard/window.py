@@ -19,7 +19,7 @@ from bs_node.dashboard.model import Model
 from bs_node.dashboard.pages import RacePage, SearchPage
 from bs_node.dashboard.story import story
 from bs_node.dashboard.strips import HeadlineStrip, StoryStrip, Strip
-from bs_node.telemetry.client import Subscriber
+from bs_node.protocol.client import Subscriber
 from hardware.support.net.sockets import Sockets
 
 _FRAME_MS = 25

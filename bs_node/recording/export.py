@@ -10,9 +10,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
 from bs_node.recording import format as files
 from bs_node.recording.reader import Recording, reading
-from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Records
 

@@ -7,8 +7,8 @@ from typing import BinaryIO
 import msgspec
 from msgspec import Struct
 
+from bs_node.protocol.messages import RoundResult
 from bs_node.recording.setup import Arrays
-from bs_node.telemetry.messages import RoundResult
 
 
 class Item(Struct, tag=True, array_like=True, gc=False):

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, get_args
 import numpy as np
 from msgspec import Meta, Raw, Struct
 
-from bs_node.telemetry.messages import Verdict
+from bs_node.protocol.messages import Verdict
 
 FORMAT_VERSION = 1
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)

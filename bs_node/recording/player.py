@@ -4,11 +4,11 @@ import bisect
 import time
 from collections.abc import Callable
 
+from bs_node.protocol.control import Control, Done, Pause, Restart, Seek, SetSpeed, Step
+from bs_node.protocol.service import Request, Service
 from bs_node.recording.playhead import BATCH_ROWS, Playhead
 from bs_node.recording.rerun import Rerun
 from bs_node.scenario.types import NOMINAL_SLOT_US
-from bs_node.telemetry.control import Control, Done, Pause, Restart, Seek, SetSpeed, Step
-from bs_node.telemetry.service import Request, Service
 from hardware.support.net.messaging import Refusal
 
 _NAP_S = 0.004

@@ -6,14 +6,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from bs_node.protocol.messages import Status, Telemetry
+from bs_node.protocol.service import Service
+from bs_node.protocol.spectrum import publish_spectrum
+from bs_node.protocol.states import RaceState, ReplayState, Runner
 from bs_node.recording import format as files
 from bs_node.recording.export import round_results, slot_values
 from bs_node.recording.reader import reading
 from bs_node.recording.rerun import Rerun
-from bs_node.telemetry.messages import Status, Telemetry
-from bs_node.telemetry.service import Service
-from bs_node.telemetry.spectrum import publish_spectrum
-from bs_node.telemetry.states import RaceState, ReplayState, Runner
 from hardware.support.errors import InputError
 
 BATCH_ROWS = 256

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import msgspec
 
+from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
+from bs_node.protocol.states import RecordingState
 from bs_node.recording import feed
 from bs_node.recording.folder import create_recording, write_ending
 from bs_node.recording.format import EVENTS
 from bs_node.recording.setup import Arrays, Setup
-from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult
-from bs_node.telemetry.states import RecordingState
 from hardware.interfaces import Capture
 from hardware.support.process import start_module
 

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bs_node.protocol.messages import SLOT_COLUMNS
 from bs_node.recording import format as files
 from bs_node.recording.reader import Recording, reading
 from bs_node.recording.setup import Arrays, Setup
 from bs_node.scenario.search import POLICIES
-from bs_node.telemetry.messages import SLOT_COLUMNS
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Bools, Floats, Records, Singles
 

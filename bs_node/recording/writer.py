@@ -15,12 +15,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
 from bs_node.recording import feed
 from bs_node.recording import format as files
 from bs_node.recording.folder import write_ending
 from bs_node.recording.iq import IqWriter
 from bs_node.recording.tables import Table, write_all
-from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult
 
 _STATION_GONE = "the base station was killed"
 _MOST_BATCHES = 50

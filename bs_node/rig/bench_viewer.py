@@ -8,7 +8,7 @@ import threading
 import time
 from pathlib import Path
 
-from bs_node.telemetry.client import subscribe
+from bs_node.protocol.client import subscribe
 
 _FRAME_S = 1 / 30
 

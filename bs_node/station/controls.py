@@ -2,10 +2,7 @@
 
 from collections.abc import Callable
 
-from bs_node.station.changes import Changes
-from bs_node.station.lineup import Plan, Rebuild
-from bs_node.station.session import Session
-from bs_node.telemetry.control import (
+from bs_node.protocol.control import (
     BackOff,
     Configure,
     Control,
@@ -18,7 +15,10 @@ from bs_node.telemetry.control import (
     SetSpeed,
     Step,
 )
-from bs_node.telemetry.service import Request
+from bs_node.protocol.service import Request
+from bs_node.station.changes import Changes
+from bs_node.station.lineup import Plan, Rebuild
+from bs_node.station.session import Session
 from hardware.support.errors import HiepmError, InputError
 from hardware.support.net.messaging import Refusal
 from sim_backend.world_messages import SetSnr

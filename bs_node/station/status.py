@@ -3,11 +3,11 @@
 import math
 import time
 
+from bs_node.protocol.messages import Status
+from bs_node.protocol.spectrum import publish_spectrum
+from bs_node.protocol.states import UeState
 from bs_node.station.changes import Changes
 from bs_node.station.session import Session
-from bs_node.telemetry.messages import Status
-from bs_node.telemetry.spectrum import publish_spectrum
-from bs_node.telemetry.states import UeState
 from hardware.support.errors import HiepmError
 from sim_backend.world_messages import ReadTruth
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from bs_node.protocol.messages import Status
+from bs_node.protocol.publisher import Publisher
+from bs_node.protocol.states import RecordingState
 from bs_node.recording.format import checkpoint_key
 from bs_node.recording.recorder import Recorder
 from bs_node.search.steps import MODEL_VERSION
 from bs_node.station.lineup import Lineup
-from bs_node.telemetry.messages import Status
-from bs_node.telemetry.publisher import Publisher
-from bs_node.telemetry.states import RecordingState
 from hardware.interfaces import FrontEnd
 from hardware.support.errors import InputError
 

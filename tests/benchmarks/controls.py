@@ -11,8 +11,8 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from bs_node.telemetry.client import subscribe
-from bs_node.telemetry.control import Configure, Done
+from bs_node.protocol.client import subscribe
+from bs_node.protocol.control import Configure, Done
 from tests.support.processes import Processes
 
 SECONDS = 5

@@ -19,7 +19,7 @@ from PySide6.QtCore import QEvent, QTimer
 from PySide6.QtWidgets import QApplication
 
 from bs_node.dashboard.window import Window
-from bs_node.telemetry.messages import Slots
+from bs_node.protocol.messages import Slots
 from hardware.support.net.sockets import Sockets
 from tests.support.processes import Processes
 

@@ -11,8 +11,8 @@ import psutil
 import pytest
 import zmq
 
-from bs_node.telemetry.client import subscribe
-from bs_node.telemetry.control import (
+from bs_node.protocol.client import subscribe
+from bs_node.protocol.control import (
     BackOff,
     Block,
     Configure,

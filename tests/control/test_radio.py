@@ -7,12 +7,12 @@ import pytest
 import sigmf
 
 from bs_node.assembly.replay import MODEL
+from bs_node.protocol.client import subscribe
+from bs_node.protocol.control import BackOff, Move, Seek
+from bs_node.protocol.messages import Spectrum
 from bs_node.recording.reader import Recording
 from bs_node.recording.verify import verify
 from bs_node.scenario.loading import changed, to_toml
-from bs_node.telemetry.client import subscribe
-from bs_node.telemetry.control import BackOff, Move, Seek
-from bs_node.telemetry.messages import Spectrum
 from hardware.phaser.calibration import write_calibration
 from hardware.support.errors import InputError
 from tests.control.viewing import PATIENCE_S, status_where

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bs_node.telemetry.messages import Slots
+from bs_node.protocol.messages import Slots
 from tests.support.processes import wait_for
 
 SMALL = ("--set=array.elements=8", "--set=search.bins=16", "--set=search.slots=12")

@@ -9,8 +9,8 @@ from PySide6.QtCore import QPoint
 from PySide6.QtGui import QImage
 
 from bs_node.dashboard.look import THEMES
-from bs_node.telemetry import control
-from bs_node.telemetry.client import Subscriber
+from bs_node.protocol import control
+from bs_node.protocol.client import Subscriber
 from sim_backend.world_messages import Block, Move, SetSnr
 from tests.control.viewing import GENTLE, PATIENCE_S, SMALL
 from tests.dashboard.pictures import coloured, pixels_of

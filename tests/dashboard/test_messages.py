@@ -14,9 +14,9 @@ from msgspec import msgpack
 from bs_node.dashboard.look import THEMES
 from bs_node.dashboard.model import Model
 from bs_node.dashboard.panels.tree import node_masses
-from bs_node.telemetry.control import Progress
-from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult, Slots, Spectrum, Status
-from bs_node.telemetry.states import RaceState, RecordingState, ReplayState, Runner, UeState
+from bs_node.protocol.control import Progress
+from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, Slots, Spectrum, Status
+from bs_node.protocol.states import RaceState, RecordingState, ReplayState, Runner, UeState
 from hardware.support.net.sockets import bound_address
 from tests.dashboard.pictures import coloured, pixels_of, tallest_bar_deg
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bs_node import api
+from bs_node.protocol.messages import SLOT_COLUMNS
 from bs_node.scenario.loading import presets
-from bs_node.telemetry.messages import SLOT_COLUMNS
 from hardware.support.net.messaging import Message
 from sim_backend.emulator import messages as _emulator_messages  # noqa: F401
 from tests.golden import VERSION_1, interface

@@ -9,11 +9,11 @@ import psutil
 import pytest
 
 from bs_node.assembly.replay import MODEL
+from bs_node.protocol.client import subscribe
 from bs_node.recording.reader import Recording
 from bs_node.recording.recorder import Recorder
 from bs_node.recording.verify import verify
 from bs_node.station import taping
-from bs_node.telemetry.client import subscribe
 from tests.control.viewing import GENTLE, SMALL, status_where
 from tests.recording.making import tape
 from tests.support.processes import PATIENCE_S, hiepm, wait_for

@@ -8,9 +8,8 @@ import numpy as np
 import psutil
 import pytest
 
-from bs_node.recording.reader import Recording
-from bs_node.telemetry.client import subscribe
-from bs_node.telemetry.control import (
+from bs_node.protocol.client import subscribe
+from bs_node.protocol.control import (
     Configure,
     Done,
     Pause,
@@ -21,7 +20,8 @@ from bs_node.telemetry.control import (
     SetSpeed,
     Step,
 )
-from bs_node.telemetry.messages import Slots
+from bs_node.protocol.messages import Slots
+from bs_node.recording.reader import Recording
 from hardware.support.errors import InputError
 from tests.control.viewing import GENTLE, PATIENCE_S, SMALL, codebooks, gather, status_where
 from tests.recording.making import VERSION_1, record

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bs_node.api import load_scenario
+from bs_node.protocol.messages import SLOT_COLUMNS
 from bs_node.study.blocks import run_block
-from bs_node.telemetry.messages import SLOT_COLUMNS
 from tests.support.simulation import EIGHT_ELEMENTS, GREEDY, VARIABLE, Rows, live, snr, trials
 
 

@@ -7,8 +7,8 @@ import sys
 import pytest
 import zmq
 
-from bs_node.telemetry.client import subscribe
-from bs_node.telemetry.control import Pause
+from bs_node.protocol.client import subscribe
+from bs_node.protocol.control import Pause
 from hardware.support.errors import InputError
 from hardware.support.net.keys import make_keys, read_keys
 from hardware.support.net.sockets import Sockets

@@ -8,8 +8,8 @@ from typing import get_args
 
 import pytest
 
-from bs_node.telemetry import messages, states
-from bs_node.telemetry.control import ControlRequest, tag_of
+from bs_node.protocol import messages, states
+from bs_node.protocol.control import ControlRequest, tag_of
 from tests.control.viewing import GENTLE, SMALL
 from tests.support.processes import PATIENCE_S
 

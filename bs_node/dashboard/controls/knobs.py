@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from bs_node.dashboard import words
-from bs_node.telemetry import control
-from bs_node.telemetry.control import Control, tag_of
-from bs_node.telemetry.messages import Status
+from bs_node.protocol import control
+from bs_node.protocol.control import Control, tag_of
+from bs_node.protocol.messages import Status
 from sim_backend.world_messages import Block, Move, SetSnr
 
 _SPEEDS = (1, 2, 4, 10, 20, 50, 100, 300, 1000, 3000)

@@ -8,9 +8,9 @@ from typing import Any
 from bs_node.dashboard import words
 from bs_node.dashboard.controls.knobs import KNOBS
 from bs_node.dashboard.strips import Cell
-from bs_node.telemetry.client import Subscriber
-from bs_node.telemetry.control import Control, Done, Progress
-from bs_node.telemetry.messages import Status
+from bs_node.protocol.client import Subscriber
+from bs_node.protocol.control import Control, Done, Progress
+from bs_node.protocol.messages import Status
 from hardware.support.net.messaging import Refusal
 
 _NOTE_S, _REFUSAL_S = 4.0, 8.0

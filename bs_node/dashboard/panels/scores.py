@@ -12,7 +12,7 @@ from bs_node.dashboard.history import within
 from bs_node.dashboard.lettering import Lettering
 from bs_node.dashboard.look import tint
 from bs_node.dashboard.panels.panel import Panel
-from bs_node.telemetry.states import RaceState
+from bs_node.protocol.states import RaceState
 
 _SNR_DEPTH_DB = 12
 

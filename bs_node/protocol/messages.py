@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from bs_node.telemetry.control import Progress
-from bs_node.telemetry.states import RaceState, RecordingState, ReplayState, UeState
+from bs_node.protocol.control import Progress
+from bs_node.protocol.states import RaceState, RecordingState, ReplayState, UeState
 from hardware.support.ndtypes import Floats, Records, Singles
 from hardware.support.net.messaging import Message
 from hardware.support.settings import AngleDeg

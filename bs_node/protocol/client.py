@@ -8,9 +8,9 @@ from pathlib import Path
 import msgspec
 import zmq
 
-from bs_node.telemetry.control import Answer, Beams, Control, Done, Progress
-from bs_node.telemetry.messages import Published, Slots, Status
-from bs_node.telemetry.remote import Remote
+from bs_node.protocol.control import Answer, Beams, Control, Done, Progress
+from bs_node.protocol.control_client import Remote
+from bs_node.protocol.messages import Published, Slots, Status
 from hardware.support.errors import InputError, PeerError
 from hardware.support.net.messaging import Refusal, decode
 from hardware.support.net.sockets import Sockets, split_address

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from bs_node.telemetry.control import Beams, Control, ControlRequest, GetCodebook
-from bs_node.telemetry.publisher import Publisher
+from bs_node.protocol.control import Beams, Control, ControlRequest, GetCodebook
+from bs_node.protocol.publisher import Publisher
 from hardware.array.response import ArrayResponse
 from hardware.support.ndtypes import Bools, Complexes
 from hardware.support.net.messaging import Exchange, Refusal, Server

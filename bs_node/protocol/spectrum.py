@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bs_node.telemetry.messages import Spectrum
-from bs_node.telemetry.publisher import Publisher
+from bs_node.protocol.messages import Spectrum
+from bs_node.protocol.publisher import Publisher
 from hardware.interfaces import Capture
 
 _MOST_SAMPLES = 4096

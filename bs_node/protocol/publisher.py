@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 import zmq
 
-from bs_node.telemetry.messages import SLOT_COLUMNS, RoundResult, Slots, Telemetry
+from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, Slots, Telemetry
 from hardware.support.ndtypes import Floats, Singles
 from hardware.support.net.sockets import Sockets, bound_address
 

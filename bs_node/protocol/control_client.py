@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import msgspec
 
-from bs_node.telemetry.control import Answer, Beams, Control, ControlReply, GetCodebook, Progress
-from bs_node.telemetry.messages import Status
+from bs_node.protocol.control import Answer, Beams, Control, ControlReply, GetCodebook, Progress
+from bs_node.protocol.messages import Status
 from hardware.support.net.messaging import Client, Refusal, new_ids
 from hardware.support.net.sockets import Sockets
 
