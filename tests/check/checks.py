@@ -1,6 +1,6 @@
 """Running a check in this process."""
 
-from bs_node.rig.check.checking import refuse_bad_check, run_check
+from bs_node.check.checking import refuse_bad_check, run_check
 from bs_node.scenario.loading import changed, load_scenario
 from tests.support.simulation import EIGHT_ELEMENTS
 

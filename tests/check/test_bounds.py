@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bs_node.rig.check import bounds, limits
-from bs_node.rig.check.kit_probes import against_plane_wave
+from bs_node.check import bounds, limits
+from bs_node.check.kit_probes import against_plane_wave
 from bs_node.scenario.check import Check
 from hardware.phaser.geometry import response_at
 

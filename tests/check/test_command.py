@@ -16,10 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bs_node.api import InputError, Pause, subscribe
-from bs_node.rig.check.baseline import read_baseline
-from bs_node.rig.check.junit import to_junit
-from bs_node.rig.check.outcome import Outcome, judged
-from bs_node.rig.check.page import to_html
+from bs_node.check.baseline import read_baseline
+from bs_node.check.junit import to_junit
+from bs_node.check.outcome import Outcome, judged
+from bs_node.check.page import to_html
 from bs_node.scenario.check import Check
 from tests import golden
 from tests.check.checks import QUICK, checked, failures, simulated

@@ -5,7 +5,7 @@ import datetime
 import msgspec
 import pytest
 
-from bs_node.rig.check import probes
+from bs_node.check import probes
 from bs_node.scenario.loading import changed
 from hardware.phaser.calibration import write_calibration
 from sim_backend.emulator.messages import KillElements, Outage

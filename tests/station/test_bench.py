@@ -2,7 +2,7 @@
 
 import pytest
 
-from bs_node.rig.bench_baseline import PlainHiepm
+from bs_node.bench.baseline import PlainHiepm
 from bs_node.search.codebook import tree_beams
 from bs_node.search.grid import make_grid
 from hardware.array.response import LineArray

@@ -29,8 +29,8 @@ def command(
     """Time each stage of a slot, to see whether this machine can hold the slot rate."""
     settings = scenario_from(scenario, assignments)
 
+    from bs_node.bench.timing import bench
     from bs_node.cli.waiting import explain_compiling
-    from bs_node.rig.bench import bench
 
     say(f"Measuring for about {4 * seconds:g} s. Leave the machine as it will be in use.")
     with explain_compiling():

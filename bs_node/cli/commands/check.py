@@ -51,11 +51,11 @@ def command(
             "and name the copy, or give another --out"
         )
 
+    from bs_node.check.baseline import read_baseline
+    from bs_node.check.checking import refuse_bad_check, run_check
+    from bs_node.check.junit import to_junit
+    from bs_node.check.page import to_html
     from bs_node.cli.waiting import explain_compiling
-    from bs_node.rig.check.baseline import read_baseline
-    from bs_node.rig.check.checking import refuse_bad_check, run_check
-    from bs_node.rig.check.junit import to_junit
-    from bs_node.rig.check.page import to_html
 
     good_night = {} if baseline is None else read_baseline(baseline, settings.check)
     refuse_bad_check(settings, has_baseline=baseline is not None)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from bs_node.rig.check.outcome import Elements, Pattern
+from bs_node.check.outcome import Elements, Pattern
 from bs_node.station.aligner import Aligner
 from hardware.array.response import LineArray
 from hardware.interfaces import DROPPED, FrontEnd, LoadedBeams

@@ -5,9 +5,9 @@ A rate, an angle error or a mean fails only once chance cannot explain how far i
 
 import numpy as np
 
-from bs_node.rig.check import bounds
-from bs_node.rig.check.outcome import WHOLE_RIG, Test, judged
-from bs_node.rig.check.placing import on_phaser
+from bs_node.check import bounds
+from bs_node.check.outcome import WHOLE_RIG, Test, judged
+from bs_node.check.placing import on_phaser
 from bs_node.scenario.check import Check
 from bs_node.scenario.types import Scenario
 from bs_node.search.estimate import NOBODY, OUTSIDE, TOO_STRONG, UNSURE

@@ -2,8 +2,8 @@
 
 from xml.etree import ElementTree
 
-from bs_node.rig.check.markup import add
-from bs_node.rig.check.outcome import Outcome
+from bs_node.check.markup import add
+from bs_node.check.outcome import Outcome
 
 _TAGS = {"fail": "failure", "error": "error", "skip": "skipped"}
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from bs_node.rig.check.markup import add
-from bs_node.rig.check.outcome import Outcome, Position
-from bs_node.rig.check.svg import add_plot
+from bs_node.check.markup import add
+from bs_node.check.outcome import Outcome, Position
+from bs_node.check.svg import add_plot
 from bs_node.study.charts import Panel
 
 _STYLE = """

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from importlib import metadata
 
 from bs_node.assembly.kit import check_fits_kit, require_uris, wants_kit
-from bs_node.rig.check import health, limits
-from bs_node.rig.check.baseline import Baseline, compare
-from bs_node.rig.check.outcome import Outcome, Test, judged
-from bs_node.rig.check.placing import on_phaser
-from bs_node.rig.check.plots import plots_of
-from bs_node.rig.check.time_limit import TimeLimit
-from bs_node.rig.check.visiting import Tour
+from bs_node.check import health, limits
+from bs_node.check.baseline import Baseline, compare
+from bs_node.check.outcome import Outcome, Test, judged
+from bs_node.check.placing import on_phaser
+from bs_node.check.plots import plots_of
+from bs_node.check.time_limit import TimeLimit
+from bs_node.check.visiting import Tour
 from bs_node.scenario.loading import to_document
 from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station

@@ -9,10 +9,10 @@ from bs_node.assembly.kit import open_radio_transmitter
 from bs_node.assembly.network import on_free_ports
 from bs_node.assembly.simulation import free_running
 from bs_node.assembly.station import open_station
-from bs_node.rig.check import kit_probes, placing, probes
-from bs_node.rig.check.baseline import Baseline, check_same_array
-from bs_node.rig.check.limits import refuse_without_truth
-from bs_node.rig.check.outcome import Position
+from bs_node.check import kit_probes, placing, probes
+from bs_node.check.baseline import Baseline, check_same_array
+from bs_node.check.limits import refuse_without_truth
+from bs_node.check.outcome import Position
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from bs_node.rig.check.markup import add
+from bs_node.check.markup import add
 from bs_node.study.charts import PALETTE, Curve, Panel
 from hardware.support.ndtypes import Floats
 

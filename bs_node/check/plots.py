@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bs_node.rig.check.baseline import Baseline
-from bs_node.rig.check.outcome import Position
-from bs_node.rig.check.probes import predicted_gains
-from bs_node.rig.check.visiting import Tour
+from bs_node.check.baseline import Baseline
+from bs_node.check.outcome import Position
+from bs_node.check.probes import predicted_gains
+from bs_node.check.visiting import Tour
 from bs_node.station.aligner import Aligner
 from bs_node.station.results import quantile
 from bs_node.station.tally import histogram_values

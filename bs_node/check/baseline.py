@@ -6,8 +6,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from bs_node.rig.check.health import name_elements
-from bs_node.rig.check.outcome import (
+from bs_node.check.health import name_elements
+from bs_node.check.outcome import (
     FORMAT,
     FORMAT_VERSION,
     Elements,
@@ -17,7 +17,7 @@ from bs_node.rig.check.outcome import (
     Wavefront,
     judged,
 )
-from bs_node.rig.check.probes import SIGMAS
+from bs_node.check.probes import SIGMAS
 from bs_node.scenario.check import Check
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_versioned_json

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bs_node.rig.check.outcome import Wavefront
+from bs_node.check.outcome import Wavefront
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.front_end import PhaserFrontEnd

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bs_node.rig.check.outcome import Position, Test, judged
-from bs_node.rig.check.probes import SILENT_LOSS_DB
+from bs_node.check.outcome import Position, Test, judged
+from bs_node.check.probes import SILENT_LOSS_DB
 from bs_node.scenario.check import Check
 
 _WORST_BEARING_DEG = 5.0

@@ -13,8 +13,8 @@ import numpy as np
 from bs_node.assembly.network import on_free_ports
 from bs_node.assembly.simulation import free_running
 from bs_node.assembly.station import open_station
-from bs_node.rig.bench_baseline import PlainHiepm, spin
-from bs_node.rig.bench_stages import STAGES, timed_stages
+from bs_node.bench.baseline import PlainHiepm, spin
+from bs_node.bench.stages import STAGES, timed_stages
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.search.codebook import tree_beams
@@ -87,7 +87,7 @@ def _viewer(station: Station, address: str) -> Iterator[None]:
     """Start a subscriber process, and run the station, untimed, until it is reading."""
     with tempfile.TemporaryDirectory(prefix="hiepm-bench-") as folder:
         attached, deadline_s = Path(folder, "attached"), time.monotonic() + _ATTACH_S
-        module = "bs_node.rig.bench_viewer"
+        module = "bs_node.bench.viewer"
         with start_module(module, address, str(attached), stdin=subprocess.PIPE) as viewer:
             while not attached.exists():
                 if viewer.poll() is not None or time.monotonic() > deadline_s:

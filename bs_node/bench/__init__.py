@@ -1,0 +1,1 @@
+"""``hiepm bench``: whether this machine can hold the slot rate."""
