@@ -8,8 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bs_node.assembly.session import Aligner, Alignment
-    from bs_node.assembly.user_front_end import Receiver
+    from bs_node.backends.user_receiver import Receiver
     from bs_node.protocol.client import Subscriber, subscribe
     from bs_node.protocol.control import (
         BackOff,
@@ -26,8 +25,9 @@ if TYPE_CHECKING:
     from bs_node.protocol.messages import Slots, Spectrum, Status
     from bs_node.scenario.loading import load_scenario
     from bs_node.scenario.types import Scenario
-    from bs_node.search.user_policy import BeamSet, Policy
-    from bs_node.study.scripted import sweep
+    from bs_node.scripting.aligner import Aligner, Alignment
+    from bs_node.scripting.policy import BeamSet, Policy
+    from bs_node.scripting.sweep import sweep
     from hardware.support.errors import HiepmError, InputError, PeerError
     from sim_backend.world_messages import Block, Move, SetSnr
 
@@ -64,12 +64,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "bs_node.assembly.session": "Aligner Alignment",
-    "bs_node.assembly.user_front_end": "Receiver",
+    "bs_node.scripting.aligner": "Aligner Alignment",
+    "bs_node.backends.user_receiver": "Receiver",
     "bs_node.scenario.loading": "load_scenario",
     "bs_node.scenario.types": "Scenario",
-    "bs_node.search.user_policy": "BeamSet Policy",
-    "bs_node.study.scripted": "sweep",
+    "bs_node.scripting.policy": "BeamSet Policy",
+    "bs_node.scripting.sweep": "sweep",
     "bs_node.protocol.client": "Subscriber subscribe",
     "bs_node.protocol.control": (
         "BackOff Beams Configure Pause Record Restart Seek SetRace SetSpeed Step"

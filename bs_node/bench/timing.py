@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from bs_node.assembly.network import on_free_ports
-from bs_node.assembly.simulation import free_running
-from bs_node.assembly.station import open_station
+from bs_node.backends.simulated import free_running
 from bs_node.bench.baseline import PlainHiepm, spin
 from bs_node.bench.stages import STAGES, timed_stages
 from bs_node.scenario.loading import changed
+from bs_node.scenario.sockets import on_free_ports
 from bs_node.scenario.types import Scenario
 from bs_node.search.codebook import tree_beams
 from bs_node.search.grid import make_grid
 from bs_node.station.loop import Station
+from bs_node.station.opening import open_station
 from bs_node.station.pacing import Durations, Pacer
 from hardware.support.errors import PeerError
 from hardware.support.process import start_module

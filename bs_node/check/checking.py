@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from importlib import metadata
 
-from bs_node.assembly.kit import check_fits_kit, require_uris, wants_kit
+from bs_node.backends.phaser import check_fits_kit, require_uris, wants_kit
 from bs_node.check import health, limits
 from bs_node.check.baseline import Baseline, compare
 from bs_node.check.outcome import Outcome, Test, judged
@@ -14,11 +14,11 @@ from bs_node.check.placing import on_phaser
 from bs_node.check.plots import plots_of
 from bs_node.check.time_limit import TimeLimit
 from bs_node.check.visiting import Tour
+from bs_node.engine.results import result_fields
+from bs_node.engine.tally import pooled
 from bs_node.scenario.loading import to_document
 from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station
-from bs_node.station.results import result_fields
-from bs_node.station.tally import pooled
 from bs_node.study.charts import Panel
 from hardware.phaser.connecting import libraries
 from hardware.support.errors import HiepmError, InputError

@@ -8,12 +8,12 @@ import numpy as np
 from bs_node.check import bounds
 from bs_node.check.outcome import WHOLE_RIG, Test, judged
 from bs_node.check.placing import on_phaser
+from bs_node.engine.results import quantile
+from bs_node.engine.tally import Tally, histogram_values
 from bs_node.scenario.check import Check
 from bs_node.scenario.types import Scenario
 from bs_node.search.estimate import NOBODY, OUTSIDE, TOO_STRONG, UNSURE
 from bs_node.station.pacing import Pacer
-from bs_node.station.results import quantile
-from bs_node.station.tally import Tally, histogram_values
 from hardware.support.errors import InputError
 
 RISK = 0.01

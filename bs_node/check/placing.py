@@ -5,10 +5,10 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 
-from bs_node.assembly.kit import wants_kit
-from bs_node.assembly.user_code import device_fault, load_function
+from bs_node.backends.phaser import wants_kit
 from bs_node.rig.operator import ask_to_place
 from bs_node.scenario.types import Scenario
+from bs_node.scenario.user_code import device_fault, load_function
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes

@@ -6,9 +6,9 @@ from bs_node.check.baseline import Baseline
 from bs_node.check.outcome import Position
 from bs_node.check.probes import predicted_gains
 from bs_node.check.visiting import Tour
-from bs_node.station.aligner import Aligner
-from bs_node.station.results import quantile
-from bs_node.station.tally import histogram_values
+from bs_node.engine.results import quantile
+from bs_node.engine.slots import Aligner
+from bs_node.engine.tally import histogram_values
 from bs_node.study.charts import Curve, Panel
 from hardware.support.ndtypes import Floats, Ints
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from bs_node.check.outcome import Elements, Pattern
-from bs_node.station.aligner import Aligner
+from bs_node.engine.slots import Aligner
 from hardware.array.response import LineArray
 from hardware.interfaces import DROPPED, FrontEnd, LoadedBeams
 from hardware.support.errors import PeerError

@@ -5,18 +5,18 @@ import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from bs_node.assembly.kit import open_radio_transmitter
-from bs_node.assembly.network import on_free_ports
-from bs_node.assembly.simulation import free_running
-from bs_node.assembly.station import open_station
+from bs_node.backends.phaser import open_radio_transmitter
+from bs_node.backends.simulated import free_running
 from bs_node.check import kit_probes, placing, probes
 from bs_node.check.baseline import Baseline, check_same_array
 from bs_node.check.limits import refuse_without_truth
 from bs_node.check.outcome import Position
+from bs_node.engine.tally import Tally, empty_tally
 from bs_node.scenario.loading import changed
+from bs_node.scenario.sockets import on_free_ports
 from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station
-from bs_node.station.tally import Tally, empty_tally
+from bs_node.station.opening import open_station
 from hardware.phaser.front_end import PhaserFrontEnd
 from hardware.phaser.startup import NoToneError
 from hardware.support.errors import PeerError

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from bs_node.assembly.emulator import emulator_in_thread
-from bs_node.assembly.kit import check_fits_kit, pilots_of
-from bs_node.assembly.kit_scenario import moved_to_kit, stated_keys
+from bs_node.backends.emulator import emulator_in_thread
+from bs_node.backends.phaser import check_fits_kit, pilots_of
+from bs_node.backends.phaser_scenario import moved_to_kit, stated_keys
 from bs_node.cli.demo_processes import Children
 from bs_node.cli.options import say
 from bs_node.rig.calibration import RANGES_M, calibrate_kit

@@ -11,13 +11,13 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
-from bs_node.assembly.search import advice
-from bs_node.assembly.simulation import nominal_response
+from bs_node.backends.simulated import nominal_response
 from bs_node.cli.options import say
 from bs_node.cli.report import number, percent
 from bs_node.cli.waiting import explain_compiling
+from bs_node.engine.design import advice
+from bs_node.engine.results import Result
 from bs_node.scenario.types import Scenario
-from bs_node.station.results import Result
 from bs_node.study.checkpoints import Checkpoints, cache_folder
 from bs_node.study.cluster import open_workers
 from bs_node.study.runner import Runner

@@ -1,6 +1,6 @@
 """The whole of a calibration: placing the source, measuring, and verifying."""
 
-from bs_node.assembly.kit import require_uris
+from bs_node.backends.phaser import require_uris
 from bs_node.rig.operator import Operator, open_receiver
 from bs_node.scenario.types import Scenario
 from hardware.phaser import calibrating

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from bs_node.assembly.kit import calibration_of, require_uris
+from bs_node.backends.phaser import calibration_of, require_uris
 from bs_node.rig.operator import Operator, open_receiver
 from bs_node.rig.survey import Survey, survey_room
 from bs_node.scenario.types import Scenario

@@ -4,8 +4,8 @@ import contextlib
 import sys
 from collections.abc import Iterator
 
-from bs_node.assembly.kit import open_radio_transmitter, pilots_of, require_uris
-from bs_node.assembly.network import open_sockets
+from bs_node.backends.phaser import open_radio_transmitter, pilots_of, require_uris
+from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import Device
 from hardware.phaser.tuned_radio import Receiver

@@ -1,1 +1,1 @@
-"""The running base station: slots, rounds, pacing and scoring, on any front end."""
+"""The running base station: the paced loop, access, controls and status."""

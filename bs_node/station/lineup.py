@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from bs_node.engine.race import RUNNERS, Race
+from bs_node.engine.slots import Aligner
 from bs_node.protocol.control import Progress
 from bs_node.recording.setup import Setup
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
-from bs_node.station.aligner import Aligner
-from bs_node.station.race import RUNNERS, Race
 
 
 @dataclass(frozen=True)

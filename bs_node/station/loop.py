@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable
 from time import perf_counter_ns
 
-from bs_node.station.aligner import Aligner
+from bs_node.engine.results import Result
+from bs_node.engine.slots import Aligner
 from bs_node.station.controls import Controls
 from bs_node.station.interrupts import HeldInterrupts
 from bs_node.station.lineup import Plan, Rebuild
 from bs_node.station.pacing import SPIN_NS
-from bs_node.station.results import Result
 from bs_node.station.session import Session
 from bs_node.station.status import Herald
 

@@ -4,7 +4,7 @@ from time import perf_counter_ns
 
 import numpy as np
 
-from bs_node.station.results import Result, quantile
+from bs_node.engine.results import Result, quantile
 from hardware.support.ndtypes import Floats, Ints
 
 SPIN_NS = 2_000_000

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bs_node.engine.race import Race
+from bs_node.engine.slots import Aligner
 from bs_node.protocol.messages import RoundResult
 from bs_node.scenario.types import Scenario
 from bs_node.search.estimate import LOCKED
 from bs_node.station.access import AccessDesk
-from bs_node.station.aligner import Aligner
-from bs_node.station.race import Race
 
 _NEW_LOCK_CONFIDENCE = 0.9
 

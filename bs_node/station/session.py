@@ -4,14 +4,14 @@ from time import perf_counter_ns
 
 import msgspec
 
+from bs_node.engine.results import Result, result_fields
+from bs_node.engine.tally import empty_tally, pooled
 from bs_node.protocol.messages import RoundResult
 from bs_node.protocol.service import Service
 from bs_node.station.access import AccessDesk
 from bs_node.station.lineup import Lineup
 from bs_node.station.pacing import Pacer
-from bs_node.station.results import Result, result_fields
 from bs_node.station.rounds import Rounds
-from bs_node.station.tally import empty_tally, pooled
 from bs_node.station.taping import Taping
 
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bs_node.assembly.aligner import build_aligner, join_aligner
-from bs_node.assembly.backend import Backend, simulated_backend
-from bs_node.assembly.search import Design, design_beams, search_state
-from bs_node.assembly.simulation import free_running, make_world, nominal_response
-from bs_node.assembly.user_front_end import open_user_front_end
+from bs_node.backends.select import Backend, simulated_backend
+from bs_node.backends.simulated import free_running, make_world, nominal_response
+from bs_node.backends.user_receiver import open_user_front_end
+from bs_node.engine.build import build_aligner, join_aligner
+from bs_node.engine.design import Design, design_beams, search_state
+from bs_node.engine.scoring import make_scorer
+from bs_node.engine.slots import Aligner
+from bs_node.engine.tally import Tally, empty_tally
 from bs_node.scenario.types import Scenario
 from bs_node.search.steps import SearchState
-from bs_node.station.aligner import Aligner
-from bs_node.station.scoring import make_scorer
-from bs_node.station.tally import Tally, empty_tally
 from bs_node.study.compiled_trials import run_trials
 from bs_node.study.fingerprint import file_stamps
 from hardware.interfaces import LoadedBeams

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bs_node.station.results import Result
+from bs_node.engine.results import Result
 from bs_node.study.export import to_csv
 
 CHART_VERSION = 1

@@ -13,8 +13,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from bs_node.engine.tally import Tally, empty_tally
 from bs_node.scenario.types import Scenario
-from bs_node.station.tally import Tally, empty_tally
 from bs_node.study.fingerprint import fingerprint, self_contained
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import write_atomically

@@ -2,10 +2,10 @@
 
 import math
 
+from bs_node.engine.scoring import Scorer, score_round
+from bs_node.engine.tally import Tally
 from bs_node.search import steps
 from bs_node.search.steps import SearchState
-from bs_node.station.scoring import Scorer, score_round
-from bs_node.station.tally import Tally
 from hardware.support.jit import kernel
 from hardware.support.ndtypes import Complexes
 from sim_backend import channel

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from bs_node.station.results import Result
+from bs_node.engine.results import Result
 
 
 def to_json(results: Sequence[Result]) -> str:

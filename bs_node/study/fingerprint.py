@@ -6,10 +6,10 @@ from pathlib import Path
 
 import msgspec
 
-from bs_node.assembly.user_code import source_file
 from bs_node.scenario.class_names import anchored
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
+from bs_node.scenario.user_code import source_file
 from hardware.support.errors import InputError
 
 _PACKAGES = ("bs_node", "hardware", "sim_backend")

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bs_node.assembly.aligner import join_aligner
-from bs_node.assembly.backend import simulated_backend
-from bs_node.assembly.search import Design, design_beams, search_state
-from bs_node.assembly.simulation import make_world
+from bs_node.backends.select import simulated_backend
+from bs_node.backends.simulated import make_world
+from bs_node.engine.build import join_aligner
+from bs_node.engine.design import Design, design_beams, search_state
+from bs_node.engine.results import Result, result_fields
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.search.steps import SearchState
-from bs_node.station.results import Result, result_fields
 from bs_node.study import theory
 from bs_node.study.blocks import CompiledTrials
 from hardware.array.response import TabulatedArray

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
 
+from bs_node.engine.tally import pooled
 from bs_node.scenario.types import Scenario
-from bs_node.station.tally import pooled
 from bs_node.study.blocks import BlockResult, block_size, run_on_receiver
 from bs_node.study.checkpoints import Checkpoints, Totals, no_totals
 from bs_node.study.workers import Workers

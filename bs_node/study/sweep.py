@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bs_node.assembly.search import measurement_used
+from bs_node.engine.design import measurement_used
+from bs_node.engine.results import Result, result_fields
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
-from bs_node.station.results import Result, result_fields
 from bs_node.study.runner import Runner
 from hardware.support.errors import InputError
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bs_node.station.results import Result
+from bs_node.engine.results import Result
 from bs_node.study.charts import Chart, Panel, measured
 from bs_node.study.drawing import save_chart
 from bs_node.study.sweep import Point

@@ -8,9 +8,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from bs_node.engine.results import Result
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
-from bs_node.station.results import Result
 from bs_node.study.runner import Runner
 from bs_node.study.sweep import Point, results_of
 from hardware.support.errors import InputError

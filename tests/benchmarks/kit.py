@@ -9,8 +9,8 @@ import time
 import adi
 import numpy as np
 
-from bs_node.assembly.aligner import build_aligner
-from bs_node.assembly.backend import Backend
+from bs_node.backends.select import Backend
+from bs_node.engine.build import build_aligner
 from bs_node.scenario.loading import load_scenario
 from hardware.phaser.frequency_plan import Tuning
 from sim_backend.emulator.messages import Delay

@@ -11,8 +11,8 @@ import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from bs_node.assembly.station import open_station
 from bs_node.scenario.loading import changed, load_scenario, parse_overrides
+from bs_node.station.opening import open_station
 from hardware.support.net.messaging import Client
 from hardware.support.net.sockets import Sockets
 from sim_backend.world_messages import Move, Truth

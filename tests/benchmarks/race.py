@@ -5,11 +5,11 @@ python -m tests.benchmarks.race [HEATS]
 
 import sys
 
-from bs_node.assembly.backend import simulated_backend
-from bs_node.assembly.lineup import build_lineup
-from bs_node.assembly.simulation import make_world, nominal_response
+from bs_node.backends.select import simulated_backend
+from bs_node.backends.simulated import make_world, nominal_response
 from bs_node.scenario.loading import load_scenario
 from bs_node.station.lineup import Plan
+from bs_node.station.rebuild import build_lineup
 
 ARRAYS = {
     8: ({"array.spacing_wavelengths": 0.486, "search.bins": 16}, (60, 30, 20, 10, 5, 0)),

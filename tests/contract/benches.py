@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from bs_node.assembly.kit import open_kit, open_radio_transmitter
+from bs_node.backends.phaser import open_kit, open_radio_transmitter
 from bs_node.scenario.loading import load_scenario
 from hardware.array.response import LineArray
 from hardware.interfaces import FrontEnd, Transmitter

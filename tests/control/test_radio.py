@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import sigmf
 
-from bs_node.assembly.replay import MODEL
 from bs_node.protocol.client import subscribe
 from bs_node.protocol.control import BackOff, Move, Seek
 from bs_node.protocol.messages import Spectrum
 from bs_node.recording.reader import Recording
+from bs_node.recording.replay import MODEL
 from bs_node.recording.verify import verify
 from bs_node.scenario.loading import changed, to_toml
 from hardware.phaser.calibration import write_calibration

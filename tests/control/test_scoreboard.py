@@ -2,7 +2,7 @@
 
 import pytest
 
-from bs_node.station.race import Scoreboard
+from bs_node.engine.race import Scoreboard
 
 
 def test_a_heat_goes_to_the_quickest_that_did_not_miss_and_ties_count_for_each():

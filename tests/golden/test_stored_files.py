@@ -9,10 +9,10 @@ import pytest
 from scipy.io import loadmat
 
 from bs_node.api import load_scenario, sweep
-from bs_node.assembly.replay import MODEL
 from bs_node.check.baseline import read_baseline
 from bs_node.recording.export import export_csv
 from bs_node.recording.reader import Recording
+from bs_node.recording.replay import MODEL
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
 from bs_node.scenario.loading import to_document

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from bs_node.assembly.emulator import emulator_in_thread
-from bs_node.assembly.kit import pilots_of
+from bs_node.backends.emulator import emulator_in_thread
+from bs_node.backends.phaser import pilots_of
 from bs_node.scenario.loading import load_scenario
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.front_end import PhaserFrontEnd

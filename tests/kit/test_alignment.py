@@ -7,9 +7,9 @@ come from ``tests/benchmarks/kit_accuracy.py``.
 import numpy as np
 import pytest
 
-from bs_node.assembly.aligner import build_aligner
-from bs_node.assembly.backend import Backend
-from bs_node.assembly.kit import pilots_of
+from bs_node.backends.phaser import pilots_of
+from bs_node.backends.select import Backend
+from bs_node.engine.build import build_aligner
 from bs_node.rig.calibration import calibrate_kit
 from bs_node.scenario.loading import load_scenario
 from hardware.phaser.front_end import PhaserFrontEnd

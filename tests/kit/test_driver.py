@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bs_node.assembly.kit import open_kit, open_radio_transmitter
+from bs_node.backends.phaser import open_kit, open_radio_transmitter
 from bs_node.scenario.loading import changed, load_scenario
 from hardware.interfaces import CLIPPED, DROPPED
 from hardware.phaser import connecting

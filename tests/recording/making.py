@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from bs_node.assembly.station import open_station
 from bs_node.scenario.loading import load_scenario
+from bs_node.station.opening import open_station
 from tests import golden
 from tests.support.processes import SOCKETS
 

@@ -9,9 +9,9 @@ import json
 import numpy as np
 import pytest
 
-from bs_node.assembly.replay import MODEL
 from bs_node.recording.export import export_csv
 from bs_node.recording.reader import Recording
+from bs_node.recording.replay import MODEL
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
 from hardware.support.errors import InputError

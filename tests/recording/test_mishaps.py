@@ -8,10 +8,10 @@ import numpy as np
 import psutil
 import pytest
 
-from bs_node.assembly.replay import MODEL
 from bs_node.protocol.client import subscribe
 from bs_node.recording.reader import Recording
 from bs_node.recording.recorder import Recorder
+from bs_node.recording.replay import MODEL
 from bs_node.recording.verify import verify
 from bs_node.station import taping
 from tests.control.viewing import GENTLE, SMALL, status_where

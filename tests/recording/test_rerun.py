@@ -5,13 +5,13 @@ import json
 import numpy as np
 import pytest
 
-from bs_node.assembly.backend import Backend
-from bs_node.assembly.lineup import build_lineup
-from bs_node.assembly.replay import MODEL
+from bs_node.backends.select import Backend
 from bs_node.recording.reader import Recording
+from bs_node.recording.replay import MODEL
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
 from bs_node.station.lineup import Plan
+from bs_node.station.rebuild import build_lineup
 from hardware.support.errors import InputError
 from tests.recording.making import record, small_scenario, tape
 

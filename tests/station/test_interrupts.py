@@ -6,10 +6,10 @@ import time
 
 import pytest
 
-from bs_node.assembly.replay import MODEL
-from bs_node.assembly.station import open_station
 from bs_node.recording.reader import Recording
+from bs_node.recording.replay import MODEL
 from bs_node.recording.verify import verify
+from bs_node.station.opening import open_station
 from tests.recording.making import small_scenario
 from tests.support.processes import PATIENCE_S
 

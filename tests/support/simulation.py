@@ -1,9 +1,9 @@
 """Running the search on the simulator, in this process."""
 
 from bs_node.api import load_scenario, sweep
-from bs_node.assembly.aligner import build_aligner
-from bs_node.assembly.backend import simulated_backend
-from bs_node.assembly.simulation import free_running, make_world, nominal_response
+from bs_node.backends.select import simulated_backend
+from bs_node.backends.simulated import free_running, make_world, nominal_response
+from bs_node.engine.build import build_aligner
 
 EIGHT_ELEMENTS = {"array.elements": 8, "search.bins": 16}
 GREEDY = {"search.policy": "greedy"}

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import zmq
 
-from bs_node.assembly.station import open_station
 from bs_node.protocol.client import subscribe
 from bs_node.protocol.control import Pause
 from bs_node.protocol.messages import SLOT_COLUMNS, Slots
 from bs_node.protocol.publisher import Publisher
+from bs_node.station.opening import open_station
 from hardware.support.errors import PeerError
 from hardware.support.net.sockets import Sockets, bound_address
 from tests.recording.making import small_scenario

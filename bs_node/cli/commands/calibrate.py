@@ -41,7 +41,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Measure a Phaser kit's gain and phase errors from a source at a known place."""
-    from bs_node.assembly.kit import require_uris
+    from bs_node.backends.phaser import require_uris
     from bs_node.rig.calibration import calibrate_kit
     from hardware.phaser.calibration import read_calibration, write_calibration
     from hardware.support.files.text_files import check_writable

@@ -21,8 +21,8 @@ def command(
         raise InputError(f"--out {out}: the name must end in .csv or .mat")
     check_writable(out)
 
-    from bs_node.assembly.search import tree_weights
-    from bs_node.assembly.simulation import nominal_response
+    from bs_node.backends.simulated import nominal_response
+    from bs_node.engine.design import tree_weights
     from hardware.array.codebook_file import write_codebook
 
     weights = tree_weights(settings, nominal_response(settings))

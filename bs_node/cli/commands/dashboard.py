@@ -47,8 +47,8 @@ def command(
             raise InputError(f"cannot open the dashboard: {obstacle}{hint}")
         os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"
 
-        from bs_node.assembly.network import open_sockets
         from bs_node.dashboard.app import run_window
+        from bs_node.scenario.sockets import open_sockets
 
         with open_sockets(settings) as sockets:
             address = settings.network.telemetry

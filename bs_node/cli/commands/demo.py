@@ -31,10 +31,10 @@ def command(
     ] = False,
 ) -> None:
     """Start a base station, a UE and the dashboard, slow enough to watch, and end them together."""
-    from bs_node.assembly.kit import require_uris, wants_kit
-    from bs_node.assembly.network import on_free_ports
+    from bs_node.backends.phaser import require_uris, wants_kit
     from bs_node.cli.demo_processes import Children
     from bs_node.dashboard.display import why_no_window
+    from bs_node.scenario.sockets import on_free_ports
 
     settings = scenario_from(scenario, assignments, "phaser" if emulate else DEFAULT_PRESET)
     on_kit = emulate or wants_kit(settings)

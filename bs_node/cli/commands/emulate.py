@@ -36,8 +36,8 @@ def command(
     addresses: AddressesOption = None,
 ) -> None:
     """Serve an emulated Phaser and Pluto on this machine, until Ctrl-C."""
-    from bs_node.assembly.emulator import open_emulator, send_fault, write_scenario
-    from bs_node.assembly.kit_scenario import moved_to_kit, stated_keys
+    from bs_node.backends.emulator import open_emulator, send_fault, write_scenario
+    from bs_node.backends.phaser_scenario import moved_to_kit, stated_keys
 
     loaded = scenario_from(scenario, assignments, default="phaser")
     if fault is not None:

@@ -72,9 +72,9 @@ def command(
 
 
 def _verify(recording: "Recording", tolerance: float | None, *, quiet: bool) -> dict[str, object]:
-    from bs_node.assembly.replay import MODEL
     from bs_node.cli.report import describe_verification
     from bs_node.cli.waiting import explain_compiling
+    from bs_node.recording.replay import MODEL
     from bs_node.recording.verify import TOLERANCE, verify
 
     with explain_compiling():
@@ -106,9 +106,9 @@ def _play(
             f"cannot open the dashboard: {obstacle}. --verify, --csv and --no-window need none"
         )
 
-    from bs_node.assembly.replay import open_replay
     from bs_node.cli.demo_processes import Children
     from bs_node.cli.waiting import explain_compiling
+    from bs_node.recording.replay import open_replay
 
     with (
         contextlib.suppress(KeyboardInterrupt),

@@ -70,10 +70,10 @@ def command(
     if record is not None:
         check_unused(record.expanduser())
 
-    from bs_node.assembly.search import advice
-    from bs_node.assembly.station import open_station
     from bs_node.cli.report import LiveLine, describe_failure, print_summary
     from bs_node.cli.waiting import explain_compiling
+    from bs_node.engine.design import advice
+    from bs_node.station.opening import open_station
 
     stop = (race_stop or RaceStop.VARIABLE).value
     opened = open_station(settings, race=race, race_stop=stop, recordings=recordings)

@@ -45,8 +45,8 @@ def command(
     if index >= len(settings.ues):
         raise InputError(f"--index is {index}, but the scenario has {len(settings.ues)} UE(s)")
 
-    from bs_node.assembly.backend import open_transmitter
-    from bs_node.assembly.network import open_sockets
+    from bs_node.backends.select import open_transmitter
+    from bs_node.scenario.sockets import open_sockets
     from ue_node.node import UeNode
 
     received = []

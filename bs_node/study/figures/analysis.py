@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bs_node.assembly.search import tree_weights
-from bs_node.assembly.simulation import nominal_response
+from bs_node.backends.simulated import nominal_response
+from bs_node.engine.design import tree_weights
 from bs_node.scenario.loading import load_scenario
 from bs_node.scenario.types import Scenario
 from bs_node.study import link_budget, theory

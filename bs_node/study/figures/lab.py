@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from bs_node.engine.results import Result
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
-from bs_node.station.results import Result
 from bs_node.study.runner import Runner
 from bs_node.study.sweep import results_of, sweep_points
 from bs_node.study.tuning import tuned_points

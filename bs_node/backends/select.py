@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from bs_node.assembly.kit import open_kit, open_radio_transmitter, wants_kit
-from bs_node.assembly.simulation import make_world, nominal_response
-from bs_node.assembly.user_front_end import open_user_front_end
+from bs_node.backends.phaser import open_kit, open_radio_transmitter, wants_kit
+from bs_node.backends.simulated import make_world, nominal_response
+from bs_node.backends.user_receiver import open_user_front_end
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import FrontEnd, Transmitter
 from hardware.support.net.messaging import Server

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 
-from bs_node.assembly.backend import Backend
-from bs_node.assembly.search import Design, design_beams, measurement_used, search_state
-from bs_node.assembly.user_search import UserSearch, beams_on_offer
+from bs_node.backends.select import Backend
+from bs_node.engine.design import Design, design_beams, measurement_used, search_state
+from bs_node.engine.scoring import make_scorer
+from bs_node.engine.slots import Aligner, Tracking
+from bs_node.engine.user_search import UserSearch, beams_on_offer
 from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
-from bs_node.station.aligner import Aligner, Tracking
-from bs_node.station.scoring import make_scorer
 from hardware.interfaces import LoadedBeams
 from hardware.support.errors import InputError
 

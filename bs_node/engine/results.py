@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bs_node.engine.tally import CONFIDENCE_EDGES, SURE, Tally, histogram_values, pooled
 from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG
-from bs_node.station.tally import CONFIDENCE_EDGES, SURE, Tally, histogram_values, pooled
 from hardware.support.ndtypes import Floats, Ints
 
 RESULT_VERSION = 1

@@ -5,7 +5,7 @@ Both are pure computation with picklable results, so a worker process can make t
 
 from dataclasses import dataclass, replace
 
-from bs_node.assembly.user_search import extra_beams
+from bs_node.engine.user_search import extra_beams
 from bs_node.scenario.types import Scenario
 from bs_node.search import codebook as beams
 from bs_node.search.belief import Belief

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bs_node.assembly.simulation import nominal_response
-from bs_node.assembly.user_code import device_fault, load_class
+from bs_node.backends.simulated import nominal_response
 from bs_node.scenario.types import Scenario
+from bs_node.scenario.user_code import device_fault, load_class
 from hardware.array.response import ArrayResponse
 from hardware.interfaces import DROPPED, Device, FrontEnd, LoadedBeams
 from hardware.support.errors import InputError

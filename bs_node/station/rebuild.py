@@ -5,18 +5,18 @@ from typing import Any
 
 import msgspec
 
-from bs_node.assembly.aligner import check_fit, join_aligner
-from bs_node.assembly.backend import Backend
-from bs_node.assembly.search import Design, design_beams, search_state
-from bs_node.assembly.worker import Worker
+from bs_node.backends.select import Backend
+from bs_node.engine.build import check_fit, join_aligner
+from bs_node.engine.design import Design, design_beams, search_state
+from bs_node.engine.slots import Aligner
 from bs_node.protocol.control import Progress
 from bs_node.recording.setup import Lane, Settings, Setup, response_arrays
 from bs_node.scenario.loading import to_document
 from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
-from bs_node.station.aligner import Aligner
 from bs_node.station.lineup import Lineup, Plan
+from bs_node.station.worker import Worker
 from hardware.support.ndtypes import Complexes
 
 _Job = tuple[Progress, Callable[..., Any], tuple[Any, ...]]

@@ -8,13 +8,13 @@ from typing import Protocol, cast
 
 import numpy as np
 
+from bs_node.engine import scoring
+from bs_node.engine.scoring import Scorer
+from bs_node.engine.tally import empty_tally
 from bs_node.protocol.messages import RoundResult, Verdict
 from bs_node.search.codebook import Codebook
 from bs_node.search.estimate import VERDICTS
 from bs_node.search.search import Search
-from bs_node.station import scoring
-from bs_node.station.scoring import Scorer
-from bs_node.station.tally import empty_tally
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes, Floats

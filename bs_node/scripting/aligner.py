@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bs_node.assembly.aligner import build_aligner
-from bs_node.assembly.backend import Backend, open_backend, simulated_backend
-from bs_node.assembly.network import open_sockets
-from bs_node.assembly.simulation import free_running, make_world, nominal_response
-from bs_node.assembly.user_front_end import Receiver, adapted
+from bs_node.backends.select import Backend, open_backend, simulated_backend
+from bs_node.backends.simulated import free_running, make_world, nominal_response
+from bs_node.backends.user_receiver import Receiver, adapted
+from bs_node.engine.build import build_aligner
+from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import Device
 from hardware.support.errors import InputError, PeerError

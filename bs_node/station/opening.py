@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from bs_node.assembly.backend import open_backend
-from bs_node.assembly.kit import turn_down
-from bs_node.assembly.lineup import WorkerRebuild, build_lineup
-from bs_node.assembly.network import open_sockets
-from bs_node.assembly.worker import Worker
+from bs_node.backends.phaser import turn_down
+from bs_node.backends.select import open_backend
 from bs_node.protocol.service import Service
+from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from bs_node.station.access import AccessDesk
 from bs_node.station.lineup import Plan
 from bs_node.station.loop import Station
+from bs_node.station.rebuild import WorkerRebuild, build_lineup
 from bs_node.station.session import Session
 from bs_node.station.taping import Taping
+from bs_node.station.worker import Worker
 
 
 @contextmanager

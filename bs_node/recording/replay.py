@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from bs_node.assembly.search import Design, search_state
+from bs_node.engine.design import Design, search_state
 from bs_node.protocol.service import Service
 from bs_node.recording.player import Player
 from bs_node.recording.reader import Recording

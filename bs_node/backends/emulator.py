@@ -9,10 +9,10 @@ from pathlib import Path
 
 import msgspec
 
-from bs_node.assembly.kit import pilots_of
-from bs_node.assembly.network import open_sockets
-from bs_node.assembly.simulation import make_world
+from bs_node.backends.phaser import pilots_of
+from bs_node.backends.simulated import make_world
 from bs_node.scenario.loading import changed, to_toml
+from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from hardware.phaser.frequency_plan import pilots_hz
 from hardware.support.errors import InputError

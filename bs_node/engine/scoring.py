@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bs_node.engine.tally import Tally, count_estimate, count_truth
 from bs_node.search.codebook import Codebook
 from bs_node.search.estimate import LOCKED
 from bs_node.search.grid import AngleGrid
-from bs_node.station.tally import Tally, count_estimate, count_truth
 from hardware.array.manifold import Manifold, add_path, beam_output, manifold_of
 from hardware.array.response import ArrayResponse
 from hardware.support.jit import inner, kernel

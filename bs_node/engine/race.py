@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bs_node.engine.slots import Aligner
 from bs_node.protocol.messages import RoundResult
 from bs_node.protocol.states import RaceState, Runner
-from bs_node.station.aligner import Aligner
 from hardware.interfaces import DROPPED
 
 RUNNERS = ("hiepm", "greedy", "bisection", "sweep")

@@ -1,1 +1,0 @@
-"""Turns a scenario into objects. This is the only place that picks a backend."""

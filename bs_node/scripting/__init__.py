@@ -1,0 +1,1 @@
+"""The classes and functions that ``bs_node.api`` offers to scripts."""
