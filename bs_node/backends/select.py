@@ -11,7 +11,7 @@ from hardware.support.net.messaging import Server
 from hardware.support.net.sockets import Sockets
 from sim_backend.array import SimulatedArray
 from sim_backend.transmitter import SimulatedTransmitter
-from sim_backend.witness import LocalWitness, RemoteWitness, Witness
+from sim_backend.truth import LocalWitness, RemoteWitness, Witness
 from sim_backend.world import World
 from sim_backend.world_messages import WorldCommand
 

@@ -14,7 +14,7 @@ from hardware.array.response import ArrayResponse
 from hardware.interfaces import DROPPED, Device, FrontEnd, LoadedBeams
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes
-from sim_backend.witness import Witness
+from sim_backend.truth import Witness
 from sim_backend.world_messages import Truth, WorldCommand
 
 

@@ -12,7 +12,7 @@ from hardware.phaser.front_end import PhaserFrontEnd
 from hardware.phaser.geometry import response_at
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
-from sim_backend.witness import Witness
+from sim_backend.truth import Witness
 
 T = TypeVar("T")
 

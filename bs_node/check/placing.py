@@ -12,7 +12,7 @@ from bs_node.scenario.user_code import device_fault, load_function
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes
-from sim_backend.witness import Witness
+from sim_backend.truth import Witness
 from sim_backend.world_messages import Move, ReadTruth, Truth, WorldCommand
 
 Mover = Callable[[float], object]

@@ -5,7 +5,6 @@ from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QVBoxLayout, QWidget
 
 from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.history import MOST_LANES
-from bs_node.dashboard.look import Look
 from bs_node.dashboard.panels.confidence import ConfidencePanel
 from bs_node.dashboard.panels.panel import Panel
 from bs_node.dashboard.panels.polar import PolarPanel
@@ -16,6 +15,7 @@ from bs_node.dashboard.panels.spectrum import SpectrumPanel
 from bs_node.dashboard.panels.tree import TreePanel
 from bs_node.dashboard.panels.waterfall import WaterfallPanel
 from bs_node.dashboard.panels.weights import WeightsPanel
+from bs_node.dashboard.style import Look
 
 
 def _filled(layout: QBoxLayout, *parts: tuple[QWidget | QBoxLayout, int]) -> QBoxLayout:

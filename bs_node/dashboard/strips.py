@@ -6,8 +6,8 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from bs_node.dashboard.lettering import Lettering
-from bs_node.dashboard.look import Look, tint
+from bs_node.dashboard.style import Look, tint
+from bs_node.dashboard.text_painter import Lettering
 
 
 class Cell(NamedTuple):

@@ -8,17 +8,17 @@ from PySide6.QtCore import QBuffer, Qt, QTimer
 from PySide6.QtGui import QColor, QPalette, QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QStackedWidget, QVBoxLayout, QWidget
 
+from bs_node.dashboard.captions import story
 from bs_node.dashboard.controls.key_list import KeyList
 from bs_node.dashboard.controls.sender import Sender
 from bs_node.dashboard.controls.toolbar import Action, Toolbar
 from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.headline import headline
 from bs_node.dashboard.health import health
-from bs_node.dashboard.look import BASE_SIZE, THEMES, Look
 from bs_node.dashboard.model import Model
 from bs_node.dashboard.pages import RacePage, SearchPage
-from bs_node.dashboard.story import story
 from bs_node.dashboard.strips import HeadlineStrip, StoryStrip, Strip
+from bs_node.dashboard.style import BASE_SIZE, THEMES, Look
 from bs_node.protocol.client import Subscriber
 from hardware.support.net.sockets import Sockets
 

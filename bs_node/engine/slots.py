@@ -18,7 +18,7 @@ from bs_node.search.search import Search
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes, Floats
-from sim_backend.witness import Witness
+from sim_backend.truth import Witness
 
 
 class SlotSink(Protocol):

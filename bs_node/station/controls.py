@@ -16,9 +16,9 @@ from bs_node.protocol.control import (
     Step,
 )
 from bs_node.protocol.service import Request
-from bs_node.station.changes import Changes
-from bs_node.station.lineup import Plan, Rebuild
-from bs_node.station.session import Session
+from bs_node.station.engine_set import Plan, Rebuild
+from bs_node.station.reconfigure import Changes
+from bs_node.station.state import Session
 from hardware.support.errors import HiepmError, InputError
 from hardware.support.net.messaging import Refusal
 from sim_backend.world_messages import SetSnr

@@ -9,10 +9,10 @@ from time import perf_counter_ns
 from bs_node.engine.results import Result
 from bs_node.engine.slots import Aligner
 from bs_node.station.controls import Controls
+from bs_node.station.engine_set import Plan, Rebuild
 from bs_node.station.interrupts import HeldInterrupts
-from bs_node.station.lineup import Plan, Rebuild
 from bs_node.station.pacing import SPIN_NS
-from bs_node.station.session import Session
+from bs_node.station.state import Session
 from bs_node.station.status import Herald
 
 _CHORES_NS = 500_000  # flushing and polling take turns, so each is done once a millisecond

@@ -11,11 +11,11 @@ from bs_node.protocol.service import Service
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from bs_node.station.access import AccessDesk
-from bs_node.station.lineup import Plan
+from bs_node.station.engine_set import Plan
 from bs_node.station.loop import Station
 from bs_node.station.rebuild import WorkerRebuild, build_lineup
-from bs_node.station.session import Session
-from bs_node.station.taping import Taping
+from bs_node.station.recording_controller import Taping
+from bs_node.station.state import Session
 from bs_node.station.worker import Worker
 
 

@@ -15,7 +15,7 @@ from bs_node.scenario.loading import to_document
 from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
-from bs_node.station.lineup import Lineup, Plan
+from bs_node.station.engine_set import Lineup, Plan
 from bs_node.station.worker import Worker
 from hardware.support.ndtypes import Complexes
 

@@ -6,8 +6,8 @@ import time
 from bs_node.protocol.messages import Status
 from bs_node.protocol.spectrum import publish_spectrum
 from bs_node.protocol.states import UeState
-from bs_node.station.changes import Changes
-from bs_node.station.session import Session
+from bs_node.station.reconfigure import Changes
+from bs_node.station.state import Session
 from hardware.support.errors import HiepmError
 from sim_backend.world_messages import ReadTruth
 

@@ -8,7 +8,7 @@ import sys
 from bs_node.backends.select import simulated_backend
 from bs_node.backends.simulated import make_world, nominal_response
 from bs_node.scenario.loading import load_scenario
-from bs_node.station.lineup import Plan
+from bs_node.station.engine_set import Plan
 from bs_node.station.rebuild import build_lineup
 
 ARRAYS = {

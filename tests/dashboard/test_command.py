@@ -9,7 +9,7 @@ import zmq
 from PySide6.QtCore import QPoint
 from PySide6.QtGui import QImage
 
-from bs_node.dashboard.look import THEMES
+from bs_node.dashboard.style import THEMES
 from bs_node.dashboard.window import Window
 from bs_node.protocol.client import subscribe
 from hardware.support.net.sockets import bound_address

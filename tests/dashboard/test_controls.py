@@ -8,7 +8,7 @@ import pytest
 from PySide6.QtCore import QPoint
 from PySide6.QtGui import QImage
 
-from bs_node.dashboard.look import THEMES
+from bs_node.dashboard.style import THEMES
 from bs_node.protocol import control
 from bs_node.protocol.client import Subscriber
 from sim_backend.world_messages import Block, Move, SetSnr

@@ -11,9 +11,9 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from msgspec import msgpack
 
-from bs_node.dashboard.look import THEMES
 from bs_node.dashboard.model import Model
 from bs_node.dashboard.panels.tree import node_masses
+from bs_node.dashboard.style import THEMES
 from bs_node.protocol.control import Progress
 from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, Slots, Spectrum, Status
 from bs_node.protocol.states import RaceState, RecordingState, ReplayState, Runner, UeState

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bs_node.backends.emulator import emulator_in_thread
-from bs_node.dashboard.look import THEMES
+from bs_node.dashboard.style import THEMES
 from bs_node.scenario.loading import load_scenario, to_toml
 from hardware.support.net.keys import make_keys
 from hardware.support.net.sockets import Sockets

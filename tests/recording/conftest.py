@@ -2,13 +2,13 @@ import shutil
 
 import pytest
 
-from bs_node.station import taping
+from bs_node.station import recording_controller
 from tests.recording.making import VERSION_1
 
 
 @pytest.fixture(autouse=True)
 def _checkpoint_at_every_poll(monkeypatch):
-    monkeypatch.setattr(taping, "_CHECKPOINT_S", 0.0)
+    monkeypatch.setattr(recording_controller, "_CHECKPOINT_S", 0.0)
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from bs_node.recording.reader import Recording
 from bs_node.recording.recorder import Recorder
 from bs_node.recording.replay import MODEL
 from bs_node.recording.verify import verify
-from bs_node.station import taping
+from bs_node.station import recording_controller
 from tests.control.viewing import GENTLE, SMALL, status_where
 from tests.recording.making import tape
 from tests.support.processes import PATIENCE_S, hiepm, wait_for
@@ -25,7 +25,9 @@ def writer_of(pid):
 
 
 def test_a_stalled_writer_leaves_a_marked_gap_and_the_rest_verifies(tmp_path, monkeypatch):
-    monkeypatch.setattr(taping, "Recorder", functools.partial(Recorder, queue_bytes=200_000))
+    monkeypatch.setattr(
+        recording_controller, "Recorder", functools.partial(Recorder, queue_bytes=200_000)
+    )
     with tape({"search.track": True}) as made:
         made.start(tmp_path)
         writer = writer_of(os.getpid())

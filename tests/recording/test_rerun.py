@@ -10,7 +10,7 @@ from bs_node.recording.reader import Recording
 from bs_node.recording.replay import MODEL
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
-from bs_node.station.lineup import Plan
+from bs_node.station.engine_set import Plan
 from bs_node.station.rebuild import build_lineup
 from hardware.support.errors import InputError
 from tests.recording.making import record, small_scenario, tape

@@ -52,8 +52,8 @@ def command(
     check_writable(out / f"{wanted[0]}.csv")
 
     from bs_node.cli.sweep_display import open_runner
-    from bs_node.study.figures.lab import Lab
     from bs_node.study.figures.saving import save_figure
+    from bs_node.study.figures.trials import Lab
 
     files, start_s = {}, time.perf_counter()
     with open_runner(workers, scheduler, fresh, None) as runner:

@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QWidget
 from bs_node.dashboard.controls.knobs import KNOBS
 from bs_node.dashboard.controls.toolbar import Action
 from bs_node.dashboard.frame import Frame
-from bs_node.dashboard.lettering import RIGHT, Lettering
-from bs_node.dashboard.look import Look, tint
+from bs_node.dashboard.style import Look, tint
+from bs_node.dashboard.text_painter import RIGHT, Lettering
 
 _ARROWS = {"Left": "←", "Right": "→", "Up": "↑", "Down": "↓"}
 

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 from bs_node.dashboard.controls.knobs import KNOBS
 from bs_node.dashboard.controls.sender import Sender
 from bs_node.dashboard.controls.widgets import Button, Chooser, Face, Slider
-from bs_node.dashboard.look import Look
 from bs_node.dashboard.model import Model
+from bs_node.dashboard.style import Look
 
 # Each name's share of its row. A bare number is a gap.
 _ROWS: tuple[tuple[tuple[str, int] | int, ...], ...] = (

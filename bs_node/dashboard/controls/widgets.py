@@ -7,9 +7,9 @@ from PySide6.QtCore import QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QMenu, QSizePolicy, QWidget
 
-from bs_node.dashboard.lettering import CENTRE, RIGHT, Lettering
-from bs_node.dashboard.look import Look, tint
 from bs_node.dashboard.panels.panel import pointer
+from bs_node.dashboard.style import Look, tint
+from bs_node.dashboard.text_painter import CENTRE, RIGHT, Lettering
 
 _HEIGHT, _TEXT = 26, 13
 

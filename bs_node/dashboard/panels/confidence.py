@@ -4,8 +4,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.look import tint
 from bs_node.dashboard.panels.panel import Panel, bars
+from bs_node.dashboard.style import tint
 
 _TICKS = [(0, "0%"), (0.5, "50%"), (1, "100%")]
 

@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QGraphicsItem, QGraphicsView, QSizePolicy
 
 from bs_node.dashboard import words
 from bs_node.dashboard.frame import TRACKED_SLOTS, Frame
-from bs_node.dashboard.lettering import RIGHT, Lettering
-from bs_node.dashboard.look import Look, tint
+from bs_node.dashboard.style import Look, tint
+from bs_node.dashboard.text_painter import RIGHT, Lettering
 from hardware.support.ndtypes import Floats
 
 Ticks = Sequence[tuple[float, str]]

@@ -9,10 +9,10 @@ from PySide6.QtGui import QPainter, QPixmap
 
 from bs_node.dashboard import words
 from bs_node.dashboard.beams import Beam
-from bs_node.dashboard.lettering import CENTRE, Lettering
-from bs_node.dashboard.look import tint
 from bs_node.dashboard.panels.dragging import DraggingPanel
 from bs_node.dashboard.panels.panel import polygon
+from bs_node.dashboard.style import tint
+from bs_node.dashboard.text_painter import CENTRE, Lettering
 
 _DEPTH_DB = 30
 

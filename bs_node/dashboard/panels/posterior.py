@@ -10,10 +10,10 @@ from PySide6.QtGui import QPainter
 from bs_node.dashboard import words
 from bs_node.dashboard.beams import spans
 from bs_node.dashboard.frame import Trace
-from bs_node.dashboard.lettering import LEFT, RIGHT, Lettering
-from bs_node.dashboard.look import tint
 from bs_node.dashboard.panels.dragging import DraggingPanel
 from bs_node.dashboard.panels.panel import bars, pointer, polygon
+from bs_node.dashboard.style import tint
+from bs_node.dashboard.text_painter import LEFT, RIGHT, Lettering
 
 
 def height_of(probability: Any) -> Any:

@@ -8,9 +8,9 @@ import numpy as np
 from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
-from bs_node.dashboard.lettering import CENTRE, Lettering
-from bs_node.dashboard.look import tint
 from bs_node.dashboard.panels.panel import Panel, bars, ticks
+from bs_node.dashboard.style import tint
+from bs_node.dashboard.text_painter import CENTRE, Lettering
 
 _FLOOR_DB = -10
 

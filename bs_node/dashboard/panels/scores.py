@@ -9,9 +9,9 @@ from PySide6.QtGui import QPainter
 from bs_node.dashboard import words
 from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.history import within
-from bs_node.dashboard.lettering import Lettering
-from bs_node.dashboard.look import tint
 from bs_node.dashboard.panels.panel import Panel
+from bs_node.dashboard.style import tint
+from bs_node.dashboard.text_painter import Lettering
 from bs_node.protocol.states import RaceState
 
 _SNR_DEPTH_DB = 12

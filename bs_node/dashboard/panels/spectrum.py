@@ -8,8 +8,8 @@ from PySide6.QtCore import QPointF
 from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
-from bs_node.dashboard.lettering import Lettering
 from bs_node.dashboard.panels.panel import Panel, pointer, polygon, ticks
+from bs_node.dashboard.text_painter import Lettering
 
 _DEPTH_DB = 120
 

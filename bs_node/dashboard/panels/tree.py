@@ -11,9 +11,9 @@ from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
 from bs_node.dashboard.beams import spans
-from bs_node.dashboard.lettering import CENTRE, Lettering
-from bs_node.dashboard.look import ramp
 from bs_node.dashboard.panels.panel import Panel, bars, rectangles
+from bs_node.dashboard.style import ramp
+from bs_node.dashboard.text_painter import CENTRE, Lettering
 from hardware.support.ndtypes import Floats, Singles
 
 _WORTH_A_LABEL = 0.05

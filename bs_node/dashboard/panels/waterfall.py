@@ -7,11 +7,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.lettering import Lettering
-from bs_node.dashboard.look import ramp, tint
 from bs_node.dashboard.model import TIMELINE_S
 from bs_node.dashboard.panels.panel import Panel, bars
 from bs_node.dashboard.panels.posterior import height_of
+from bs_node.dashboard.style import ramp, tint
+from bs_node.dashboard.text_painter import Lettering
 
 _MOST_COLUMNS = 512
 

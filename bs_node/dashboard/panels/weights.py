@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.lettering import RIGHT, Lettering
-from bs_node.dashboard.look import tint
 from bs_node.dashboard.panels.panel import Panel, bars
+from bs_node.dashboard.style import tint
+from bs_node.dashboard.text_painter import RIGHT, Lettering
 
 _TICKS = [(0, "0%"), (0.5, "50%"), (1, "100%")]
 _MOST_DRAWN = 512

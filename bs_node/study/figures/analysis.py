@@ -11,7 +11,7 @@ from bs_node.scenario.loading import load_scenario
 from bs_node.scenario.types import Scenario
 from bs_node.study import link_budget, theory
 from bs_node.study.charts import Chart, Curve, Panel, measured
-from bs_node.study.figures.lab import MEAN_SLOTS, SNR_LABEL, Lab, method
+from bs_node.study.figures.trials import MEAN_SLOTS, SNR_LABEL, Lab, method
 from bs_node.study.ideal_beams import check_lemma_2, ideal_result
 from bs_node.study.tuning import tuned_epsilon
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from bs_node.scenario.loading import load_scenario
 from bs_node.study.charts import Chart, Curve, Panel, measured
-from bs_node.study.figures.lab import SNR_LABEL, Lab, method
+from bs_node.study.figures.trials import SNR_LABEL, Lab, method
 
 _SNRS_DB = (-10, -5, 0, 5, 10, 15, 20, 25, 30)
 _EPSILONS = (0.1, 0.03, 0.01, 0.003, 0.001)

@@ -7,7 +7,7 @@ from bs_node.scenario.loading import load_scenario
 from bs_node.study import theory
 from bs_node.study.charts import Chart, Curve, Panel, measured
 from bs_node.study.figures.analysis import corollary_1
-from bs_node.study.figures.lab import SNR_LABEL, Lab, method
+from bs_node.study.figures.trials import SNR_LABEL, Lab, method
 
 _SNRS_DB = (-15, -13, -12, -11, -10, -9, -8, -7, -6, -5, -2.5, 0, 2.5, 5, 7.5, 10)
 _FEW_SNRS_DB = (-15, -13, -11, -9, -7, -5, -2.5, 0, 2.5)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from bs_node.study.charts import Chart, chart_csv
 from bs_node.study.drawing import save_chart
-from bs_node.study.figures.lab import Lab
 from bs_node.study.figures.names import FIGURES
+from bs_node.study.figures.trials import Lab
 from hardware.support.files.text_files import write_atomically
 
 

@@ -12,7 +12,7 @@ from bs_node.protocol.states import RecordingState
 from bs_node.recording.format import checkpoint_key
 from bs_node.recording.recorder import Recorder
 from bs_node.search.steps import MODEL_VERSION
-from bs_node.station.lineup import Lineup
+from bs_node.station.engine_set import Lineup
 from hardware.interfaces import FrontEnd
 from hardware.support.errors import InputError
 

@@ -5,7 +5,7 @@ import functools
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QFontMetricsF, QPainter
 
-from bs_node.dashboard.look import Look, font_of, tint
+from bs_node.dashboard.style import Look, font_of, tint
 
 LEFT, CENTRE, RIGHT = 0.0, 0.5, 1.0
 

@@ -9,10 +9,10 @@ from bs_node.engine.tally import empty_tally, pooled
 from bs_node.protocol.messages import RoundResult
 from bs_node.protocol.service import Service
 from bs_node.station.access import AccessDesk
-from bs_node.station.lineup import Lineup
+from bs_node.station.engine_set import Lineup
 from bs_node.station.pacing import Pacer
+from bs_node.station.recording_controller import Taping
 from bs_node.station.rounds import Rounds
-from bs_node.station.taping import Taping
 
 
 class Session:

@@ -11,8 +11,8 @@ from bs_node.protocol.control import Configure, Progress, SetRace
 from bs_node.protocol.service import Request
 from bs_node.scenario.loading import changed
 from bs_node.scenario.search import POLICIES
-from bs_node.station.lineup import Lineup, Plan, Rebuild
-from bs_node.station.session import Session
+from bs_node.station.engine_set import Lineup, Plan, Rebuild
+from bs_node.station.state import Session
 from hardware.support.errors import HiepmError, InputError
 from hardware.support.net.messaging import Exchange, Refusal
 
