@@ -12,7 +12,7 @@ from hardware.support.rng import stream_keys
 from sim_backend import channel
 from sim_backend.channel import ChannelState
 from sim_backend.ray_trace import read_trace
-from sim_backend.settings import AngleSetting, Channel, User
+from sim_backend.settings import AngleSetting, ChannelSettings, User
 
 _CHANNEL_PURPOSE = 0
 _FADING = {"static": channel.STATIC, "rayleigh": channel.RAYLEIGH, "rician": channel.RICIAN}
@@ -21,7 +21,7 @@ _BLOCKED = {"direct": channel.DIRECT_BLOCKED, "all": channel.ALL_BLOCKED}
 
 def build_channel(
     response: ArrayResponse,
-    settings: Channel,
+    settings: ChannelSettings,
     users: Sequence[User],
     *,
     seed: int,
@@ -94,7 +94,7 @@ def angle_setting(state: ChannelState, u: int) -> AngleSetting:
     return "grid" if mode == channel.GRID else "uniform"
 
 
-def _echoes(settings: Channel) -> Floats:
+def _echoes(settings: ChannelSettings) -> Floats:
     def radians(value: float | str) -> float:
         return math.nan if isinstance(value, str) else math.radians(value)
 

@@ -28,7 +28,7 @@ class Blockage(Settings, frozen=True, kw_only=True):
     paths: Literal["all", "direct"] = "all"
 
 
-class Channel(Settings, frozen=True, kw_only=True):
+class ChannelSettings(Settings, frozen=True, kw_only=True):
     """What lies between the UEs and the array. The defaults are the bench setting."""
 
     snr_db: SnrDb = 5.0

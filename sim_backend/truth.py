@@ -19,7 +19,7 @@ _REMOTE_REST_S = 2.0  # after a timeout, so that a frozen World does not slow ev
 _REMOTE_POLL_S = 0.03
 
 
-class Witness(ABC):
+class TruthSource(ABC):
     """A view of a World, which may be in another process."""
 
     @abstractmethod
@@ -43,7 +43,7 @@ class Witness(ABC):
         """Do the housekeeping that is due. Called between slots; never waits."""
 
 
-class LocalWitness(Witness):
+class LocalTruth(TruthSource):
     """A World in this process, which ``server`` opens to others."""
 
     def __init__(self, world: World, server: Server | None = None) -> None:
@@ -72,7 +72,7 @@ class LocalWitness(Witness):
         self._world.expire_leases()
 
 
-class RemoteWitness(Witness):
+class RemoteTruth(TruthSource):
     """An emulator's World. While it does not answer, rounds go unscored."""
 
     def __init__(self, sockets: Sockets, address: str, n_ues: int) -> None:

@@ -10,7 +10,7 @@ from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes
 from sim_backend import channel
 from sim_backend.channel_setup import angle_setting, build_channel, set_angle
-from sim_backend.settings import Channel, User
+from sim_backend.settings import ChannelSettings, User
 from sim_backend.world_messages import (
     BeginRound,
     Block,
@@ -32,7 +32,7 @@ class World:
     def __init__(
         self,
         response: ArrayResponse,
-        settings: Channel,
+        settings: ChannelSettings,
         users: Sequence[User] = (User(),),
         *,
         seed: int,

@@ -11,7 +11,7 @@ from hardware.support.net.messaging import Server
 from hardware.support.net.sockets import Sockets
 from sim_backend.array import SimulatedArray
 from sim_backend.transmitter import SimulatedTransmitter
-from sim_backend.truth import LocalWitness, RemoteWitness, Witness
+from sim_backend.truth import LocalTruth, RemoteTruth, TruthSource
 from sim_backend.world import World
 from sim_backend.world_messages import WorldCommand
 
@@ -21,7 +21,7 @@ class Backend:
     """A front end, and what goes with it. Whoever opened it closes the front end."""
 
     front_end: FrontEnd
-    witness: Witness | None = None
+    witness: TruthSource | None = None
     slot_s: float | None = None
     """The simulated time that a slot takes, or None where time is real."""
     addresses: dict[str, str] = field(default_factory=dict)
@@ -34,7 +34,7 @@ def open_backend(scenario: Scenario, sockets: Sockets) -> Backend:
         return Backend(*open_user_front_end(scenario))
     if wants_kit(scenario):
         truth_uri, n_ues = scenario.radio.truth_uri, len(scenario.ues)
-        witness = None if truth_uri is None else RemoteWitness(sockets, truth_uri, n_ues)
+        witness = None if truth_uri is None else RemoteTruth(sockets, truth_uri, n_ues)
         return Backend(open_kit(scenario), witness)
     server = Server(sockets, scenario.network.world, "network.world", WorldCommand)
     return simulated_backend(scenario, make_world(scenario, nominal_response(scenario)), server)
@@ -45,7 +45,7 @@ def simulated_backend(scenario: Scenario, world: World, server: Server | None = 
     slot_s = scenario.timing.simulated_slot_s
     return Backend(
         front_end=SimulatedArray(world, slot_s=slot_s),
-        witness=LocalWitness(world, server),
+        witness=LocalTruth(world, server),
         slot_s=slot_s,
         addresses={"world": server.address} if server else {},
     )

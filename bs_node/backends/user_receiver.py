@@ -14,7 +14,7 @@ from hardware.array.response import ArrayResponse
 from hardware.interfaces import DROPPED, Device, FrontEnd, LoadedBeams
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes
-from sim_backend.truth import Witness
+from sim_backend.truth import TruthSource
 from sim_backend.world_messages import Truth, WorldCommand
 
 
@@ -49,7 +49,7 @@ class Receiver(Device, ABC):
         return None
 
 
-def open_user_front_end(scenario: Scenario) -> tuple[FrontEnd, Witness]:
+def open_user_front_end(scenario: Scenario) -> tuple[FrontEnd, TruthSource]:
     """Open the receiver that ``array.front_end`` names."""
     receiver = load_class(str(scenario.array.front_end), Receiver, "array.front_end")  # type: ignore[type-abstract]
     try:
@@ -59,10 +59,10 @@ def open_user_front_end(scenario: Scenario) -> tuple[FrontEnd, Witness]:
     return adapted(opened, scenario)
 
 
-def adapted(receiver: Receiver, scenario: Scenario) -> tuple[FrontEnd, Witness]:
+def adapted(receiver: Receiver, scenario: Scenario) -> tuple[FrontEnd, TruthSource]:
     """Return an open receiver as a front end, and as a witness of whatever truth it knows."""
     response = getattr(receiver, "array", None) or nominal_response(scenario)
-    return _UserFrontEnd(receiver, response), _UserWitness(receiver, response)
+    return _UserFrontEnd(receiver, response), _UserTruth(receiver, response)
 
 
 class _UserFrontEnd(FrontEnd):
@@ -113,7 +113,7 @@ class _UserFrontEnd(FrontEnd):
                 raise device_fault(error, f"{self._name}.close") from error
 
 
-class _UserWitness(Witness):
+class _UserTruth(TruthSource):
     """Takes the truth to be one path, at the angle and SNR that the receiver states."""
 
     def __init__(self, receiver: Receiver, response: ArrayResponse) -> None:

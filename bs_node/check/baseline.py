@@ -14,7 +14,7 @@ from bs_node.check.outcome import (
     Outcome,
     Position,
     Test,
-    Wavefront,
+    WavefrontResidual,
     judged,
 )
 from bs_node.check.probes import SIGMAS
@@ -103,7 +103,7 @@ def _gains(now: Elements, then: Elements, limit: float) -> Test:
     return _each("baseline_gains", shifts_db - np.median(shifts_db), noise_db, limit, " dB", "")
 
 
-def _phases(now: Wavefront, then: Wavefront, limit: float) -> Test:
+def _phases(now: WavefrontResidual, then: WavefrontResidual, limit: float) -> Test:
     shifts_deg = (np.subtract(now.phase_deg, then.phase_deg) + 180) % 360 - 180
     advice = ". The calibration is stale, or an echo has changed"
     return _each("baseline_phases", shifts_deg, np.zeros_like(shifts_deg), limit, "°", advice)

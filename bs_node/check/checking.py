@@ -13,13 +13,13 @@ from bs_node.check.outcome import Outcome, Test, judged
 from bs_node.check.placing import on_phaser
 from bs_node.check.plots import plots_of
 from bs_node.check.time_limit import TimeLimit
-from bs_node.check.visiting import Tour
+from bs_node.check.visiting import CheckRun
 from bs_node.engine.results import result_fields
 from bs_node.engine.tally import pooled
 from bs_node.scenario.loading import to_document
 from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station
-from bs_node.study.charts import Panel
+from bs_node.study.charts import ChartPanel
 from hardware.phaser.connecting import libraries
 from hardware.support.errors import HiepmError, InputError
 
@@ -37,9 +37,9 @@ def refuse_bad_check(scenario: Scenario, *, has_baseline: bool) -> None:
 
 def run_check(
     scenario: Scenario, baseline: Baseline, say: Callable[[str], None]
-) -> tuple[Outcome, list[Panel]]:
+) -> tuple[Outcome, list[ChartPanel]]:
     """Return the outcome and its plots. Bad input that stops it from starting is raised."""
-    tour, start_s = Tour(scenario, say), time.monotonic()
+    tour, start_s = CheckRun(scenario, say), time.monotonic()
     outcome = Outcome(
         started=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         front_end=scenario.array.front_end or _built_in(scenario),
@@ -69,7 +69,7 @@ def _built_in(scenario: Scenario) -> str:
     return f"{kind} at {scenario.radio.phaser_uri}"
 
 
-def _measure(tour: Tour, baseline: Baseline, limit_s: float) -> tuple[Test, int]:
+def _measure(tour: CheckRun, baseline: Baseline, limit_s: float) -> tuple[Test, int]:
     """Run the tour, and return a test that says how it ended, and any exit status that follows."""
     limit, start_s = TimeLimit(limit_s), time.monotonic()
     try:
@@ -90,7 +90,7 @@ def _measure(tour: Tour, baseline: Baseline, limit_s: float) -> tuple[Test, int]
     return judged("time_limit", limit.expired, detail, measured=seconds, limit=limit_s), 0
 
 
-def _collect(outcome: Outcome, tour: Tour, station: Station, *, surveyed: bool) -> None:
+def _collect(outcome: Outcome, tour: CheckRun, station: Station, *, surveyed: bool) -> None:
     # A survey gives no SNR, so it cannot give a rate in bits.
     unknown = {"spectral_efficiency": None, "spectral_efficiency_ci95": None} if surveyed else {}
     outcome.result = station.result() | unknown
@@ -104,7 +104,7 @@ def _collect(outcome: Outcome, tour: Tour, station: Station, *, surveyed: bool) 
             visit.position.result = {k: v for k, v in fields.items() if k != "seconds"} | unknown
 
 
-def _judge(scenario: Scenario, tour: Tour, station: Station, baseline: Baseline) -> list[Test]:
+def _judge(scenario: Scenario, tour: CheckRun, station: Station, baseline: Baseline) -> list[Test]:
     check, kit = scenario.check, tour.kit
     positions = [visit.position for visit in tour.visits]
     tests = [health.judge_elements(check, positions)] if positions else []

@@ -5,14 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from bs_node.check.outcome import Wavefront
+from bs_node.check.outcome import WavefrontResidual
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.front_end import PhaserFrontEnd
 from hardware.phaser.geometry import response_at
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
-from sim_backend.truth import Witness
+from sim_backend.truth import TruthSource
 
 T = TypeVar("T")
 
@@ -23,7 +23,7 @@ def element_pass(kit: PhaserFrontEnd) -> tuple[Floats, Floats]:
     return (powers / noise)[:, 0], np.ones(len(powers))
 
 
-def measure_wavefront(kit: PhaserFrontEnd, witness: Witness | None) -> Wavefront | None:
+def measure_wavefront(kit: PhaserFrontEnd, witness: TruthSource | None) -> WavefrontResidual | None:
     """Return what the calibration leaves, or None if the pilot is too weak, loud or restless."""
     receiver = kit.receiver
     try:
@@ -42,7 +42,7 @@ def measure_wavefront(kit: PhaserFrontEnd, witness: Witness | None) -> Wavefront
     return wavefront
 
 
-def against_plane_wave(carrier_hz: float, signal: Complexes) -> Wavefront:
+def against_plane_wave(carrier_hz: float, signal: Complexes) -> WavefrontResidual:
     """Divide a signal by the nearest plane wave.
 
     On average an echo ripples the log amplitude as much as the phase, while a calibration that
@@ -53,7 +53,7 @@ def against_plane_wave(carrier_hz: float, signal: Complexes) -> Wavefront:
     left = signal / response_at(carrier_hz).at(np.deg2rad(bearing_deg))
     logs = np.log(left / left.mean())
     loss = -2 * np.log(np.abs(np.exp(1j * logs.imag).mean())) - 2 * logs.real.var()
-    return Wavefront(
+    return WavefrontResidual(
         bearing_deg=round(bearing_deg, 2),
         gain_db=(20 / np.log(10) * (logs.real - logs.real.mean())).round(2).tolist(),
         phase_deg=np.rad2deg(logs.imag).round(1).tolist(),

@@ -38,7 +38,7 @@ class Elements(msgspec.Struct, kw_only=True):
     where a sound one would be too weak to tell from that."""
 
 
-class Wavefront(msgspec.Struct, kw_only=True):
+class WavefrontResidual(msgspec.Struct, kw_only=True):
     """What is left on a kit's elements, once its calibration and a plane wave are taken out."""
 
     bearing_deg: float
@@ -67,7 +67,7 @@ class Position(msgspec.Struct, kw_only=True):
     result: dict[str, Any] = {}
     """The fields of ``run --json``, but for those on timing."""
     elements: Elements | None = None
-    wavefront: Wavefront | None = None
+    wavefront: WavefrontResidual | None = None
     pattern: Pattern | None = None
 
     @property

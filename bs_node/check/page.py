@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from bs_node.check.markup import add
 from bs_node.check.outcome import Outcome, Position
 from bs_node.check.svg import add_plot
-from bs_node.study.charts import Panel
+from bs_node.study.charts import ChartPanel
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff;
@@ -41,7 +41,7 @@ _COLUMNS = {
 }
 
 
-def to_html(outcome: Outcome, plots: Sequence[Panel], scenario_toml: str) -> str:
+def to_html(outcome: Outcome, plots: Sequence[ChartPanel], scenario_toml: str) -> str:
     """Return the page's text."""
     page = add(None, "html", lang="en")
     head, body = add(page, "head"), add(page, "body")

@@ -12,7 +12,7 @@ from bs_node.scenario.user_code import device_fault, load_function
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes
-from sim_backend.truth import Witness
+from sim_backend.truth import TruthSource
 from sim_backend.world_messages import Move, ReadTruth, Truth, WorldCommand
 
 Mover = Callable[[float], object]
@@ -56,7 +56,7 @@ def _reporting(turn: Callable[..., object]) -> Mover:
 
 
 @contextlib.contextmanager
-def world_mover(world: Witness, n_positions: int) -> Iterator[Mover | None]:
+def world_mover(world: TruthSource, n_positions: int) -> Iterator[Mover | None]:
     """Move a World's source, and put it back afterwards.
 
     With one position, a source that stands somewhere is left there, as a real one would be.
@@ -72,10 +72,12 @@ def world_mover(world: Witness, n_positions: int) -> Iterator[Mover | None]:
             world.apply(Move(angle_deg=before))
 
 
-class Surveyed(Witness):
+class Surveyed(TruthSource):
     """Takes the truth to be one path from a surveyed angle, whatever ``inner`` may know."""
 
-    def __init__(self, inner: Witness | None, response: ArrayResponse, angle_deg: float) -> None:
+    def __init__(
+        self, inner: TruthSource | None, response: ArrayResponse, angle_deg: float
+    ) -> None:
         self._inner, self._angle_deg = inner, angle_deg
         self._signal = response.at(math.radians(angle_deg))
 

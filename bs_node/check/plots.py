@@ -5,11 +5,11 @@ import numpy as np
 from bs_node.check.baseline import Baseline
 from bs_node.check.outcome import Position
 from bs_node.check.probes import predicted_gains
-from bs_node.check.visiting import Tour
+from bs_node.check.visiting import CheckRun
 from bs_node.engine.results import quantile
-from bs_node.engine.slots import Aligner
+from bs_node.engine.slots import SlotEngine
 from bs_node.engine.tally import histogram_values
-from bs_node.study.charts import Curve, Panel
+from bs_node.study.charts import ChartPanel, Curve
 from hardware.support.ndtypes import Floats, Ints
 
 _SHARES = np.linspace(0.005, 0.995, 100)
@@ -18,7 +18,7 @@ _MOST_LEVELS = 4  # deeper ones have too many beams to tell apart
 _PATTERN_DEPTH_DB = 35
 
 
-def plots_of(tour: Tour, baseline: Baseline) -> list[Panel]:
+def plots_of(tour: CheckRun, baseline: Baseline) -> list[ChartPanel]:
     """Return each plot for which something was measured."""
     if tour.station is None:
         return []
@@ -43,10 +43,10 @@ def plots_of(tour: Tour, baseline: Baseline) -> list[Panel]:
                 phases.append(_by_element(label, night.wavefront.phase_deg, number, line))
     title, x_label = ("Angle error", "Error (°)") if scored else ("Bearing", "Angle (°)")
     panels = [
-        Panel(title, x_label, "Locks at or under it (%)", bearings),
-        Panel("Slot time", "A slot's work (µs)", "Slots at or under it (%)", [slots]),
-        Panel("Each element alone", "Element", "SNR (dB)", snrs),
-        Panel("Phase that the calibration leaves", "Element", "Phase (°)", phases),
+        ChartPanel(title, x_label, "Locks at or under it (%)", bearings),
+        ChartPanel("Slot time", "A slot's work (µs)", "Slots at or under it (%)", [slots]),
+        ChartPanel("Each element alone", "Element", "SNR (dB)", snrs),
+        ChartPanel("Phase that the calibration leaves", "Element", "Phase (°)", phases),
         *_patterns(tour.station.aligner, [visit.position for visit in tour.visits]),
     ]
     return [panel for panel in panels if any(len(curve.x) for curve in panel.curves)]
@@ -61,7 +61,7 @@ def _by_element(label: str, values: list[float], number: int, line: str) -> Curv
     return Curve(label, range(1, len(values) + 1), values, colour=f"C{number}", line=line)
 
 
-def _patterns(aligner: Aligner, positions: list[Position]) -> list[Panel]:
+def _patterns(aligner: SlotEngine, positions: list[Position]) -> list[ChartPanel]:
     """Return all the beams' gains against those predicted, then the first levels' patterns."""
     measured = [(p.angle_deg, p.pattern.measured_db) for p in positions if p.pattern]
     if not measured:
@@ -78,11 +78,11 @@ def _patterns(aligner: Aligner, positions: list[Position]) -> list[Panel]:
         top_db = float(gains_db[beams].max()) + 3
         title = f"Beams {beams[0]} to {beams[-1]}: predicted lines, measured dots"
         y_range = (top_db - _PATTERN_DEPTH_DB, top_db)
-        panels.append(Panel(title, "Angle (°)", "Gain (dB)", curves, y_range=y_range))
+        panels.append(ChartPanel(title, "Angle (°)", "Gain (dB)", curves, y_range=y_range))
     return panels
 
 
-def _against_predicted(positions: list[Position]) -> Panel:
+def _against_predicted(positions: list[Position]) -> ChartPanel:
     pairs = np.hstack(
         [(p.pattern.predicted_db, p.pattern.measured_db) for p in positions if p.pattern]
     )
@@ -93,6 +93,6 @@ def _against_predicted(positions: list[Position]) -> Panel:
         Curve("", ends, ends, colour="C6", line="--"),
         Curve("", x, y, colour="C0", line="none"),
     ]
-    return Panel(
+    return ChartPanel(
         "Every beam, at every position", "Predicted gain (dB)", "Measured gain (dB)", curves
     )

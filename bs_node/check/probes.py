@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from bs_node.check.outcome import Elements, Pattern
-from bs_node.engine.slots import Aligner
+from bs_node.engine.slots import SlotEngine
 from hardware.array.response import LineArray
 from hardware.interfaces import DROPPED, FrontEnd, LoadedBeams
 from hardware.support.errors import PeerError
@@ -53,7 +53,7 @@ def hears_a_tone(front_end: FrontEnd) -> bool:
     return False
 
 
-def single_element_passes(aligner: Aligner) -> Callable[[], tuple[Floats, Floats]] | None:
+def single_element_passes(aligner: SlotEngine) -> Callable[[], tuple[Floats, Floats]] | None:
     """Return a way to measure each element once, or None if the front end cannot isolate one.
 
     It gives their SNRs, and the power gains that the nominal response predicts. Each call is a
@@ -108,7 +108,7 @@ def measure_elements(one_pass: Callable[[], tuple[Floats, Floats]]) -> Elements 
     )
 
 
-def measure_pattern(aligner: Aligner, n_beams: int, angle_deg: float) -> Pattern:
+def measure_pattern(aligner: SlotEngine, n_beams: int, angle_deg: float) -> Pattern:
     """Listen through the tree's beams. One scale is fitted, as the pilot's level is not known."""
 
     def passes(n_passes: int) -> list[Floats]:
@@ -131,7 +131,7 @@ def measure_pattern(aligner: Aligner, n_beams: int, angle_deg: float) -> Pattern
     return Pattern(measured_db=measured_db, predicted_db=predicted_db, error_db=error_db)
 
 
-def predicted_gains(aligner: Aligner, n_beams: int) -> tuple[Floats, Floats]:
+def predicted_gains(aligner: SlotEngine, n_beams: int) -> tuple[Floats, Floats]:
     """Return angles in degrees, and the first beams' power gains there, ``(n_beams, n_angles)``."""
     response = aligner.front_end.response
     angles_rad = np.linspace(*response.range_rad, np.clip(8 * response.n_elements, 180, 4096) + 1)
@@ -139,7 +139,7 @@ def predicted_gains(aligner: Aligner, n_beams: int) -> tuple[Floats, Floats]:
     return np.rad2deg(angles_rad), gains
 
 
-def _gains(beams: LoadedBeams, aligner: Aligner, angle_deg: float) -> Floats:
+def _gains(beams: LoadedBeams, aligner: SlotEngine, angle_deg: float) -> Floats:
     vector = aligner.front_end.response.at(math.radians(angle_deg))
     return np.asarray(np.abs(beams.weights.conj() @ vector) ** 2)
 

@@ -7,14 +7,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from bs_node.check.markup import add
-from bs_node.study.charts import PALETTE, Curve, Panel
+from bs_node.study.charts import PALETTE, ChartPanel, Curve
 from hardware.support.ndtypes import Floats
 
 _WIDTH, _HEIGHT = 520, 290
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 506, 10, 246
 
 
-def add_plot(parent: Element, panel: Panel) -> None:
+def add_plot(parent: Element, panel: ChartPanel) -> None:
     """Draw a panel that has linear axes, with its title above and its legend below."""
     figure = add(parent, "figure")
     add(figure, "figcaption", panel.title)

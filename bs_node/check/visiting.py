@@ -30,7 +30,7 @@ class Visit:
     tally: Tally
 
 
-class Tour:
+class CheckRun:
     """Visits the positions. Whatever cuts ``run`` short, what was measured stays here."""
 
     def __init__(self, scenario: Scenario, say: Callable[[str], None]) -> None:

@@ -20,13 +20,13 @@ from bs_node.engine.results import Result
 from bs_node.scenario.types import Scenario
 from bs_node.study.checkpoints import Checkpoints, cache_folder
 from bs_node.study.cluster import open_workers
-from bs_node.study.runner import Runner
+from bs_node.study.runner import SweepRunner
 
 
 @contextmanager
 def open_runner(
     n_workers: int | None, scheduler: str | None, fresh: bool, n_trials: int | None
-) -> Iterator[Runner]:
+) -> Iterator[SweepRunner]:
     """Yield a runner that resumes, and that shows a progress bar if there is a terminal."""
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
@@ -45,7 +45,7 @@ def open_runner(
         progress,
     ):
         task = progress.add_task("trials", total=n_trials)
-        yield Runner(workers, checkpoints, functools.partial(progress.advance, task))
+        yield SweepRunner(workers, checkpoints, functools.partial(progress.advance, task))
 
 
 def print_notes(scenarios: Sequence[Scenario]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bs_node.dashboard.beams import Beam, BeamBook
-from bs_node.dashboard.history import VERDICTS, Track
+from bs_node.dashboard.history import VERDICTS, SlotHistory
 from bs_node.protocol.messages import RoundResult, Spectrum, Status
 from hardware.support.ndtypes import Floats, Records, Singles
 
@@ -104,7 +104,12 @@ class Frame:
 
 
 def trace_of(
-    track: Track, ue: int, *, tracking: bool, whole_round: bool, latest_round: float = math.inf
+    track: SlotHistory,
+    ue: int,
+    *,
+    tracking: bool,
+    whole_round: bool,
+    latest_round: float = math.inf,
 ) -> Trace:
     """Return a track's newest slots or, with ``whole_round``, its last finished round.
 

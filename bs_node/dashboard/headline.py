@@ -10,7 +10,7 @@ import numpy as np
 from bs_node.dashboard import words
 from bs_node.dashboard.frame import Frame, Trace
 from bs_node.dashboard.history import within
-from bs_node.dashboard.model import Model
+from bs_node.dashboard.model import DashboardModel
 from bs_node.dashboard.strips import Cell
 from bs_node.protocol.messages import RoundResult, Status
 from bs_node.protocol.states import RaceState
@@ -36,7 +36,7 @@ class _Reading:
     prefix: str = ""
 
 
-def headline(model: Model, frame: Frame, address: str) -> list[Cell]:
+def headline(model: DashboardModel, frame: Frame, address: str) -> list[Cell]:
     """Return the headline's cells."""
     status = frame.status
     if status is None:

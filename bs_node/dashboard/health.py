@@ -1,7 +1,7 @@
 """The line that says whether the picture can be trusted."""
 
 from bs_node.dashboard import words
-from bs_node.dashboard.model import Model
+from bs_node.dashboard.model import DashboardModel
 from bs_node.dashboard.strips import Cell
 from bs_node.protocol.states import RecordingState
 
@@ -9,7 +9,7 @@ _OLD_S = 0.5
 _MANY_LATE = 0.05
 
 
-def health(model: Model, n_lost: int, n_malformed: int) -> list[Cell]:
+def health(model: DashboardModel, n_lost: int, n_malformed: int) -> list[Cell]:
     """Return the health line's items. Those that need attention have the tone ``bad``."""
     status = model.status
     if status is None:

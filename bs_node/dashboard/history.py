@@ -48,7 +48,7 @@ def within(value: float | None, low: float, high: float) -> float:
     return value if value is not None and low <= value <= high else math.nan
 
 
-class Track:
+class SlotHistory:
     """One UE in one lane."""
 
     def __init__(self, n_bins: int) -> None:
@@ -82,7 +82,7 @@ class History:
     """Tracks by UE and lane, for one run and one codebook."""
 
     def __init__(self) -> None:
-        self.tracks: dict[tuple[int, int], Track] = {}
+        self.tracks: dict[tuple[int, int], SlotHistory] = {}
         self.source: tuple[str, int, int] = ("", 0, 0)
         """The run, epoch and bin count that the tracks belong to."""
         self.n_refused = 0
@@ -117,9 +117,9 @@ class History:
                 else:
                     self.n_refused += 1
 
-    def _track(self, ue: int, lane: int) -> Track:
+    def _track(self, ue: int, lane: int) -> SlotHistory:
         if (ue, lane) not in self.tracks:
-            self.tracks[ue, lane] = Track(self.source[2])
+            self.tracks[ue, lane] = SlotHistory(self.source[2])
         return self.tracks[ue, lane]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from bs_node.dashboard.beams import BeamBook
 from bs_node.dashboard.frame import Frame, Trace, trace_of
-from bs_node.dashboard.history import MOST_BINS, MOST_LANES, MOST_UES, History, Track
+from bs_node.dashboard.history import MOST_BINS, MOST_LANES, MOST_UES, History, SlotHistory
 from bs_node.protocol.control import Beams
 from bs_node.protocol.messages import Published, Slots, Spectrum, Status
 from hardware.support.errors import InputError
@@ -22,7 +22,7 @@ FAST_PACE_US = 15_000
 TIMELINE_S, _TIMELINE_ROWS = 6.0, 120
 
 
-class Model:
+class DashboardModel:
     def __init__(self) -> None:
         self.status: Status | None = None
         self.history = History()
@@ -205,7 +205,7 @@ class Model:
             self._timeline[-max(n_new, 1) :] = posterior
 
 
-def _heat(runners: list[Track | None], ue: int, *, finished: bool) -> list[Trace | None]:
+def _heat(runners: list[SlotHistory | None], ue: int, *, finished: bool) -> list[Trace | None]:
     """Return each runner's part in the newest heat, or in the newest that all have finished."""
     ended = [track.results[-1][1].round for track in runners if track and track.results]
     finished = finished and len(ended) == len(runners)

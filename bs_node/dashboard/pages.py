@@ -15,7 +15,7 @@ from bs_node.dashboard.panels.spectrum import SpectrumPanel
 from bs_node.dashboard.panels.tree import TreePanel
 from bs_node.dashboard.panels.waterfall import WaterfallPanel
 from bs_node.dashboard.panels.weights import WeightsPanel
-from bs_node.dashboard.style import Look
+from bs_node.dashboard.style import Style
 
 
 def _filled(layout: QBoxLayout, *parts: tuple[QWidget | QBoxLayout, int]) -> QBoxLayout:
@@ -47,7 +47,7 @@ class SearchPage(QWidget):
         for panel in (self.posterior, self.polar):
             panel.dragged.connect(self.dragged)
 
-    def show_frame(self, frame: Frame, look: Look) -> None:
+    def show_frame(self, frame: Frame, look: Style) -> None:
         on_radio = frame.status is not None and frame.status.has_iq
         if on_radio == self.spectrum.isHidden():
             self.spectrum.setVisible(on_radio)
@@ -67,7 +67,7 @@ class RacePage(QWidget):
         self.rows: list[tuple[LanePanel, ScorePanel]] = []
         self._layout = _filled(QVBoxLayout(self))
 
-    def show_frame(self, frame: Frame, look: Look) -> None:
+    def show_frame(self, frame: Frame, look: Style) -> None:
         for lane in range(len(self.rows), min(len(frame.lanes), MOST_LANES)):
             posterior, figures = LanePanel(lane), ScorePanel(lane)
             posterior.dragged.connect(self.dragged)

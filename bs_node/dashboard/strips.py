@@ -6,8 +6,8 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from bs_node.dashboard.style import Look, tint
-from bs_node.dashboard.text_painter import Lettering
+from bs_node.dashboard.style import Style, tint
+from bs_node.dashboard.text_painter import TextPainter
 
 
 class Cell(NamedTuple):
@@ -31,9 +31,9 @@ class Strip(QWidget):
         self.cells: list[Cell] = []
         self.written: list[str] = []
         """The text of the last paint."""
-        self.look, self._ue = Look(), 0
+        self.look, self._ue = Style(), 0
 
-    def show_cells(self, cells: list[Cell], look: Look, ue: int = 0) -> None:
+    def show_cells(self, cells: list[Cell], look: Style, ue: int = 0) -> None:
         if (cells, look, ue) != (self.cells, self.look, self._ue):
             self.cells, self.look, self._ue = cells, look, ue
             self.setFixedHeight(look.px(self.base_height))
@@ -54,11 +54,11 @@ class Strip(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            text = Lettering(painter, self.look, QRectF(self.rect()))
+            text = TextPainter(painter, self.look, QRectF(self.rect()))
             self.draw(painter, text)
         self.written = text.written
 
-    def draw(self, painter: QPainter, text: Lettering) -> None:
+    def draw(self, painter: QPainter, text: TextPainter) -> None:
         """Write the cells one after another, in a line."""
         x, y = float(self.look.px(4)), self.height() / 2
         for cell in self.cells:
@@ -71,7 +71,7 @@ class Strip(QWidget):
 class HeadlineStrip(Strip):
     base_height = 74
 
-    def draw(self, painter: QPainter, text: Lettering) -> None:
+    def draw(self, painter: QPainter, text: TextPainter) -> None:
         look = self.look
         for cell, box in self.boxes():
             x, room = box.left() + look.px(12), box.width() - look.px(14)
@@ -82,7 +82,7 @@ class HeadlineStrip(Strip):
 class StoryStrip(Strip):
     base_height = 50
 
-    def draw(self, painter: QPainter, text: Lettering) -> None:
+    def draw(self, painter: QPainter, text: TextPainter) -> None:
         look = self.look
         for cell, box in self.boxes():
             colour = self.colour(cell)

@@ -76,7 +76,7 @@ THEMES = {
 
 
 @dataclass(frozen=True)
-class Look:
+class Style:
     """A theme at a size."""
 
     theme: Theme = THEMES["dark"]

@@ -5,7 +5,7 @@ import functools
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QFontMetricsF, QPainter
 
-from bs_node.dashboard.style import Look, font_of, tint
+from bs_node.dashboard.style import Style, font_of, tint
 
 LEFT, CENTRE, RIGHT = 0.0, 0.5, 1.0
 
@@ -20,10 +20,10 @@ def _width_px(text: str, size_px: int, bold: bool) -> float:
     return _metrics(size_px, bold).horizontalAdvance(text)
 
 
-class Lettering:
+class TextPainter:
     """The text of one paint. What is written first keeps its place."""
 
-    def __init__(self, painter: QPainter, look: Look, bounds: QRectF) -> None:
+    def __init__(self, painter: QPainter, look: Style, bounds: QRectF) -> None:
         self._painter, self._look, self._bounds = painter, look, bounds
         self._taken: list[QRectF] = []
         self.written: list[str] = []

@@ -15,10 +15,10 @@ from bs_node.dashboard.controls.toolbar import Action, Toolbar
 from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.headline import headline
 from bs_node.dashboard.health import health
-from bs_node.dashboard.model import Model
+from bs_node.dashboard.model import DashboardModel
 from bs_node.dashboard.pages import RacePage, SearchPage
 from bs_node.dashboard.strips import HeadlineStrip, StoryStrip, Strip
-from bs_node.dashboard.style import BASE_SIZE, THEMES, Look
+from bs_node.dashboard.style import BASE_SIZE, THEMES, Style
 from bs_node.protocol.client import Subscriber
 from hardware.support.net.sockets import Sockets
 
@@ -30,7 +30,7 @@ class Window(QWidget):
     def __init__(self, sockets: Sockets, address: str, theme: str = "dark") -> None:
         super().__init__()
         self._subscriber = Subscriber(sockets, address)
-        self.model, self.frame, self.look = Model(), Frame(), Look(THEMES[theme])
+        self.model, self.frame, self.look = DashboardModel(), Frame(), Style(THEMES[theme])
         self.requests = Sender(self._subscriber)
         self._drawn: object = None
         self._text_due_s, self._listing_keys = 0.0, False
@@ -97,9 +97,9 @@ class Window(QWidget):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         scale = min(self.width() / BASE_SIZE[0], self.height() / BASE_SIZE[1])
-        self._restyle(Look(self.look.theme, int(scale * 20) / 20))
+        self._restyle(Style(self.look.theme, int(scale * 20) / 20))
 
-    def _restyle(self, look: Look) -> None:
+    def _restyle(self, look: Style) -> None:
         self.look, self._text_due_s = look, 0.0
         self._paint_background()
 
@@ -112,7 +112,7 @@ class Window(QWidget):
 
     def _switch_theme(self) -> None:
         other = next(theme for theme in THEMES.values() if theme != self.look.theme)
-        self._restyle(Look(other, self.look.scale))
+        self._restyle(Style(other, self.look.scale))
 
     def _switch_controls(self) -> None:
         self.toolbar.setVisible(self.toolbar.isHidden())

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bs_node.backends.select import Backend
 from bs_node.engine.design import Design, design_beams, measurement_used, search_state
 from bs_node.engine.scoring import make_scorer
-from bs_node.engine.slots import Aligner, Tracking
+from bs_node.engine.slots import SlotEngine, Tracking
 from bs_node.engine.user_search import UserSearch, beams_on_offer
 from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
@@ -15,7 +15,7 @@ from hardware.interfaces import LoadedBeams
 from hardware.support.errors import InputError
 
 
-def build_aligner(scenario: Scenario, backend: Backend) -> Aligner:
+def build_aligner(scenario: Scenario, backend: Backend) -> SlotEngine:
     """Design the beams, load them, build the tables and warm the kernels."""
     check_fit(scenario, backend)
     front_end = backend.front_end
@@ -62,12 +62,12 @@ def join_aligner(
     states: Sequence[SearchState],
     *,
     lane: int = 0,
-) -> Aligner:
+) -> SlotEngine:
     """Put parts that are already built together. Quick, once the kernels are warm."""
     search = scenario.search
     tracking = Tracking(math.radians(search.motion_deg_per_s), backend.slot_s)
     assumed_db = search.assumed_snr_db
-    return Aligner(
+    return SlotEngine(
         backend.front_end,
         design.codebook,
         loaded,

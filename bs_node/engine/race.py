@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bs_node.engine.slots import Aligner
+from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.messages import RoundResult
 from bs_node.protocol.states import RaceState, Runner
 from hardware.interfaces import DROPPED
@@ -15,14 +15,14 @@ _JUDGING_LOOKS = 16
 
 
 class Race:
-    """Stands in for an ``Aligner``. A round is a heat, and its result is lane 0's.
+    """Stands in for an ``SlotEngine``. A round is a heat, and its result is lane 0's.
 
     Each runner hears only the slots whose beam it chose, and only those count against it.
     """
 
     tracking = None
 
-    def __init__(self, lanes: Sequence[Aligner]) -> None:
+    def __init__(self, lanes: Sequence[SlotEngine]) -> None:
         self._lanes = lanes
         self.searches, self.codebook = lanes[0].searches, lanes[0].codebook
         self.open_ues: list[int] = []

@@ -18,7 +18,7 @@ from bs_node.search.search import Search
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes, Floats
-from sim_backend.truth import Witness
+from sim_backend.truth import TruthSource
 
 
 class SlotSink(Protocol):
@@ -38,7 +38,7 @@ class Tracking:
     """The time from one slot to the next, or None to read it off the clock."""
 
 
-class Aligner:
+class SlotEngine:
     """Serves the UEs whose rounds are open, in turn. Every slot's measurement updates them all."""
 
     def __init__(
@@ -49,7 +49,7 @@ class Aligner:
         searches: Sequence[Search],
         scorer: Scorer,
         *,
-        witness: Witness | None,
+        witness: TruthSource | None,
         measurement: str,
         tracking: Tracking | None = None,
         assumed_amplitude: float | None = None,

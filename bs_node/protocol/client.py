@@ -9,7 +9,7 @@ import msgspec
 import zmq
 
 from bs_node.protocol.control import Answer, Beams, Control, Done, Progress
-from bs_node.protocol.control_client import Remote
+from bs_node.protocol.control_client import ControlClient
 from bs_node.protocol.messages import Published, Slots, Status
 from hardware.support.errors import InputError, PeerError
 from hardware.support.net.messaging import Refusal, decode
@@ -28,7 +28,7 @@ class Subscriber:
 
     def __init__(self, sockets: Sockets, address: str) -> None:
         self.address = address
-        self._remote = Remote(sockets, split_address(address, "network.telemetry")[0])
+        self._remote = ControlClient(sockets, split_address(address, "network.telemetry")[0])
         self._socket = sockets.connect(zmq.SUB, address, "network.telemetry")
         self._socket.subscribe(b"")
         self._decoder = msgspec.msgpack.Decoder(Published)

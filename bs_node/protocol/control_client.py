@@ -23,7 +23,7 @@ class _Pending:
     heard_s: float
 
 
-class Remote:
+class ControlClient:
     """Finds the control socket from the status, and follows it when the station restarts."""
 
     def __init__(self, sockets: Sockets, host: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bs_node.recording import feed
 from bs_node.recording import format as files
-from bs_node.recording.tables import Table, read_table, table_header, write_all
+from bs_node.recording.tables import GrowingTable, read_table, table_header, write_all
 from hardware.interfaces import Capture
 
 _DESCRIPTION = (
@@ -29,7 +29,7 @@ class IqWriter:
         self._data = open_file(files.IQ_DATA, "x")
         index = open_file(files.IQ_INDEX, "x")
         write_all(index, table_header(files.CAPTURE, 0))
-        self._index = Table(index, files.CAPTURE)
+        self._index = GrowingTable(index, files.CAPTURE)
         self._n_samples = 0
         self._write_meta([(0, first.carrier_hz)], [])
 

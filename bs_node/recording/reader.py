@@ -16,7 +16,7 @@ import numpy as np
 from bs_node.recording import format as files
 from bs_node.recording.format import Count, Ending, Event, Header
 from bs_node.recording.iq import read_capture
-from bs_node.recording.setup import Arrays, Settings, Setup
+from bs_node.recording.setup import Arrays, Setup, SetupSettings
 from bs_node.recording.tables import read_table
 from hardware.interfaces import Capture
 from hardware.support.errors import InputError
@@ -127,7 +127,7 @@ class Recording:
     def setup(self, place: int) -> Setup:
         """Return the settings and codebooks of one of ``setups``."""
         number = self.setups.contents[place]
-        settings = _read_json(files.setup_path(self.folder, number, ".json"), Settings)
+        settings = _read_json(files.setup_path(self.folder, number, ".json"), SetupSettings)
         path = files.setup_path(self.folder, number, ".npz")
         setup = Setup(settings, _read_arrays(path))
         with reading(path):

@@ -13,7 +13,7 @@ from bs_node.recording.rerun import Model, Rerun
 from bs_node.recording.setup import Setup
 from bs_node.scenario.loading import from_document
 from bs_node.scenario.network import Network
-from bs_node.scenario.search import Search as SearchTable
+from bs_node.scenario.search import SearchSettings
 from bs_node.search.codebook import Codebook
 from bs_node.search.grid import AngleGrid
 from bs_node.search.search import Search
@@ -25,7 +25,7 @@ def _searches(setup: Setup) -> list[list[Search]]:
     """No file or class that the scenario names is opened, so a recording plays anywhere."""
     settings, response, lanes = setup.settings, setup.response(), []
     for lane, about in enumerate(settings.lanes):
-        table = {k: v for k, v in about.search.items() if k in SearchTable.__struct_fields__}
+        table = {k: v for k, v in about.search.items() if k in SearchSettings.__struct_fields__}
         scenario = from_document({"seed": settings.scenario["seed"], "search": table})
         weights, applied, cover, family_ends, edges_rad = (
             np.ascontiguousarray(setup.of_lane(lane, name), kind)

@@ -48,7 +48,7 @@ class Model(NamedTuple):
     build: Callable[[Setup], list[list[Any]]]
 
 
-class Redone(NamedTuple):
+class RerunResult(NamedTuple):
     """What a rerun made of some rows."""
 
     posteriors: Singles
@@ -60,7 +60,7 @@ class Redone(NamedTuple):
 
 
 @dataclass
-class Track:
+class RerunSearch:
     """A search, and how it stands to the recorded one."""
 
     search: Searcher
@@ -118,7 +118,7 @@ class Rerun:
         timelines = (recording.setups, recording.gaps, recording.checkpoints)
         return min(t.row_of(t.latest(self.position) + 1, len(recording)) for t in timelines)
 
-    def advance(self, stop: int) -> Redone:
+    def advance(self, stop: int) -> RerunResult:
         """Rerun the rows up to ``stop``, which must not be beyond ``next_event``."""
         recording, position = self.recording, self.position
         if self.unbroken_from(position) == position:
@@ -148,13 +148,15 @@ class Rerun:
         for track in self.tracks.values():
             track.n_slots, track.exact = None, False
 
-    def _build(self, place: int) -> tuple[Setup, dict[tuple[int, int], Track]]:
+    def _build(self, place: int) -> tuple[Setup, dict[tuple[int, int], RerunSearch]]:
         recording = self.recording
         setup = recording.setup(place)
         with reading(files.setup_path(recording.folder, recording.setups.contents[place], ".json")):
             tables = [lane.search for lane in setup.settings.lanes]
             return setup, {
-                (lane, ue): Track(search, tables[lane]["track"], tables[lane]["policy"] in POLICIES)
+                (lane, ue): RerunSearch(
+                    search, tables[lane]["track"], tables[lane]["policy"] in POLICIES
+                )
                 for lane, searches in enumerate(self._model.build(setup))
                 for ue, search in enumerate(searches)
             }
@@ -173,7 +175,7 @@ class Rerun:
             raise InputError(f"{path} is damaged at row {self.position + usable.argmin()}")
         return rows
 
-    def _feed(self, rows: Records) -> Redone:
+    def _feed(self, rows: Records) -> RerunResult:
         n_rows, n_bins = len(rows), self.setup.of_lane(0, "cover").shape[1]
         posteriors, confidences = np.zeros((n_rows, n_bins), "<f4"), np.zeros(n_rows)
         exact, other_beam = np.zeros((2, n_rows), bool)
@@ -194,4 +196,4 @@ class Rerun:
             track.n_slots = slot + 1
             posteriors[i], exact[i] = search.bin_mass, track.exact
             confidences[i] = search.estimate[_CONFIDENCE]
-        return Redone(posteriors, confidences, exact, other_beam)
+        return RerunResult(posteriors, confidences, exact, other_beam)

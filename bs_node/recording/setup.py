@@ -26,7 +26,7 @@ class Lane(Struct, kw_only=True):
     points_per_bin: Count
 
 
-class Settings(Struct, kw_only=True):
+class SetupSettings(Struct, kw_only=True):
     """``setups/N.json``."""
 
     scenario: dict[str, Any]
@@ -40,7 +40,7 @@ class Settings(Struct, kw_only=True):
 class Setup:
     """``setups/N.json`` and ``setups/N.npz``."""
 
-    settings: Settings
+    settings: SetupSettings
     arrays: Arrays
     """The response's, and as ``laneK.NAME``: weights, applied, cover, family_ends, edges_rad."""
 

@@ -26,7 +26,7 @@ def table_header(dtype: np.dtype[Any], n_rows: int) -> bytes:
     return _MAGIC + len(text).to_bytes(2, "little") + text.encode("ascii")
 
 
-class Table:
+class GrowingTable:
     """Appends to an empty table. The header counts rows only once they are all in the file."""
 
     def __init__(self, file: RawIOBase, dtype: np.dtype[Any]) -> None:

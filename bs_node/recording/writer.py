@@ -20,7 +20,7 @@ from bs_node.recording import feed
 from bs_node.recording import format as files
 from bs_node.recording.folder import write_ending
 from bs_node.recording.iq import IqWriter
-from bs_node.recording.tables import Table, write_all
+from bs_node.recording.tables import GrowingTable, write_all
 
 _STATION_GONE = "the base station was killed"
 _MOST_BATCHES = 50
@@ -32,8 +32,8 @@ class Writer:
     def __init__(self, folder: Path, stack: contextlib.ExitStack) -> None:
         self._folder, self._stack = folder, stack
         self._files: list[io.FileIO] = []
-        self._slots = Table(self._open(files.SLOTS, "r+"), files.SLOT)
-        self._rounds = Table(self._open(files.ROUNDS, "r+"), files.ROUND)
+        self._slots = GrowingTable(self._open(files.SLOTS, "r+"), files.SLOT)
+        self._rounds = GrowingTable(self._open(files.ROUNDS, "r+"), files.ROUND)
         self._events = self._open(files.EVENTS, "a")
         self._iq: IqWriter | None = None
         self._batches: list[feed.Rows] = []

@@ -15,8 +15,8 @@ from bs_node.rig.survey import Survey, survey_room
 from bs_node.scenario.types import Scenario
 from hardware.phaser import calibrating, connecting, startup
 from hardware.phaser.calibration import Calibration
-from hardware.phaser.codes import N_ELEMENTS, Codes
-from hardware.phaser.tuned_radio import Receiver
+from hardware.phaser.codes import N_ELEMENTS, RegisterCodes
+from hardware.phaser.tuned_radio import TunedRadio
 from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Floats
 
@@ -90,7 +90,7 @@ class Doctor:
                 self._check = "left and right"
                 yield _sides(receiver, operator)
 
-    def _survey(self, receiver: Receiver, calibration: Calibration | None) -> Finding:
+    def _survey(self, receiver: TunedRadio, calibration: Calibration | None) -> Finding:
         if calibration is None:
             return _failed("survey", "board errors would pass for echoes: calibrate first")
         self.survey = survey = survey_room(receiver, calibration)
@@ -129,7 +129,7 @@ def _connection(scenario: Scenario, half: str) -> Finding:
     return Finding(half, "ok", detail + (f", firmware {firmware}" if firmware else ""))
 
 
-def _stale(receiver: Receiver) -> Finding:
+def _stale(receiver: TunedRadio) -> Finding:
     detail = f"{receiver.n_stale} after a beam change, and {receiver.n_discarded} discarded a slot"
     if receiver.n_stale > 1:
         advice = "That slows each slot. Plug the Pluto into this machine, and update its firmware"
@@ -137,7 +137,7 @@ def _stale(receiver: Receiver) -> Finding:
     return Finding("stale captures", "ok", detail)
 
 
-def _noise(receiver: Receiver) -> Finding:
+def _noise(receiver: TunedRadio) -> Finding:
     a, b = receiver.noise.a.mean(), receiver.noise.b.mean()
     detail = (
         f"{a:.3g} ‖w‖² + {b:.3g} counts² a bin at each input, at a gain of {receiver.gain_db} dB"
@@ -145,11 +145,11 @@ def _noise(receiver: Receiver) -> Finding:
     return Finding("noise", "ok", detail)
 
 
-def _slot_time(receiver: Receiver) -> Finding:
+def _slot_time(receiver: TunedRadio) -> Finding:
     rng, times_ms = np.random.default_rng(0), []
     on = np.ones(N_ELEMENTS, bool)
     for _ in range(_N_TIMED_SLOTS):
-        codes = Codes(on, ~on, *rng.integers(128, size=(2, N_ELEMENTS)))
+        codes = RegisterCodes(on, ~on, *rng.integers(128, size=(2, N_ELEMENTS)))
         start_s = time.perf_counter()
         receiver.listen(codes)
         times_ms.append(1e3 * (time.perf_counter() - start_s))
@@ -160,7 +160,7 @@ def _slot_time(receiver: Receiver) -> Finding:
     return Finding("slot time", "ok", detail)
 
 
-def _tone(receiver: Receiver, snr_db: float) -> Finding:
+def _tone(receiver: TunedRadio, snr_db: float) -> Finding:
     if snr_db < 6:
         raise startup.NoToneError(f"near {receiver.carrier_hz / 1e9:.4f} GHz (radio.carrier_hz)")
     tuning = receiver.tuning
@@ -172,7 +172,7 @@ def _tone(receiver: Receiver, snr_db: float) -> Finding:
     )
 
 
-def _clipping(receiver: Receiver) -> Finding:
+def _clipping(receiver: TunedRadio) -> Finding:
     level_dbfs = startup.strongest_dbfs(receiver.link, receiver.n_discarded)
     if level_dbfs > 0:
         return _failed(
@@ -199,7 +199,7 @@ def _elements(snrs_db: Floats) -> Finding:
     return Finding("elements", "ok", detail)
 
 
-def _steadiness(receiver: Receiver) -> Finding:
+def _steadiness(receiver: TunedRadio) -> Finding:
     heard, tones_hz = [], []
     for _ in range(_N_TIMED_SLOTS):
         heard.append(receiver.listen(startup.broad()).amplitudes[:, 0])
@@ -216,7 +216,7 @@ def _steadiness(receiver: Receiver) -> Finding:
     return Finding("steadiness", "ok", detail)
 
 
-def _beam_ram(receiver: Receiver) -> Finding:
+def _beam_ram(receiver: TunedRadio) -> Finding:
     if startup.ram_recalls(receiver.link, receiver.n_discarded):
         return Finding("beam RAM", "ok", "recalled beams match written ones")
     detail = "recalled beams differ from written ones. Keep radio.beam_ram = false"
@@ -225,7 +225,7 @@ def _beam_ram(receiver: Receiver) -> Finding:
     return Finding("beam RAM", "warn", detail)
 
 
-def _calibration(receiver: Receiver, calibration: Calibration | None) -> Finding:
+def _calibration(receiver: TunedRadio, calibration: Calibration | None) -> Finding:
     if calibration is None:
         advice = "Run hiepm calibrate, then set radio.calibration"
         return Finding("calibration", "warn", f"none, so angles cannot be trusted. {advice}")
@@ -242,7 +242,7 @@ def _calibration(receiver: Receiver, calibration: Calibration | None) -> Finding
     return Finding("calibration", "ok", detail)
 
 
-def _sides(receiver: Receiver, operator: Operator) -> Finding:
+def _sides(receiver: TunedRadio, operator: Operator) -> Finding:
     """Compare each side with straight ahead, so that no calibration is needed."""
     operator.place(0.0)
     ahead, found_deg = calibrating.measure_wavefront(receiver).values, []

@@ -8,7 +8,7 @@ from bs_node.backends.phaser import open_radio_transmitter, pilots_of, require_u
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import Device
-from hardware.phaser.tuned_radio import Receiver
+from hardware.phaser.tuned_radio import TunedRadio
 from hardware.support.errors import InputError, PeerError
 from hardware.support.net.messaging import Client
 from sim_backend.emulator.messages import Hold
@@ -75,7 +75,7 @@ class Operator(Device):
 
 
 @contextlib.contextmanager
-def open_receiver(scenario: Scenario, gain_db: int | None = None) -> Iterator[Receiver]:
+def open_receiver(scenario: Scenario, gain_db: int | None = None) -> Iterator[TunedRadio]:
     """Open the kit, with the first UE's radio keyed for the duration if it has one."""
     require_uris(scenario)
     with contextlib.ExitStack() as stack:
@@ -85,5 +85,5 @@ def open_receiver(scenario: Scenario, gain_db: int | None = None) -> Iterator[Re
                 stack.enter_context(open_radio_transmitter(scenario, 0)).key(True)
 
         pilots = pilots_of(scenario)
-        with Receiver(scenario.radio, pilots, gain_db=gain_db, key_pilot=key_pilot) as receiver:
+        with TunedRadio(scenario.radio, pilots, gain_db=gain_db, key_pilot=key_pilot) as receiver:
             yield receiver

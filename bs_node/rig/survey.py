@@ -11,7 +11,7 @@ from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import GainCurve
 from hardware.phaser.geometry import response_at
-from hardware.phaser.tuned_radio import Receiver
+from hardware.phaser.tuned_radio import TunedRadio
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import write_atomically
 from hardware.support.ndtypes import Complexes, Floats
@@ -50,7 +50,7 @@ def two_paths(response: ArrayResponse, signal: Complexes) -> tuple[float, float,
     return float(angles_deg[i]), float(angles_deg[j]), float(echo_db)
 
 
-def survey_room(receiver: Receiver, calibration: Calibration) -> Survey:
+def survey_room(receiver: TunedRadio, calibration: Calibration) -> Survey:
     """Sweep the beam past a source that stands still, and look for an echo."""
     response = response_at(receiver.carrier_hz)
     signal = calibrating.corrected(receiver, calibration, calibrating.measure_wavefront(receiver))

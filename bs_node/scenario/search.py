@@ -14,7 +14,7 @@ MAX_SLOTS = 100_000
 Slots = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
 
 
-class Search(Settings, frozen=True, kw_only=True):
+class SearchSettings(Settings, frozen=True, kw_only=True):
     """How beams are chosen, what is measured, and when a round ends."""
 
     policy: str = "hiepm"

@@ -6,11 +6,11 @@ from msgspec import Meta
 
 from bs_node.scenario.check import Check
 from bs_node.scenario.network import Network
-from bs_node.scenario.search import Search
+from bs_node.scenario.search import SearchSettings
 from hardware.phaser.settings import Radio, TransmitterSettings
 from hardware.support.settings import Settings
 from sim_backend.emulator.settings import Emulator
-from sim_backend.settings import Channel, User
+from sim_backend.settings import ChannelSettings, User
 
 FORMAT_VERSION = 1
 NOMINAL_SLOT_US = 71.43
@@ -65,8 +65,8 @@ class Scenario(Settings, frozen=True, kw_only=True):
     version: int = FORMAT_VERSION
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
     array: Array = Array()
-    search: Search = Search()
-    channel: Channel = Channel()
+    search: SearchSettings = SearchSettings()
+    channel: ChannelSettings = ChannelSettings()
     timing: Timing = Timing()
     radio: Radio = Radio()
     emulator: Emulator = Emulator()

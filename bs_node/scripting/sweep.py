@@ -8,7 +8,7 @@ import numpy as np
 
 from bs_node.scenario.types import Scenario
 from bs_node.study.cluster import open_workers
-from bs_node.study.runner import Runner
+from bs_node.study.runner import SweepRunner
 from bs_node.study.sweep import results_of, sweep_points
 from hardware.support.errors import InputError
 
@@ -27,7 +27,7 @@ def sweep(
             raise InputError(f"{name} is {count!r}, but must be a whole number, at least 1")
     points = sweep_points(scenario, {key: _listed(key, row) for key, row in (vary or {}).items()})
     with open_workers(workers, scheduler) as opened:
-        return list(results_of(points, operator.index(trials), Runner(opened)))
+        return list(results_of(points, operator.index(trials), SweepRunner(opened)))
 
 
 def _listed(key: str, values: Iterable[Any]) -> list[Any]:

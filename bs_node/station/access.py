@@ -20,7 +20,7 @@ class _Visitor:
     sent_s: float = 0.0
 
 
-class AccessDesk:
+class AccessServer:
     """Keeps track of the UE processes. It never waits for one.
 
     ``on_silence`` is told of a UE that fell silent without leaving, as a killed one does.

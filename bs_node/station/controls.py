@@ -16,9 +16,9 @@ from bs_node.protocol.control import (
     Step,
 )
 from bs_node.protocol.service import Request
-from bs_node.station.engine_set import Plan, Rebuild
-from bs_node.station.reconfigure import Changes
-from bs_node.station.state import Session
+from bs_node.station.engine_set import Rebuild, RunConfig
+from bs_node.station.reconfigure import ReconfigureQueue
+from bs_node.station.state import StationState
 from hardware.support.errors import HiepmError, InputError
 from hardware.support.net.messaging import Refusal
 from sim_backend.world_messages import SetSnr
@@ -27,9 +27,9 @@ from sim_backend.world_messages import SetSnr
 class Controls:
     """Reads the control socket, and confirms or refuses each request."""
 
-    def __init__(self, session: Session, rebuild: Callable[[Plan], Rebuild]) -> None:
+    def __init__(self, session: StationState, rebuild: Callable[[RunConfig], Rebuild]) -> None:
         self._session = session
-        self.changes = Changes(session, rebuild, self._confirm)
+        self.changes = ReconfigureQueue(session, rebuild, self._confirm)
         self.status_is_owed = False
         """Set by each confirmation, which promises a status that shows the change."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bs_node.engine.race import RUNNERS, Race
-from bs_node.engine.slots import Aligner
+from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.control import Progress
 from bs_node.recording.setup import Setup
 from bs_node.scenario.loading import changed
@@ -13,7 +13,7 @@ from bs_node.scenario.types import Scenario
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunConfig:
     """A scenario, and whether its policy gives way to the race."""
 
     scenario: Scenario
@@ -34,15 +34,17 @@ class Plan:
         return [changed(self.scenario, shared | {"search.policy": name}) for name in RUNNERS]
 
 
-class Lineup:
+class EngineSet:
     """A plan that is ready to run."""
 
-    def __init__(self, plan: Plan, lanes: list[Aligner], setup: Callable[[], Setup]) -> None:
+    def __init__(
+        self, plan: RunConfig, lanes: list[SlotEngine], setup: Callable[[], Setup]
+    ) -> None:
         self.plan, self.lanes = plan, lanes
         self.setup = setup
         """Returns what a recording needs in order to build the same searches."""
         self.race = Race(lanes) if plan.race else None
-        self.driver: Aligner | Race = self.race or lanes[0]
+        self.driver: SlotEngine | Race = self.race or lanes[0]
 
 
 class Rebuild(Protocol):
@@ -50,5 +52,5 @@ class Rebuild(Protocol):
 
     progress: Progress
 
-    def poll(self) -> Lineup | None:
+    def poll(self) -> EngineSet | None:
         """Return the lineup once it is ready, without waiting. Raises ``HiepmError`` on failure."""

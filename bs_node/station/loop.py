@@ -7,13 +7,13 @@ from collections.abc import Callable
 from time import perf_counter_ns
 
 from bs_node.engine.results import Result
-from bs_node.engine.slots import Aligner
+from bs_node.engine.slots import SlotEngine
 from bs_node.station.controls import Controls
-from bs_node.station.engine_set import Plan, Rebuild
+from bs_node.station.engine_set import Rebuild, RunConfig
 from bs_node.station.interrupts import HeldInterrupts
 from bs_node.station.pacing import SPIN_NS
-from bs_node.station.state import Session
-from bs_node.station.status import Herald
+from bs_node.station.state import StationState
+from bs_node.station.status import StatusPublisher
 
 _CHORES_NS = 500_000  # flushing and polling take turns, so each is done once a millisecond
 _STATUS_NS = 200_000_000
@@ -25,18 +25,18 @@ _LAST_ACK_S = 1.0
 class Station:
     """A base station, ready to run. ``rebuild`` starts to build what a control asks for."""
 
-    def __init__(self, session: Session, rebuild: Callable[[Plan], Rebuild]) -> None:
+    def __init__(self, session: StationState, rebuild: Callable[[RunConfig], Rebuild]) -> None:
         self.session = session
         self.on_status: Callable[[Station], None] | None = None
         """Called between slots, five times a second."""
         self._controls = Controls(session, rebuild)
-        self._herald = Herald(session, self._controls.changes)
+        self._herald = StatusPublisher(session, self._controls.changes)
         self._chores_ns = self._report_ns = self._status_ns = 0
         self._flush_is_next = False
         self._seconds = 0.0
 
     @property
-    def aligner(self) -> Aligner:
+    def aligner(self) -> SlotEngine:
         """The one that is running, or a race's first."""
         return self.session.lineup.lanes[0]
 

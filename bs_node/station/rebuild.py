@@ -8,21 +8,21 @@ import msgspec
 from bs_node.backends.select import Backend
 from bs_node.engine.build import check_fit, join_aligner
 from bs_node.engine.design import Design, design_beams, search_state
-from bs_node.engine.slots import Aligner
+from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.control import Progress
-from bs_node.recording.setup import Lane, Settings, Setup, response_arrays
+from bs_node.recording.setup import Lane, Setup, SetupSettings, response_arrays
 from bs_node.scenario.loading import to_document
 from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
-from bs_node.station.engine_set import Lineup, Plan
+from bs_node.station.engine_set import EngineSet, RunConfig
 from bs_node.station.worker import Worker
 from hardware.support.ndtypes import Complexes
 
 _Job = tuple[Progress, Callable[..., Any], tuple[Any, ...]]
 
 
-def build_lineup(plan: Plan, backend: Backend) -> Lineup:
+def build_lineup(plan: RunConfig, backend: Backend) -> EngineSet:
     """Build a lineup in this process."""
     steps, result = _steps(plan, backend), None
     try:
@@ -30,37 +30,37 @@ def build_lineup(plan: Plan, backend: Backend) -> Lineup:
             _, function, arguments = steps.send(result)
             result = function(*arguments)
     except StopIteration as finished:
-        lineup: Lineup = finished.value
+        lineup: EngineSet = finished.value
         return lineup
 
 
 class WorkerRebuild:
     """Builds a lineup a step at a time, with the slow steps in ``worker``."""
 
-    def __init__(self, worker: Worker, backend: Backend, plan: Plan) -> None:
+    def __init__(self, worker: Worker, backend: Backend, plan: RunConfig) -> None:
         self._worker, self._steps = worker, _steps(plan, backend)
         self._advance(None)
 
-    def poll(self) -> Lineup | None:
+    def poll(self) -> EngineSet | None:
         result = self._worker.result()
         return None if result is None else self._advance(result)
 
-    def _advance(self, result: Any) -> Lineup | None:
+    def _advance(self, result: Any) -> EngineSet | None:
         try:
             self.progress, function, arguments = self._steps.send(result)
         except StopIteration as finished:
-            lineup: Lineup = finished.value
+            lineup: EngineSet = finished.value
             return lineup
         self._worker.submit(function, *arguments)
         return None
 
 
-def _steps(plan: Plan, backend: Backend) -> Generator[_Job, Any, Lineup]:
+def _steps(plan: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSet]:
     """Yield each slow job and take its result. What lies between needs the front end."""
     front_end, scenarios = backend.front_end, plan.lane_scenarios()
     for scenario in scenarios:
         check_fit(scenario, backend)
-    designs, lanes = list[Design](), list[Aligner]()
+    designs, lanes = list[Design](), list[SlotEngine]()
     for lane, scenario in enumerate(scenarios):
         name, share = scenario.search.policy, 1 / len(scenarios)
         progress = Progress(text=f"designing the beams for {name}", fraction=lane * share)
@@ -74,7 +74,7 @@ def _steps(plan: Plan, backend: Backend) -> Generator[_Job, Any, Lineup]:
         )
         designs.append(design)
         lanes.append(join_aligner(scenario, backend, design, loaded, states, lane=lane))
-    return Lineup(plan, lanes, lambda: _setup(plan, designs, lanes))
+    return EngineSet(plan, lanes, lambda: _setup(plan, designs, lanes))
 
 
 def _warm_states(
@@ -89,7 +89,7 @@ def _warm_states(
     return states
 
 
-def _setup(plan: Plan, designs: list[Design], lanes: list[Aligner]) -> Setup:
+def _setup(plan: RunConfig, designs: list[Design], lanes: list[SlotEngine]) -> Setup:
     front_end = lanes[0].front_end
     arrays = response_arrays(designs[0].response)
     for design, lane in zip(designs, lanes, strict=True):
@@ -101,7 +101,7 @@ def _setup(plan: Plan, designs: list[Design], lanes: list[Aligner]) -> Setup:
             "edges_rad": design.grid.edges_rad,
         }
         arrays |= {f"lane{lane.lane}.{name}": array for name, array in own.items()}
-    settings = Settings(
+    settings = SetupSettings(
         scenario=to_document(plan.scenario),
         calibration=front_end.calibration_document(),
         coherent=front_end.coherent,

@@ -11,8 +11,8 @@ from bs_node.protocol.control import Configure, Progress, SetRace
 from bs_node.protocol.service import Request
 from bs_node.scenario.loading import changed
 from bs_node.scenario.search import POLICIES
-from bs_node.station.engine_set import Lineup, Plan, Rebuild
-from bs_node.station.state import Session
+from bs_node.station.engine_set import EngineSet, Rebuild, RunConfig
+from bs_node.station.state import StationState
 from hardware.support.errors import HiepmError, InputError
 from hardware.support.net.messaging import Exchange, Refusal
 
@@ -20,13 +20,13 @@ _MOST_WAITING = 8
 _ROUND_PATIENCE_S = 0.3  # in slow motion, a round's end could be a minute away
 
 
-class Changes:
+class ReconfigureQueue:
     """Carries out ``Configure`` and ``SetRace``, in the order in which they came."""
 
     def __init__(
         self,
-        session: Session,
-        rebuild: Callable[[Plan], Rebuild],
+        session: StationState,
+        rebuild: Callable[[RunConfig], Rebuild],
         confirm: Callable[[Request, str], None],
     ) -> None:
         self._session, self._rebuild, self._confirm = session, rebuild, confirm
@@ -34,7 +34,7 @@ class Changes:
             dict.fromkeys([*POLICIES, session.lineup.plan.scenario.search.policy])
         )
         self.waiting: deque[Request] = deque()
-        self.ready: Lineup | None = None
+        self.ready: EngineSet | None = None
         """A lineup that waits only for the end of a round."""
         self._building: Rebuild | None = None
         self._swap_by_s = 0.0
@@ -84,11 +84,11 @@ class Changes:
         for place, request in enumerate(self.waiting):
             self._session.service.reply(request, queued if place else self.progress or queued)
 
-    def _plan_for(self, request: Request) -> Plan:
+    def _plan_for(self, request: Request) -> RunConfig:
         plan, control = self._session.lineup.plan, request.control
         if isinstance(control, SetRace):
             if not control.on:
-                return Plan(plan.scenario)
+                return RunConfig(plan.scenario)
             return dataclasses.replace(plan, race=True, same_information=control.same_information)
         assert isinstance(control, Configure)
         if control.policy is not None and control.policy not in self.policies:

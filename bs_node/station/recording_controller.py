@@ -12,14 +12,14 @@ from bs_node.protocol.states import RecordingState
 from bs_node.recording.format import checkpoint_key
 from bs_node.recording.recorder import Recorder
 from bs_node.search.steps import MODEL_VERSION
-from bs_node.station.engine_set import Lineup
+from bs_node.station.engine_set import EngineSet
 from hardware.interfaces import FrontEnd
 from hardware.support.errors import InputError
 
 _CHECKPOINT_S = 1.0
 
 
-class Taping:
+class RecordingController:
     """Starts and ends recordings. Those started by a control get a new folder in ``parent``."""
 
     def __init__(self, publisher: Publisher, parent: Path) -> None:
@@ -35,7 +35,7 @@ class Taping:
         """Return how the latest recording stands."""
         return self._latest.state() if self._latest else None
 
-    def start(self, lineup: Lineup, folder: Path | None = None, *, iq: bool = False) -> Path:
+    def start(self, lineup: EngineSet, folder: Path | None = None, *, iq: bool = False) -> Path:
         """Start a recording, and return its folder.
 
         A ``folder`` is given only before the slots begin, when there is time to wait for the disk.
@@ -57,7 +57,7 @@ class Taping:
             recorder.wait_for_writer()
         return recorder.folder
 
-    def stop(self, lineup: Lineup) -> Path:
+    def stop(self, lineup: EngineSet) -> Path:
         """End the recording, and return its folder. Its writer finishes in the background."""
         recorder = self._recorder
         if recorder is None:
@@ -74,7 +74,7 @@ class Taping:
         while self._unfinished:
             self._unfinished.pop().close()
 
-    def poll(self, lineup: Lineup) -> None:
+    def poll(self, lineup: EngineSet) -> None:
         """Feed the writers, and take a checkpoint if one is due."""
         if not self._unfinished:
             return
@@ -85,7 +85,7 @@ class Taping:
         elif recorder is not None and time.monotonic() >= self._checkpoint_due_s:
             self._add_checkpoint(recorder, lineup)
 
-    def add_setup(self, lineup: Lineup) -> None:
+    def add_setup(self, lineup: EngineSet) -> None:
         """Note the settings and the codebooks that hold from now on."""
         if self._recorder is not None:
             self._recorder.add_setup(lineup.setup())
@@ -111,7 +111,7 @@ class Taping:
             self._publisher.flush()
             self._recorder.add_capture(capture)
 
-    def _add_checkpoint(self, recorder: Recorder, lineup: Lineup) -> None:
+    def _add_checkpoint(self, recorder: Recorder, lineup: EngineSet) -> None:
         """Save each search that is under way. If none is, the checkpoint stays due."""
         self._publisher.flush()
         if recorder.n_rows == self._checkpoint_row:

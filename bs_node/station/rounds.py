@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bs_node.engine.race import Race
-from bs_node.engine.slots import Aligner
+from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.messages import RoundResult
 from bs_node.scenario.types import Scenario
 from bs_node.search.estimate import LOCKED
-from bs_node.station.access import AccessDesk
+from bs_node.station.access import AccessServer
 
 _NEW_LOCK_CONFIDENCE = 0.9
 
@@ -18,7 +18,7 @@ _NEW_LOCK_CONFIDENCE = 0.9
 class Rounds:
     """A free-running pilot's rounds follow each other. A UE process's start on its request."""
 
-    def __init__(self, scenario: Scenario, aligner: Aligner | Race, desk: AccessDesk) -> None:
+    def __init__(self, scenario: Scenario, aligner: SlotEngine | Race, desk: AccessServer) -> None:
         self._aligner, self._desk = aligner, desk
         self._free_running = [ue.free_running for ue in scenario.ues]
         self._bin_edges_deg = np.linspace(*scenario.search.sector_deg, scenario.search.bins + 1)

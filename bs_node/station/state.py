@@ -8,20 +8,22 @@ from bs_node.engine.results import Result, result_fields
 from bs_node.engine.tally import empty_tally, pooled
 from bs_node.protocol.messages import RoundResult
 from bs_node.protocol.service import Service
-from bs_node.station.access import AccessDesk
-from bs_node.station.engine_set import Lineup
+from bs_node.station.access import AccessServer
+from bs_node.station.engine_set import EngineSet
 from bs_node.station.pacing import Pacer
-from bs_node.station.recording_controller import Taping
+from bs_node.station.recording_controller import RecordingController
 from bs_node.station.rounds import Rounds
 
 
-class Session:
+class StationState:
     """One run: its current lineup, its pace, and the totals that outlast a change of settings."""
 
-    lineup: Lineup
+    lineup: EngineSet
     rounds: Rounds
 
-    def __init__(self, lineup: Lineup, service: Service, desk: AccessDesk, taping: Taping) -> None:
+    def __init__(
+        self, lineup: EngineSet, service: Service, desk: AccessServer, taping: RecordingController
+    ) -> None:
         timing = lineup.plan.scenario.timing
         self.service, self.desk, self.taping = service, desk, taping
         self.front_end, self.witness = lineup.lanes[0].front_end, lineup.lanes[0].witness
@@ -61,7 +63,7 @@ class Session:
         self.service.publisher.jump()
         self.rounds.open_now()
 
-    def swap(self, lineup: Lineup) -> None:
+    def swap(self, lineup: EngineSet) -> None:
         """Run another lineup from now on. Rounds keep their numbering."""
         self._retire()
         for lane in lineup.lanes:
@@ -89,7 +91,7 @@ class Session:
         extras = {"race": race and race.board.state(), "recording": self.taping.state()}
         return result | {name: msgspec.to_builtins(part) for name, part in extras.items() if part}
 
-    def _install(self, lineup: Lineup) -> None:
+    def _install(self, lineup: EngineSet) -> None:
         codebooks = [(lane.loaded.weights, lane.codebook.cover) for lane in lineup.lanes]
         self.service.new_epoch(self.front_end.response, codebooks)
         for lane in lineup.lanes:

@@ -6,8 +6,8 @@ import time
 from bs_node.protocol.messages import Status
 from bs_node.protocol.spectrum import publish_spectrum
 from bs_node.protocol.states import UeState
-from bs_node.station.reconfigure import Changes
-from bs_node.station.state import Session
+from bs_node.station.reconfigure import ReconfigureQueue
+from bs_node.station.state import StationState
 from hardware.support.errors import HiepmError
 from sim_backend.world_messages import ReadTruth
 
@@ -15,10 +15,10 @@ _ALWAYS = ("pause", "step", "restart", "set_speed", "configure", "set_race", "re
 _CLIPPING_SHOWN_S = 1.0
 
 
-class Herald:
+class StatusPublisher:
     """Tells the viewers how the station stands."""
 
-    def __init__(self, session: Session, changes: Changes) -> None:
+    def __init__(self, session: StationState, changes: ReconfigureQueue) -> None:
         self._session, self._changes = session, changes
         self._n_clipped, self._clipped_s = 0, -math.inf
         self._spectrum_slot = 0

@@ -13,7 +13,7 @@ from bs_node.backends.user_receiver import open_user_front_end
 from bs_node.engine.build import build_aligner, join_aligner
 from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.scoring import make_scorer
-from bs_node.engine.slots import Aligner
+from bs_node.engine.slots import SlotEngine
 from bs_node.engine.tally import Tally, empty_tally
 from bs_node.scenario.types import Scenario
 from bs_node.search.steps import SearchState
@@ -76,7 +76,7 @@ def block_size(scenario: Scenario) -> int:
 
 
 def needs_python(scenario: Scenario) -> bool:
-    """Whether the slots must go through the live station's ``Aligner``, one by one."""
+    """Whether the slots must go through the live station's ``SlotEngine``, one by one."""
     search = scenario.search
     return len(scenario.ues) > 1 or search.track or search.has_user_policy
 
@@ -84,7 +84,7 @@ def needs_python(scenario: Scenario) -> bool:
 def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> BlockResult:
     """Run some trials on the simulator, with every pilot free-running. Safe in any thread.
 
-    Without ``compiled`` they go through the ``Aligner`` even if they need not. Both ways give the
+    Without ``compiled`` they go through the ``SlotEngine`` even if they need not. Both ways give the
     same numbers.
     """
     scenario = free_running(scenario)
@@ -132,7 +132,7 @@ def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState], CompiledTr
     return _THIS_THREAD.prepared
 
 
-def _run_round(aligner: Aligner, trial: int, *, carry_on: bool) -> None:
+def _run_round(aligner: SlotEngine, trial: int, *, carry_on: bool) -> None:
     for ue in range(len(aligner.searches)):
         aligner.begin(ue, trial, keep_belief=carry_on)
     while aligner.open_ues:

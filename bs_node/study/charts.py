@@ -27,7 +27,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Panel:
+class ChartPanel:
     """One pair of axes."""
 
     title: str
@@ -45,7 +45,7 @@ class Chart:
     """Panels side by side, over a line that says how they were made."""
 
     title: str
-    panels: list[Panel]
+    panels: list[ChartPanel]
     note: str = ""
 
 

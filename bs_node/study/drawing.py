@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from bs_node.study.charts import PALETTE, Chart, Curve, Panel
+from bs_node.study.charts import PALETTE, Chart, ChartPanel, Curve
 from hardware.support.files.text_files import write_atomically
 
 _LINES = ("-", "--", ":", "-.")
@@ -47,14 +47,14 @@ def _figure(chart: Chart) -> Figure:
     return figure
 
 
-def _legend_shape(panel: Panel) -> tuple[int, int]:
+def _legend_shape(panel: ChartPanel) -> tuple[int, int]:
     """Return its rows and columns."""
     labels = [curve.label for curve in panel.curves if curve.label and panel.legend]
     n_columns = max(1, min(3, 76 // (max(map(len, labels), default=0) + 6)))
     return min(math.ceil(len(labels) / n_columns), _MOST_LEGEND_ROWS), n_columns
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _draw_panel(axes: Axes, panel: ChartPanel) -> None:
     for number, curve in enumerate(panel.curves):
         _draw_curve(axes, curve, number, panel.log_y)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)

@@ -39,7 +39,7 @@ _Step = tuple[_Progress, int, Future[BlockResult] | None]
 
 
 @dataclass(frozen=True)
-class Runner:
+class SweepRunner:
     """Runs scenarios on some workers. ``advance`` is told of the trials as they are done."""
 
     workers: Workers

@@ -10,7 +10,7 @@ from bs_node.engine.design import measurement_used
 from bs_node.engine.results import Result, result_fields
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
-from bs_node.study.runner import Runner
+from bs_node.study.runner import SweepRunner
 from hardware.support.errors import InputError
 
 MAX_POINTS = 100_000
@@ -33,7 +33,7 @@ def sweep_points(scenario: Scenario, vary: Mapping[str, Sequence[Any]]) -> list[
     return [Point(varied, changed(scenario, varied)) for varied in combinations]
 
 
-def results_of(points: Sequence[Point], n_trials: int, runner: Runner) -> Iterator[Result]:
+def results_of(points: Sequence[Point], n_trials: int, runner: SweepRunner) -> Iterator[Result]:
     """Yield each point's result.
 
     Trial k has the same array, user and noise at every point that shares the seed.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bs_node.engine.results import Result
-from bs_node.study.charts import Chart, Panel, measured
+from bs_node.study.charts import Chart, ChartPanel, measured
 from bs_node.study.drawing import save_chart
 from bs_node.study.sweep import Point
 
@@ -43,7 +43,7 @@ def sweep_chart(points: Sequence[Point], results: Sequence[Result], varied: Sequ
             for label, rows in groups.items()
         ]
         log_y = name in ("miss_rate", "bin_error_rate")
-        panels.append(Panel("", x_key, _LABELS[name], curves, log_y=log_y))
+        panels.append(ChartPanel("", x_key, _LABELS[name], curves, log_y=log_y))
     note = (
         f"{max(result['rounds'] for result in results):,} rounds a point. Bars are 95% intervals; "
         "a triangle is the upper end of one where no error was seen."

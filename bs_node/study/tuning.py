@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from bs_node.engine.results import Result
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
-from bs_node.study.runner import Runner
+from bs_node.study.runner import SweepRunner
 from bs_node.study.sweep import Point, results_of
 from hardware.support.errors import InputError
 
@@ -80,7 +80,7 @@ def tuned_epsilon(
 
 
 def tuned_points(
-    points: Sequence[Point], mean_slots: float, n_trials: int, runner: Runner
+    points: Sequence[Point], mean_slots: float, n_trials: int, runner: SweepRunner
 ) -> list[Point]:
     """Return the points with ``search.epsilon`` tuned wherever the length is variable."""
     brackets = {

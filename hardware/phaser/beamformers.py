@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hardware.phaser.codes import N_ELEMENTS, PHASE_STEP_DEG, Codes
+from hardware.phaser.codes import N_ELEMENTS, PHASE_STEP_DEG, RegisterCodes
 
 N_RAM_POSITIONS = 121
 CHIPS = ("BEAM1", "BEAM0")
@@ -42,7 +42,7 @@ class _Chip:
         self._position: int | None = None
         self._unlatched = False
 
-    def stage(self, codes: Codes) -> None:
+    def stage(self, codes: RegisterCodes) -> None:
         self._position = None
         self._unlatched |= self._from_ram.set("0")
         for n, registers in self._elements.items():
@@ -53,7 +53,7 @@ class _Chip:
                 self._unlatched |= registers["hardwaregain"].set(str(codes.gain[n]))
                 self._unlatched |= registers["phase"].set(_degrees(codes.phase[n]))
 
-    def store(self, codes: Codes, position: int) -> None:
+    def store(self, codes: RegisterCodes, position: int) -> None:
         for n, registers in self._elements.items():
             bypass = int(not codes.attenuated[n])
             entry = f"{position}, {bypass}, {codes.gain[n]}, {_degrees(codes.phase[n])}"
@@ -93,12 +93,12 @@ class Beamformers:
         devices = {chip.chip_id: chip._ctrl for chip in phaser.devices.values()}
         self._chips = [_Chip(devices[label], i * N_ELEMENTS // 2) for i, label in enumerate(CHIPS)]
 
-    def store(self, codes: Codes, position: int) -> None:
+    def store(self, codes: RegisterCodes, position: int) -> None:
         """Put a beam in the chips' memory, unless it is there. It cannot power an element down."""
         for chip in self._chips:
             chip.store(codes, position)
 
-    def apply(self, codes: Codes, position: int | None = None) -> bool:
+    def apply(self, codes: RegisterCodes, position: int | None = None) -> bool:
         """Make a beam take effect, through a memory position if given. Say whether it is new."""
         for chip in self._chips:
             if position is None:

@@ -11,10 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware.phaser.calibration import Calibration
-from hardware.phaser.codes import CURVE_CODES, FULL_GAIN, N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
+from hardware.phaser.codes import (
+    CURVE_CODES,
+    FULL_GAIN,
+    N_ELEMENTS,
+    PLUTO_INPUT,
+    RegisterCodes,
+    full_gain,
+)
 from hardware.phaser.geometry import response_at, spherical_wave
 from hardware.phaser.startup import NoToneError
-from hardware.phaser.tuned_radio import Receiver
+from hardware.phaser.tuned_radio import TunedRadio
 from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -37,7 +44,7 @@ def _quiet(stage: str, fraction: float) -> None:
     pass
 
 
-def element_snrs_db(receiver: Receiver) -> Floats:
+def element_snrs_db(receiver: TunedRadio) -> Floats:
     """Return the first pilot's SNR through each element alone."""
     powers, noise = receiver.element_powers(n_captures=8)
     return 10 * np.log10(np.maximum(powers / noise, 0.1))[:, 0]
@@ -68,7 +75,7 @@ def _listed(numbers: object) -> str:
     return f"{', '.join(map(str, most))} and {last}"
 
 
-def _ratio(receiver: Receiver, codes: Codes, element: int) -> complex:
+def _ratio(receiver: TunedRadio, codes: RegisterCodes, element: int) -> complex:
     """Return the first pilot at an element's Pluto input over that at the other input."""
     heard = receiver.listen(codes)
     if heard.clipped:
@@ -85,7 +92,7 @@ class Wavefront(NamedTuple):
     """The rms relative misfit of the 16 pairs measured, which 7 numbers should explain."""
 
 
-def measure_wavefront(receiver: Receiver, progress: Progress = _quiet) -> Wavefront:
+def measure_wavefront(receiver: TunedRadio, progress: Progress = _quiet) -> Wavefront:
     """Measure every element of one sub-array against every element of the other."""
     steps = np.arange(0, 128, 16)
     ratios = np.zeros((_HALF, _HALF), complex)
@@ -101,7 +108,7 @@ def measure_wavefront(receiver: Receiver, progress: Progress = _quiet) -> Wavefr
     return Wavefront(values, float(np.sqrt(np.mean(np.abs(ratios / fitted - 1) ** 2))))
 
 
-def _measure_gain_curve(receiver: Receiver, progress: Progress) -> tuple[Floats, float]:
+def _measure_gain_curve(receiver: TunedRadio, progress: Progress) -> tuple[Floats, float]:
     """Return the gain in dB at ``CURVE_CODES``, and the attenuator's, averaged over elements."""
     settings = [*((code, False) for code in CURVE_CODES), (FULL_GAIN, True)]
     amplitudes = np.zeros((N_ELEMENTS, len(settings)))
@@ -118,12 +125,12 @@ def _measure_gain_curve(receiver: Receiver, progress: Progress) -> tuple[Floats,
     return np.maximum.accumulate(levels_db[:-1]), float(levels_db[-1])
 
 
-def _expected(receiver: Receiver, angle_deg: float, range_m: float) -> Complexes:
+def _expected(receiver: TunedRadio, angle_deg: float, range_m: float) -> Complexes:
     wave = spherical_wave(receiver.carrier_hz, np.deg2rad(angle_deg), range_m)
     return wave[::-1] if receiver.radio.mirror else wave
 
 
-def _check_source(receiver: Receiver) -> float:
+def _check_source(receiver: TunedRadio) -> float:
     """Return the SNR of one element alone, having refused a weak source or a dead element."""
     snrs_db = element_snrs_db(receiver)
     if snrs_db.max() < 6:
@@ -139,7 +146,7 @@ def _check_source(receiver: Receiver) -> float:
 
 
 def calibrate(
-    receiver: Receiver, angle_deg: float, range_m: float, progress: Progress = _quiet
+    receiver: TunedRadio, angle_deg: float, range_m: float, progress: Progress = _quiet
 ) -> Calibration:
     """Return the corrections that make a source at this place look as it should."""
     snr_db = _check_source(receiver)
@@ -185,7 +192,7 @@ def _rounded(values: Floats, n_digits: int) -> tuple[float, ...]:
     return tuple((np.round(values, n_digits) + 0.0).tolist())
 
 
-def corrected(receiver: Receiver, calibration: Calibration, wavefront: Wavefront) -> Complexes:
+def corrected(receiver: TunedRadio, calibration: Calibration, wavefront: Wavefront) -> Complexes:
     """Return a wavefront as the ``x`` of the nominal response, with the board's errors out."""
     values = (
         wavefront.values * calibration.input_gains()[PLUTO_INPUT] / calibration.element_errors()
@@ -202,7 +209,7 @@ def bearing(carrier_hz: float, signal: Complexes) -> tuple[float, float]:
 
 
 def verify(
-    receiver: Receiver, calibration: Calibration, angle_deg: float, progress: Progress = _quiet
+    receiver: TunedRadio, calibration: Calibration, angle_deg: float, progress: Progress = _quiet
 ) -> float:
     """Return the bearing found for a source at a second angle, or refuse the calibration."""
     _check_source(receiver)

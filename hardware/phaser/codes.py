@@ -32,7 +32,7 @@ NOMINAL_CURVE_DB = (
 NOMINAL_ATTENUATOR_DB = -15.4
 
 
-class Codes(NamedTuple):
+class RegisterCodes(NamedTuple):
     """Register values for elements 1 to 8, each ``(8,)`` or ``(n_beams, 8)``."""
 
     on: Bools
@@ -41,14 +41,16 @@ class Codes(NamedTuple):
     phase: Ints
     """In steps of ``PHASE_STEP_DEG``, 0 to 127."""
 
-    def row(self, beam: int) -> "Codes":
+    def row(self, beam: int) -> "RegisterCodes":
         """Return one beam of many."""
-        return Codes(self.on[beam], self.attenuated[beam], self.gain[beam], self.phase[beam])
+        return RegisterCodes(
+            self.on[beam], self.attenuated[beam], self.gain[beam], self.phase[beam]
+        )
 
 
-def full_gain(elements: object = range(N_ELEMENTS), phase: Ints | int = 0) -> Codes:
+def full_gain(elements: object = range(N_ELEMENTS), phase: Ints | int = 0) -> RegisterCodes:
     """Return a beam with the listed elements, counted from 0, at full gain and the rest off."""
-    return Codes(
+    return RegisterCodes(
         np.isin(np.arange(N_ELEMENTS), np.asarray(elements)),
         np.zeros(N_ELEMENTS, bool),
         np.full(N_ELEMENTS, FULL_GAIN),
@@ -68,7 +70,9 @@ class GainCurve:
         self._gains = np.concatenate([np.arange(len(weak)), np.arange(128)])
         self._n_attenuated = len(weak)
 
-    def quantise(self, weights: Complexes, *, may_power_down: bool) -> tuple[Codes, Complexes]:
+    def quantise(
+        self, weights: Complexes, *, may_power_down: bool
+    ) -> tuple[RegisterCodes, Complexes]:
         """Return the nearest codes to ``(n_beams, 8)`` weights, and the weights that they give.
 
         Each beam's largest weight becomes full gain. Its phases are turned so that a central
@@ -80,4 +84,4 @@ class GainCurve:
         turned_deg = np.angle(weights, deg=True) - np.angle(weights[:, 3:4], deg=True)
         phase = np.rint(turned_deg / PHASE_STEP_DEG).astype(np.int64) % 128
         applied = on * self._amplitudes[level] * np.exp(1j * np.deg2rad(phase * PHASE_STEP_DEG))
-        return Codes(on, level < self._n_attenuated, self._gains[level], phase), applied
+        return RegisterCodes(on, level < self._n_attenuated, self._gains[level], phase), applied

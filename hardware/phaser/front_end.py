@@ -18,10 +18,10 @@ import numpy as np
 from hardware.interfaces import CLIPPED, DROPPED, Capture, FrontEnd, LoadedBeams
 from hardware.phaser.beamformers import N_RAM_POSITIONS
 from hardware.phaser.calibration import Calibration
-from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, GainCurve
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, GainCurve, RegisterCodes
 from hardware.phaser.geometry import response_at
 from hardware.phaser.settings import Radio
-from hardware.phaser.tuned_radio import Pilots, Receiver
+from hardware.phaser.tuned_radio import Pilots, TunedRadio
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -34,12 +34,12 @@ _log = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class _Beams:
-    codes: Codes
+    codes: RegisterCodes
     scales: Floats
     """One over each beam's rms noise."""
     positions: list[int] | None
 
-    def setting(self, beam: int) -> tuple[Codes, int | None]:
+    def setting(self, beam: int) -> tuple[RegisterCodes, int | None]:
         """Return a beam's codes, and its place in the chips' memory if it has one."""
         if not 0 <= beam < len(self.scales):
             raise IndexError(f"there is no beam {beam}: {len(self.scales)} are loaded")
@@ -54,7 +54,7 @@ class PhaserFrontEnd(FrontEnd):
     ) -> None:
         self.calibration = calibration
         in_use = calibration or Calibration()
-        self.receiver = Receiver(radio, pilots, gain_db=in_use.rx_gain_db)
+        self.receiver = TunedRadio(radio, pilots, gain_db=in_use.rx_gain_db)
         self.response = response_at(self.receiver.carrier_hz)
         self.n_pilots = pilots.n_pilots
         self._order = slice(None, None, -1 if radio.mirror else 1)

@@ -10,7 +10,7 @@ import numpy as np
 from hardware.interfaces import Device
 from hardware.phaser import frequency_plan
 from hardware.phaser.beamformers import Beamformers
-from hardware.phaser.codes import Codes
+from hardware.phaser.codes import RegisterCodes
 from hardware.phaser.connecting import (
     check_phaser,
     check_pluto,
@@ -126,12 +126,12 @@ class Link(Device):
         with talking_to(self._pluto_name):
             self._sdr.rx_hardwaregain_chan0 = self._sdr.rx_hardwaregain_chan1 = int(gain_db)
 
-    def store(self, codes: Codes, position: int) -> None:
+    def store(self, codes: RegisterCodes, position: int) -> None:
         """Put a beam in the beamformers' memory."""
         with talking_to(self._phaser_name):
             self.beamformers.store(codes, position)
 
-    def apply(self, codes: Codes, position: int | None = None) -> None:
+    def apply(self, codes: RegisterCodes, position: int | None = None) -> None:
         """Make a beam take effect, and wait for it to settle."""
         with talking_to(self._phaser_name):
             if self.beamformers.apply(codes, position) and self._radio.settle_us:

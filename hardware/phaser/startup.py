@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hardware.phaser import detection
-from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
 from hardware.phaser.frequency_plan import CENTRE_HZ, HIGHEST_LO_HZ, Tuning
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.settings import RX_GAIN_RANGE_DB
@@ -31,17 +31,17 @@ class NoToneError(PeerError):
         )
 
 
-def dark() -> Codes:
+def dark() -> RegisterCodes:
     """Return the beam with every element powered down."""
     return full_gain([])
 
 
-def broad() -> Codes:
+def broad() -> RegisterCodes:
     """Return one element of each sub-array: no direction is a null, whatever the calibration."""
     return full_gain([2, 5])
 
 
-def _quarter_beams() -> list[Codes]:
+def _quarter_beams() -> list[RegisterCodes]:
     """Return four full-gain beams that are orthogonal on each sub-array."""
     return [full_gain(phase=32 * k * np.arange(N_ELEMENTS)) for k in range(4)]
 
@@ -145,7 +145,7 @@ class NoiseModel:
         return self.a * (amplitudes**2 @ np.eye(2)[PLUTO_INPUT]) + self.b
 
 
-def mean_spectra(link: Link, n_discarded: int, codes: Codes) -> Floats:
+def mean_spectra(link: Link, n_discarded: int, codes: RegisterCodes) -> Floats:
     """Return the mean power in each bin of each input, through one beam."""
     link.apply(codes)
     captures = [link.capture(0 if i else n_discarded) for i in range(_N_FLOOR_CAPTURES)]
@@ -155,7 +155,7 @@ def mean_spectra(link: Link, n_discarded: int, codes: Codes) -> Floats:
 def measure_noise(link: Link, n_discarded: int) -> NoiseModel:
     """Measure ``b`` with the array dark, and ``a`` through a full beam that hears little pilot."""
 
-    def loudness(codes: Codes) -> float:
+    def loudness(codes: RegisterCodes) -> float:
         link.apply(codes)
         return _power(link.capture(n_discarded))
 
@@ -187,7 +187,7 @@ def ram_recalls(link: Link, n_discarded: int) -> bool:
     One position is rewritten and recalled at once, which some users have seen come a cycle late.
     """
 
-    def levels(codes: Codes, position: int | None = None) -> Floats:
+    def levels(codes: RegisterCodes, position: int | None = None) -> Floats:
         link.apply(codes, position)
         return np.asarray(np.std(link.capture(n_discarded), axis=1))
 

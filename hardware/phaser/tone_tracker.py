@@ -16,7 +16,7 @@ _JUMP_HZ = 0.75 * BIN_HZ  # the window is flat to 0.1 dB this far out
 _WORTH_MOVING_HZ = 0.05 * BIN_HZ
 
 
-class Follower:
+class ToneTracker:
     """Reads each pilot at a frequency fixed before the capture.
 
     A search for the peak in every capture would lift the noise by about 7 dB and make it other

@@ -9,11 +9,11 @@ import numpy as np
 
 from hardware.interfaces import Capture, Device
 from hardware.phaser import detection, startup
-from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, Codes, full_gain
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
 from hardware.phaser.frequency_plan import SAMPLE_RATE_HZ, Tuning, pilots_hz
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.settings import Radio
-from hardware.phaser.tone_tracker import Follower
+from hardware.phaser.tone_tracker import ToneTracker
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -31,7 +31,7 @@ class Pilots(NamedTuple):
     """The Phaser's own transmit port, if a UE uses one."""
 
 
-class Heard(NamedTuple):
+class PilotReading(NamedTuple):
     """One capture."""
 
     amplitudes: Complexes
@@ -39,7 +39,7 @@ class Heard(NamedTuple):
     clipped: bool
 
 
-class Receiver(Device):
+class TunedRadio(Device):
     """Connects, and measures what every later measurement relies on.
 
     ``gain_db`` is the gain to keep if it does not clip. ``key_pilot`` is called once the kit is
@@ -79,7 +79,7 @@ class Receiver(Device):
             )
         self.noise = startup.measure_noise(link, self.n_discarded)
         self._loudest_floor = float(self.noise.power(np.ones(N_ELEMENTS)).sum())
-        self.follower = Follower(
+        self.follower = ToneTracker(
             [self.tuning.dc_hz - rf_hz for rf_hz in pilots_hz(self.carrier_hz, n_pilots)]
         )
         self.follower.avoid(startup.find_spurs(link, self.n_discarded, self.tuning))
@@ -91,12 +91,12 @@ class Receiver(Device):
         """How many captures are thrown away before each one that is used."""
         return max(self.n_stale, self.radio.discard_captures)
 
-    def listen(self, codes: Codes, position: int | None = None) -> Heard:
+    def listen(self, codes: RegisterCodes, position: int | None = None) -> PilotReading:
         """Apply a beam, through a memory position if given, and capture through it."""
         self.link.apply(codes, position)
         for n_discarded in (self.n_discarded, 0):
             samples = self.link.capture(n_discarded)
-            heard = Heard(self.follower.read(samples), detection.is_clipped(samples))
+            heard = PilotReading(self.follower.read(samples), detection.is_clipped(samples))
             self._latest = samples, self.follower.tones_hz
             # After a pause or a blockage a pilot may have drifted off. It is then read again.
             if not self.follower.follow(samples, self._loudest_floor, heard.clipped):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim_backend.emulator.devices import DEVICE, Channel, Device, number, refuse
+from sim_backend.emulator.devices import DEVICE, IioChannel, IioDevice, number, refuse
 
 # ADI's fit of gain against code for this chip, from its X-band platform.
 _FIT_DB = {0: -21, 1: -20, 4: -18, 10: -15, 18: -12, 27: -10, 41: -8, 60: -6}
@@ -37,14 +37,14 @@ def _nearest_phase_deg(phase_deg: float) -> float:
     return min(round(phase_deg % 360 * 128 / 360), 127) * 360 / 128
 
 
-class Adar1000(Device):
+class Adar1000(IioDevice):
     """Four channels whose gain, attenuator and phase wait for this chip's own latch."""
 
     def __init__(self, name: str, label: str, gain_curve: str) -> None:
         ram = {"beam_pos_save": "0, 0, 0, 0.000000", "beam_pos_load": "0"}
         super().__init__(
             name,
-            [Channel(f"INPUT voltage{i}", _AT_POWER_UP | ram) for i in range(4)],
+            [IioChannel(f"INPUT voltage{i}", _AT_POWER_UP | ram) for i in range(4)],
             dict.fromkeys(_SWITCHES.split(), "0") | {"common_mem_enable": "1"},
             debug=["direct_reg_access"],
             label=label,

@@ -35,7 +35,7 @@ def number(text: str, low: float = -math.inf, high: float = math.inf) -> float:
 
 
 @dataclass
-class Channel:
+class IioChannel:
     """A channel. Its ``scope`` is how commands name it: ``INPUT voltage0``."""
 
     scope: str
@@ -54,13 +54,13 @@ class Stream(Protocol):
     def close(self) -> None: ...
 
 
-class Device:
+class IioDevice:
     """Stores whatever is written. Subclasses give the writes a meaning."""
 
     def __init__(
         self,
         name: str,
-        channels: Iterable[Channel] = (),
+        channels: Iterable[IioChannel] = (),
         attributes: dict[str, str] | None = None,
         debug: Iterable[str] = (),
         label: str | None = None,
@@ -108,7 +108,7 @@ class Device:
         raise refuse(errno.EINVAL)
 
 
-def context_xml(description: str, devices: Sequence[Device]) -> bytes:
+def context_xml(description: str, devices: Sequence[IioDevice]) -> bytes:
     """Return the answer to ``PRINT``. Device i has the id ``iio:device<i>``."""
     dtd = "".join(
         f"<!ELEMENT {tag} {content}><!ATTLIST {tag} "
@@ -123,7 +123,7 @@ def context_xml(description: str, devices: Sequence[Device]) -> bytes:
     ).encode()
 
 
-def _device_xml(index: int, device: Device) -> str:
+def _device_xml(index: int, device: IioDevice) -> str:
     label = f' label="{device.label}"' if device.label else ""
     parts = [f'<device id="iio:device{index}" name="{device.name}"{label}>']
     for position, channel in enumerate(device.channels):

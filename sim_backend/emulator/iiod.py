@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import BinaryIO
 
 from hardware.support.errors import InputError
-from sim_backend.emulator.devices import Device, Stream, context_xml, refuse
+from sim_backend.emulator.devices import IioDevice, Stream, context_xml, refuse
 
 MAX_LINE_BYTES = 1024
 MAX_DATA_BYTES = 2**26
@@ -28,12 +28,12 @@ class Conditions:
     away_until_s: float = 0.0
 
 
-class Session:
+class IiodSession:
     """One connection's commands and open buffers. It knows nothing of sockets."""
 
-    def __init__(self, description: str, devices: Sequence[Device]) -> None:
+    def __init__(self, description: str, devices: Sequence[IioDevice]) -> None:
         self._description, self._devices = description, devices
-        self._streams: dict[Device, tuple[Stream, int]] = {}
+        self._streams: dict[IioDevice, tuple[Stream, int]] = {}
 
     def answer(self, words: list[str], data: bytes = b"") -> bytes:
         """Return the reply to a command. ``data`` is what followed a write."""
@@ -85,7 +85,7 @@ class Session:
                 raise refuse(errno.EINVAL)
         return b"0\n"
 
-    def _find(self, name: str) -> Device:
+    def _find(self, name: str) -> IioDevice:
         for index, device in enumerate(self._devices):
             if name in (f"iio:device{index}", device.name):
                 return device
@@ -106,7 +106,7 @@ class IiodServer:
     """Serves some devices on a port of 127.0.0.1, with a thread per connection."""
 
     def __init__(
-        self, description: str, devices: Sequence[Device], port: int, conditions: Conditions
+        self, description: str, devices: Sequence[IioDevice], port: int, conditions: Conditions
     ) -> None:
         try:
             self._listener = socket.create_server(("127.0.0.1", port))
@@ -146,7 +146,7 @@ class IiodServer:
             thread.start()
 
     def _serve(self, connection: socket.socket) -> None:
-        session = Session(self._description, self.devices)
+        session = IiodSession(self._description, self.devices)
         try:
             with contextlib.suppress(OSError), connection, connection.makefile("rb") as reader:
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -157,7 +157,7 @@ class IiodServer:
                 session.close()
             del self._connections[connection]
 
-    def _exchange(self, session: Session, reader: BinaryIO, connection: socket.socket) -> bool:
+    def _exchange(self, session: IiodSession, reader: BinaryIO, connection: socket.socket) -> bool:
         """Answer one command, and say whether the connection goes on."""
         line = reader.readline(MAX_LINE_BYTES)
         words, data = line.decode("ascii", "replace").split(), b""

@@ -4,7 +4,7 @@ import numpy as np
 
 from hardware.support.ndtypes import Complexes, Floats
 from sim_backend.emulator.adar1000 import Adar1000
-from sim_backend.emulator.devices import Channel, Device
+from sim_backend.emulator.devices import IioChannel, IioDevice
 
 PITCH_M = 0.014
 # For elements 1 to 8: the chip's label, its input, and the Pluto input that the chip feeds.
@@ -63,22 +63,24 @@ class PhaserBoard:
         return self.lo_hz() if self._pins.get("OUTPUT voltage7", "raw") else None
 
 
-def _pins() -> Device:
+def _pins() -> IioDevice:
     outputs = [
-        Channel(f"OUTPUT voltage{n}", {"label": label, "raw": "0"})
+        IioChannel(f"OUTPUT voltage{n}", {"label": label, "raw": "0"})
         for n, label in enumerate(_PINS.split())
     ]
-    muxout = Channel("INPUT voltage0", {"label": "MUXOUT", "raw": "1"})
-    return Device("one-bit-adc-dac", [*outputs, muxout])
+    muxout = IioChannel("INPUT voltage0", {"label": "MUXOUT", "raw": "1"})
+    return IioDevice("one-bit-adc-dac", [*outputs, muxout])
 
 
-def _monitor() -> Device:
-    volts = [Channel(f"INPUT voltage{n}", {"raw": "1500", "scale": "0.610351"}) for n in range(8)]
-    temperature = Channel("INPUT temp0", {"raw": "160", "mean_raw": "160", "scale": "250"})
-    return Device("ad7291", [*volts, temperature])
+def _monitor() -> IioDevice:
+    volts = [
+        IioChannel(f"INPUT voltage{n}", {"raw": "1500", "scale": "0.610351"}) for n in range(8)
+    ]
+    temperature = IioChannel("INPUT temp0", {"raw": "160", "mean_raw": "160", "scale": "250"})
+    return IioDevice("ad7291", [*volts, temperature])
 
 
-def _pll() -> Device:
+def _pll() -> IioDevice:
     attributes = {
         "frequency": "6000000000",
         "powerdown": "0",
@@ -86,4 +88,4 @@ def _pll() -> Device:
         "ramp_mode_available": "disabled continuous_sawtooth continuous_triangular",
     } | {f"frequency_deviation_{name}": "0" for name in ("range", "step", "time")}
     debug = [f"adi,{name}" for name in _PLL_DEBUG.split()]
-    return Device("adf4159", [Channel(_PLL, attributes)], debug=debug)
+    return IioDevice("adf4159", [IioChannel(_PLL, attributes)], debug=debug)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hardware.support.ndtypes import Complexes
-from sim_backend.emulator.devices import Channel, Device, Stream, number, refuse
+from sim_backend.emulator.devices import IioChannel, IioDevice, Stream, number, refuse
 
 Antenna = Callable[[int], Complexes]
 """Given a number of samples, returns that many for each input, in converter counts."""
@@ -29,7 +29,7 @@ _RANGES = {
 }
 
 
-class Transceiver(Device):
+class Transceiver(IioDevice):
     """``ad9361-phy``. It starts with automatic gain on and the transmitters only 10 dB down."""
 
     def __init__(self, n_channels: int) -> None:
@@ -42,11 +42,11 @@ class Transceiver(Device):
         }
         transmit = {"hardwaregain": "-10.000000 dB", "rf_bandwidth": "18000000"}
         channels = [
-            *(Channel(f"INPUT voltage{i}", dict(receive)) for i in range(n_channels)),
-            *(Channel(f"OUTPUT voltage{i}", dict(transmit)) for i in range(n_channels)),
-            Channel("OUTPUT altvoltage0", {"frequency": "2400000000"}, "RX_LO"),
-            Channel("OUTPUT altvoltage1", {"frequency": "2450000000"}, "TX_LO"),
-            Channel("INPUT out", {"voltage_filter_fir_en": "0"}),
+            *(IioChannel(f"INPUT voltage{i}", dict(receive)) for i in range(n_channels)),
+            *(IioChannel(f"OUTPUT voltage{i}", dict(transmit)) for i in range(n_channels)),
+            IioChannel("OUTPUT altvoltage0", {"frequency": "2400000000"}, "RX_LO"),
+            IioChannel("OUTPUT altvoltage1", {"frequency": "2450000000"}, "TX_LO"),
+            IioChannel("INPUT out", {"voltage_filter_fir_en": "0"}),
         ]
         attributes = {"filter_fir_config": "", "tx_path_rates": _PATH_RATES}
         super().__init__("ad9361-phy", channels, attributes, _DEBUG)
@@ -65,12 +65,12 @@ class Transceiver(Device):
         return text
 
 
-class Converter(Device):
+class Converter(IioDevice):
     """``cf-ad9361-lpc``: 12-bit samples, through the kernel's queue of buffers."""
 
     def __init__(self, n_channels: int, antenna: Antenna, n_stale: int) -> None:
         scopes = [f"INPUT voltage{i}" for i in range(2 * n_channels)]
-        super().__init__("cf-ad9361-lpc", [Channel(s, {}, None, "le:S12/16>>0") for s in scopes])
+        super().__init__("cf-ad9361-lpc", [IioChannel(s, {}, None, "le:S12/16>>0") for s in scopes])
         self.antenna, self.n_stale = antenna, n_stale
         self.n_buffers, self.n_open = 4, 0
 
@@ -86,7 +86,7 @@ class Converter(Device):
         return _Captures(self, n_samples, _columns(self, mask))
 
 
-def _columns(device: Device, mask: int) -> list[int]:
+def _columns(device: IioDevice, mask: int) -> list[int]:
     columns = [i for i, c in enumerate(device.channels) if c.scan_format and mask >> i & 1]
     if not columns:
         raise refuse(errno.EINVAL)
@@ -121,16 +121,17 @@ class _Captures:
         self._converter.n_open -= 1
 
 
-class Synthesiser(Device):
+class Synthesiser(IioDevice):
     """``cf-ad9361-dds-core-lpc``: tone generators, or the strongest line of a cyclic waveform."""
 
     def __init__(self, n_channels: int) -> None:
         data = [
-            Channel(f"OUTPUT voltage{i}", {}, None, "le:S16/16>>0") for i in range(2 * n_channels)
+            IioChannel(f"OUTPUT voltage{i}", {}, None, "le:S16/16>>0")
+            for i in range(2 * n_channels)
         ]
         names = [f"TX{c + 1}_{iq}_F{f}" for c in range(n_channels) for iq in "IQ" for f in (1, 2)]
         silent = {"frequency": "0", "phase": "0", "raw": "0", "scale": "0"}
-        tones = [Channel(f"OUTPUT altvoltage{i}", dict(silent), n) for i, n in enumerate(names)]
+        tones = [IioChannel(f"OUTPUT altvoltage{i}", dict(silent), n) for i, n in enumerate(names)]
         super().__init__("cf-ad9361-dds-core-lpc", data + tones)
         self._columns: list[int] = []
         self._lines: dict[int, tuple[float, float]] = {}  # cycles per sample, and amplitude

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from msgspec import msgpack
 
-from bs_node.dashboard.model import Model
+from bs_node.dashboard.model import DashboardModel
 from bs_node.dashboard.panels.tree import node_masses
 from bs_node.dashboard.style import THEMES
 from bs_node.protocol.control import Progress
@@ -150,7 +150,7 @@ def test_the_health_line_names_each_trouble(feed):
 
 
 def test_a_wrong_clock_is_not_taken_for_old_data_but_a_backlog_is():
-    model, an_hour_ago_s = Model(), time.time() - 3600
+    model, an_hour_ago_s = DashboardModel(), time.time() - 3600
     model.take([status(sent_s=an_hour_ago_s)], {})
     assert model.age_s < 100
 
@@ -159,7 +159,7 @@ def test_a_wrong_clock_is_not_taken_for_old_data_but_a_backlog_is():
 
 
 def test_a_jump_forgets_the_slots_before_it():
-    model = Model()
+    model = DashboardModel()
     model.take([status(), slots(slot=0), slots(slot=1)], {})
     assert model.frame().trace.rows["slot"].tolist() == [0, 1]
 

@@ -7,7 +7,7 @@ from scipy import stats
 from hardware.phaser import detection
 from hardware.phaser.codes import NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB, GainCurve
 from hardware.phaser.frequency_plan import BIN_HZ, N_SAMPLES, SAMPLE_RATE_HZ, Tuning, pilots_hz
-from hardware.phaser.tone_tracker import Follower
+from hardware.phaser.tone_tracker import ToneTracker
 
 FLOOR = 3.8832 / N_SAMPLES  # of noise of unit power, by the window's published bandwidth
 
@@ -23,7 +23,7 @@ def noise(rng, n_rows=1):
 
 @pytest.mark.parametrize("off_bins", [0, 0.25, 0.5, 0.75])
 def test_a_tone_between_bins_loses_under_half_a_db_even_before_it_is_followed(off_bins):
-    heard = Follower([150 * BIN_HZ]).read(tone((150 + off_bins) * BIN_HZ, 0))
+    heard = ToneTracker([150 * BIN_HZ]).read(tone((150 + off_bins) * BIN_HZ, 0))
     assert 10 * np.log10(abs(heard[0, 0]) ** 2 / FLOOR) == pytest.approx(0, abs=0.5)
 
 
@@ -35,7 +35,7 @@ def test_the_floor_ignores_a_strong_tone_a_spur_and_dc(snr_db):
 
 
 def test_noise_never_moves_the_frequency_so_its_power_is_exponential():
-    rng, follower, powers = np.random.default_rng(2), Follower([4.5e6]), []
+    rng, follower, powers = np.random.default_rng(2), ToneTracker([4.5e6]), []
     for _ in range(3000):
         samples = noise(rng)
         powers.append(abs(follower.read(samples)[0, 0]) ** 2 / FLOOR)
@@ -45,7 +45,7 @@ def test_noise_never_moves_the_frequency_so_its_power_is_exponential():
 
 
 def test_a_strong_capture_moves_only_its_own_pilot():
-    follower = Follower([5e6, 4e6])
+    follower = ToneTracker([5e6, 4e6])
     samples = noise(np.random.default_rng(3)) + tone(5.213e6, 84)
     assert follower.follow(samples, FLOOR, clipped=False)
     np.testing.assert_allclose(follower.tones_hz, [5.213e6, 4e6], atol=0.05 * BIN_HZ)
@@ -53,7 +53,7 @@ def test_a_strong_capture_moves_only_its_own_pilot():
 
 
 def test_a_known_spur_neither_captures_a_pilot_nor_is_left_under_it():
-    follower, spur = Follower([4.5e6]), tone(6e6, 30)
+    follower, spur = ToneTracker([4.5e6]), tone(6e6, 30)
     spur_powers = detection.spectrum(spur)[0]
     follower.avoid(np.where(spur_powers > FLOOR, spur_powers, 0))
     follower.follow(spur + noise(np.random.default_rng(4)), FLOOR, clipped=False)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hardware.phaser.calibration import read_calibration
 from hardware.phaser.codes import NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB, GainCurve
 from hardware.support.errors import InputError
-from sim_backend.emulator.iiod import Session
+from sim_backend.emulator.iiod import IiodSession
 from sim_backend.emulator.phaser import PhaserBoard
 from sim_backend.emulator.pluto import Pluto
 
@@ -78,7 +78,7 @@ _OTHERS = st.tuples(
 @quick
 @given(st.lists(writes() | _OTHERS, max_size=6))
 def test_the_emulator_answers_any_command_with_a_count_or_an_errno(commands):
-    session = Session("test", all_devices())
+    session = IiodSession("test", all_devices())
     for words, data in commands:
         count, _, rest = session.answer(words, data).partition(b"\n")
         assert int(count) >= 0 or (int(count) > -134 and not rest)

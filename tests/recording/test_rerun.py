@@ -10,7 +10,7 @@ from bs_node.recording.reader import Recording
 from bs_node.recording.replay import MODEL
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
-from bs_node.station.engine_set import Plan
+from bs_node.station.engine_set import RunConfig
 from bs_node.station.rebuild import build_lineup
 from hardware.support.errors import InputError
 from tests.recording.making import record, small_scenario, tape
@@ -62,7 +62,7 @@ def test_a_checkpoint_just_before_a_change_of_settings_is_not_used_after_it(tmp_
         made.start(tmp_path)
         made.run(31)
         session = made.session
-        plan = Plan(small_scenario({"search.measurement": "power"}))
+        plan = RunConfig(small_scenario({"search.measurement": "power"}))
         session.swap(build_lineup(plan, Backend(session.front_end, session.witness, 1e-4)))
         for _ in range(6):
             made.run(31)

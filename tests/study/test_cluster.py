@@ -8,7 +8,7 @@ import pytest
 
 from bs_node.api import InputError, PeerError, load_scenario, sweep
 from bs_node.study.cluster import ClusterWorkers, _run_checked
-from bs_node.study.runner import Runner
+from bs_node.study.runner import SweepRunner
 from bs_node.study.sweep import results_of, sweep_points
 from tests.study.comparing import untimed
 from tests.support.processes import wait_for
@@ -65,7 +65,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(cluster):
             processes[0].kill()
 
     with ClusterWorkers(address, print) as workers:
-        runner = Runner(workers, advance=kill_one_on_the_way)
+        runner = SweepRunner(workers, advance=kill_one_on_the_way)
         remote = list(results_of(sweep_points(scenario, vary), 40_000, runner))
 
     wait_for(processes[0].poll, "the worker to die")

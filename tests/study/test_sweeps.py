@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from bs_node.api import InputError, load_scenario, sweep
 from bs_node.study.blocks import block_size, run_block
 from bs_node.study.checkpoints import Checkpoints
-from bs_node.study.runner import Runner
+from bs_node.study.runner import SweepRunner
 from bs_node.study.sweep import results_of, sweep_points
 from bs_node.study.sweep_plot import sweep_chart
 from bs_node.study.tuning import tuned_points
@@ -86,7 +86,7 @@ class Counting(Workers):
 def resumable(cache, workers, scenario=PAPER, **options):
     points = sweep_points(scenario, {"channel.snr_db": [-5, -2]})
     with Checkpoints(cache, **options) as checkpoints:
-        return untimed(results_of(points, 8000, Runner(workers, checkpoints)))
+        return untimed(results_of(points, 8000, SweepRunner(workers, checkpoints)))
 
 
 @pytest.fixture
@@ -165,7 +165,10 @@ def test_memory_does_not_grow_with_the_trials():
 
 def test_epsilon_is_tuned_for_a_mean_length_on_other_trials_too():
     scenario = load_scenario("paper", {"search.stop": "variable", "search.measurement": "iq"})
-    points, runner = sweep_points(scenario, {"channel.snr_db": [-13, -10, 10]}), Runner(Workers())
+    points, runner = (
+        sweep_points(scenario, {"channel.snr_db": [-13, -10, 10]}),
+        SweepRunner(Workers()),
+    )
 
     weak, middling, strong = results_of(tuned_points(points, 28, 2000, runner), 8000, runner)
 

@@ -16,7 +16,7 @@ from hardware.support.files.text_files import check_writable
 _SMALLEST, _LARGEST = (960, 540), (7680, 4320)
 
 
-class Theme(enum.StrEnum):
+class ThemeName(enum.StrEnum):
     DARK = "dark"
     LIGHT = "light"
 
@@ -24,7 +24,7 @@ class Theme(enum.StrEnum):
 def command(
     scenario: ScenarioArgument = None,
     assignments: SetOption = None,
-    theme: Annotated[Theme, typer.Option(help="The colours to start with.")] = Theme.DARK,
+    theme: Annotated[ThemeName, typer.Option(help="The colours to start with.")] = ThemeName.DARK,
     size: Annotated[
         str, typer.Option(metavar="WIDTHxHEIGHT", help="The window's size, in pixels.")
     ] = "1280x720",

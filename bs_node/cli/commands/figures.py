@@ -53,11 +53,11 @@ def command(
 
     from bs_node.cli.sweep_display import open_runner
     from bs_node.study.figures.saving import save_figure
-    from bs_node.study.figures.trials import Lab
+    from bs_node.study.figures.trials import FigureTrials
 
     files, start_s = {}, time.perf_counter()
     with open_runner(workers, scheduler, fresh, None) as runner:
-        lab = Lab(runner, trials or (_QUICK_TRIALS if quick else _TRIALS), coarse=quick)
+        lab = FigureTrials(runner, trials or (_QUICK_TRIALS if quick else _TRIALS), coarse=quick)
         for number, name in enumerate(wanted, start=1):
             files[name] = [str(file) for file in save_figure(name, lab, out)]
             say(f"{number:2}/{len(wanted)}  {time.perf_counter() - start_s:4.0f} s  {name}")

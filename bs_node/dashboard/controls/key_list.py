@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QWidget
 from bs_node.dashboard.controls.knobs import KNOBS
 from bs_node.dashboard.controls.toolbar import Action
 from bs_node.dashboard.frame import Frame
-from bs_node.dashboard.style import Look, tint
-from bs_node.dashboard.text_painter import RIGHT, Lettering
+from bs_node.dashboard.style import Style, tint
+from bs_node.dashboard.text_painter import RIGHT, TextPainter
 
 _ARROWS = {"Left": "←", "Right": "→", "Up": "↑", "Down": "↓"}
 
@@ -24,9 +24,9 @@ class KeyList(QWidget):
             *((action.key, action.help) for action in actions.values()),
         ]
         self.written: list[str] = []
-        self._look = Look()
+        self._look = Style()
 
-    def show_frame(self, frame: Frame, look: Look) -> None:
+    def show_frame(self, frame: Frame, look: Style) -> None:
         if look != self._look:
             self._look = look
             self.update()
@@ -35,7 +35,7 @@ class KeyList(QWidget):
         look, theme, n_rows = self._look, self._look.theme, -(-len(self._lines) // 2)
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), tint(theme.card))
-            text = Lettering(painter, look, QRectF(self.rect()))
+            text = TextPainter(painter, look, QRectF(self.rect()))
             for number, (keys, meaning) in enumerate(self._lines):
                 column, row = divmod(number, n_rows)
                 x = column * self.width() / 2 + look.px(130)

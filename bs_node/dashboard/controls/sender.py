@@ -17,7 +17,7 @@ _NOTE_S, _REFUSAL_S = 4.0, 8.0
 
 
 @dataclass
-class _Wish:
+class _PendingControl:
     value: Any
     id: int
     next: Control | None = None
@@ -30,7 +30,7 @@ class Sender:
 
     def __init__(self, subscriber: Subscriber) -> None:
         self._subscriber = subscriber
-        self._wishes: dict[str, _Wish] = {}
+        self._wishes: dict[str, _PendingControl] = {}
         self._progress: Progress | None = None
         self._notice, self._notice_ends_s = Cell(""), 0.0
         self._run_id = ""
@@ -50,7 +50,7 @@ class Sender:
         request = knob.request(value, ue)
         self._notice_ends_s = 0.0
         if wish is None or wish.done_seq is not None or knob.shape == "button":
-            self._wishes[name] = _Wish(value, self._subscriber.send(request))
+            self._wishes[name] = _PendingControl(value, self._subscriber.send(request))
         else:
             wish.value, wish.next = value, request
 
@@ -97,7 +97,7 @@ class Sender:
         elif not status.tracking and not slowed and before is not None:
             self.send("speed", before, 0)
 
-    def _take(self, name: str, wish: _Wish, answer: Done | Progress | Refusal) -> None:
+    def _take(self, name: str, wish: _PendingControl, answer: Done | Progress | Refusal) -> None:
         if isinstance(answer, Progress):
             return  # the status carries it too, and to every viewer
         label = KNOBS[name].label

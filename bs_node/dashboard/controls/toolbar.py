@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from bs_node.dashboard.controls.knobs import KNOBS
 from bs_node.dashboard.controls.sender import Sender
-from bs_node.dashboard.controls.widgets import Button, Chooser, Face, Slider
-from bs_node.dashboard.model import Model
-from bs_node.dashboard.style import Look
+from bs_node.dashboard.controls.widgets import Button, Face, MenuButton, Slider
+from bs_node.dashboard.model import DashboardModel
+from bs_node.dashboard.style import Style
 
 # Each name's share of its row. A bare number is a gap.
 _ROWS: tuple[tuple[tuple[str, int] | int, ...], ...] = (
@@ -43,7 +43,7 @@ class Toolbar(QWidget):
     """Its keys belong to ``window``, so they work while the rows are hidden."""
 
     def __init__(
-        self, window: QWidget, model: Model, sender: Sender, actions: dict[str, Action]
+        self, window: QWidget, model: DashboardModel, sender: Sender, actions: dict[str, Action]
     ) -> None:
         super().__init__()
         self._model, self._sender = model, sender
@@ -78,7 +78,7 @@ class Toolbar(QWidget):
             if name == "move":
                 self._model.place(ue, value)
 
-    def refresh(self, look: Look) -> None:
+    def refresh(self, look: Style) -> None:
         """Show what the base station has confirmed, and mark what it has yet to."""
         model, sender, status = self._model, self._sender, self._model.status
         values = [status and sender.value(name, status, model.ue) for name in KNOBS]
@@ -95,7 +95,7 @@ class Toolbar(QWidget):
                 widget.show_face(Face(look))
         self.widgets["seek"].setVisible(status is not None and status.replay is not None)
 
-    def _refresh_knob(self, name: str, widget: Button, look: Look) -> None:
+    def _refresh_knob(self, name: str, widget: Button, look: Style) -> None:
         knob, status, ue = KNOBS[name], self._model.status, self._model.ue
         obstacle = knob.why_not(self._model.live_status)
         face = Face(look, not obstacle, self._sender.is_pending(name))
@@ -123,7 +123,7 @@ class Toolbar(QWidget):
             slider.slid.connect(partial(self._slide, name))
             return slider
         if knob.shape == "choice":
-            chooser = Chooser(knob.label)
+            chooser = MenuButton(knob.label)
             chooser.pressed.connect(partial(self._offer, name, chooser))
             chooser.chosen.connect(lambda place: self.set(name, self._offered[place]))
             return chooser
@@ -138,7 +138,7 @@ class Toolbar(QWidget):
             if value != self._sender.value(name, status, self._model.ue):
                 self.set(name, value)
 
-    def _offer(self, name: str, chooser: Chooser) -> None:
+    def _offer(self, name: str, chooser: MenuButton) -> None:
         if (status := self._model.status) is not None:
             self._offered = list(KNOBS[name].options(status))
             chooser.offer([KNOBS[name].text(value, status) for value in self._offered])

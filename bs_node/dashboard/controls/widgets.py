@@ -8,8 +8,8 @@ from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from bs_node.dashboard.panels.panel import pointer
-from bs_node.dashboard.style import Look, tint
-from bs_node.dashboard.text_painter import CENTRE, RIGHT, Lettering
+from bs_node.dashboard.style import Style, tint
+from bs_node.dashboard.text_painter import CENTRE, RIGHT, TextPainter
 
 _HEIGHT, _TEXT = 26, 13
 
@@ -17,7 +17,7 @@ _HEIGHT, _TEXT = 26, 13
 class Face(NamedTuple):
     """What a widget shows."""
 
-    look: Look = Look()
+    look: Style = Style()
     enabled: bool = True
     pending: bool = False
     """Asked for, and not yet confirmed."""
@@ -66,18 +66,18 @@ class Button(QWidget):
             painter.setBrush(tint(self.ink(theme.ues[0]) if face.lit else fill))
             box = QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5)
             painter.drawRoundedRect(box, look.px(4), look.px(4))
-            text = Lettering(painter, look, box)
+            text = TextPainter(painter, look, box)
             self.draw(painter, text)
         self.written = text.written
 
-    def draw(self, painter: QPainter, text: Lettering) -> None:
+    def draw(self, painter: QPainter, text: TextPainter) -> None:
         theme, x, y = self.face.look.theme, self.width() / 2, self.height() / 2
         colour = theme.card if self.face.lit else self.ink(theme.text)
         label = f"{self.label} {self.face.text}".strip()
         text.write(label, x, y, colour, align=CENTRE, size=_TEXT, room=self.width() - 6)
 
 
-class Chooser(Button):
+class MenuButton(Button):
     chosen = Signal(int)
 
     def __init__(self, label: str) -> None:
@@ -100,7 +100,7 @@ class Chooser(Button):
         self.menu.setMinimumWidth(self.width())
         self.menu.popup(self.mapToGlobal(QPoint(0, -self.menu.sizeHint().height())))
 
-    def draw(self, painter: QPainter, text: Lettering) -> None:
+    def draw(self, painter: QPainter, text: TextPainter) -> None:
         look, theme, y = self.face.look, self.face.look.theme, self.height() / 2
         text.write(self.label, look.px(8), y, self.ink(theme.dim), size=_TEXT)
         x = look.px(16) + text.width(self.label, _TEXT)
@@ -139,7 +139,7 @@ class Slider(Button):
     def mouseReleaseEvent(self, event: Any) -> None:
         self._held = False
 
-    def draw(self, painter: QPainter, text: Lettering) -> None:
+    def draw(self, painter: QPainter, text: TextPainter) -> None:
         face, look, theme, y = self.face, self.face.look, self.face.look.theme, self.height() / 2
         text.write(self.label, look.px(8), y, self.ink(theme.dim), size=_TEXT)
         x, room = self.width() - look.px(8), look.px(self._text_width - 18)

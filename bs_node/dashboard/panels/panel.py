@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QGraphicsItem, QGraphicsView, QSizePolicy
 
 from bs_node.dashboard import words
 from bs_node.dashboard.frame import TRACKED_SLOTS, Frame
-from bs_node.dashboard.style import Look, tint
-from bs_node.dashboard.text_painter import RIGHT, Lettering
+from bs_node.dashboard.style import Style, tint
+from bs_node.dashboard.text_painter import RIGHT, TextPainter
 from hardware.support.ndtypes import Floats
 
 Ticks = Sequence[tuple[float, str]]
@@ -32,7 +32,7 @@ class Panel(pg.GraphicsView):
 
     def __init__(self) -> None:
         super().__init__()
-        self.look, self.frame = Look(), Frame()
+        self.look, self.frame = Style(), Frame()
         self.written: list[str] = []
         """The text of the last paint, axes apart."""
         self.box = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
@@ -52,7 +52,7 @@ class Panel(pg.GraphicsView):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setAccessibleName(self.title)
 
-    def show_frame(self, frame: Frame, look: Look) -> None:
+    def show_frame(self, frame: Frame, look: Style) -> None:
         if look != self.look or not self.frame.status:
             self.look = look
             self._lay_out()
@@ -66,7 +66,7 @@ class Panel(pg.GraphicsView):
     def under(self, painter: QPainter) -> None:
         """Paint beneath the items."""
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         """Paint on top of the items."""
 
     def heading(self) -> str:
@@ -134,7 +134,7 @@ class Panel(pg.GraphicsView):
 
     def drawForeground(self, painter: QPainter, exposed: QRectF) -> None:
         look, edge = self.look, self.look.px(10)
-        text = Lettering(painter, look, QRectF(self.rect()).adjusted(edge / 2, 0, -edge / 2, 0))
+        text = TextPainter(painter, look, QRectF(self.rect()).adjusted(edge / 2, 0, -edge / 2, 0))
         y, x = look.px(14), self.width() - edge
         text.write(
             self.heading(), edge, y, self.heading_colour(), size=13, bold=True, room=x - edge

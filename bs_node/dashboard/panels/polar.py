@@ -12,7 +12,7 @@ from bs_node.dashboard.beams import Beam
 from bs_node.dashboard.panels.dragging import DraggingPanel
 from bs_node.dashboard.panels.panel import polygon
 from bs_node.dashboard.style import tint
-from bs_node.dashboard.text_painter import CENTRE, Lettering
+from bs_node.dashboard.text_painter import CENTRE, TextPainter
 
 _DEPTH_DB = 30
 
@@ -71,7 +71,7 @@ class PolarPanel(DraggingPanel):
             self._grid = drawn_for, pixmap
         painter.drawPixmap(0, 0, self._grid[1])
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         if self.frame.beam is not None:
             self._draw_beam(painter, self.frame.beam)
@@ -84,7 +84,7 @@ class PolarPanel(DraggingPanel):
 
     def _draw_grid(self, painter: QPainter) -> None:
         look, theme, (low, high) = self.look, self.look.theme, self.frame.sector_deg
-        text = Lettering(painter, look, QRectF(self.rect()))
+        text = TextPainter(painter, look, QRectF(self.rect()))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(tint(theme.cell))
@@ -124,7 +124,7 @@ class PolarPanel(DraggingPanel):
         painter.setPen(self.look.pen(self.look.theme.beam, 0.1))
         painter.drawPolyline(outline)
 
-    def _draw_user(self, painter: QPainter, text: Lettering, ue: int, angle_deg: float) -> None:
+    def _draw_user(self, painter: QPainter, text: TextPainter, ue: int, angle_deg: float) -> None:
         look, at, alone = self.look, self.point(angle_deg), len(self.frame.truths_deg) == 1
         if self.frame.is_blocked(ue):
             painter.setPen(look.pen(look.theme.bad, 6))

@@ -13,7 +13,7 @@ from bs_node.dashboard.frame import Trace
 from bs_node.dashboard.panels.dragging import DraggingPanel
 from bs_node.dashboard.panels.panel import bars, pointer, polygon
 from bs_node.dashboard.style import tint
-from bs_node.dashboard.text_painter import LEFT, RIGHT, Lettering
+from bs_node.dashboard.text_painter import LEFT, RIGHT, TextPainter
 
 
 def height_of(probability: Any) -> Any:
@@ -56,7 +56,7 @@ class PosteriorPanel(DraggingPanel):
             bars(painter, beam, left, area.top(), right - left, self.look.px(3))
         self.rule(painter)
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         traces = sorted(self.frame.traces.values(), key=lambda trace: trace.ue == self.frame.ue)
         for trace in traces:
             edges = np.linspace(self.area.left(), self.area.right(), trace.posterior.size + 1)
@@ -76,7 +76,7 @@ class PosteriorPanel(DraggingPanel):
         trace = self.frame.trace
         return None if trace is None or self.frame.fast or trace.result else trace.before
 
-    def _mark(self, painter: QPainter, text: Lettering, trace: Trace) -> None:
+    def _mark(self, painter: QPainter, text: TextPainter, trace: Trace) -> None:
         look, area, row = self.look, self.area, trace.row
         colour, alone = self.colour(trace.ue), len(self.frame.traces) == 1
         truth_deg = self.frame.truths_deg.get(trace.ue, np.nan)

@@ -10,7 +10,7 @@ from PySide6.QtGui import QPainter
 from bs_node.dashboard import words
 from bs_node.dashboard.panels.panel import Panel, bars, ticks
 from bs_node.dashboard.style import tint
-from bs_node.dashboard.text_painter import CENTRE, Lettering
+from bs_node.dashboard.text_painter import CENTRE, TextPainter
 
 _FLOOR_DB = -10
 
@@ -43,7 +43,7 @@ class PowerPanel(Panel):
     def under(self, painter: QPainter) -> None:
         self.rule(painter)
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         trace, look, theme = self.frame.trace, self.look, self.look.theme
         if trace is None:
             return

@@ -11,7 +11,7 @@ from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.history import within
 from bs_node.dashboard.panels.panel import Panel
 from bs_node.dashboard.style import tint
-from bs_node.dashboard.text_painter import Lettering
+from bs_node.dashboard.text_painter import TextPainter
 from bs_node.protocol.states import RaceState
 
 _SNR_DEPTH_DB = 12
@@ -89,7 +89,7 @@ class ScorePanel(Panel):
         super().__init__()
         self._lane = lane
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         frame, look, theme = self.frame, self.look, self.look.theme
         race = frame.status.race if frame.status else None
         if race is None or self._lane >= len(frame.lanes):

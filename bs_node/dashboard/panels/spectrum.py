@@ -9,7 +9,7 @@ from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
 from bs_node.dashboard.panels.panel import Panel, pointer, polygon, ticks
-from bs_node.dashboard.text_painter import Lettering
+from bs_node.dashboard.text_painter import TextPainter
 
 _DEPTH_DB = 120
 
@@ -41,7 +41,7 @@ class SpectrumPanel(Panel):
     def under(self, painter: QPainter) -> None:
         self.rule(painter)
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         spectrum, look, area = self.frame.spectrum, self.look, self.area
         if spectrum is None:
             return

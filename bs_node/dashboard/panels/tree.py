@@ -13,7 +13,7 @@ from bs_node.dashboard import words
 from bs_node.dashboard.beams import spans
 from bs_node.dashboard.panels.panel import Panel, bars, rectangles
 from bs_node.dashboard.style import ramp
-from bs_node.dashboard.text_painter import CENTRE, Lettering
+from bs_node.dashboard.text_painter import CENTRE, TextPainter
 from hardware.support.ndtypes import Floats, Singles
 
 _WORTH_A_LABEL = 0.05
@@ -77,7 +77,7 @@ class TreePanel(Panel):
         self._image.setImage(colours.take(shades, axis=0), autoLevels=False)
         self._image.setRect(QRectF(low, 0, high - low, n_levels))
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         look, area = self.look, self.area
         height = area.height() / max(len(self._masses), 1)
         bars(painter, look.theme.card, *_walls(area.getRect(), len(self._masses)))
@@ -97,7 +97,7 @@ class TreePanel(Panel):
         painter.setBrush(Qt.BrushStyle.NoBrush)
         rectangles(painter, left - 1, top - 1, right - left + 1, height + 1)
 
-    def _label_nodes(self, text: Lettering, height: float) -> None:
+    def _label_nodes(self, text: TextPainter, height: float) -> None:
         theme, size = self.look.theme, min(12, height / self.look.scale - 2)
         for level, masses in enumerate(self._masses):
             width, y = self.area.width() / masses.size, self.area.top() + (level + 0.5) * height

@@ -11,7 +11,7 @@ from bs_node.dashboard.model import TIMELINE_S
 from bs_node.dashboard.panels.panel import Panel, bars
 from bs_node.dashboard.panels.posterior import height_of
 from bs_node.dashboard.style import ramp, tint
-from bs_node.dashboard.text_painter import Lettering
+from bs_node.dashboard.text_painter import TextPainter
 
 _MOST_COLUMNS = 512
 
@@ -58,7 +58,7 @@ class WaterfallPanel(Panel):
     def under(self, painter: QPainter) -> None:
         painter.fillRect(self.area, tint(self.look.theme.cell))
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         trace, book = self.frame.trace, self.frame.book
         if trace is None or book is None or self.frame.timeline is not None:
             return

@@ -7,7 +7,7 @@ from PySide6.QtGui import QPainter
 
 from bs_node.dashboard.panels.panel import Panel, bars
 from bs_node.dashboard.style import tint
-from bs_node.dashboard.text_painter import RIGHT, Lettering
+from bs_node.dashboard.text_painter import RIGHT, TextPainter
 
 _TICKS = [(0, "0%"), (0.5, "50%"), (1, "100%")]
 _MOST_DRAWN = 512
@@ -28,7 +28,7 @@ class WeightsPanel(Panel):
     def under(self, painter: QPainter) -> None:
         self.rule(painter)
 
-    def over(self, painter: QPainter, text: Lettering) -> None:
+    def over(self, painter: QPainter, text: TextPainter) -> None:
         look, beam = self.look, self.frame.beam
         for height, label in ((0, "−180°"), (0.5, "0°"), (1, "+180°")):
             x, y = self.width() - look.px(6), self.y_px(height)

@@ -10,8 +10,8 @@ from bs_node.engine.design import tree_weights
 from bs_node.scenario.loading import load_scenario
 from bs_node.scenario.types import Scenario
 from bs_node.study import link_budget, theory
-from bs_node.study.charts import Chart, Curve, Panel, measured
-from bs_node.study.figures.trials import MEAN_SLOTS, SNR_LABEL, Lab, method
+from bs_node.study.charts import Chart, ChartPanel, Curve, measured
+from bs_node.study.figures.trials import MEAN_SLOTS, SNR_LABEL, FigureTrials, method
 from bs_node.study.ideal_beams import check_lemma_2, ideal_result
 from bs_node.study.tuning import tuned_epsilon
 
@@ -23,7 +23,7 @@ _EPSILON = 0.01
 _VARIABLE = {"search.stop": "variable", "search.epsilon": _EPSILON, "search.max_slots": 20_000}
 
 
-def beams(lab: Lab) -> Chart:
+def beams(lab: FigureTrials) -> Chart:
     """The patterns of the beams that lead to one bin."""
     angles_deg, panels = np.linspace(-90, 90, 721), []
     for style, title in (("loaded", "loaded: the paper's"), ("centred", "centred: an extra")):
@@ -39,11 +39,11 @@ def beams(lab: Lab) -> Chart:
             )
             for level in (7, 5, 3, 2, 1)
         ]
-        panels.append(Panel(title, "Angle, degrees", "Gain, dB", curves, y_range=(-20, 20)))
+        panels.append(ChartPanel(title, "Angle, degrees", "Gain, dB", curves, y_range=(-20, 20)))
     return Chart("Beam patterns", panels, "64 elements, half a wavelength apart; 128 bins in ±60°.")
 
 
-def distance(lab: Lab) -> Chart:
+def distance(lab: FigureTrials) -> Chart:
     """Raw SNR against distance."""
     distances_m = np.geomspace(10, 1000, 81)
     median_db, sd_db = link_budget.raw_snr_db(distances_m), link_budget.SHADOWING_DB
@@ -57,13 +57,13 @@ def distance(lab: Lab) -> Chart:
     ]
     return Chart(
         "Raw SNR against distance",
-        [Panel("", "Distance along the ground, m", SNR_LABEL, curves, log_x=True)],
+        [ChartPanel("", "Distance along the ground, m", SNR_LABEL, curves, log_x=True)],
         "3GPP TR 38.901 UMi, line of sight, at 73 GHz: 23 dBm, 100 MHz, a 5 dB noise figure, and "
         "antennas 10 m and 1.5 m high. The dotted lines are one standard deviation away.",
     )
 
 
-def bounds(lab: Lab) -> Chart:
+def bounds(lab: FigureTrials) -> Chart:
     """The flip probabilities, and the bounds on error beside trials on ideal beams."""
     snrs_db, n_trials = lab.thinned(_SNRS_DB), lab.n_slow_trials
     smooth_db = _FINE_SNRS_DB[:: 25 if lab.coarse else 5]
@@ -104,8 +104,10 @@ def bounds(lab: Lab) -> Chart:
     return Chart(
         "Bounds on ideal beams",
         [
-            Panel("Flip probability p[l]", SNR_LABEL, "Chance of a wrong bit", flips, **limits),
-            Panel("Error in 28 slots", SNR_LABEL, "Bin error rate", errors, **limits),
+            ChartPanel(
+                "Flip probability p[l]", SNR_LABEL, "Chance of a wrong bit", flips, **limits
+            ),
+            ChartPanel("Error in 28 slots", SNR_LABEL, "Bin error rate", errors, **limits),
         ],
         f"One bit a slot, but bisection hears amplitudes. {method(n_trials)}",
     )
@@ -122,7 +124,7 @@ def corollary_1(label: str, **style: Any) -> Curve:
     return Curve(label, x, y, **style)
 
 
-def theorem(lab: Lab) -> Chart:
+def theorem(lab: FigureTrials) -> Chart:
     """Theorem 1's bound on the length, Corollary 2's limits, and Lemma 2's bounds on the drift."""
     snrs_db, n_trials = lab.thinned(_SNRS_DB), max(lab.n_slow_trials // 4, 2)
     guarantees = [theory.guarantee(_ratio(db)) for db in snrs_db]
@@ -147,9 +149,9 @@ def theorem(lab: Lab) -> Chart:
     return Chart(
         "The analysis against trials on ideal beams",
         [
-            Panel(f"Theorem 1, ε = {_EPSILON}", SNR_LABEL, "Mean slots", lengths, log_y=True),
-            Panel("Corollary 2", SNR_LABEL, "Bits a slot", limits, log_y=True),
-            Panel("Lemma 2", SNR_LABEL, "Least ratio of EJS to its bound", ratios),
+            ChartPanel(f"Theorem 1, ε = {_EPSILON}", SNR_LABEL, "Mean slots", lengths, log_y=True),
+            ChartPanel("Corollary 2", SNR_LABEL, "Bits a slot", limits, log_y=True),
+            ChartPanel("Lemma 2", SNR_LABEL, "Least ratio of EJS to its bound", ratios),
         ],
         f"One bit a slot, 128 bins. {n_trials:,} trials a point, with 95% intervals. Lemma 2 is "
         f"checked at every slot of {n_rounds} rounds of 60 slots.",

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from bs_node.scenario.loading import load_scenario
-from bs_node.study.charts import Chart, Curve, Panel, measured
-from bs_node.study.figures.trials import SNR_LABEL, Lab, method
+from bs_node.study.charts import Chart, ChartPanel, Curve, measured
+from bs_node.study.figures.trials import SNR_LABEL, FigureTrials, method
 
 _SNRS_DB = (-10, -5, 0, 5, 10, 15, 20, 25, 30)
 _EPSILONS = (0.1, 0.03, 0.01, 0.003, 0.001)
@@ -15,7 +15,7 @@ _VARIABLE = {"search.stop": "variable"}
 _PAPER_MODEL = {"search.model": "paper"}
 
 
-def greedy(lab: Lab) -> Chart:
+def greedy(lab: FigureTrials) -> Chart:
     """The greedy policy against hiePM, both with the robust model."""
     misses = [_by_snr(lab, name, policy) for name, policy in _POLICIES.items()]
     lengths = [
@@ -24,12 +24,12 @@ def greedy(lab: Lab) -> Chart:
     ]
     panels = [
         _misses(lab, "In 28 slots", misses),
-        Panel("Until 99% sure", SNR_LABEL, "Mean slots", lengths),
+        ChartPanel("Until 99% sure", SNR_LABEL, "Mean slots", lengths),
     ]
     return Chart("Greedy against hiePM", panels, _BENCH + method(lab.n_slow_trials))
 
 
-def models(lab: Lab) -> Chart:
+def models(lab: FigureTrials) -> Chart:
     """The paper's model against the robust one, as the SNR moves."""
     curves = [
         _by_snr(lab, "robust, told nothing", _POLICIES["hiePM"]),
@@ -41,7 +41,7 @@ def models(lab: Lab) -> Chart:
     return Chart("The paper's model against the robust one", panels, note)
 
 
-def confidence(lab: Lab) -> Chart:
+def confidence(lab: FigureTrials) -> Chart:
     """The error that a variable-length search claims, against the error that it makes."""
     paper = [
         _claims(lab, "its own setting, -5 dB", "paper", {"channel.snr_db": -5}, "bin_error_rate"),
@@ -59,8 +59,8 @@ def confidence(lab: Lab) -> Chart:
     return Chart(
         "Claimed against real confidence",
         [
-            Panel("The paper's model", claimed, "Bin error rate", [*paper, honest], **logs),
-            Panel("The robust model", claimed, "Miss rate", [*robust, honest], **logs),
+            ChartPanel("The paper's model", claimed, "Bin error rate", [*paper, honest], **logs),
+            ChartPanel("The robust model", claimed, "Miss rate", [*robust, honest], **logs),
         ],
         f"Variable length, with ε from 0.1 to 0.001. Above the dotted line is overconfident. "
         f"{method(lab.n_slow_trials)}",
@@ -68,7 +68,7 @@ def confidence(lab: Lab) -> Chart:
 
 
 def _by_snr(
-    lab: Lab,
+    lab: FigureTrials,
     label: str,
     settings: Mapping[str, Any],
     field: str = "miss_rate",
@@ -79,12 +79,14 @@ def _by_snr(
     return measured(label, x, results, field)
 
 
-def _claims(lab: Lab, label: str, preset: str, settings: Mapping[str, Any], field: str) -> Curve:
+def _claims(
+    lab: FigureTrials, label: str, preset: str, settings: Mapping[str, Any], field: str
+) -> Curve:
     variable, epsilons = {**settings, **_VARIABLE}, lab.thinned(_EPSILONS)
     results = lab.along(load_scenario(preset), variable, "search.epsilon", epsilons, slow=True)
     return measured(label, [1 - result["mean_confidence"] for result in results], results, field)
 
 
-def _misses(lab: Lab, title: str, curves: list[Curve]) -> Panel:
+def _misses(lab: FigureTrials, title: str, curves: list[Curve]) -> ChartPanel:
     y_range = (0.4 / lab.n_slow_trials, 1.5)
-    return Panel(title, SNR_LABEL, "Miss rate", curves, log_y=True, y_range=y_range)
+    return ChartPanel(title, SNR_LABEL, "Miss rate", curves, log_y=True, y_range=y_range)

@@ -5,9 +5,9 @@ from typing import Any
 
 from bs_node.scenario.loading import load_scenario
 from bs_node.study import theory
-from bs_node.study.charts import Chart, Curve, Panel, measured
+from bs_node.study.charts import Chart, ChartPanel, Curve, measured
 from bs_node.study.figures.analysis import corollary_1
-from bs_node.study.figures.trials import SNR_LABEL, Lab, method
+from bs_node.study.figures.trials import SNR_LABEL, FigureTrials, method
 
 _SNRS_DB = (-15, -13, -12, -11, -10, -9, -8, -7, -6, -5, -2.5, 0, 2.5, 5, 7.5, 10)
 _FEW_SNRS_DB = (-15, -13, -11, -9, -7, -5, -2.5, 0, 2.5)
@@ -33,7 +33,7 @@ _KEY = (
 )
 
 
-def static_error(lab: Lab) -> Chart:
+def static_error(lab: FigureTrials) -> Chart:
     """Error against SNR, with the gain fixed at 1."""
     known = [_search(lab, name, _ERROR) for name in _FIXED_RESOLUTION]
     known.append(corollary_1("Corollary 1", colour="0.4", line="-."))
@@ -44,12 +44,12 @@ def static_error(lab: Lab) -> Chart:
     return Chart("Error on a static channel", panels, _note(lab))
 
 
-def static_efficiency(lab: Lab) -> Chart:
+def static_efficiency(lab: FigureTrials) -> Chart:
     """Spectral efficiency against SNR, with the gain fixed at 1."""
     return Chart("Spectral efficiency on a static channel", _efficiency_panels(lab, {}), _note(lab))
 
 
-def rician_error(lab: Lab) -> Chart:
+def rician_error(lab: FigureTrials) -> Chart:
     """Error against SNR, while the gain drifts from its value at the round's start."""
     known = [_search(lab, name, _ERROR, _RICIAN) for name in _FIXED_RESOLUTION]
     mismatched = _mismatched(lab, _RICIAN, _ERROR)
@@ -60,13 +60,13 @@ def rician_error(lab: Lab) -> Chart:
     return Chart("Error under Rician fading, K = 10, g = 0.024451", panels, _note(lab))
 
 
-def rician_efficiency(lab: Lab) -> Chart:
+def rician_efficiency(lab: FigureTrials) -> Chart:
     """Spectral efficiency against SNR, while the gain drifts."""
     title = "Spectral efficiency under Rician fading, K = 10, g = 0.024451"
     return Chart(title, _efficiency_panels(lab, _RICIAN), _note(lab))
 
 
-def open_choices(lab: Lab) -> Chart:
+def open_choices(lab: FigureTrials) -> Chart:
     """The two constants that the paper leaves open: random search's q, and VR's ε."""
     by_q = [
         _curve(lab, f"q = {q}", _ERROR, {"search.policy": "random", "search.random_directions": q})
@@ -89,7 +89,7 @@ def open_choices(lab: Lab) -> Chart:
     return Chart("What the paper leaves open", panels, _note(lab))
 
 
-def extras(lab: Lab) -> Chart:
+def extras(lab: FigureTrials) -> Chart:
     """Cases that are not the paper's: the ``centred`` codebook, and one bit a slot."""
     centred, one_bit = {"search.codebook": "centred"}, {"search.measurement": "one_bit"}
     full = [_search(lab, name, _ERROR, centred, _FEW_SNRS_DB) for name in _FIXED_RESOLUTION]
@@ -106,7 +106,7 @@ def extras(lab: Lab) -> Chart:
     return Chart("Beyond the paper's curves", panels, _KEY + method(lab.n_trials))
 
 
-def _efficiency_panels(lab: Lab, channel: Mapping[str, Any]) -> list[Panel]:
+def _efficiency_panels(lab: FigureTrials, channel: Mapping[str, Any]) -> list[ChartPanel]:
     known = [_search(lab, name, _EFFICIENCY, channel) for name in _SEARCHES]
     k = load_scenario("paper").channel.rician_k if channel else None
     bare = [theory.bare_efficiency(10 ** (snr_db / 10), k) for snr_db in known[0].x]
@@ -120,7 +120,7 @@ def _efficiency_panels(lab: Lab, channel: Mapping[str, Any]) -> list[Panel]:
     ]
 
 
-def _mismatched(lab: Lab, channel: Mapping[str, Any], field: str) -> list[Curve]:
+def _mismatched(lab: FigureTrials, channel: Mapping[str, Any], field: str) -> list[Curve]:
     """Bisection never uses the estimate, so it has one curve."""
     names = _FIXED_RESOLUTION if field == _ERROR else list(_SEARCHES)
     curves = [
@@ -140,7 +140,7 @@ def _mismatched(lab: Lab, channel: Mapping[str, Any], field: str) -> list[Curve]
 
 
 def _search(
-    lab: Lab,
+    lab: FigureTrials,
     name: str,
     field: str,
     settings: Mapping[str, Any] | None = None,
@@ -154,7 +154,7 @@ def _search(
 
 
 def _curve(
-    lab: Lab,
+    lab: FigureTrials,
     label: str,
     field: str,
     settings: Mapping[str, Any],
@@ -166,14 +166,14 @@ def _curve(
     return measured(label, x, results, field, **style)
 
 
-def _errors(lab: Lab, title: str, curves: list[Curve]) -> Panel:
+def _errors(lab: FigureTrials, title: str, curves: list[Curve]) -> ChartPanel:
     y_range = (0.4 / lab.n_trials, 1.5)
-    return Panel(title, SNR_LABEL, "Bin error rate", curves, log_y=True, y_range=y_range)
+    return ChartPanel(title, SNR_LABEL, "Bin error rate", curves, log_y=True, y_range=y_range)
 
 
-def _efficiencies(title: str, curves: list[Curve], *, log_y: bool = False) -> Panel:
-    return Panel(title, SNR_LABEL, "Spectral efficiency, bit/s/Hz", curves, log_y=log_y)
+def _efficiencies(title: str, curves: list[Curve], *, log_y: bool = False) -> ChartPanel:
+    return ChartPanel(title, SNR_LABEL, "Spectral efficiency, bit/s/Hz", curves, log_y=log_y)
 
 
-def _note(lab: Lab) -> str:
+def _note(lab: FigureTrials) -> str:
     return f"iq measurements, loaded codebook, 28 slots. {_KEY}{method(lab.n_trials)}"

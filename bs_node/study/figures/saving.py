@@ -6,11 +6,11 @@ from pathlib import Path
 from bs_node.study.charts import Chart, chart_csv
 from bs_node.study.drawing import save_chart
 from bs_node.study.figures.names import FIGURES
-from bs_node.study.figures.trials import Lab
+from bs_node.study.figures.trials import FigureTrials
 from hardware.support.files.text_files import write_atomically
 
 
-def save_figure(name: str, lab: Lab, folder: Path) -> list[Path]:
+def save_figure(name: str, lab: FigureTrials, folder: Path) -> list[Path]:
     """Save one of ``FIGURES`` as CSV, PNG and PDF, and return those files."""
     chart: Chart = getattr(importlib.import_module(f"{__package__}.{FIGURES[name]}"), name)(lab)
     files = [folder / f"{name}.{ending}" for ending in ("csv", "png", "pdf")]

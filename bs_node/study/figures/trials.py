@@ -7,7 +7,7 @@ from typing import Any
 from bs_node.engine.results import Result
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
-from bs_node.study.runner import Runner
+from bs_node.study.runner import SweepRunner
 from bs_node.study.sweep import results_of, sweep_points
 from bs_node.study.tuning import tuned_points
 
@@ -19,10 +19,10 @@ _MOST_TUNING_TRIALS = 4000
 
 
 @dataclass
-class Lab:
+class FigureTrials:
     """Every curve uses one seed, so all policies meet the same users, arrays and noise."""
 
-    runner: Runner
+    runner: SweepRunner
     n_trials: int
     """Per point, under the paper's model."""
     coarse: bool = False
