@@ -21,7 +21,7 @@ class Backend:
     """A front end, and what goes with it. Whoever opened it closes the front end."""
 
     front_end: FrontEnd
-    witness: TruthSource | None = None
+    truth_source: TruthSource | None = None
     slot_s: float | None = None
     """The simulated time that a slot takes, or None where time is real."""
     addresses: dict[str, str] = field(default_factory=dict)
@@ -34,8 +34,8 @@ def open_backend(scenario: Scenario, sockets: Sockets) -> Backend:
         return Backend(*open_user_front_end(scenario))
     if wants_kit(scenario):
         truth_uri, n_ues = scenario.radio.truth_uri, len(scenario.ues)
-        witness = None if truth_uri is None else RemoteTruth(sockets, truth_uri, n_ues)
-        return Backend(open_kit(scenario), witness)
+        truth_source = None if truth_uri is None else RemoteTruth(sockets, truth_uri, n_ues)
+        return Backend(open_kit(scenario), truth_source)
     server = Server(sockets, scenario.network.world, "network.world", WorldCommand)
     return simulated_backend(scenario, make_world(scenario, nominal_response(scenario)), server)
 
@@ -45,7 +45,7 @@ def simulated_backend(scenario: Scenario, world: World, server: Server | None = 
     slot_s = scenario.timing.simulated_slot_s
     return Backend(
         front_end=SimulatedArray(world, slot_s=slot_s),
-        witness=LocalTruth(world, server),
+        truth_source=LocalTruth(world, server),
         slot_s=slot_s,
         addresses={"world": server.address} if server else {},
     )

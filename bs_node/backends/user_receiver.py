@@ -60,7 +60,7 @@ def open_user_front_end(scenario: Scenario) -> tuple[FrontEnd, TruthSource]:
 
 
 def adapted(receiver: Receiver, scenario: Scenario) -> tuple[FrontEnd, TruthSource]:
-    """Return an open receiver as a front end, and as a witness of whatever truth it knows."""
+    """Return an open receiver as a front end, and as a source of whatever truth it knows."""
     response = getattr(receiver, "array", None) or nominal_response(scenario)
     return _UserFrontEnd(receiver, response), _UserTruth(receiver, response)
 

@@ -17,8 +17,8 @@ def timed_stages(station: Station, durations: dict[str, Durations]) -> Iterator[
 
     The stopwatches slow the slot down, so the whole of it is timed without them.
     """
-    aligner, publisher = station.aligner, station.session.service.publisher
-    front_end, spent_ns = aligner.front_end, dict.fromkeys(STAGES, 0)
+    engine, publisher = station.engine, station.state.service.publisher
+    front_end, spent_ns = engine.front_end, dict.fromkeys(STAGES, 0)
 
     def timed(stage: str, call: Callable[..., Any]) -> Callable[..., Any]:
         def wrapped(*arguments: Any) -> Any:
@@ -30,7 +30,7 @@ def timed_stages(station: Station, durations: dict[str, Durations]) -> Iterator[
         return wrapped
 
     apply, measure = timed("apply", front_end.apply), timed("measure", front_end.measure)
-    slot = station.session.slot
+    slot = station.state.slot
 
     def apply_and_measure(handle: Any, beam: int) -> Any:
         apply(handle, beam)
@@ -44,12 +44,12 @@ def timed_stages(station: Station, durations: dict[str, Durations]) -> Iterator[
 
     methods: list[tuple[Any, str, str]] = [(publisher, "add_slot", "publish")]
     methods += [(publisher, "flush", "publish")]
-    for search in aligner.searches:
+    for search in engine.searches:
         methods += [(search, name, "choose") for name in ("choose", "threshold_for")]
         methods += [(search, name, "update") for name in ("observe", "drift")]
     shadows = [(owner, name, timed(stage, getattr(owner, name))) for owner, name, stage in methods]
     shadows += [(front_end, "measure", apply_and_measure)]
-    shadows += [(station.session, "slot", slot_then_count)]
+    shadows += [(station.state, "slot", slot_then_count)]
     for owner, name, shadow in shadows:
         setattr(owner, name, shadow)
     try:

@@ -51,7 +51,7 @@ def bench(scenario: Scenario, seconds: float) -> dict[str, Any]:
                 with timed_stages(station, stages):
                     _run(station, staged, turn_s)
                 baseline.run(plain, turn_s, scenario.search.slots)
-        tables_mb = sum(_size(search.state) for search in station.aligner.searches) / 2**20
+        tables_mb = sum(_size(search.state) for search in station.engine.searches) / 2**20
     late, floor = whole.fields()["late_rate"], bare.fields()["late_rate"]
     return {
         "version": BENCH_VERSION,
@@ -71,13 +71,13 @@ def bench(scenario: Scenario, seconds: float) -> dict[str, Any]:
 def _run(station: Station, pacer: Pacer, seconds: float) -> float:
     """Run the station on ``pacer``'s record, and return how long that really took."""
     pacer.rest()
-    station.session.pacer, before_s = pacer, station.result()["seconds"]
+    station.state.pacer, before_s = pacer, station.result()["seconds"]
     station.run(seconds=seconds)
     return station.result()["seconds"] - before_s
 
 
 def _baseline(scenario: Scenario, station: Station) -> PlainHiepm:
-    response = station.aligner.front_end.response
+    response = station.engine.front_end.response
     grid = make_grid(scenario.search.sector_deg, scenario.search.bins, 1)
     return PlainHiepm(tree_beams(response, grid, "centred"), response.at(grid.angles_rad))
 

@@ -85,7 +85,7 @@ def _measure(tour: CheckRun, baseline: Baseline, limit_s: float) -> tuple[Test, 
     seconds = time.monotonic() - start_s
     detail = f"{seconds:.1f} s; the limit is {limit_s:g}"
     if limit.expired:
-        n_rounds = tour.station.session.n_rounds if tour.station else 0
+        n_rounds = tour.station.state.n_rounds if tour.station else 0
         detail = f"stopped by check.time_limit_s = {limit_s:g}, after {n_rounds:,} rounds"
     return judged("time_limit", limit.expired, detail, measured=seconds, limit=limit_s), 0
 
@@ -94,13 +94,11 @@ def _collect(outcome: Outcome, tour: CheckRun, station: Station, *, surveyed: bo
     # A survey gives no SNR, so it cannot give a rate in bits.
     unknown = {"spectral_efficiency": None, "spectral_efficiency_ci95": None} if surveyed else {}
     outcome.result = station.result() | unknown
-    outcome.calibration = station.session.front_end.calibration_document()
+    outcome.calibration = station.state.front_end.calibration_document()
     for visit in tour.visits:
         outcome.positions.append(visit.position)
         if visit.tally.sums["n_rounds"][0]:
-            fields = result_fields(
-                [visit.tally], seconds=0, measurement=station.aligner.measurement
-            )
+            fields = result_fields([visit.tally], seconds=0, measurement=station.engine.measurement)
             visit.position.result = {k: v for k, v in fields.items() if k != "seconds"} | unknown
 
 
@@ -125,5 +123,5 @@ def _judge(scenario: Scenario, tour: CheckRun, station: Station, baseline: Basel
         if len(check.positions_deg) > 1:
             tests += limits.judge_accuracy(check, whole)
         n_dropped = station.result()["dropped_rounds"]
-        tests += limits.judge_speed(check, whole, station.session.pacer, n_dropped)
+        tests += limits.judge_speed(check, whole, station.state.pacer, n_dropped)
     return tests

@@ -23,7 +23,9 @@ def element_pass(kit: PhaserFrontEnd) -> tuple[Floats, Floats]:
     return (powers / noise)[:, 0], np.ones(len(powers))
 
 
-def measure_wavefront(kit: PhaserFrontEnd, witness: TruthSource | None) -> WavefrontResidual | None:
+def measure_wavefront(
+    kit: PhaserFrontEnd, truth_source: TruthSource | None
+) -> WavefrontResidual | None:
     """Return what the calibration leaves, or None if the pilot is too weak, loud or restless."""
     receiver = kit.receiver
     try:
@@ -34,8 +36,8 @@ def measure_wavefront(kit: PhaserFrontEnd, witness: TruthSource | None) -> Wavef
         return None
     signal = calibrating.corrected(receiver, kit.calibration or Calibration(), raw)
     wavefront = against_plane_wave(receiver.carrier_hz, signal)
-    if witness is not None and witness.signal(0) is not None:
-        wavefront.true_angle_deg = witness.angle_deg(0)
+    if truth_source is not None and truth_source.signal(0) is not None:
+        wavefront.true_angle_deg = truth_source.angle_deg(0)
     if receiver.radio.mirror:  # elements keep the board's numbers
         wavefront.gain_db.reverse()
         wavefront.phase_deg.reverse()

@@ -32,7 +32,7 @@ def plots_of(tour: CheckRun, baseline: Baseline) -> list[ChartPanel]:
         else _spread(visit.position.place, visit.tally.angles, angles_deg)
         for visit in visits
     ]
-    slots = _spread("", *tour.station.session.pacer.work.histogram_us())
+    slots = _spread("", *tour.station.state.pacer.work.histogram_us())
     snrs, phases = [], []
     for number, now in enumerate(visit.position for visit in visits):
         for night, line in ((now, "-"), (baseline.get(now.angle_deg), "--")):
@@ -47,7 +47,7 @@ def plots_of(tour: CheckRun, baseline: Baseline) -> list[ChartPanel]:
         ChartPanel("Slot time", "A slot's work (µs)", "Slots at or under it (%)", [slots]),
         ChartPanel("Each element alone", "Element", "SNR (dB)", snrs),
         ChartPanel("Phase that the calibration leaves", "Element", "Phase (°)", phases),
-        *_patterns(tour.station.aligner, [visit.position for visit in tour.visits]),
+        *_patterns(tour.station.engine, [visit.position for visit in tour.visits]),
     ]
     return [panel for panel in panels if any(len(curve.x) for curve in panel.curves)]
 
@@ -61,13 +61,13 @@ def _by_element(label: str, values: list[float], number: int, line: str) -> Curv
     return Curve(label, range(1, len(values) + 1), values, colour=f"C{number}", line=line)
 
 
-def _patterns(aligner: SlotEngine, positions: list[Position]) -> list[ChartPanel]:
+def _patterns(engine: SlotEngine, positions: list[Position]) -> list[ChartPanel]:
     """Return all the beams' gains against those predicted, then the first levels' patterns."""
     measured = [(p.angle_deg, p.pattern.measured_db) for p in positions if p.pattern]
     if not measured:
         return []
     n_beams = min(len(measured[0][1]), 2 ** (_MOST_LEVELS + 1) - 2)
-    angles_deg, gains = predicted_gains(aligner, n_beams)
+    angles_deg, gains = predicted_gains(engine, n_beams)
     gains_db, panels = 10 * np.log10(gains + 1e-12), [_against_predicted(positions)]
     for level in range(1, (n_beams + 2).bit_length() - 1):
         curves, beams = [], range(2**level - 2, 2 ** (level + 1) - 2)

@@ -53,13 +53,13 @@ def hears_a_tone(front_end: FrontEnd) -> bool:
     return False
 
 
-def single_element_passes(aligner: SlotEngine) -> Callable[[], tuple[Floats, Floats]] | None:
+def single_element_passes(engine: SlotEngine) -> Callable[[], tuple[Floats, Floats]] | None:
     """Return a way to measure each element once, or None if the front end cannot isolate one.
 
     It gives their SNRs, and the power gains that the nominal response predicts. Each call is a
     new round of a simulated channel, so that one draw of its echoes cannot pass for a fault.
     """
-    front_end, witness = aligner.front_end, aligner.witness
+    front_end, truth_source = engine.front_end, engine.truth_source
     response = front_end.response
     beams = front_end.load(np.eye(response.n_elements, dtype=complex))
     shares = np.abs(beams.weights) ** 2
@@ -69,14 +69,12 @@ def single_element_passes(aligner: SlotEngine) -> Callable[[], tuple[Floats, Flo
 
     def one_pass() -> tuple[Floats, Floats]:
         angle_deg = math.nan
-        if witness is not None:
-            witness.begin_round(0, next(numbers))
-            angle_deg = witness.angle_deg(0)
+        if truth_source is not None:
+            truth_source.begin_round(0, next(numbers))
+            angle_deg = truth_source.angle_deg(0)
         if math.isnan(angle_deg) and isinstance(response, LineArray):
             angle_deg = 0.0  # its elements hear every direction alike
-        gains = (
-            np.zeros(len(shares)) if math.isnan(angle_deg) else _gains(beams, aligner, angle_deg)
-        )
+        gains = np.zeros(len(shares)) if math.isnan(angle_deg) else _gains(beams, engine, angle_deg)
         return listen_to_each(front_end, beams.handle, len(shares)), gains
 
     return one_pass
@@ -108,21 +106,21 @@ def measure_elements(one_pass: Callable[[], tuple[Floats, Floats]]) -> Elements 
     )
 
 
-def measure_pattern(aligner: SlotEngine, n_beams: int, angle_deg: float) -> Pattern:
+def measure_pattern(engine: SlotEngine, n_beams: int, angle_deg: float) -> Pattern:
     """Listen through the tree's beams. One scale is fitted, as the pilot's level is not known."""
 
     def passes(n_passes: int) -> list[Floats]:
-        handle = aligner.loaded.handle
-        return [listen_to_each(aligner.front_end, handle, n_beams) for _ in range(n_passes)]
+        handle = engine.loaded.handle
+        return [listen_to_each(engine.front_end, handle, n_beams) for _ in range(n_passes)]
 
     heard = passes(_FEW_PASSES)
     if np.median(heard) < _STRONG:
         heard += passes(_MANY_PASSES - _FEW_PASSES)
     snrs, errors = _mean_and_error(np.array(heard))
-    predicted = np.sqrt(_gains(aligner.loaded, aligner, angle_deg)[:n_beams])
+    predicted = np.sqrt(_gains(engine.loaded, engine, angle_deg)[:n_beams])
     scale = np.sqrt(snrs) @ predicted / (predicted @ predicted)
     low, high = (np.sqrt(np.maximum(snrs + k * errors, 0)) / scale for k in (-SIGMAS, SIGMAS))
-    peaks = np.sqrt(predicted_gains(aligner, n_beams)[1].max(axis=1))
+    peaks = np.sqrt(predicted_gains(engine, n_beams)[1].max(axis=1))
     beyond = np.maximum(low - predicted, predicted - high).clip(0) / peaks
     measured_db, predicted_db, error_db = (
         np.maximum(_db(power), _LOWEST_DB).round(2).tolist()
@@ -131,16 +129,16 @@ def measure_pattern(aligner: SlotEngine, n_beams: int, angle_deg: float) -> Patt
     return Pattern(measured_db=measured_db, predicted_db=predicted_db, error_db=error_db)
 
 
-def predicted_gains(aligner: SlotEngine, n_beams: int) -> tuple[Floats, Floats]:
+def predicted_gains(engine: SlotEngine, n_beams: int) -> tuple[Floats, Floats]:
     """Return angles in degrees, and the first beams' power gains there, ``(n_beams, n_angles)``."""
-    response = aligner.front_end.response
+    response = engine.front_end.response
     angles_rad = np.linspace(*response.range_rad, np.clip(8 * response.n_elements, 180, 4096) + 1)
-    gains = np.abs(aligner.loaded.weights[:n_beams].conj() @ response.at(angles_rad).T) ** 2
+    gains = np.abs(engine.loaded.weights[:n_beams].conj() @ response.at(angles_rad).T) ** 2
     return np.rad2deg(angles_rad), gains
 
 
-def _gains(beams: LoadedBeams, aligner: SlotEngine, angle_deg: float) -> Floats:
-    vector = aligner.front_end.response.at(math.radians(angle_deg))
+def _gains(beams: LoadedBeams, engine: SlotEngine, angle_deg: float) -> Floats:
+    vector = engine.front_end.response.at(math.radians(angle_deg))
     return np.asarray(np.abs(beams.weights.conj() @ vector) ** 2)
 
 

@@ -43,7 +43,7 @@ class CheckRun:
     @property
     def kit(self) -> PhaserFrontEnd | None:
         """The front end, if it is a Phaser and was opened."""
-        front_end = self.station and self.station.session.front_end
+        front_end = self.station and self.station.state.front_end
         return front_end if isinstance(front_end, PhaserFrontEnd) else None
 
     def run(self, baseline: Baseline) -> None:
@@ -52,13 +52,13 @@ class CheckRun:
         positions_deg = scenario.check.positions_deg
         with contextlib.ExitStack() as stack:
             station, addresses = stack.enter_context(open_station(scenario))
-            self.station, session = station, station.session
-            check_same_array(baseline, session.front_end.response.n_elements)
-            session.closed_to_controls = "a check is running, and may only be watched"
+            self.station, state = station, station.state
+            check_same_array(baseline, state.front_end.response.n_elements)
+            state.closed_to_controls = "a check is running, and may only be watched"
             self._say(f"Checking, with telemetry on {addresses['telemetry']}.")
-            if mover is None and session.witness is not None and placing.has_world(scenario):
+            if mover is None and state.truth_source is not None and placing.has_world(scenario):
                 mover = stack.enter_context(
-                    placing.world_mover(session.witness, len(positions_deg))
+                    placing.world_mover(state.truth_source, len(positions_deg))
                 )
             stack.enter_context(self._keyed())
             for angle_deg in positions_deg or (None,):
@@ -79,11 +79,13 @@ class CheckRun:
             yield
 
     def _visit(self, station: Station, angle_deg: float | None) -> None:
-        check, session, aligner = self._scenario.check, station.session, station.aligner
-        position, front_end, kit = Position(angle_deg=angle_deg), session.front_end, self.kit
+        check, state, engine = self._scenario.check, station.state, station.engine
+        position, front_end, kit = Position(angle_deg=angle_deg), state.front_end, self.kit
         if angle_deg is not None:
             self._say(f"At {position.place}.")
-            aligner.witness = placing.Surveyed(session.witness, front_end.response, angle_deg)
+            engine.truth_source = placing.Surveyed(
+                state.truth_source, front_end.response, angle_deg
+            )
         if not probes.hears_a_tone(front_end):
             raise self._no_tone(position)
         visit = Visit(position, empty_tally())
@@ -91,17 +93,17 @@ class CheckRun:
 
         if kit is not None:
             position.elements = probes.measure_elements(lambda: kit_probes.element_pass(kit))
-            position.wavefront = kit_probes.measure_wavefront(kit, aligner.witness)
-        elif one_pass := probes.single_element_passes(aligner):
+            position.wavefront = kit_probes.measure_wavefront(kit, engine.truth_source)
+        elif one_pass := probes.single_element_passes(engine):
             position.elements = probes.measure_elements(one_pass)
         if angle_deg is not None and check.measures_patterns:
             n_beams = 2 * self._scenario.search.bins - 2
-            position.pattern = probes.measure_pattern(aligner, n_beams, angle_deg)
+            position.pattern = probes.measure_pattern(engine, n_beams, angle_deg)
 
-        session.restart()
-        session.pacer.rest()
-        visit.tally = aligner.tallies[0]
-        station.run(n_rounds=session.n_rounds + check.rounds)
+        state.restart()
+        state.pacer.rest()
+        visit.tally = engine.tallies[0]
+        station.run(n_rounds=state.n_rounds + check.rounds)
         if not visit.tally.sums["n_scored"][0]:
             refuse_without_truth(check, "the front end did not say where the source is")
 

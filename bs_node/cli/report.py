@@ -140,7 +140,7 @@ class LiveLine:
         self._next_log_s = 0.0
 
     def __call__(self, station: "Station") -> None:
-        recording = station.session.taping.state()
+        recording = station.state.recording.state()
         if recording and recording.problem:
             self._warn(describe_failure(recording))
         elif recording and recording.n_rows_lost:
@@ -170,15 +170,15 @@ class LiveLine:
 
     @staticmethod
     def _describe(station: "Station") -> str:
-        session = station.session
-        if session.paused:
+        state = station.state
+        if state.paused:
             return "paused by a viewer"
         if station.is_waiting:
             return "waiting for a UE to ask for access (hiepm ue)"
-        if session.last_result is None:
+        if state.last_result is None:
             return "searching"
-        tallies = station.aligner.tallies
-        line = describe_round(session.last_result, name_ue=len(tallies) > 1)
+        tallies = station.engine.tallies
+        line = describe_round(state.last_result, name_ue=len(tallies) > 1)
         if any(tally.sums["n_scored"][0] for tally in tallies):
             line += f"; {sum(tally.sums['n_missed'][0] for tally in tallies):.0f} missed so far"
-        return f"round {session.n_rounds}: {line}"
+        return f"round {state.n_rounds}: {line}"

@@ -15,7 +15,7 @@ from hardware.interfaces import LoadedBeams
 from hardware.support.errors import InputError
 
 
-def build_aligner(scenario: Scenario, backend: Backend) -> SlotEngine:
+def build_engine(scenario: Scenario, backend: Backend) -> SlotEngine:
     """Design the beams, load them, build the tables and warm the kernels."""
     check_fit(scenario, backend)
     front_end = backend.front_end
@@ -25,7 +25,7 @@ def build_aligner(scenario: Scenario, backend: Backend) -> SlotEngine:
         search_state(scenario, design, loaded.weights, coherent=front_end.coherent, ue=ue)
         for ue in range(len(scenario.ues))
     ]
-    return join_aligner(scenario, backend, design, loaded, states)
+    return join_engine(scenario, backend, design, loaded, states)
 
 
 def check_fit(scenario: Scenario, backend: Backend) -> None:
@@ -54,7 +54,7 @@ def check_fit(scenario: Scenario, backend: Backend) -> None:
         )
 
 
-def join_aligner(
+def join_engine(
     scenario: Scenario,
     backend: Backend,
     design: Design,
@@ -73,7 +73,7 @@ def join_aligner(
         loaded,
         _searches(scenario, design, loaded, states),
         make_scorer(design.response, design.grid, design.codebook, loaded.weights),
-        witness=backend.witness,
+        truth_source=backend.truth_source,
         measurement=measurement_used(scenario),
         tracking=tracking if search.track else None,
         assumed_amplitude=None if assumed_db is None else 10 ** (assumed_db / 20),

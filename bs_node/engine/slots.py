@@ -49,14 +49,14 @@ class SlotEngine:
         searches: Sequence[Search],
         scorer: Scorer,
         *,
-        witness: TruthSource | None,
+        truth_source: TruthSource | None,
         measurement: str,
         tracking: Tracking | None = None,
         assumed_amplitude: float | None = None,
         lane: int = 0,
     ) -> None:
         self.front_end, self.codebook, self.loaded = front_end, codebook, loaded
-        self.searches, self.witness = searches, witness
+        self.searches, self.truth_source = searches, truth_source
         self.measurement, self.tracking, self.lane = measurement, tracking, lane
         self.sink: SlotSink | None = None
         self.tallies = [empty_tally() for _ in searches]
@@ -82,8 +82,8 @@ class SlotEngine:
         """
         number = self.round_numbers[ue] + 1 if number is None else number
         gain = None
-        if self.witness is not None and not keep_belief:
-            gain = self.witness.begin_round(ue, number)
+        if self.truth_source is not None and not keep_belief:
+            gain = self.truth_source.begin_round(ue, number)
         if self._assumed_amplitude is not None:
             gain = self._assumed_amplitude * (gain / abs(gain) if gain else 1 + 0j)
         gain = gain or 0j
@@ -102,7 +102,12 @@ class SlotEngine:
 
     def step(self) -> tuple[RoundResult, ...]:
         """Run one slot, and return the rounds that it ended. A round must be open."""
-        open_ues, searches, sink, witness = self.open_ues, self.searches, self.sink, self.witness
+        open_ues, searches, sink, truth_source = (
+            self.open_ues,
+            self.searches,
+            self.sink,
+            self.truth_source,
+        )
         serving = open_ues[self._turn % len(open_ues)]
         self._turn += 1
         drift_rad = 0.0 if self.tracking is None else self._drift(self.tracking)
@@ -138,7 +143,7 @@ class SlotEngine:
                         y.real,
                         y.imag,
                         flags,
-                        math.nan if witness is None else witness.angle_deg(ue),
+                        math.nan if truth_source is None else truth_source.angle_deg(ue),
                         drift_rad,
                         *self._starts[ue],
                     ),
@@ -159,10 +164,10 @@ class SlotEngine:
         return drift_rad
 
     def _truth(self, ue: int) -> tuple[float, Complexes]:
-        signal = None if self.witness is None else self.witness.signal(ue)
-        if self.witness is None or signal is None or signal.shape != self._silence.shape:
+        signal = None if self.truth_source is None else self.truth_source.signal(ue)
+        if self.truth_source is None or signal is None or signal.shape != self._silence.shape:
             return math.nan, self._silence
-        return self.witness.angle_deg(ue), signal
+        return self.truth_source.angle_deg(ue), signal
 
     def _score_slot(self, ue: int) -> None:
         estimate = self.searches[ue].state.belief.estimate

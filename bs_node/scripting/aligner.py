@@ -8,7 +8,7 @@ import numpy as np
 from bs_node.backends.select import Backend, open_backend, simulated_backend
 from bs_node.backends.simulated import free_running, make_world, nominal_response
 from bs_node.backends.user_receiver import Receiver, adapted
-from bs_node.engine.build import build_aligner
+from bs_node.engine.build import build_engine
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import Device
@@ -53,26 +53,26 @@ class Aligner(Device):
         with ExitStack() as stack:
             backend = _open(scenario, receiver, stack)
             stack.enter_context(backend.front_end)
-            self._aligner = build_aligner(scenario, backend)
+            self._engine = build_engine(scenario, backend)
             self._stack: ExitStack | None = stack.pop_all()
         self._tracked: set[int] = set()
 
     def align(self, ue: int = 0) -> Alignment:
         """Run one round for a UE. With ``search.track``, each carries on from the last."""
-        aligner = self._aligner
+        engine = self._engine
         if self._stack is None:
             raise InputError("this Aligner is closed")
-        if ue not in range(len(aligner.searches)):
-            raise InputError(f"there is no UE {ue}: the scenario has {len(aligner.searches)}")
+        if ue not in range(len(engine.searches)):
+            raise InputError(f"there is no UE {ue}: the scenario has {len(engine.searches)}")
         for _ in range(_MOST_DROPPED_ROUNDS):
-            aligner.begin(ue, keep_belief=ue in self._tracked)
-            if aligner.tracking is not None:
+            engine.begin(ue, keep_belief=ue in self._tracked)
+            if engine.tracking is not None:
                 self._tracked.add(ue)
             try:
-                while aligner.open_ues:
-                    ended = aligner.step()
+                while engine.open_ues:
+                    ended = engine.step()
             finally:
-                aligner.abandon(ue)
+                engine.abandon(ue)
             for result in ended:
                 return Alignment(
                     verdict=result.verdict,
@@ -80,8 +80,8 @@ class Aligner(Device):
                     confidence=result.confidence,
                     snr_db=result.snr_db,
                     slots=result.slots,
-                    weights=np.array(aligner.codebook.weights[result.beam]),
-                    posterior=np.array(aligner.searches[ue].bin_mass),
+                    weights=np.array(engine.codebook.weights[result.beam]),
+                    posterior=np.array(engine.searches[ue].bin_mass),
                     true_angle_deg=result.true_angle_deg,
                     miss=result.miss,
                 )

@@ -1,4 +1,4 @@
-"""What a station is running: its settings, and the aligners built for them."""
+"""What a station is running: its settings, and the engines built for them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,22 +35,22 @@ class RunConfig:
 
 
 class EngineSet:
-    """A plan that is ready to run."""
+    """An engine for each lane of a ``RunConfig``, ready to run."""
 
     def __init__(
-        self, plan: RunConfig, lanes: list[SlotEngine], setup: Callable[[], Setup]
+        self, config: RunConfig, lanes: list[SlotEngine], setup: Callable[[], Setup]
     ) -> None:
-        self.plan, self.lanes = plan, lanes
+        self.config, self.lanes = config, lanes
         self.setup = setup
         """Returns what a recording needs in order to build the same searches."""
-        self.race = Race(lanes) if plan.race else None
+        self.race = Race(lanes) if config.race else None
         self.driver: SlotEngine | Race = self.race or lanes[0]
 
 
 class Rebuild(Protocol):
-    """A lineup in the making."""
+    """Engines in the making."""
 
     progress: Progress
 
     def poll(self) -> EngineSet | None:
-        """Return the lineup once it is ready, without waiting. Raises ``HiepmError`` on failure."""
+        """Return the engines once they are ready, without waiting. Raises ``HiepmError`` on failure."""

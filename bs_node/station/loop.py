@@ -25,29 +25,29 @@ _LAST_ACK_S = 1.0
 class Station:
     """A base station, ready to run. ``rebuild`` starts to build what a control asks for."""
 
-    def __init__(self, session: StationState, rebuild: Callable[[RunConfig], Rebuild]) -> None:
-        self.session = session
+    def __init__(self, state: StationState, rebuild: Callable[[RunConfig], Rebuild]) -> None:
+        self.state = state
         self.on_status: Callable[[Station], None] | None = None
         """Called between slots, five times a second."""
-        self._controls = Controls(session, rebuild)
-        self._herald = StatusPublisher(session, self._controls.changes)
+        self._controls = Controls(state, rebuild)
+        self._status = StatusPublisher(state, self._controls.changes)
         self._chores_ns = self._report_ns = self._status_ns = 0
         self._flush_is_next = False
         self._seconds = 0.0
 
     @property
-    def aligner(self) -> SlotEngine:
+    def engine(self) -> SlotEngine:
         """The one that is running, or a race's first."""
-        return self.session.lineup.lanes[0]
+        return self.state.engines.lanes[0]
 
     @property
     def is_waiting(self) -> bool:
         """Whether there is nobody to serve until a UE process appears."""
-        return self.session.rounds.is_waiting
+        return self.state.rounds.is_waiting
 
     def run(self, *, n_rounds: float = math.inf, seconds: float = math.inf) -> None:
         """Run until either limit is reached, or an exception such as Ctrl-C's ends it."""
-        session = self.session
+        state = self.state
         gc.collect()
         gc.freeze()  # a full collection of start-up's objects would cost hundreds of slots
         start_ns = perf_counter_ns()
@@ -57,37 +57,37 @@ class Station:
         finally:
             self._seconds += (perf_counter_ns() - start_ns) / 1e9
             gc.unfreeze()
-            session.service.publisher.finish()
-            self._herald.send_status("finished")
+            state.service.publisher.finish()
+            self._status.send_status("finished")
         give_up_s = time.monotonic() + _LAST_ACK_S
-        while session.desk.has_unconfirmed and time.monotonic() < give_up_s:
-            session.desk.poll()
+        while state.access.has_unconfirmed and time.monotonic() < give_up_s:
+            state.access.poll()
             self._poll_world()
             time.sleep(_NAP_S)
 
     def result(self) -> Result:
         """Return the result fields of the run so far."""
-        return self.session.result(self._seconds)
+        return self.state.result(self._seconds)
 
     def _run_slots(self, n_rounds: float, end_ns: float, interrupts: HeldInterrupts) -> None:
-        session, changes = self.session, self._controls.changes
-        pacer = session.pacer
-        session.rounds.poll()
+        state, changes = self.state, self._controls.changes
+        pacer = state.pacer
+        state.rounds.poll()
         self._report(perf_counter_ns())
-        while (n_before := session.n_rounds) < n_rounds and (now_ns := perf_counter_ns()) < end_ns:
+        while (n_before := state.n_rounds) < n_rounds and (now_ns := perf_counter_ns()) < end_ns:
             if interrupts.pending:
                 interrupts.release()
-            idle = session.paused or not session.lineup.driver.open_ues
+            idle = state.paused or not state.engines.driver.open_ues
             if idle or pacer.deadline_ns - now_ns > SPIN_NS:
                 self._wait(now_ns)
                 continue
             start_ns = pacer.start_slot()
-            session.slot()
-            if changes.ready is not None and session.n_rounds > n_before:
+            state.slot()
+            if changes.ready is not None and state.n_rounds > n_before:
                 changes.swap_if_ready()
                 self._send_status(start_ns)
             # Ending a round costs as much as the chores, so they wait a slot if they can.
-            patience_ns = _CHORES_NS if session.n_rounds > n_before else 0
+            patience_ns = _CHORES_NS if state.n_rounds > n_before else 0
             if (now_ns := perf_counter_ns()) >= self._chores_ns + patience_ns:
                 self._do_chores(now_ns, everything=now_ns - start_ns + pacer.period_ns > _CHORES_NS)
                 now_ns = perf_counter_ns()
@@ -95,27 +95,27 @@ class Station:
 
     def _wait(self, now_ns: int) -> None:
         """Pass a moment in which no slot is due."""
-        session = self.session
+        state = self.state
         self._do_chores(now_ns, everything=True)
-        if session.paused or not session.lineup.driver.open_ues:
-            session.pacer.rest()
+        if state.paused or not state.engines.driver.open_ues:
+            state.pacer.rest()
             time.sleep(_NAP_S)
-        elif (spare_ns := session.pacer.deadline_ns - perf_counter_ns() - SPIN_NS) > 0:
+        elif (spare_ns := state.pacer.deadline_ns - perf_counter_ns() - SPIN_NS) > 0:
             time.sleep(min(spare_ns / 1e9, _NAP_S))
 
     def _do_chores(self, now_ns: int, *, everything: bool) -> None:
         """Where slots are short, flush or poll but not both, to keep the slot under its length."""
-        session, publisher = self.session, self.session.service.publisher
-        self._chores_ns = now_ns + _CHORES_NS - session.pacer.period_ns
+        state, publisher = self.state, self.state.service.publisher
+        self._chores_ns = now_ns + _CHORES_NS - state.pacer.period_ns
         flush, self._flush_is_next = self._flush_is_next, not self._flush_is_next
         if flush or everything:
             publisher.flush()
         if not flush or everything:
             epoch = publisher.config_epoch
             self._poll_world()
-            session.rounds.poll()
+            state.rounds.poll()
             self._controls.poll()
-            session.taping.poll(session.lineup)
+            state.recording.poll(state.engines)
             owed = self._controls.status_is_owed and now_ns >= self._status_ns
             if now_ns >= self._report_ns:
                 self._report(now_ns)
@@ -125,7 +125,7 @@ class Station:
     def _report(self, now_ns: int) -> None:
         self._report_ns = now_ns + _STATUS_NS
         self._send_status(now_ns)
-        self._herald.send_spectrum()
+        self._status.send_spectrum()
         self._controls.changes.report_progress()
         if self.on_status is not None:
             self.on_status(self)
@@ -133,8 +133,8 @@ class Station:
     def _send_status(self, now_ns: int) -> None:
         self._status_ns = now_ns + _SOONEST_STATUS_NS
         self._controls.status_is_owed = False
-        self._herald.send_status("waiting" if self.is_waiting else "running")
+        self._status.send_status("waiting" if self.is_waiting else "running")
 
     def _poll_world(self) -> None:
-        if self.session.witness is not None:
-            self.session.witness.poll()
+        if self.state.truth_source is not None:
+            self.state.truth_source.poll()

@@ -13,7 +13,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.station.access import AccessServer
 from bs_node.station.engine_set import RunConfig
 from bs_node.station.loop import Station
-from bs_node.station.rebuild import WorkerRebuild, build_lineup
+from bs_node.station.rebuild import WorkerRebuild, build_engines
 from bs_node.station.recording_controller import RecordingController
 from bs_node.station.state import StationState
 from bs_node.station.worker import Worker
@@ -36,14 +36,14 @@ def open_station(
     with open_sockets(scenario) as sockets:
         service = Service(sockets, network.telemetry, network.control, scenario.search.bins)
         on_silence = functools.partial(turn_down, scenario)
-        desk = AccessServer(sockets, network.access, len(scenario.ues), on_silence)
+        access = AccessServer(sockets, network.access, len(scenario.ues), on_silence)
         backend = open_backend(scenario, sockets)
         with (
             backend.front_end,
             closing(Worker()) as worker,
-            closing(RecordingController(service.publisher, recordings)) as taping,
+            closing(RecordingController(service.publisher, recordings)) as recording,
         ):
-            lineup = build_lineup(RunConfig(scenario, race, race_stop=race_stop), backend)
-            session = StationState(lineup, service, desk, taping)
-            station = Station(session, functools.partial(WorkerRebuild, worker, backend))
-            yield station, {**service.addresses, "access": desk.address, **backend.addresses}
+            engines = build_engines(RunConfig(scenario, race, race_stop=race_stop), backend)
+            state = StationState(engines, service, access, recording)
+            station = Station(state, functools.partial(WorkerRebuild, worker, backend))
+            yield station, {**service.addresses, "access": access.address, **backend.addresses}

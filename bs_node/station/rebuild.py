@@ -1,4 +1,4 @@
-"""From a plan to a lineup: at once when the station starts, and by a worker while it runs."""
+"""From a ``RunConfig`` to its engines: at once when the station starts, and by a worker while it runs."""
 
 from collections.abc import Callable, Generator
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from bs_node.backends.select import Backend
-from bs_node.engine.build import check_fit, join_aligner
+from bs_node.engine.build import check_fit, join_engine
 from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.control import Progress
@@ -22,23 +22,23 @@ from hardware.support.ndtypes import Complexes
 _Job = tuple[Progress, Callable[..., Any], tuple[Any, ...]]
 
 
-def build_lineup(plan: RunConfig, backend: Backend) -> EngineSet:
-    """Build a lineup in this process."""
-    steps, result = _steps(plan, backend), None
+def build_engines(config: RunConfig, backend: Backend) -> EngineSet:
+    """Build the engines in this process."""
+    steps, result = _steps(config, backend), None
     try:
         while True:
             _, function, arguments = steps.send(result)
             result = function(*arguments)
     except StopIteration as finished:
-        lineup: EngineSet = finished.value
-        return lineup
+        engines: EngineSet = finished.value
+        return engines
 
 
 class WorkerRebuild:
-    """Builds a lineup a step at a time, with the slow steps in ``worker``."""
+    """Builds the engines a step at a time, with the slow steps in ``worker``."""
 
-    def __init__(self, worker: Worker, backend: Backend, plan: RunConfig) -> None:
-        self._worker, self._steps = worker, _steps(plan, backend)
+    def __init__(self, worker: Worker, backend: Backend, config: RunConfig) -> None:
+        self._worker, self._steps = worker, _steps(config, backend)
         self._advance(None)
 
     def poll(self) -> EngineSet | None:
@@ -49,15 +49,15 @@ class WorkerRebuild:
         try:
             self.progress, function, arguments = self._steps.send(result)
         except StopIteration as finished:
-            lineup: EngineSet = finished.value
-            return lineup
+            engines: EngineSet = finished.value
+            return engines
         self._worker.submit(function, *arguments)
         return None
 
 
-def _steps(plan: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSet]:
+def _steps(config: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSet]:
     """Yield each slow job and take its result. What lies between needs the front end."""
-    front_end, scenarios = backend.front_end, plan.lane_scenarios()
+    front_end, scenarios = backend.front_end, config.lane_scenarios()
     for scenario in scenarios:
         check_fit(scenario, backend)
     designs, lanes = list[Design](), list[SlotEngine]()
@@ -73,8 +73,8 @@ def _steps(plan: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSet]
             (scenario, design, loaded.weights, front_end.coherent),
         )
         designs.append(design)
-        lanes.append(join_aligner(scenario, backend, design, loaded, states, lane=lane))
-    return EngineSet(plan, lanes, lambda: _setup(plan, designs, lanes))
+        lanes.append(join_engine(scenario, backend, design, loaded, states, lane=lane))
+    return EngineSet(config, lanes, lambda: _setup(config, designs, lanes))
 
 
 def _warm_states(
@@ -89,7 +89,7 @@ def _warm_states(
     return states
 
 
-def _setup(plan: RunConfig, designs: list[Design], lanes: list[SlotEngine]) -> Setup:
+def _setup(config: RunConfig, designs: list[Design], lanes: list[SlotEngine]) -> Setup:
     front_end = lanes[0].front_end
     arrays = response_arrays(designs[0].response)
     for design, lane in zip(designs, lanes, strict=True):
@@ -102,10 +102,10 @@ def _setup(plan: RunConfig, designs: list[Design], lanes: list[SlotEngine]) -> S
         }
         arrays |= {f"lane{lane.lane}.{name}": array for name, array in own.items()}
     settings = SetupSettings(
-        scenario=to_document(plan.scenario),
+        scenario=to_document(config.scenario),
         calibration=front_end.calibration_document(),
         coherent=front_end.coherent,
-        n_ues=len(plan.scenario.ues),
+        n_ues=len(config.scenario.ues),
         lanes=[
             Lane(
                 search=msgspec.to_builtins(scenario.search),
@@ -113,7 +113,7 @@ def _setup(plan: RunConfig, designs: list[Design], lanes: list[SlotEngine]) -> S
                 first_point=design.grid.first,
                 points_per_bin=design.grid.points_per_bin,
             )
-            for scenario, design in zip(plan.lane_scenarios(), designs, strict=True)
+            for scenario, design in zip(config.lane_scenarios(), designs, strict=True)
         ],
     )
     return Setup(settings, arrays)

@@ -25,17 +25,17 @@ class ReconfigureQueue:
 
     def __init__(
         self,
-        session: StationState,
+        state: StationState,
         rebuild: Callable[[RunConfig], Rebuild],
         confirm: Callable[[Request, str], None],
     ) -> None:
-        self._session, self._rebuild, self._confirm = session, rebuild, confirm
+        self._state, self._rebuild, self._confirm = state, rebuild, confirm
         self.policies = tuple(
-            dict.fromkeys([*POLICIES, session.lineup.plan.scenario.search.policy])
+            dict.fromkeys([*POLICIES, state.engines.config.scenario.search.policy])
         )
         self.waiting: deque[Request] = deque()
         self.ready: EngineSet | None = None
-        """A lineup that waits only for the end of a round."""
+        """Engines that wait only for the end of a round."""
         self._building: Rebuild | None = None
         self._swap_by_s = 0.0
 
@@ -52,29 +52,29 @@ class ReconfigureQueue:
 
     def poll(self) -> None:
         """Move the first waiting change on. There must be one."""
-        session = self._session
+        state = self._state
         try:
             if self._building is None:
-                plan = self._plan_for(self.waiting[0])
-                if plan == session.lineup.plan:
+                config = self._config_for(self.waiting[0])
+                if config == state.engines.config:
                     self._confirm(self.waiting.popleft(), self._note())
                     return
-                self._building = self._rebuild(plan)
+                self._building = self._rebuild(config)
                 self.report_progress()
             if self.ready is None:
                 self.ready = self._building.poll()
                 self._swap_by_s = time.monotonic() + _ROUND_PATIENCE_S
         except HiepmError as error:
             self._building = None
-            session.service.reply(self.waiting.popleft(), Refusal(reason=str(error)))
-        idle = session.paused or not session.lineup.driver.open_ues
+            state.service.reply(self.waiting.popleft(), Refusal(reason=str(error)))
+        idle = state.paused or not state.engines.driver.open_ues
         if idle or time.monotonic() > self._swap_by_s:
             self.swap_if_ready()
 
     def swap_if_ready(self) -> None:
-        """Put a finished lineup in place of the running one."""
+        """Put finished engines in place of the running ones."""
         if self.ready is not None:
-            self._session.swap(self.ready)
+            self._state.swap(self.ready)
             self.ready = self._building = None
             self._confirm(self.waiting.popleft(), self._note())
 
@@ -82,33 +82,35 @@ class ReconfigureQueue:
         """Tell each sender how its change stands."""
         queued = Progress(text="waiting for an earlier change", fraction=0.0)
         for place, request in enumerate(self.waiting):
-            self._session.service.reply(request, queued if place else self.progress or queued)
+            self._state.service.reply(request, queued if place else self.progress or queued)
 
-    def _plan_for(self, request: Request) -> RunConfig:
-        plan, control = self._session.lineup.plan, request.control
+    def _config_for(self, request: Request) -> RunConfig:
+        config, control = self._state.engines.config, request.control
         if isinstance(control, SetRace):
             if not control.on:
-                return RunConfig(plan.scenario)
-            return dataclasses.replace(plan, race=True, same_information=control.same_information)
+                return RunConfig(config.scenario)
+            return dataclasses.replace(config, race=True, same_information=control.same_information)
         assert isinstance(control, Configure)
         if control.policy is not None and control.policy not in self.policies:
             raise InputError(f"the policy must be one of {', '.join(self.policies)}")
-        if plan.race and (control.policy is not None or control.track):
+        if config.race and (control.policy is not None or control.track):
             raise InputError("the race has its own policies, and they do not track: end it first")
         keys = {
             f"search.{name}": value
             for name, value in msgspec.structs.asdict(control).items()
             if value is not None and name not in Exchange.__struct_fields__
         }
-        if plan.race:
-            plan = dataclasses.replace(plan, race_stop=keys.pop("search.stop", plan.race_stop))
-        return dataclasses.replace(plan, scenario=changed(plan.scenario, keys))
+        if config.race:
+            config = dataclasses.replace(
+                config, race_stop=keys.pop("search.stop", config.race_stop)
+            )
+        return dataclasses.replace(config, scenario=changed(config.scenario, keys))
 
     def _note(self) -> str:
-        lineup = self._session.lineup
-        search = lineup.plan.scenario.search
-        if lineup.lanes[0].measurement == search.measurement:
+        engines = self._state.engines
+        search = engines.config.scenario.search
+        if engines.lanes[0].measurement == search.measurement:
             return ""
-        if lineup.race is not None:
+        if engines.race is not None:
             return "bisection and the sweep compare powers, so every runner gets power readings"
         return f"{search.policy} compares powers, so it uses power readings, not one bit"

@@ -35,7 +35,7 @@ class RecordingController:
         """Return how the latest recording stands."""
         return self._latest.state() if self._latest else None
 
-    def start(self, lineup: EngineSet, folder: Path | None = None, *, iq: bool = False) -> Path:
+    def start(self, engines: EngineSet, folder: Path | None = None, *, iq: bool = False) -> Path:
         """Start a recording, and return its folder.
 
         A ``folder`` is given only before the slots begin, when there is time to wait for the disk.
@@ -44,25 +44,25 @@ class RecordingController:
             raise InputError(f"a recording is already being made, in {self._recorder.folder}")
         if len(self._unfinished) > 1:
             raise InputError("earlier recordings are still being written; try again in a moment")
-        if iq and not lineup.lanes[0].front_end.offers("tap"):
+        if iq and not engines.lanes[0].front_end.offers("tap"):
             raise InputError("only a radio has raw IQ to record")
         self._publisher.flush()
         recorder = Recorder(folder or self._new_folder(), model_version=MODEL_VERSION, iq=iq)
         self._recorder = self._latest = recorder
         self._unfinished.append(recorder)
         self._publisher.recorder, self.keeps_iq = recorder.add_rows, iq
-        self.add_setup(lineup)
-        self._add_checkpoint(recorder, lineup)
+        self.add_setup(engines)
+        self._add_checkpoint(recorder, engines)
         if folder is not None:
             recorder.wait_for_writer()
         return recorder.folder
 
-    def stop(self, lineup: EngineSet) -> Path:
+    def stop(self, engines: EngineSet) -> Path:
         """End the recording, and return its folder. Its writer finishes in the background."""
         recorder = self._recorder
         if recorder is None:
             raise InputError("no recording is being made")
-        self._add_checkpoint(recorder, lineup)
+        self._add_checkpoint(recorder, engines)
         self._detach()
         recorder.end()
         return recorder.folder
@@ -74,7 +74,7 @@ class RecordingController:
         while self._unfinished:
             self._unfinished.pop().close()
 
-    def poll(self, lineup: EngineSet) -> None:
+    def poll(self, engines: EngineSet) -> None:
         """Feed the writers, and take a checkpoint if one is due."""
         if not self._unfinished:
             return
@@ -83,12 +83,12 @@ class RecordingController:
         if recorder is not None and recorder.problem:
             self._detach()
         elif recorder is not None and time.monotonic() >= self._checkpoint_due_s:
-            self._add_checkpoint(recorder, lineup)
+            self._add_checkpoint(recorder, engines)
 
-    def add_setup(self, lineup: EngineSet) -> None:
+    def add_setup(self, engines: EngineSet) -> None:
         """Note the settings and the codebooks that hold from now on."""
         if self._recorder is not None:
-            self._recorder.add_setup(lineup.setup())
+            self._recorder.add_setup(engines.setup())
             self._checkpoint_due_s, self._checkpoint_row, self._status_row = 0.0, -1, -1
 
     def add_event(self, kind: str, content: object) -> None:
@@ -111,13 +111,13 @@ class RecordingController:
             self._publisher.flush()
             self._recorder.add_capture(capture)
 
-    def _add_checkpoint(self, recorder: Recorder, lineup: EngineSet) -> None:
+    def _add_checkpoint(self, recorder: Recorder, engines: EngineSet) -> None:
         """Save each search that is under way. If none is, the checkpoint stays due."""
         self._publisher.flush()
         if recorder.n_rows == self._checkpoint_row:
             return
         arrays = {}
-        for lane in lineup.lanes:
+        for lane in engines.lanes:
             for ue in lane.open_ues:
                 if lane.n_slots[ue] or lane.tracking is not None:
                     search, key = lane.searches[ue], checkpoint_key(lane.lane, ue)

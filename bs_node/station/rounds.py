@@ -18,8 +18,8 @@ _NEW_LOCK_CONFIDENCE = 0.9
 class Rounds:
     """A free-running pilot's rounds follow each other. A UE process's start on its request."""
 
-    def __init__(self, scenario: Scenario, aligner: SlotEngine | Race, desk: AccessServer) -> None:
-        self._aligner, self._desk = aligner, desk
+    def __init__(self, scenario: Scenario, engine: SlotEngine | Race, access: AccessServer) -> None:
+        self._engine, self._access = engine, access
         self._free_running = [ue.free_running for ue in scenario.ues]
         self._bin_edges_deg = np.linspace(*scenario.search.sector_deg, scenario.search.bins + 1)
         self._hold_s = scenario.timing.hold_s
@@ -32,13 +32,13 @@ class Rounds:
     def is_waiting(self) -> bool:
         """Whether there is nobody to serve until a UE process appears."""
         return not any(
-            free or self._desk.is_attached(ue) for ue, free in enumerate(self._free_running)
+            free or self._access.is_attached(ue) for ue, free in enumerate(self._free_running)
         )
 
     def poll(self) -> None:
         """Hear the UE processes, and open the rounds that are due."""
-        for ue in self._desk.poll():
-            self._aligner.abandon(ue)
+        for ue in self._access.poll():
+            self._engine.abandon(ue)
             self._held_until_s[ue] = 0.0
         self._open_all_due()
 
@@ -49,34 +49,34 @@ class Rounds:
 
     def after_slot(self, results: Sequence[RoundResult]) -> None:
         """Acknowledge what a slot has settled, and open the rounds that follow it."""
-        if self._aligner.tracking is not None:
+        if self._engine.tracking is not None:
             for result in results:
-                self._aligner.begin(result.ue, keep_belief=True)
-            for ue in self._aligner.open_ues:
-                if self._desk.is_asking(ue):
+                self._engine.begin(result.ue, keep_belief=True)
+            for ue in self._engine.open_ues:
+                if self._access.is_asking(ue):
                     self._watch_lock(ue)
             return
         for result in results:
-            if result.verdict == "locked" and self._desk.is_asking(result.ue):
+            if result.verdict == "locked" and self._access.is_asking(result.ue):
                 self._acknowledge(result.ue, result.slots)
             self._held_until_s[result.ue] = time.monotonic() + self._hold_s
             self._open_if_due(result.ue)
 
     def _open_all_due(self) -> None:
         for ue in range(len(self._free_running)):
-            if ue not in self._aligner.open_ues:
+            if ue not in self._engine.open_ues:
                 self._open_if_due(ue)
 
     def _open_if_due(self, ue: int) -> None:
-        attached = self._desk.is_attached(ue)
-        wanted = self._desk.is_asking(ue) if attached else self._free_running[ue]
+        attached = self._access.is_attached(ue)
+        wanted = self._access.is_asking(ue) if attached else self._free_running[ue]
         if wanted and time.monotonic() >= self._held_until_s[ue]:
             self._locked_deg[ue], self._searched[ue] = None, 0
-            self._aligner.begin(ue)
+            self._engine.begin(ue)
 
     def _watch_lock(self, ue: int) -> None:
         """A lock is new if it follows a loss, or a jump of several bins."""
-        verdict, angle_deg, _, _, confidence, *_ = self._aligner.searches[ue].estimate
+        verdict, angle_deg, _, _, confidence, *_ = self._engine.searches[ue].estimate
         last_deg = self._locked_deg[ue]
         self._searched[ue] += 1
         if verdict != LOCKED:
@@ -88,12 +88,12 @@ class Rounds:
             self._locked_deg[ue], self._searched[ue] = angle_deg, 0
 
     def _acknowledge(self, ue: int, slots: int) -> None:
-        search = self._aligner.searches[ue]
+        search = self._engine.searches[ue]
         beam, estimate = search.final_beam(), search.state.belief.estimate[0]
-        bins = np.flatnonzero(self._aligner.codebook.cover[beam])
-        self._desk.acknowledge(
+        bins = np.flatnonzero(self._engine.codebook.cover[beam])
+        self._access.acknowledge(
             ue,
-            tracking=self._aligner.tracking is not None,
+            tracking=self._engine.tracking is not None,
             beam=beam,
             beam_deg=tuple(self._bin_edges_deg[[bins[0], bins[-1] + 1]].tolist()),
             angle_deg=float(estimate["angle_deg"]),

@@ -16,17 +16,24 @@ from bs_node.station.rounds import Rounds
 
 
 class StationState:
-    """One run: its current lineup, its pace, and the totals that outlast a change of settings."""
+    """One run: its current engines, its pace, and the totals that outlast a change of settings."""
 
-    lineup: EngineSet
+    engines: EngineSet
     rounds: Rounds
 
     def __init__(
-        self, lineup: EngineSet, service: Service, desk: AccessServer, taping: RecordingController
+        self,
+        engines: EngineSet,
+        service: Service,
+        access: AccessServer,
+        recording: RecordingController,
     ) -> None:
-        timing = lineup.plan.scenario.timing
-        self.service, self.desk, self.taping = service, desk, taping
-        self.front_end, self.witness = lineup.lanes[0].front_end, lineup.lanes[0].witness
+        timing = engines.config.scenario.timing
+        self.service, self.access, self.recording = service, access, recording
+        self.front_end, self.truth_source = (
+            engines.lanes[0].front_end,
+            engines.lanes[0].truth_source,
+        )
         self.pacer = Pacer(timing.clock_slot_us)
         self.paused = False
         self.closed_to_controls = ""
@@ -34,16 +41,16 @@ class StationState:
         self.back_off_snr_db: float | None = None
         self.n_rounds = 0
         self.last_result: RoundResult | None = None
-        self._past_tallies = [empty_tally() for _ in lineup.lanes[0].tallies]
+        self._past_tallies = [empty_tally() for _ in engines.lanes[0].tallies]
         self._past_dropped = self._past_clipped = 0
-        self._install(lineup)
+        self._install(engines)
 
     def slot(self) -> None:
         """Run one slot, and open the rounds that follow it. A round must be open."""
-        driver = self.lineup.driver
+        driver = self.engines.driver
         results = driver.step()
-        if self.taping.keeps_iq:
-            self.taping.add_capture(self.front_end)
+        if self.recording.keeps_iq:
+            self.recording.add_capture(self.front_end)
         if results:
             self.n_rounds += len(results)
             self.last_result = results[-1]
@@ -63,22 +70,22 @@ class StationState:
         self.service.publisher.jump()
         self.rounds.open_now()
 
-    def swap(self, lineup: EngineSet) -> None:
-        """Run another lineup from now on. Rounds keep their numbering."""
+    def swap(self, engines: EngineSet) -> None:
+        """Run other engines from now on. Rounds keep their numbering."""
         self._retire()
-        for lane in lineup.lanes:
-            lane.round_numbers[:] = self.lineup.lanes[0].round_numbers
-        self._install(lineup)
-        self.taping.add_setup(lineup)
+        for lane in engines.lanes:
+            lane.round_numbers[:] = self.engines.lanes[0].round_numbers
+        self._install(engines)
+        self.recording.add_setup(engines)
         self.rounds.open_now()
 
     @property
     def n_clipped(self) -> int:
-        return self._past_clipped + sum(lane.n_clipped for lane in self.lineup.lanes)
+        return self._past_clipped + sum(lane.n_clipped for lane in self.engines.lanes)
 
     def result(self, seconds: float) -> Result:
         """Return the result fields of the whole run. Those of a race are lane 0's."""
-        lanes, race = self.lineup.lanes, self.lineup.race
+        lanes, race = self.engines.lanes, self.engines.race
         tallies = list(map(pooled, zip(self._past_tallies, lanes[0].tallies, strict=True)))
         result = {
             **result_fields(tallies, seconds=seconds, measurement=lanes[0].measurement),
@@ -88,29 +95,29 @@ class StationState:
             "notes": list(self.front_end.notes),
             "config_epoch": self.service.publisher.config_epoch,
         }
-        extras = {"race": race and race.board.state(), "recording": self.taping.state()}
+        extras = {"race": race and race.board.state(), "recording": self.recording.state()}
         return result | {name: msgspec.to_builtins(part) for name, part in extras.items() if part}
 
-    def _install(self, lineup: EngineSet) -> None:
-        codebooks = [(lane.loaded.weights, lane.codebook.cover) for lane in lineup.lanes]
+    def _install(self, engines: EngineSet) -> None:
+        codebooks = [(lane.loaded.weights, lane.codebook.cover) for lane in engines.lanes]
         self.service.new_epoch(self.front_end.response, codebooks)
-        for lane in lineup.lanes:
+        for lane in engines.lanes:
             lane.sink = self.service.publisher
-        self.lineup = lineup
-        self.rounds = Rounds(lineup.plan.scenario, lineup.driver, self.desk)
+        self.engines = engines
+        self.rounds = Rounds(engines.config.scenario, engines.driver, self.access)
         self.pacer.rest()
 
     def _retire(self) -> None:
-        """Close the open rounds, and move the lineup's counts into the run's."""
-        lineup = self.lineup
-        for ue in list(lineup.driver.open_ues):
-            lineup.driver.abandon(ue)
-        pairs = zip(self._past_tallies, lineup.lanes[0].tallies, strict=True)
+        """Close the open rounds, and move the engines' counts into the run's."""
+        engines = self.engines
+        for ue in list(engines.driver.open_ues):
+            engines.driver.abandon(ue)
+        pairs = zip(self._past_tallies, engines.lanes[0].tallies, strict=True)
         self._past_tallies = list(map(pooled, pairs))
         self._past_clipped = self.n_clipped
-        for lane in lineup.lanes:
+        for lane in engines.lanes:
             self._past_dropped += lane.n_dropped
             lane.tallies = [empty_tally() for _ in lane.tallies]
             lane.n_dropped = lane.n_clipped = 0
-        if lineup.race is not None:
-            lineup.race.board.clear()
+        if engines.race is not None:
+            engines.race.board.clear()

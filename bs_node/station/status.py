@@ -18,30 +18,30 @@ _CLIPPING_SHOWN_S = 1.0
 class StatusPublisher:
     """Tells the viewers how the station stands."""
 
-    def __init__(self, session: StationState, changes: ReconfigureQueue) -> None:
-        self._session, self._changes = session, changes
+    def __init__(self, state: StationState, changes: ReconfigureQueue) -> None:
+        self._state, self._changes = state, changes
         self._n_clipped, self._clipped_s = 0, -math.inf
         self._spectrum_slot = 0
 
     def send_spectrum(self) -> None:
         """Publish the latest slot's spectrum, if there are samples and they are new."""
-        session = self._session
-        if self._spectrum_slot != session.pacer.work.n:
-            self._spectrum_slot = session.pacer.work.n
-            if (capture := session.front_end.tap()) is not None:
-                publish_spectrum(session.service.publisher, capture)
+        state = self._state
+        if self._spectrum_slot != state.pacer.work.n:
+            self._spectrum_slot = state.pacer.work.n
+            if (capture := state.front_end.tap()) is not None:
+                publish_spectrum(state.service.publisher, capture)
 
     def send_status(self, activity: str) -> None:
         """Publish the settings and the running totals."""
-        session = self._session
-        front_end, pacer, lineup = session.front_end, session.pacer, session.lineup
-        scenario, first, ues = lineup.plan.scenario, lineup.lanes[0], self._ues()
+        state = self._state
+        front_end, pacer, engines = state.front_end, state.pacer, state.engines
+        scenario, first, ues = engines.config.scenario, engines.lanes[0], self._ues()
         search, real_time_us = scenario.search, scenario.timing.slot_us
         sums = [tally.sums[0] for tally in first.tallies]
         slowed = pacer.period_ns > round(real_time_us * 1e3)
-        status = session.service.publisher.publish(
+        status = state.service.publisher.publish(
             Status,
-            control_port=session.service.control_port,
+            control_port=state.service.control_port,
             activity=activity,
             sector_deg=search.sector_deg,
             n_bins=search.bins,
@@ -51,7 +51,7 @@ class StatusPublisher:
             measurement=first.measurement,
             model=search.model,
             tracking=first.tracking is not None,
-            has_truth=session.witness is not None,
+            has_truth=state.truth_source is not None,
             pace_us=pacer.period_ns / 1e3,
             notes=tuple(front_end.notes),
             n_slots=pacer.work.n,
@@ -62,40 +62,44 @@ class StatusPublisher:
             controls=self._controls(has_world=bool(ues)),
             policies=self._changes.policies,
             measurements=("one_bit", "power", "iq")[: 3 if front_end.coherent else 2],
-            stop=lineup.plan.race_stop if lineup.race else search.stop,
+            stop=engines.config.race_stop if engines.race else search.stop,
             slots=search.slots,
             max_slots=search.max_slots,
             epsilon=search.epsilon,
             resolution=search.resolution,
-            paused=session.paused,
+            paused=state.paused,
             slots_per_s=1e9 / pacer.period_ns if slowed else None,
             real_time_us=real_time_us,
             rebuilding=self._changes.progress,
             clipping=self._is_clipping(),
             has_iq=front_end.offers("tap"),
-            back_off_snr_db=session.back_off_snr_db,
+            back_off_snr_db=state.back_off_snr_db,
             ues=ues,
-            recording=session.taping.state(),
-            race=lineup.race and lineup.race.board.state(),
+            recording=state.recording.state(),
+            race=engines.race and engines.race.board.state(),
         )
-        session.taping.add_status(status)
+        state.recording.add_status(status)
 
     def _controls(self, *, has_world: bool) -> tuple[str, ...]:
-        if self._session.closed_to_controls:
+        if self._state.closed_to_controls:
             return ()
         controls = list(_ALWAYS)
-        if self._session.front_end.offers("back_off"):
+        if self._state.front_end.offers("back_off"):
             controls.append("back_off")
         if has_world:
             controls += ["set_snr", "block"]
-            if self._session.lineup.plan.scenario.channel.trace_file is None:
+            if self._state.engines.config.scenario.channel.trace_file is None:
                 controls.append("move")
         return tuple(controls)
 
     def _ues(self) -> tuple[UeState, ...]:
-        witness, n_ues = self._session.witness, len(self._session.lineup.lanes[0].searches)
+        truth_source, n_ues = self._state.truth_source, len(self._state.engines.lanes[0].searches)
         try:
-            truths = [witness.apply(ReadTruth(ue=ue)) for ue in range(n_ues)] if witness else []
+            truths = (
+                [truth_source.apply(ReadTruth(ue=ue)) for ue in range(n_ues)]
+                if truth_source
+                else []
+            )
         except HiepmError:
             return ()
         return tuple(
@@ -104,6 +108,6 @@ class StatusPublisher:
         )
 
     def _is_clipping(self) -> bool:
-        if self._session.n_clipped != self._n_clipped:
-            self._n_clipped, self._clipped_s = self._session.n_clipped, time.monotonic()
+        if self._state.n_clipped != self._n_clipped:
+            self._n_clipped, self._clipped_s = self._state.n_clipped, time.monotonic()
         return time.monotonic() - self._clipped_s < _CLIPPING_SHOWN_S

@@ -10,7 +10,7 @@ import numpy as np
 from bs_node.backends.select import Backend, simulated_backend
 from bs_node.backends.simulated import free_running, make_world, nominal_response
 from bs_node.backends.user_receiver import open_user_front_end
-from bs_node.engine.build import build_aligner, join_aligner
+from bs_node.engine.build import build_engine, join_engine
 from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.scoring import make_scorer
 from bs_node.engine.slots import SlotEngine
@@ -84,8 +84,8 @@ def needs_python(scenario: Scenario) -> bool:
 def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> BlockResult:
     """Run some trials on the simulator, with every pilot free-running. Safe in any thread.
 
-    Without ``compiled`` they go through the ``SlotEngine`` even if they need not. Both ways give the
-    same numbers.
+    Without ``compiled`` they go through the ``SlotEngine`` even if they need not. Both ways give
+    the same numbers.
     """
     scenario = free_running(scenario)
     design, states, loop = _prepared(scenario)
@@ -93,14 +93,14 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
         return loop.run(trials)
     weights, world = design.codebook.weights, make_world(scenario, design.response)
     backend = simulated_backend(scenario, world)
-    aligner = join_aligner(scenario, backend, design, LoadedBeams(weights, weights), states)
+    engine = join_engine(scenario, backend, design, LoadedBeams(weights, weights), states)
     start_s = time.perf_counter()
     for trial in trials:
         carry_on = scenario.search.track and trial != trials.start
         if not carry_on:
             world.draw_array(trial)
-        _run_round(aligner, trial, carry_on=carry_on)
-    return BlockResult(aligner.tallies, time.perf_counter() - start_s)
+        _run_round(engine, trial, carry_on=carry_on)
+    return BlockResult(engine.tallies, time.perf_counter() - start_s)
 
 
 def run_on_receiver(
@@ -109,12 +109,12 @@ def run_on_receiver(
     """Run all of a point's trials on the user's own front end, which is opened once for them."""
     backend = Backend(*open_user_front_end(scenario))
     with backend.front_end:
-        aligner = build_aligner(scenario, backend)
+        engine = build_engine(scenario, backend)
         start_s = time.perf_counter()
         for trial in range(n_trials):
-            _run_round(aligner, trial, carry_on=scenario.search.track and trial > 0)
+            _run_round(engine, trial, carry_on=scenario.search.track and trial > 0)
             advance(1)
-        return BlockResult(aligner.tallies, time.perf_counter() - start_s)
+        return BlockResult(engine.tallies, time.perf_counter() - start_s)
 
 
 def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState], CompiledTrials]:
@@ -132,8 +132,8 @@ def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState], CompiledTr
     return _THIS_THREAD.prepared
 
 
-def _run_round(aligner: SlotEngine, trial: int, *, carry_on: bool) -> None:
-    for ue in range(len(aligner.searches)):
-        aligner.begin(ue, trial, keep_belief=carry_on)
-    while aligner.open_ues:
-        aligner.step()
+def _run_round(engine: SlotEngine, trial: int, *, carry_on: bool) -> None:
+    for ue in range(len(engine.searches)):
+        engine.begin(ue, trial, keep_belief=carry_on)
+    while engine.open_ues:
+        engine.step()

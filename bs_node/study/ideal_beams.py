@@ -11,7 +11,7 @@ import numpy as np
 
 from bs_node.backends.select import simulated_backend
 from bs_node.backends.simulated import make_world
-from bs_node.engine.build import join_aligner
+from bs_node.engine.build import join_engine
 from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.results import Result, result_fields
 from bs_node.scenario.loading import changed
@@ -63,14 +63,14 @@ def _choices(scenario: Scenario, n_trials: int) -> Iterator[tuple[Floats, Floats
     scenario, design, state = _prepare(scenario)
     backend = simulated_backend(scenario, make_world(scenario, design.response))
     weights = design.codebook.weights
-    aligner = join_aligner(scenario, backend, design, LoadedBeams(weights, weights), [state])
-    search = aligner.searches[0]
+    engine = join_engine(scenario, backend, design, LoadedBeams(weights, weights), [state])
+    search = engine.searches[0]
     for trial in range(n_trials):
-        aligner.begin(0, trial)
-        while aligner.open_ues:
+        engine.begin(0, trial)
+        while engine.open_ues:
             beam, _ = search.choose()
             yield search.bin_mass, design.codebook.cover[beam], (beam + 2).bit_length() - 1
-            aligner.step()
+            engine.step()
 
 
 def _prepare(scenario: Scenario) -> tuple[Scenario, Design, SearchState]:

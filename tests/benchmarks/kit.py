@@ -10,7 +10,7 @@ import adi
 import numpy as np
 
 from bs_node.backends.select import Backend
-from bs_node.engine.build import build_aligner
+from bs_node.engine.build import build_engine
 from bs_node.scenario.loading import load_scenario
 from hardware.phaser.frequency_plan import Tuning
 from sim_backend.emulator.messages import Delay
@@ -41,13 +41,13 @@ def time_alignments(kit, align):
 def ours(overrides):
     scenario = load_scenario("phaser", overrides)
     with driven(overrides) as (front_end, kit):
-        aligner, slots = build_aligner(scenario, Backend(front_end)), []
+        engine, slots = build_engine(scenario, Backend(front_end)), []
         beams, measure = [], front_end.measure
         front_end.measure = lambda handle, beam: beams.append(beam) or measure(handle, beam)
 
         def align():
-            aligner.begin(0)
-            while not (results := aligner.step()):
+            engine.begin(0)
+            while not (results := engine.step()):
                 pass
             slots.append(results[0].slots)
             return results[0].angle_deg

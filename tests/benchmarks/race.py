@@ -9,7 +9,7 @@ from bs_node.backends.select import simulated_backend
 from bs_node.backends.simulated import make_world, nominal_response
 from bs_node.scenario.loading import load_scenario
 from bs_node.station.engine_set import RunConfig
-from bs_node.station.rebuild import build_lineup
+from bs_node.station.rebuild import build_engines
 
 ARRAYS = {
     8: ({"array.spacing_wavelengths": 0.486, "search.bins": 16}, (60, 30, 20, 10, 5, 0)),
@@ -20,7 +20,7 @@ HEADINGS = ("Elements", "SNR, dB", "hiePM", "Greedy", "Bisection", "Sweep", "hie
 
 def race(scenario, n_heats, *, same_information):
     backend = simulated_backend(scenario, make_world(scenario, nominal_response(scenario)))
-    driver = build_lineup(RunConfig(scenario, True, same_information), backend).race
+    driver = build_engines(RunConfig(scenario, True, same_information), backend).race
     for _ in range(n_heats):
         driver.begin(0)
         while not driver.step():

@@ -89,13 +89,13 @@ def main(n_trials=4000, data=None):
 
 def recoveries(n_blockages):
     """Return the slots from the end of each 200-slot blockage until the user is locked again."""
-    aligner, world = live(FAST | GREEDY)
+    engine, world = live(FAST | GREEDY)
     waits = []
     for _ in range(n_blockages):
         world.apply(Block(blocked=True))
-        follow(aligner, 200)
+        follow(engine, 200)
         world.apply(Block(blocked=False))
-        waits.append(1 + np.argmax([*is_on_target(*follow(aligner, 200)), True]))
+        waits.append(1 + np.argmax([*is_on_target(*follow(engine, 200)), True]))
     return waits
 
 

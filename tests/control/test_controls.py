@@ -324,6 +324,6 @@ def test_a_dead_worker_is_a_refusal_and_a_killed_station_leaves_no_worker(proces
 def test_the_result_counts_the_rounds_from_before_a_restart():
     with tape() as made:
         made.run(30)
-        made.session.restart()
+        made.state.restart()
         made.run(13)
-        assert made.session.result(seconds=1.0)["rounds"] == 2 + 1
+        assert made.state.result(seconds=1.0)["rounds"] == 2 + 1

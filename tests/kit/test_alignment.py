@@ -9,7 +9,7 @@ import pytest
 
 from bs_node.backends.phaser import pilots_of
 from bs_node.backends.select import Backend
-from bs_node.engine.build import build_aligner
+from bs_node.engine.build import build_engine
 from bs_node.rig.calibration import calibrate_kit
 from bs_node.scenario.loading import load_scenario
 from hardware.phaser.front_end import PhaserFrontEnd
@@ -30,9 +30,9 @@ def rig(request):
             yield front_end, emulation.kit
 
 
-def aligner_on(front_end, **search):
+def engine_on(front_end, **search):
     scenario = load_scenario("phaser", {f"search.{key}": value for key, value in search.items()})
-    return build_aligner(scenario, Backend(front_end, slot_s=SLOT_S))
+    return build_engine(scenario, Backend(front_end, slot_s=SLOT_S))
 
 
 def within_3_db(found_deg, true_deg):
@@ -42,12 +42,12 @@ def within_3_db(found_deg, true_deg):
 @policies
 def test_sources_across_the_sector_are_found(rig, policy):
     front_end, kit = rig
-    aligner, angles_deg, found = aligner_on(front_end, policy=policy), np.linspace(-50, 50, 21), []
+    engine, angles_deg, found = engine_on(front_end, policy=policy), np.linspace(-50, 50, 21), []
     kit.apply(SetSnr(snr_db=60))
     for angle_deg in angles_deg.tolist():
         kit.apply(Move(angle_deg=angle_deg))
-        aligner.begin(0)
-        while not (results := aligner.step()):
+        engine.begin(0)
+        while not (results := engine.step()):
             pass
         found.append(results[0].angle_deg if results[0].verdict == "locked" else np.nan)
     assert within_3_db(found, angles_deg).sum() >= 20
@@ -56,15 +56,15 @@ def test_sources_across_the_sector_are_found(rig, policy):
 @policies
 def test_a_source_carried_at_30_degrees_a_second_is_tracked_as_its_level_swings(rig, policy):
     front_end, kit = rig
-    aligner, found = aligner_on(front_end, policy=policy, track=True), []
+    engine, found = engine_on(front_end, policy=policy, track=True), []
     times_s = SLOT_S * np.arange(330)
     angles_deg = 50 - np.abs(30 * times_s - 100)  # from -50° to 50°, and back
     levels_db = 60 + 3 * np.sqrt(2) * np.sin(np.pi * times_s)
-    aligner.begin(0)
+    engine.begin(0)
     for angle_deg, snr_db in zip(angles_deg.tolist(), levels_db.tolist(), strict=True):
         kit.apply(Move(angle_deg=angle_deg))
         kit.apply(SetSnr(snr_db=snr_db))
-        if aligner.step():
-            aligner.begin(0, keep_belief=True)
-        found.append(aligner.searches[0].estimate[1])
+        if engine.step():
+            engine.begin(0, keep_belief=True)
+        found.append(engine.searches[0].estimate[1])
     assert within_3_db(found, angles_deg)[28:].mean() >= 0.9  # after a first round to find it

@@ -26,10 +26,10 @@ def small_scenario(overrides=None):
 class Tape:
     """A station that is stepped by hand."""
 
-    def __init__(self, session):
-        self.session, self.taping = session, session.taping
+    def __init__(self, state):
+        self.state, self.recording = state, state.recording
         self._batches = []
-        publisher = session.service.publisher
+        publisher = state.service.publisher
         send = publisher.send_batch
 
         def keep(values, posteriors, results):
@@ -45,20 +45,20 @@ class Tape:
         return np.concatenate(self._batches)
 
     def start(self, folder):
-        self.taping.start(self.session.lineup, folder)
+        self.recording.start(self.state.engines, folder)
 
     def run(self, n_slots):
         for _ in range(n_slots):
-            self.session.rounds.open_now()
-            self.session.slot()
-        self.session.service.publisher.flush()
-        self.taping.poll(self.session.lineup)
+            self.state.rounds.open_now()
+            self.state.slot()
+        self.state.service.publisher.flush()
+        self.recording.poll(self.state.engines)
 
 
 @contextmanager
 def tape(overrides=None, *, race=False):
     with open_station(small_scenario(overrides), race=race) as opened:
-        yield Tape(opened[0].session)
+        yield Tape(opened[0].state)
 
 
 def record(folder, overrides=None, *, race=False, before=0):

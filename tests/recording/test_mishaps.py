@@ -33,12 +33,12 @@ def test_a_stalled_writer_leaves_a_marked_gap_and_the_rest_verifies(tmp_path, mo
         writer = writer_of(os.getpid())
         writer.suspend()
         try:
-            wait_for(lambda: made.run(50) or made.taping.state().n_rows_lost > 100, "a gap")
+            wait_for(lambda: made.run(50) or made.recording.state().n_rows_lost > 100, "a gap")
         finally:
             writer.resume()
-        n_kept = made.taping.state().n_rows
-        wait_for(lambda: made.run(7) or made.taping.state().n_rows > n_kept + 60, "more rows")
-    recording, state = Recording(tmp_path), made.taping.state()
+        n_kept = made.recording.state().n_rows
+        wait_for(lambda: made.run(7) or made.recording.state().n_rows > n_kept + 60, "more rows")
+    recording, state = Recording(tmp_path), made.recording.state()
 
     assert len(recording) + sum(recording.gaps.contents) == len(made.posteriors)
     assert (len(recording), sum(recording.gaps.contents)) == (state.n_rows, state.n_rows_lost)
@@ -55,7 +55,7 @@ def test_a_killed_writer_is_reported_and_the_slots_go_on(tmp_path):
         made.start(tmp_path)
         wait_for(lambda: made.run(5) or len(Recording(tmp_path)) > 20, "rows on the disk")
         writer_of(os.getpid()).kill()
-        wait_for(lambda: made.run(5) or not made.taping.state().active, "the failure")
+        wait_for(lambda: made.run(5) or not made.recording.state().active, "the failure")
         made.run(5)
     assert "writer was killed" in Recording(tmp_path).warnings()[0]
     assert verify(Recording(tmp_path), MODEL).passed

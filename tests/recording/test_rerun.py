@@ -11,7 +11,7 @@ from bs_node.recording.replay import MODEL
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
 from bs_node.station.engine_set import RunConfig
-from bs_node.station.rebuild import build_lineup
+from bs_node.station.rebuild import build_engines
 from hardware.support.errors import InputError
 from tests.recording.making import record, small_scenario, tape
 
@@ -61,9 +61,9 @@ def test_a_checkpoint_just_before_a_change_of_settings_is_not_used_after_it(tmp_
     with tape() as made:
         made.start(tmp_path)
         made.run(31)
-        session = made.session
-        plan = RunConfig(small_scenario({"search.measurement": "power"}))
-        session.swap(build_lineup(plan, Backend(session.front_end, session.witness, 1e-4)))
+        state = made.state
+        config = RunConfig(small_scenario({"search.measurement": "power"}))
+        state.swap(build_engines(config, Backend(state.front_end, state.truth_source, 1e-4)))
         for _ in range(6):
             made.run(31)
     check_against_live(tmp_path, made.posteriors)

@@ -123,13 +123,13 @@ def test_confidence_falls_on_a_ray_traced_room_as_the_misses_rise(outside_file):
 
 
 def test_the_angle_is_finer_than_a_bin_and_its_interval_holds_the_truth():
-    aligner, world = live(EIGHT_ELEMENTS | GREEDY | snr(20))
-    aligner.sink, n_held, errors_deg = (rows := Rows()), 0, []
+    engine, world = live(EIGHT_ELEMENTS | GREEDY | snr(20))
+    engine.sink, n_held, errors_deg = (rows := Rows()), 0, []
 
     for number in range(200):
         world.draw_array(number)
-        aligner.begin(0)
-        while not aligner.step():
+        engine.begin(0)
+        while not engine.step():
             pass
         (_, angle_deg, low_deg, high_deg, *_), result = rows.estimates[-1], rows.results[-1]
         n_held += low_deg <= result.true_angle_deg <= high_deg

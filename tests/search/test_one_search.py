@@ -37,9 +37,9 @@ def test_remembered_choices_are_those_that_would_be_made_afresh(setting):
 
     for _ in range(60):
         forgets.searches[0].state.policy.memo[:] = 0
-        for aligner in (keeps, forgets):
-            aligner.begin(0)
-            while not aligner.step():
+        for engine in (keeps, forgets):
+            engine.begin(0)
+            while not engine.step():
                 pass
 
     assert np.count_nonzero(keeps.searches[0].state.policy.memo["history"]) > 20
@@ -72,13 +72,13 @@ def test_one_seed_gives_one_result():
 
 def test_several_ues_are_served_in_turn_and_all_learn_from_every_slot():
     angles_deg = [-35, 5, 42]
-    aligner, _ = live({"ue": [{"angle_deg": angle} for angle in angles_deg]} | GREEDY | snr(10))
-    aligner.sink = rows = Rows()
+    engine, _ = live({"ue": [{"angle_deg": angle} for angle in angles_deg]} | GREEDY | snr(10))
+    engine.sink = rows = Rows()
 
     for ue in range(3):
-        aligner.begin(ue)
-    while aligner.open_ues:
-        aligner.step()
+        engine.begin(ue)
+    while engine.open_ues:
+        engine.step()
 
     heads = dict(zip(SLOT_COLUMNS, np.array(rows.heads).T, strict=False))
     assert heads["ue"][:9].tolist() == [0, 1, 2] * 3

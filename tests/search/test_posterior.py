@@ -28,15 +28,15 @@ def likelihood(measurement, signals, threshold, y):
 @pytest.mark.parametrize("measurement", MEASUREMENTS)
 def test_the_papers_update_is_bayes_rule(measurement, points_per_bin):
     changes = {"search.measurement": measurement, "search.points_per_bin": points_per_bin}
-    aligner, _ = live(changes, "paper")
-    search, rng, n_points = aligner.searches[0], np.random.default_rng(0), 128 * points_per_bin
+    engine, _ = live(changes, "paper")
+    search, rng, n_points = engine.searches[0], np.random.default_rng(0), 128 * points_per_bin
     vectors = LineArray(64).at(np.deg2rad(-60 + 120 * (np.arange(n_points) + 0.5) / n_points))
     gain, expected = 0.3 - 0.2j, np.ones(n_points)
     search.begin(0, gain)
 
     for _ in range(20):
         beam, threshold = search.choose()
-        signals = gain * vectors @ aligner.codebook.weights[beam].conj()
+        signals = gain * vectors @ engine.codebook.weights[beam].conj()
         y = signals[40] + complex(*rng.normal(size=2)) / np.sqrt(2)
         search.observe(beam, threshold, y)
         expected *= likelihood(measurement, signals, threshold, y)
@@ -60,12 +60,12 @@ def check_sound(bin_mass, estimate):
 @pytest.mark.parametrize("model", MODELS)
 def test_it_stays_finite_and_normalised_on_an_imperfect_array(model, measurement, snr_db):
     changes = {"search.model": model, "search.measurement": measurement, "search.slots": 150}
-    aligner, _ = live(changes | snr(snr_db))
-    aligner.sink = rows = Rows()
+    engine, _ = live(changes | snr(snr_db))
+    engine.sink = rows = Rows()
 
     for _ in range(2):
-        aligner.begin(0)
-        while not aligner.step():
+        engine.begin(0)
+        while not engine.step():
             pass
 
     assert len(rows.posteriors) == 300
@@ -76,8 +76,8 @@ def test_it_stays_finite_and_normalised_on_an_imperfect_array(model, measurement
 @functools.cache
 def small_search(model, measurement, policy):
     changes = {"search.model": model, "search.measurement": measurement, "search.policy": policy}
-    aligner, _ = live(changes | EIGHT_ELEMENTS)
-    return aligner.searches[0], len(aligner.codebook)
+    engine, _ = live(changes | EIGHT_ELEMENTS)
+    return engine.searches[0], len(engine.codebook)
 
 
 def amplitudes(lowest_db, highest_db):

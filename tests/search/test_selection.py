@@ -55,13 +55,13 @@ def test_no_node_of_the_tree_splits_the_posterior_more_evenly_on_the_heavy_branc
 
 def test_variable_resolution_ends_on_the_deepest_node_that_holds_enough():
     changes = {"search.resolution": "variable", "search.measurement": "iq", "search.epsilon": 0.1}
-    aligner, _ = live(changes | snr(-9), "paper")
+    engine, _ = live(changes | snr(-9), "paper")
     widths = set()
     for _ in range(100):
-        aligner.begin(0)
-        while not (ended := aligner.step()):
+        engine.begin(0)
+        while not (ended := engine.step()):
             pass
-        mass, bins = aligner.searches[0].bin_mass, bins_under(ended[0].beam + 2, 128)
+        mass, bins = engine.searches[0].bin_mass, bins_under(ended[0].beam + 2, 128)
         widths.add(len(bins))
 
         assert mass[bins].sum() >= 0.9 or len(bins) == 64

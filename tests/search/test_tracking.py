@@ -17,14 +17,14 @@ BY_HAND = EIGHT_ELEMENTS | {
 }
 
 
-def follow(aligner, n_slots):
+def follow(engine, n_slots):
     """Return each slot's verdict, and its error in ``sin θ``."""
-    aligner.sink, errors = (rows := Rows()), []
+    engine.sink, errors = (rows := Rows()), []
     for _ in range(n_slots):
-        if not aligner.open_ues:
-            aligner.begin(0, keep_belief=aligner.round_numbers[0] >= 0)
-        aligner.step()
-        found, true = np.sin(np.deg2rad([rows.estimates[-1][1], aligner.witness.angle_deg(0)]))
+        if not engine.open_ues:
+            engine.begin(0, keep_belief=engine.round_numbers[0] >= 0)
+        engine.step()
+        found, true = np.sin(np.deg2rad([rows.estimates[-1][1], engine.truth_source.angle_deg(0)]))
         errors.append(abs(found - true))
     return np.array(rows.estimates)[:, 0], np.array(errors)
 
@@ -43,23 +43,23 @@ def test_a_hand_held_source_is_followed(policy):
 
 
 def test_a_blockage_is_noticed_and_the_user_found_within_60_slots_of_its_end():
-    aligner, world = live(FAST | GREEDY)
-    follow(aligner, 100)
+    engine, world = live(FAST | GREEDY)
+    follow(engine, 100)
 
     for _ in range(10):
         world.apply(Block(blocked=True))
-        verdicts, _ = follow(aligner, 200)
+        verdicts, _ = follow(engine, 200)
         assert (verdicts[100:] == NOBODY).mean() > 0.9
         world.apply(Block(blocked=False))
-        assert is_on_target(*follow(aligner, 60)).any()
-        assert is_on_target(*follow(aligner, 100)).mean() > 0.9
+        assert is_on_target(*follow(engine, 60)).any()
+        assert is_on_target(*follow(engine, 100)).mean() > 0.9
 
 
 @pytest.mark.parametrize("policy", [{}, GREEDY], ids=["hiepm", "greedy"])
 def test_a_jump_is_followed(policy):
-    aligner, world = live({"search.track": True} | policy | snr(15))
+    engine, world = live({"search.track": True} | policy | snr(15))
 
     for angle_deg in (-40, 25, -3, 55):
         world.apply(Move(angle_deg=angle_deg))
-        follow(aligner, 80)
-        assert is_on_target(*follow(aligner, 20)).mean() > 0.9
+        follow(engine, 80)
+        assert is_on_target(*follow(engine, 20)).mean() > 0.9

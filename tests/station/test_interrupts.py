@@ -33,12 +33,12 @@ def test_ctrl_c_just_after_rows_are_sent_to_the_writer_does_not_record_them_twic
         return n_sent
 
     def arm(station):
-        if station.session.n_rounds:
+        if station.state.n_rounds:
             station.on_status = None
             monkeypatch.setattr(socket.socket, "send", send_and_interrupt)
 
     with open_station(small_scenario()) as (station, _):
-        station.session.taping.start(station.session.lineup, tmp_path)
+        station.state.recording.start(station.state.engines, tmp_path)
         station.on_status = arm
         with pytest.raises(KeyboardInterrupt):
             station.run(seconds=PATIENCE_S)
@@ -75,4 +75,4 @@ def test_a_programs_own_handler_is_called_and_the_run_goes_on():
         station.on_status = interrupt_once
         station.run(n_rounds=3)
     signal.signal(signal.SIGINT, before)
-    assert (heard, station.session.n_rounds) == ([signal.SIGINT], 3)
+    assert (heard, station.state.n_rounds) == ([signal.SIGINT], 3)

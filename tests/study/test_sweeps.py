@@ -59,7 +59,7 @@ def test_a_worker_process_gives_this_one_s_block_until_it_dies():
 
 @pytest.mark.parametrize("policy", ["hiepm", "random", "bisection", "greedy"])
 @pytest.mark.parametrize("preset", ["paper", "room"])
-def test_the_compiled_loop_and_the_live_aligner_agree(preset, policy):
+def test_the_compiled_loop_and_the_live_engine_agree(preset, policy):
     settings = {"search.policy": policy, "search.stop": "variable", "channel.fading": "rician"}
     scenario = load_scenario(preset, SMALL | settings | {"channel.gain_estimate_variance": 0.1})
 

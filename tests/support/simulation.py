@@ -3,7 +3,7 @@
 from bs_node.api import load_scenario, sweep
 from bs_node.backends.select import simulated_backend
 from bs_node.backends.simulated import free_running, make_world, nominal_response
-from bs_node.engine.build import build_aligner
+from bs_node.engine.build import build_engine
 
 EIGHT_ELEMENTS = {"array.elements": 8, "search.bins": 16}
 GREEDY = {"search.policy": "greedy"}
@@ -27,10 +27,10 @@ def world_of(overrides, preset="sim64"):
 
 
 def live(overrides, preset="sim64"):
-    """Return the station's aligner, with its World."""
+    """Return the station's engine, with its World."""
     scenario = free_running(load_scenario(preset, overrides))
     world = make_world(scenario, nominal_response(scenario))
-    return build_aligner(scenario, simulated_backend(scenario, world)), world
+    return build_engine(scenario, simulated_backend(scenario, world)), world
 
 
 class Rows:

@@ -116,14 +116,14 @@ def test_a_viewer_outlives_a_restart_with_another_scenario():
                     station.run(seconds=0.01)
                     return viewer.poll()
 
-                run_id = station.session.service.publisher.run_id
+                run_id = station.state.service.publisher.run_id
                 wait_for(
                     lambda id=run_id: serve() and viewer.beams and viewer.beams.run_id == id, "it"
                 )
                 assert (viewer.status.n_bins, viewer.beams.n_bins) == (n_bins, n_bins)
                 assert {m.n_bins for m in serve() if isinstance(m, Slots)} <= {n_bins}
                 viewer.send(Pause())
-                wait_for(lambda: serve() and station.session.paused, "the control")
+                wait_for(lambda: serve() and station.state.paused, "the control")
 
 
 def test_silence_is_an_error_that_names_the_address():

@@ -78,15 +78,15 @@ def command(
     stop = (race_stop or RaceStop.VARIABLE).value
     opened = open_station(settings, race=race, race_stop=stop, recordings=recordings)
     with explain_compiling(), opened as (station, listening):
-        taping = station.session.taping
-        for line in advice(settings, station.aligner.front_end.response):
+        recording = station.state.recording
+        for line in advice(settings, station.engine.front_end.response):
             say(f"note: {line}")
         if not as_json:
             say(f"Base station ready, with telemetry on {listening['telemetry']}.")
         elif station.is_waiting:
             say("Waiting for a UE (start one with: hiepm ue).")
         if record is not None:
-            taping.start(station.session.lineup, record, iq=iq)
+            recording.start(station.state.engines, record, iq=iq)
         station.on_status = live = LiveLine(quiet=as_json)
         lost: PeerError | None = None
         try:
@@ -96,9 +96,9 @@ def command(
                 station.run(n_rounds=rounds or math.inf, seconds=seconds or math.inf)
         except PeerError as error:  # the rounds before the radio was lost still count
             lost = error
-        taping.close()
+        recording.close()
         (print_json if as_json else print_summary)(station.result())
     if lost is not None:
         raise lost
-    if (recorded := taping.state()) and recorded.problem:
+    if (recorded := recording.state()) and recorded.problem:
         raise PeerError(describe_failure(recorded))
