@@ -15,7 +15,7 @@ from bs_node.scenario.loading import load_scenario
 from hardware.phaser.frequency_plan import Tuning
 from sim_backend.emulator.messages import Delay
 from sim_backend.world_messages import Move
-from tests.kit.rigs import PUBLISHED, driven, emulated
+from tests.hardware.phaser.rigs import PUBLISHED, driven, emulated
 
 ANGLES_DEG = np.linspace(-50, 50, 21).tolist()
 DELAYS_US = (0, 500)

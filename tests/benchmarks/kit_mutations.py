@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 COPIED = ("bs_node", "hardware", "sim_backend", "ue_node", "tests")
-SUITE = ("tests/contract/test_front_end.py", "tests/kit/test_calibration.py")
+SUITE = ("tests/hardware/contract/test_front_end.py", "tests/hardware/phaser/test_calibration.py")
 # Each is a module of hardware/phaser, a piece of it, and what replaces that piece.
 MUTATIONS = {
     "the angle's sign": ("front_end", "-1 if radio.mirror else 1", "1 if radio.mirror else -1"),

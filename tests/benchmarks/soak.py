@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from bs_node.api import subscribe
-from tests.control.viewing import status_where
 from tests.support.processes import Processes, hiepm
+from tests.support.viewing import status_where
 
 N_PARTS = 10
 MOST_GROWTH_MB = 2

@@ -11,7 +11,7 @@ from hardware.phaser.calibration import write_calibration
 from sim_backend.emulator.messages import KillElements, Outage
 from sim_backend.world_messages import ReadTruth
 from tests.check.checks import checked, failures, named
-from tests.kit.rigs import PUBLISHED, emulated
+from tests.hardware.phaser.rigs import PUBLISHED, emulated
 
 LIMITS = {"rounds": 6, "max_miss_rate": 0.1, "max_angle_error_deg": 3}
 TUNED = {"emulator.drift_hz": 0, "radio.carrier_hz": 10.4071e9}

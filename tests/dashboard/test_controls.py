@@ -12,9 +12,9 @@ from bs_node.dashboard.style import THEMES
 from bs_node.protocol import control
 from bs_node.protocol.client import Subscriber
 from sim_backend.world_messages import Block, Move, SetSnr
-from tests.control.viewing import GENTLE, PATIENCE_S, SMALL
 from tests.dashboard.pictures import coloured, pixels_of
 from tests.support.processes import Processes
+from tests.support.viewing import GENTLE, PATIENCE_S, SMALL
 
 UE_DEG, SNR_DB, N_SLOTS, N_BINS = 20.0, 15.0, 20, 16
 HALF_BEAM_DEG = 7.5  # of 8 elements, out to 30°: 0.886 / (N d cos θ) / 2

@@ -10,10 +10,10 @@ from bs_node.dashboard.style import THEMES
 from bs_node.scenario.loading import load_scenario, to_toml
 from hardware.support.net.keys import make_keys
 from hardware.support.net.sockets import Sockets
-from tests.control.viewing import GENTLE, SMALL
 from tests.dashboard.pictures import coloured, pixels_of
 from tests.recording.making import VERSION_1
 from tests.support.processes import at, reserved_addresses
+from tests.support.viewing import GENTLE, SMALL
 
 DARK = THEMES["dark"]
 

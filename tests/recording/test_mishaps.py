@@ -14,9 +14,9 @@ from bs_node.recording.recorder import Recorder
 from bs_node.recording.replay import MODEL
 from bs_node.recording.verify import verify
 from bs_node.station import recording_controller
-from tests.control.viewing import GENTLE, SMALL, status_where
 from tests.recording.making import tape
 from tests.support.processes import PATIENCE_S, hiepm, wait_for
+from tests.support.viewing import GENTLE, SMALL, status_where
 
 
 def writer_of(pid):

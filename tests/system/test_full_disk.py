@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from tests.control.viewing import SMALL
 from tests.support.processes import ANY_PORTS, PATIENCE_S, command_line, hiepm
+from tests.support.viewing import SMALL
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 

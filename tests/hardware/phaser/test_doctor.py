@@ -8,7 +8,7 @@ from bs_node.rig.survey import save_plot, text_plot, two_paths
 from bs_node.scenario.loading import changed
 from hardware.array.response import LineArray
 from hardware.phaser.calibration import write_calibration
-from tests.kit.rigs import PUBLISHED, emulated
+from tests.hardware.phaser.rigs import PUBLISHED, emulated
 
 
 def examine(scenario, **options):

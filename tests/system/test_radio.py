@@ -15,9 +15,9 @@ from bs_node.recording.verify import verify
 from bs_node.scenario.loading import changed, to_toml
 from hardware.phaser.calibration import write_calibration
 from hardware.support.errors import InputError
-from tests.control.viewing import PATIENCE_S, status_where
-from tests.kit.rigs import PUBLISHED, emulated
+from tests.hardware.phaser.rigs import PUBLISHED, emulated
 from tests.support.processes import Processes, wait_for
+from tests.support.viewing import PATIENCE_S, status_where
 
 
 def next_spectrum(viewer):

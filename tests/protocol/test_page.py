@@ -10,8 +10,8 @@ import pytest
 
 from bs_node.protocol import messages, states
 from bs_node.protocol.control import ControlRequest, tag_of
-from tests.control.viewing import GENTLE, SMALL
 from tests.support.processes import PATIENCE_S
+from tests.support.viewing import GENTLE, SMALL
 
 DOCS = Path(__file__).parents[2] / "docs"
 PRINTS = {

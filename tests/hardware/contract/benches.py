@@ -23,7 +23,7 @@ from sim_backend.settings import ChannelSettings, User
 from sim_backend.transmitter import SimulatedTransmitter
 from sim_backend.world import World
 from sim_backend.world_messages import Block, Move, ReadTruth, SetSnr, WorldCommand
-from tests.kit.rigs import SECOND_PLUTO, driven, emulated
+from tests.hardware.phaser.rigs import SECOND_PLUTO, driven, emulated
 
 SOURCE_DEG = 20.0
 PERFECT = ChannelSettings(angle_deg=SOURCE_DEG, snr_db=40, phase_error_deg=0, gain_error_db=0)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from hardware.support.errors import InputError
-from tests.contract.benches import FRONT_ENDS
+from tests.hardware.contract.benches import FRONT_ENDS
 
 
 @pytest.fixture(scope="module", params=FRONT_ENDS)

@@ -33,7 +33,9 @@ from bs_node.protocol.control import (
 from hardware.support.errors import InputError
 from hardware.support.net.messaging import Refusal
 from sim_backend.world_messages import WorldCommand
-from tests.control.viewing import (
+from tests.recording.making import tape
+from tests.support.processes import Processes, wait_for
+from tests.support.viewing import (
     GENTLE,
     PATIENCE_S,
     SMALL,
@@ -42,8 +44,6 @@ from tests.control.viewing import (
     next_rounds,
     status_where,
 )
-from tests.recording.making import tape
-from tests.support.processes import Processes, wait_for
 from ue_node.messages import UeMessage
 
 DEFAULTS = Configure(policy="hiepm", measurement="one_bit", stop="fixed", slots=12, track=False)

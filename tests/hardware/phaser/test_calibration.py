@@ -17,7 +17,7 @@ from hardware.phaser.startup import NoToneError
 from hardware.support.errors import InputError
 from sim_backend.emulator.messages import KillElements
 from sim_backend.world_messages import Block, Move, SetSnr
-from tests.kit.rigs import PUBLISHED, emulated
+from tests.hardware.phaser.rigs import PUBLISHED, emulated
 
 
 def assert_same_board(found, published, within_deg=1.0):

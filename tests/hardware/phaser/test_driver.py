@@ -18,7 +18,7 @@ from hardware.support.errors import InputError, PeerError
 from sim_backend.emulator import receive_path
 from sim_backend.emulator.messages import Outage
 from sim_backend.world_messages import Block, Move, SetSnr
-from tests.kit.rigs import SECOND_PLUTO, decibels, driven, emulated, pencils, powers
+from tests.hardware.phaser.rigs import SECOND_PLUTO, decibels, driven, emulated, pencils, powers
 
 ARRAY_GAIN_DB = 10 * np.log10(8)
 URI_KEYS = ("phaser_uri", "pluto_uri")

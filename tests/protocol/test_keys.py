@@ -12,8 +12,8 @@ from bs_node.protocol.control import Pause
 from hardware.support.errors import InputError
 from hardware.support.net.keys import make_keys, read_keys
 from hardware.support.net.sockets import Sockets
-from tests.control.viewing import GENTLE, PATIENCE_S, SMALL, codebooks
 from tests.support.processes import Processes, hiepm, wait_for
+from tests.support.viewing import GENTLE, PATIENCE_S, SMALL, codebooks
 
 PEERS = {"telemetry": zmq.SUB, "control": zmq.DEALER, "access": zmq.DEALER, "world": zmq.DEALER}
 REFUSED = (

@@ -7,8 +7,8 @@ import pytest
 
 from bs_node.api import Aligner, load_scenario
 from hardware.phaser.calibration import write_calibration
-from tests.api.examples import documented, save_examples
-from tests.kit.rigs import PUBLISHED, emulated
+from tests.hardware.phaser.rigs import PUBLISHED, emulated
+from tests.scripting.examples import documented, save_examples
 from tests.support.processes import ANY_PORTS, hiepm
 
 

@@ -10,7 +10,7 @@ import pytest
 from hardware.support.errors import InputError
 from sim_backend.emulator.messages import Delay, Hold, KillElements, parse_fault
 from sim_backend.world_messages import BeginRound, Move, ReadTruth, SetSnr
-from tests.kit.rigs import PUBLISHED, emulated
+from tests.hardware.phaser.rigs import PUBLISHED, emulated
 
 CARRIER_HZ, IF_HZ, TONE_HZ = 10.3e9, 2_200_000_000, 30e6 / 1024 * 40
 TONE_BIN = 40

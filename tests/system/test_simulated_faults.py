@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from bs_node.api import SetSpeed, subscribe
-from tests.control.viewing import GENTLE, SMALL, gather, next_rounds, status_where
 from tests.support.processes import PATIENCE_S, at, hiepm, wait_for
+from tests.support.viewing import GENTLE, SMALL, gather, next_rounds, status_where
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
 

@@ -3,7 +3,7 @@
 import pytest
 
 from hardware.support.errors import PeerError
-from tests.contract.benches import TRANSMITTERS
+from tests.hardware.contract.benches import TRANSMITTERS
 
 
 @pytest.fixture(params=TRANSMITTERS)

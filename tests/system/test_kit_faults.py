@@ -10,8 +10,8 @@ import pytest
 from bs_node.api import subscribe
 from hardware.support.net.messaging import Client
 from sim_backend.world_messages import ReadTruth, Truth
-from tests.control.viewing import next_rounds
 from tests.support.processes import ANY_PORTS, PATIENCE_S, at, hiepm, reserved_addresses, wait_for
+from tests.support.viewing import next_rounds
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
 
