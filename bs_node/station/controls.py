@@ -71,9 +71,9 @@ class Controls:
                 state.front_end.back_off(control.snr_db)
                 state.back_off_snr_db = control.snr_db
             case Record(on=True):
-                return f"recording in {state.recording.start(session.lineup, iq=control.iq)}"
+                return f"recording in {state.recording.start(state.engines, iq=control.iq)}"
             case Record():
-                return f"the recording is in {state.recording.stop(session.lineup)}"
+                return f"the recording is in {state.recording.stop(state.engines)}"
             case Seek() | Configure() | SetRace():
                 raise InputError("only a replay can seek")
             case _ if state.truth_source is None:

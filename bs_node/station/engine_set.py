@@ -53,4 +53,4 @@ class Rebuild(Protocol):
     progress: Progress
 
     def poll(self) -> EngineSet | None:
-        """Return the engines once they are ready, without waiting. Raises ``HiepmError`` on failure."""
+        """Return the engines if they are ready. Raises ``HiepmError`` if they cannot be built."""

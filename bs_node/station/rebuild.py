@@ -1,4 +1,4 @@
-"""From a ``RunConfig`` to its engines: at once when the station starts, and by a worker while it runs."""
+"""From a ``RunConfig`` to its engines: at once at the start, and later by a worker process."""
 
 from collections.abc import Callable, Generator
 from typing import Any

@@ -25,8 +25,8 @@ MUTATIONS = {
     "attenuator left in": ("beamformers", '"0" if codes.attenuated[n] else "1"', '"0"'),
     "attenuator never in": ("beamformers", '"0" if codes.attenuated[n] else "1"', '"1"'),
     "attenuator, from RAM": ("beamformers", "int(not codes.attenuated[n])", "1"),
-    "stale captures kept": ("receiver", "max(self.n_stale, self.radio.discard_captures)", "0"),
-    "one stale capture kept": ("probing", "return max(counts)", "return max(max(counts) - 1, 0)"),
+    "stale captures kept": ("tuned_radio", "max(self.n_stale, self.radio.discard_captures)", "0"),
+    "one stale capture kept": ("startup", "return max(counts)", "return max(max(counts) - 1, 0)"),
 }
 
 
