@@ -10,9 +10,8 @@ from bs_node.scenario.class_names import anchored
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import source_file
+from hardware.support.code_digest import digest_of
 from hardware.support.errors import InputError
-
-_PACKAGES = ("bs_node", "hardware", "sim_backend")
 
 Stamp = tuple[Path, int, int]
 
@@ -42,7 +41,8 @@ def file_stamps(scenario: Scenario) -> tuple[Stamp, ...]:
 def fingerprint(scenario: Scenario) -> str:
     """Return a digest that two runs share only if they would give the same numbers."""
     files = b"".join(map(_file_digest, file_stamps(scenario)))
-    return hashlib.sha256(_code_digest() + files + msgspec.json.encode(scenario)).hexdigest()[:32]
+    code = digest_of(["bs_node.study.blocks"]).encode()
+    return hashlib.sha256(code + files + msgspec.json.encode(scenario)).hexdigest()[:32]
 
 
 def _data_files(scenario: Scenario) -> dict[str, Path]:
@@ -61,12 +61,3 @@ def _file_digest(stamp: Stamp) -> bytes:
             return hashlib.file_digest(file, "sha256").digest()
     except OSError as error:
         raise InputError(f"cannot read {stamp[0]}: {error.strerror}") from None
-
-
-@functools.cache
-def _code_digest() -> bytes:
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for package in _PACKAGES:
-        for file in sorted((root / package).rglob("*.py")):
-            digest.update(file.read_text(encoding="utf-8").encode())
-    return digest.digest()

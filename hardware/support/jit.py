@@ -4,17 +4,15 @@ Compiled code steps preallocated state and may not allocate: reference counting 
 would cost more than the arithmetic.
 """
 
-import functools
-import hashlib
-import inspect
-import re
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
 from numba.extending import overload, register_jitable
+
+from hardware.support.code_digest import digest_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,24 +25,16 @@ _OPTIONS: dict[str, Any] = {
     # A call would copy the whole state, some hundreds of words.
     "forceinline": True,
 }
-_PROJECT_IMPORT = re.compile(
-    r"^from ((?:hardware|sim_backend|bs_node)\S*) import (\([^)]*|.*)", re.MULTILINE
-)
 
 
 def kernel(function: F) -> F:
-    """Compile ``function`` on its first call from Python, and cache the result on disk.
-
-    numba's own cache notices a change to a kernel's file, but not to the files it calls into. So
-    the cache folder is named after the text of all of them.
-    """
-    user_folder = numba.config.CACHE_DIR
-    root = Path(user_folder) if user_folder else Path(inspect.getfile(function)).parent
-    numba.config.CACHE_DIR = str(root / "__pycache__" / _digest(function.__module__))
+    """Compile ``function`` on its first call from Python, and cache the result on disk."""
+    users_choice = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}._DigestLocator"
     try:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = user_folder
+        numba.config.CACHE_LOCATOR_CLASSES = users_choice
 
 
 def inner(function: F) -> F:
@@ -77,14 +67,22 @@ def by_state_type(functions: dict[type, Callable[..., Any]]) -> Callable[..., An
     return call
 
 
-@functools.cache
-def _digest(module_name: str) -> str:
-    """Hash a module's text and that of the project modules it imports from."""
-    text = Path(inspect.getfile(sys.modules[module_name])).read_text(encoding="utf-8")
-    digest = hashlib.sha256(text.encode())
-    for source, names in _PROJECT_IMPORT.findall(text):
-        submodules = [f"{source}.{name}" for name in re.findall(r"\w+", names)]
-        for imported in (source, *submodules):
-            if imported in sys.modules:
-                digest.update(_digest(imported).encode())
-    return digest.hexdigest()[:12]
+class _DigestLocator(caching.InTreeCacheLocator):
+    """Keeps a kernel's machine code under the digest of all the code that it can reach.
+
+    numba's own rule sees a new comment in the kernel's file, but no change to the files that it
+    calls into.
+    """
+
+    def __init__(self, py_func: Callable[..., Any], py_file: str) -> None:
+        super().__init__(py_func, py_file)
+        self._digest = digest_of([py_func.__module__])
+
+    def get_cache_path(self) -> str:
+        return str(Path(numba.config.CACHE_DIR or super().get_cache_path(), self._digest))
+
+    def get_source_stamp(self) -> str:
+        return self._digest
+
+    def get_disambiguator(self) -> str:
+        return "0"  # in place of the function's line number

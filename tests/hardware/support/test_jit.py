@@ -1,0 +1,60 @@
+"""A kernel is compiled again when what it does has changed, and only then."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from hardware.support.code_digest import ROOT, digest_of
+
+CALLER = """
+{importing}
+from hardware.support.jit import kernel
+
+
+@kernel
+def scaled(x):
+    return {factor} * x
+"""
+REPORT = (
+    "from hardware.caller import scaled; print(scaled(1.0), sum(scaled.stats.cache_hits.values()))"
+)
+
+
+def test_a_comment_costs_no_compile_and_a_change_in_another_file_is_never_missed(tmp_path):
+    package = tmp_path / "hardware"
+    shutil.copytree(ROOT / "hardware", package, ignore=shutil.ignore_patterns("__pycache__"))
+    caller = CALLER.format(importing="from hardware.factors import FACTOR", factor="FACTOR")
+
+    def run(caller_text, factors_text):
+        (package / "caller.py").write_text(caller_text)
+        (package / "factors.py").write_text(factors_text)
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", REPORT]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert run(caller, "FACTOR = 2") == ["2.0", "0"]
+    assert run(f'"""New words."""\n# and more\n{caller}', "\nFACTOR = 2  # two") == ["2.0", "1"]
+    assert run(caller, "FACTOR = 3") == ["3.0", "0"]
+
+
+@pytest.mark.parametrize(
+    "reaching",
+    [
+        "import hardware.factors",
+        "from hardware import factors as renamed",
+        "from .factors import FACTOR",
+        "def later():\n    from hardware.factors import FACTOR",
+        "TABLE = {'name': 'hardware.factors'}",
+    ],
+)
+def test_every_way_to_reach_a_module_counts(reaching, tmp_path):
+    def digest(folder, factor):
+        (package := tmp_path / folder / "hardware").mkdir(parents=True)
+        (package / "caller.py").write_text(reaching)
+        (package / "factors.py").write_text(f"FACTOR = {factor}")
+        return digest_of(["hardware.caller"], package.parent)
+
+    assert digest("first", 2) == digest("same", 2) != digest("changed", 3)
