@@ -14,6 +14,7 @@ from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
 from bs_node.recording import format as files
 from bs_node.recording.reader import Recording, reading
 from hardware.support.errors import InputError
+from hardware.support.files.atomic import open_atomically
 from hardware.support.ndtypes import Records
 
 Columns = dict[str, NDArray[Any]]
@@ -70,21 +71,16 @@ def _columns(rows: Records) -> Columns:
 
 def _write_csv(path: Path, table: Records, columns_of: Callable[[Records], Columns]) -> None:
     """The file takes its name only once it is whole."""
-    draft = path.with_name(f".{path.name}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("w", encoding="ascii", newline="") as file:
+        with open_atomically(path, text=True) as file:
             writer = csv.writer(file)
             writer.writerow(columns_of(table[:0]))
             for start in range(0, len(table), _CHUNK_ROWS):
                 columns = columns_of(table[start : start + _CHUNK_ROWS])
                 writer.writerows(zip(*map(_texts, columns, columns.values()), strict=True))
-        draft.replace(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        if draft.is_file():
-            draft.unlink()
 
 
 def _texts(name: str, column: NDArray[Any]) -> list[Any]:

@@ -12,6 +12,7 @@ from bs_node.recording import feed
 from bs_node.recording import format as files
 from bs_node.recording.tables import GrowingTable, read_table, table_header, write_all
 from hardware.interfaces import Capture
+from hardware.support.files.atomic import open_atomically
 
 _DESCRIPTION = (
     "One buffer per beam-training slot, each through its own beam, joined end to end. Time passes "
@@ -77,12 +78,8 @@ class IqWriter:
             "captures": [{"core:sample_start": at, "core:frequency": hz} for at, hz in tunings],
             "annotations": annotations,
         }
-        draft = self._folder / f".{files.IQ_META}.tmp"
-        try:
-            draft.write_text(json.dumps(document, indent=1), encoding="ascii")
-            draft.replace(self._folder / files.IQ_META)
-        finally:
-            draft.unlink(missing_ok=True)
+        with open_atomically(self._folder / files.IQ_META, text=True) as file:
+            json.dump(document, file, indent=1)
 
 
 def read_capture(folder: Path, entry: np.void) -> Capture:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hardware.support.errors import InputError
+from hardware.support.files.atomic import open_atomically
 
 MAX_FILE_BYTES = 256 * 2**20
 
@@ -96,14 +97,9 @@ def check_writable(path: Path) -> None:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Write a file so that a reader, or a crash, finds either the old content or the new."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    """Save a whole file through ``open_atomically``. Raises ``InputError`` if it cannot."""
     try:
-        with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        with open_atomically(path, text=isinstance(content, str)) as file:
+            file.write(content)
     except OSError as error:
-        draft.unlink(missing_ok=True)
         raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,28 @@
+"""Writing a file so that nobody ever finds half of it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+
+@contextmanager
+def open_atomically(path: Path, *, text: bool = False, sync: bool = True) -> Iterator[IO[Any]]:
+    """Open a draft for writing, which replaces ``path`` only if the block ends without an error.
+
+    The draft takes bytes, or with ``text`` strings, saved as UTF-8 with their line ends as given.
+    ``sync`` waits for the disk, so that a power cut too leaves the old content or the new.
+    Raises ``OSError`` as ``open`` does.
+    """
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") if text else draft.open("wb") as file:
+            yield file
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
