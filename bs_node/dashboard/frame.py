@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bs_node.dashboard.beams import Beam, BeamBook
-from bs_node.dashboard.history import VERDICTS, SlotHistory
+from bs_node.dashboard.history import SlotHistory
+from bs_node.protocol.columns import VERDICTS
 from bs_node.protocol.messages import RoundResult, Spectrum, Status
 from hardware.support.ndtypes import Floats, Records, Singles
 

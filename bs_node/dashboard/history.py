@@ -4,16 +4,15 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import get_args
 
 import numpy as np
 
-from bs_node.protocol.messages import RoundResult, Slots, Verdict
-from hardware.support.ndtypes import Floats, Records, Singles
+from bs_node.protocol.columns import VERDICTS, RoundResult
+from bs_node.protocol.messages import Slots, slot_rows
+from hardware.support.ndtypes import Records, Singles
 
 MOST_BINS = 4096
 MOST_UES = MOST_LANES = 8
-VERDICTS: tuple[str, ...] = get_args(Verdict)
 
 _KEPT_SLOTS = 600
 _KEPT_ROUNDS = 500
@@ -99,12 +98,13 @@ class History:
             self._add_alike(list(group), columns, now_s)
 
     def _add_alike(self, batches: list[Slots], columns: tuple[str, ...], now_s: float) -> None:
-        values = np.frombuffer(b"".join(batch.values for batch in batches), "<f8")
+        values = slot_rows(b"".join(batch.values for batch in batches), columns)
         posteriors = np.frombuffer(b"".join(batch.posteriors for batch in batches), "<f4")
         posteriors = posteriors.reshape(-1, self.source[2])
         with np.errstate(invalid="ignore"):  # a signalling NaN warns even when compared
-            rows, sound = _checked(values.reshape(-1, len(columns)), columns)
-            self.n_refused += not sound.all()
+            rows, sound = _checked(values)
+            if not sound.all():
+                self.n_refused += 1
             keys = np.where(sound, rows["ue"] * MOST_LANES + rows["lane"], -1)
             for key in np.unique(keys[sound]).tolist():
                 mine = keys == key
@@ -138,15 +138,15 @@ def _is_sound(result: RoundResult) -> bool:
     )
 
 
-def _checked(values: Floats, columns: tuple[str, ...]) -> tuple[Records, Records]:
+def _checked(values: Records) -> tuple[Records, Records]:
     """Return the rows, and which of them can be used."""
     rows, sound = np.zeros(len(values), ROW), np.ones(len(values), bool)
     for name, limit in _COUNTS.items():
-        column = values[:, columns.index(name)]
+        column = values[name]
         fits = (column >= 0) & (column < limit)
         rows[name] = np.where(fits, column, 0)
         sound &= fits
     for name, (low, high) in _MEASURES.items():
-        column = values[:, columns.index(name)]
+        column = values[name]
         rows[name] = np.where((column >= low) & (column <= high), column, np.nan)
     return rows, sound

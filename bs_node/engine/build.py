@@ -1,6 +1,7 @@
 """A scenario's search on an open backend."""
 
 import math
+import time
 from collections.abc import Sequence
 
 from bs_node.backends.select import Backend
@@ -65,7 +66,7 @@ def join_engine(
 ) -> SlotEngine:
     """Put parts that are already built together. Quick, once the kernels are warm."""
     search = scenario.search
-    tracking = Tracking(math.radians(search.motion_deg_per_s), backend.slot_s)
+    tracking = Tracking(math.radians(search.motion_deg_per_s), backend.slot_s, time.perf_counter)
     assumed_db = search.assumed_snr_db
     return SlotEngine(
         backend.front_end,

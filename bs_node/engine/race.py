@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bs_node.engine.slots import SlotEngine
-from bs_node.protocol.messages import RoundResult
+from bs_node.protocol.columns import RoundResult
 from bs_node.protocol.states import RaceState, Runner
 from hardware.interfaces import DROPPED
 

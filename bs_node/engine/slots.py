@@ -1,19 +1,17 @@
 """Slots and rounds on one front end, for one or more UEs. It has no sockets and does not pace."""
 
 import math
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, cast
+from typing import Protocol
 
 import numpy as np
 
 from bs_node.engine import scoring
 from bs_node.engine.scoring import Scorer
 from bs_node.engine.tally import empty_tally
-from bs_node.protocol.messages import RoundResult, Verdict
+from bs_node.protocol.columns import VERDICTS, RoundResult
 from bs_node.search.codebook import Codebook
-from bs_node.search.estimate import VERDICTS
 from bs_node.search.search import Search
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
@@ -35,7 +33,9 @@ class Tracking:
 
     motion_rad_per_s: float
     slot_s: float | None
-    """The time from one slot to the next, or None to read it off the clock."""
+    """The time from one slot to the next, or None to read it off ``clock_s``."""
+    clock_s: Callable[[], float]
+    """Returns the time now. The engine has no clock of its own."""
 
 
 class SlotEngine:
@@ -68,7 +68,7 @@ class SlotEngine:
         self._assumed_amplitude = assumed_amplitude
         self._starts = [(1.0, 0.0, 0.0)] * len(searches)  # the columns from "fresh" on
         self._turn = 0
-        self._last_slot_s = time.perf_counter()
+        self._last_slot_s = self._now_s()
         self._scorer = scorer
         self._silence = np.zeros(front_end.response.n_elements, complex)
         judged = (scorer, self.tallies[0], searches[0].state.belief.estimate)
@@ -91,7 +91,7 @@ class SlotEngine:
         self._starts[ue] = (float(not keep_belief), gain.real, gain.imag)
         self.round_numbers[ue], self.n_slots[ue] = number, 0
         if not self.open_ues and not keep_belief:
-            self._turn, self._last_slot_s = 0, time.perf_counter()
+            self._turn, self._last_slot_s = 0, self._now_s()
         if ue not in self.open_ues:
             self.open_ues.append(ue)
 
@@ -153,10 +153,13 @@ class SlotEngine:
             self.n_slots[ue] += 1
         return tuple(map(self._end_round, ended)) if ended else ()
 
+    def _now_s(self) -> float:
+        return 0.0 if self.tracking is None else self.tracking.clock_s()
+
     def _drift(self, tracking: Tracking) -> float:
         elapsed_s = tracking.slot_s
         if elapsed_s is None:
-            now_s = time.perf_counter()
+            now_s = tracking.clock_s()
             elapsed_s, self._last_slot_s = now_s - self._last_slot_s, now_s
         drift_rad = tracking.motion_rad_per_s * elapsed_s
         for ue in self.open_ues:
@@ -186,7 +189,7 @@ class SlotEngine:
             round=self.round_numbers[ue],
             ue=ue,
             lane=self.lane,
-            verdict=cast(Verdict, VERDICTS[int(verdict)]),
+            verdict=VERDICTS[int(verdict)],
             slots=n_slots,
             beam=beam,
             angle_deg=angle_deg,

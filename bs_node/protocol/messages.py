@@ -1,67 +1,21 @@
 """The messages on the telemetry socket. Each is one msgpack map in one frame."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
-import msgspec
 import numpy as np
 from msgspec import Meta
 
+from bs_node.protocol.columns import SLOT_TABLE, RoundResult, added_names, with_defaults
 from bs_node.protocol.control import Progress
 from bs_node.protocol.states import RaceState, RecordingState, ReplayState, UeState
 from hardware.support.ndtypes import Floats, Records, Singles
 from hardware.support.net.messaging import Message
 from hardware.support.settings import AngleDeg
 
-Verdict = Literal["unsure", "locked", "nobody", "outside", "too_strong"]
 Bins = Annotated[int, Meta(ge=2, le=2**16)]
 
-SLOT_COLUMNS = (
-    "round",
-    "slot",  # from 0 in each round
-    "ue",  # whose measurement and posterior this row holds
-    "lane",  # the runner in a race; otherwise 0
-    "serving",  # the UE for which the beam was chosen
-    "beam",
-    "confirming",  # 1 if hiePM chose the beam to test its leader
-    "threshold",  # like the power, in units of the noise
-    "power",
-    "bit",
-    "y_re",
-    "y_im",
-    "flags",  # 1 clipped
-    "true_angle_deg",  # NaN without truth
-    "drift_rad",  # how far the tracker assumed that the user may have moved since the last slot
-    "fresh",  # 1 if the round began from the prior; 0 if the tracker kept its posterior
-    "told_re",  # the pilot's complex amplitude, which only the paper's model reads
-    "told_im",
-    # The estimate after this slot:
-    "verdict",  # an index into Verdict
-    "angle_deg",
-    "low_deg",
-    "high_deg",
-    "confidence",
-    "snr_db",  # NaN under the paper's model, which is told it
-    "bin",
-    "certainty",
-)
-
-
-class RoundResult(msgspec.Struct, kw_only=True, gc=False):
-    """How one round ended. What needs the truth is None without it."""
-
-    round: int
-    ue: int
-    lane: int
-    verdict: Verdict
-    slots: int
-    beam: int
-    angle_deg: float
-    confidence: float
-    snr_db: float | None
-    true_angle_deg: float | None
-    miss: bool | None
-    beam_snr_db: float | None
-    """The SNR through the final beam."""
+SLOT_COLUMNS = tuple(column.name for column in SLOT_TABLE)
+_REQUIRED_COLUMNS = set(SLOT_COLUMNS) - added_names(SLOT_TABLE)
 
 
 class Telemetry(Message, kw_only=True):
@@ -96,13 +50,22 @@ class Slots(Telemetry, tag="slots", kw_only=True):
             raise ValueError("the values and the posteriors are not of the same rows")
         if self.columns is not SLOT_COLUMNS:
             names = set(self.columns) - {""}
-            if len(names) < len(self.columns) or not names.issuperset(SLOT_COLUMNS):
+            if len(names) < len(self.columns) or _REQUIRED_COLUMNS - names:
                 raise ValueError("a column is missing, unnamed or repeated")
 
     def arrays(self) -> tuple[Records, Singles]:
-        """Return the rows, indexed by column name, and their posteriors."""
-        rows = np.frombuffer(self.values, [(name, "<f8") for name in self.columns])
+        """Return the rows, indexed by column name, and their posteriors, ``(n_rows, n_bins)``.
+
+        A column that an older station does not send holds its default.
+        """
+        rows = slot_rows(self.values, self.columns)
         return rows, np.frombuffer(self.posteriors, "<f4").reshape(len(rows), self.n_bins)
+
+
+def slot_rows(values: bytes, columns: tuple[str, ...] = SLOT_COLUMNS) -> Records:
+    """Return the ``values`` of ``Slots`` messages as rows, with defaults for what they lack."""
+    rows = np.frombuffer(values, [(name, "<f8") for name in columns])
+    return with_defaults(rows, SLOT_TABLE, "<f8")
 
 
 class Spectrum(Telemetry, tag="spectrum", kw_only=True):

@@ -4,14 +4,20 @@ import csv
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
-from bs_node.recording import format as files
+from bs_node.protocol.columns import (
+    SLOT_TABLE,
+    VERDICTS,
+    RoundResult,
+    added_names,
+    round_table,
+    with_defaults,
+)
+from bs_node.protocol.messages import SLOT_COLUMNS
 from bs_node.recording.reader import Recording, reading
 from hardware.support.errors import InputError
 from hardware.support.files.atomic import open_atomically
@@ -20,13 +26,23 @@ from hardware.support.ndtypes import Records
 Columns = dict[str, NDArray[Any]]
 
 _CHUNK_ROWS = 16384
+_VERDICT_WORDS = dict(enumerate(VERDICTS))
+_ROUND_TABLE, _RESULT_TYPES = round_table(), get_type_hints(RoundResult)
 
 
 def slot_columns(rows: Records) -> Columns:
-    """Return the stored columns, and the two that follow from them."""
+    """Return every column of some stored slots, in the CSV's order: any added ones come last."""
+    stored = _by_name(with_defaults(rows, SLOT_TABLE))
+    added = added_names(SLOT_TABLE)
+    released = {name: column for name, column in stored.items() if name not in added}
     power = rows["y_re"] ** 2 + rows["y_im"] ** 2
     bit = (power > rows["threshold"]).astype(np.uint8)
-    return _columns(rows) | {"power": power, "bit": bit}
+    return released | {"power": power, "bit": bit} | stored
+
+
+def round_columns(rounds: Records) -> Columns:
+    """Return every column of some stored rounds."""
+    return _by_name(with_defaults(rounds, _ROUND_TABLE))
 
 
 def slot_values(rows: Records) -> bytes:
@@ -37,18 +53,18 @@ def slot_values(rows: Records) -> bytes:
 
 def round_results(rounds: Records) -> list[RoundResult]:
     """Return the ``results`` of a ``Slots`` message."""
-    results = []
-    for values in rounds.tolist():
-        fields = dict(zip(rounds.dtype.names or (), values, strict=True))
-        fields |= {
-            k: None
-            for k in ("snr_db", "true_angle_deg", "miss", "beam_snr_db")
-            if math.isnan(fields[k])
-        }
-        fields["miss"] = None if fields["miss"] is None else bool(fields["miss"])
-        fields["verdict"] = dict(enumerate(files.VERDICTS))[fields["verdict"]]
-        results.append(msgspec.convert(fields, RoundResult))
-    return results
+    return [
+        RoundResult(**{name: _result_field(name, row[name].item()) for name in _RESULT_TYPES})
+        for row in with_defaults(rounds, _ROUND_TABLE)
+    ]
+
+
+def _result_field(name: str, stored: float) -> Any:
+    """Return a stored number as the type that its field has in ``RoundResult``."""
+    if name == "verdict":
+        return _VERDICT_WORDS[int(stored)]
+    kind, *or_none = get_args(_RESULT_TYPES[name]) or [_RESULT_TYPES[name]]
+    return None if or_none and math.isnan(stored) else kind(stored)
 
 
 def export_csv(recording: Recording, out: Path) -> tuple[Path, Path]:
@@ -61,11 +77,11 @@ def export_csv(recording: Recording, out: Path) -> tuple[Path, Path]:
             raise InputError(f"{path} already exists: remove it, or export to another place")
     with reading(recording.folder):
         _write_csv(paths[0], recording.slots, slot_columns)
-        _write_csv(paths[1], recording.rounds, _columns)
+        _write_csv(paths[1], recording.rounds, round_columns)
     return paths
 
 
-def _columns(rows: Records) -> Columns:
+def _by_name(rows: Records) -> Columns:
     return {name: rows[name] for name in rows.dtype.names or ()}
 
 
@@ -85,7 +101,7 @@ def _write_csv(path: Path, table: Records, columns_of: Callable[[Records], Colum
 
 def _texts(name: str, column: NDArray[Any]) -> list[Any]:
     if name == "verdict":
-        return list(map(dict(enumerate(files.VERDICTS)).get, column.tolist()))
+        return list(map(_VERDICT_WORDS.get, column.tolist()))
     if column.dtype.kind != "f":
         return list(column.tolist())
     texts = column.astype(str)  # the shortest that reads back as the same number

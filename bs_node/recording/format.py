@@ -5,69 +5,28 @@ before it.
 """
 
 from pathlib import Path
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Raw, Struct
 
-from bs_node.protocol.messages import Verdict
+from bs_node.protocol import columns
 
 FORMAT_VERSION = 1
-VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
+VERDICTS = columns.VERDICTS
 
 HEADER, ENDING, EVENTS = "recording.json", "ending.json", "events.jsonl"
 SLOTS, ROUNDS, IQ_INDEX = "slots.npy", "rounds.npy", "iq.npy"
 IQ_DATA, IQ_META = "iq.sigmf-data", "iq.sigmf-meta"
 
-SLOT = np.dtype(
-    [
-        ("time_s", "<f8"),
-        ("round", "<u4"),
-        ("slot", "<u4"),
-        ("ue", "u1"),
-        ("lane", "u1"),
-        ("serving", "u1"),
-        ("flags", "u1"),
-        ("beam", "<u4"),
-        ("confirming", "u1"),
-        ("fresh", "u1"),
-        # What the search was given, exactly, so that it can be run again:
-        ("threshold", "<f8"),
-        ("y_re", "<f8"),
-        ("y_im", "<f8"),
-        ("drift_rad", "<f8"),
-        ("told_re", "<f8"),
-        ("told_im", "<f8"),
-        ("true_angle_deg", "<f4"),
-        # What it made of that:
-        ("verdict", "u1"),
-        ("angle_deg", "<f4"),
-        ("low_deg", "<f4"),
-        ("high_deg", "<f4"),
-        ("confidence", "<f4"),
-        ("snr_db", "<f4"),
-        ("bin", "<i2"),
-        ("certainty", "<f4"),
-    ]
+# The first release stored these columns first, in this order. The others follow as on the wire.
+_LEADING = (
+    "time_s round slot ue lane serving flags beam confirming fresh threshold y_re y_im drift_rad "
+    "told_re told_im"
 )
-ROUND = np.dtype(
-    [
-        ("row", "<u8"),
-        ("round", "<u4"),
-        ("ue", "u1"),
-        ("lane", "u1"),
-        ("verdict", "u1"),
-        ("slots", "<u4"),
-        ("beam", "<u4"),
-        ("angle_deg", "<f8"),
-        ("confidence", "<f8"),
-        # From here on, NaN is "not known".
-        ("snr_db", "<f8"),
-        ("true_angle_deg", "<f8"),
-        ("miss", "<f4"),
-        ("beam_snr_db", "<f8"),
-    ]
-)
+_TYPES = {"time_s": "<f8"} | {c.name: c.stored for c in columns.SLOT_TABLE if c.stored}
+SLOT = np.dtype([(name, _TYPES[name]) for name in dict.fromkeys([*_LEADING.split(), *_TYPES])])
+ROUND = np.dtype([("row", "<u8"), *((c.name, c.stored) for c in columns.round_table())])
 CAPTURE = np.dtype(
     [("row", "<u8"), ("sample_start", "<u8"), ("sample_count", "<u4"), ("carrier_hz", "<f8")]
 )

@@ -5,7 +5,7 @@ import tokenize
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
+from bs_node.protocol.columns import SLOT_TABLE, Column, added_names, round_table
 from bs_node.recording import format as files
 from bs_node.recording.format import Count, Ending, Event, Header
 from bs_node.recording.iq import read_capture
@@ -92,8 +93,9 @@ class Recording:
         self.problem = self._read_ending()
         """Why it ended early, or an empty string."""
         # The slots are read first, so that a writer still at work has logged all their setups.
-        self.slots = self._read_table(files.SLOTS, files.SLOT)
-        self.rounds = self._within(self._read_table(files.ROUNDS, files.ROUND))
+        self.slots = self._read_table(files.SLOTS, files.SLOT, SLOT_TABLE)
+        """As stored, like ``rounds``. ``columns.with_defaults`` adds later columns to a piece."""
+        self.rounds = self._within(self._read_table(files.ROUNDS, files.ROUND, round_table()))
         self.captures = np.zeros(0, files.CAPTURE)
         if (self.folder / files.IQ_META).exists():
             self.captures = self._within(self._read_table(files.IQ_INDEX, files.CAPTURE))
@@ -171,9 +173,9 @@ class Recording:
             return f"its {files.ENDING} is missing or damaged"
         return "" if ending.complete else ending.problem or "it was not finished"
 
-    def _read_table(self, name: str, dtype: np.dtype[Any]) -> Records:
+    def _read_table(self, name: str, dtype: np.dtype[Any], table: Sequence[Column] = ()) -> Records:
         with reading(self.folder / name):
-            rows, n_missing = read_table(self.folder / name, dtype)
+            rows, n_missing = read_table(self.folder / name, dtype, added_names(table))
         if n_missing:
             self.problem = self.problem or f"{name} has been cut short by {n_missing} rows"
         return rows

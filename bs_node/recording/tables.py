@@ -1,5 +1,6 @@
 """``.npy`` files that grow, and that ``numpy.load`` can open at any moment."""
 
+from collections.abc import Set
 from io import RawIOBase
 from pathlib import Path
 from typing import Any
@@ -42,17 +43,21 @@ class GrowingTable:
             write_all(self._file, table_header(self._dtype, self.n_rows))
 
 
-def read_table(path: Path, dtype: np.dtype[Any]) -> tuple[Records, int]:
+def read_table(
+    path: Path, dtype: np.dtype[Any], optional: Set[str] = frozenset()
+) -> tuple[Records, int]:
     """Map a table into memory. Also returns how many rows are missing from a file cut short.
 
-    Raises ``ValueError`` unless it has each of ``dtype``'s columns. It may have more.
+    Raises ``ValueError`` unless it has each of ``dtype``'s columns, of the same type. It may
+    have more, and may lack those named in ``optional``.
     """
     with path.open("rb") as file:
         npy.read_magic(file)
         shape, _, found = npy.read_array_header_1_0(file)
         offset, size = file.tell(), file.seek(0, 2)
     names = found.names or ()
-    fits = all(name in names and found[name] == dtype[name] for name in dtype.names or ())
+    wanted = [name for name in dtype.names or () if name in names or name not in optional]
+    fits = all(name in names and found[name] == dtype[name] for name in wanted)
     if len(shape) != 1 or found.hasobject or not fits:
         raise ValueError("it does not have the columns that it should")
     n_rows = min(shape[0], (size - offset) // found.itemsize)

@@ -15,7 +15,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
+from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, slot_rows
 from bs_node.recording import feed
 from bs_node.recording import format as files
 from bs_node.recording.folder import write_ending
@@ -69,14 +69,13 @@ class Writer:
         batches, self._batches = self._batches, []
         if not batches:
             return
-        values = np.frombuffer(b"".join(batch.values for batch in batches), "<f8")
-        values = values.reshape(-1, len(SLOT_COLUMNS))
+        values = slot_rows(b"".join(batch.values for batch in batches))
         counts = [len(batch.values) // (8 * len(SLOT_COLUMNS)) for batch in batches]
         rows = np.zeros(len(values), files.SLOT)
         rows["time_s"] = np.repeat([batch.time_s for batch in batches], counts)
         with np.errstate(all="ignore"):
             for name in set(SLOT_COLUMNS).intersection(files.SLOT.names or ()):
-                rows[name] = values[:, SLOT_COLUMNS.index(name)]
+                rows[name] = values[name]
         firsts = self._slots.n_rows + np.cumsum([0, *counts[:-1]])
         rounds = [
             _round_row(first + row, result)

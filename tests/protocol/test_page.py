@@ -10,6 +10,8 @@ import pytest
 
 from bs_node.protocol import messages, states
 from bs_node.protocol.control import ControlRequest, tag_of
+from bs_node.recording.format import SLOT
+from tests.protocol.column_tables import with_current_tables
 from tests.support.processes import PATIENCE_S
 from tests.support.viewing import GENTLE, SMALL
 
@@ -42,6 +44,16 @@ def test_the_examples_run_side_by_side_on_one_station(processes):
             run.kill()
     for name, pattern in PRINTS.items():
         assert re.search(pattern, printed[name]), printed[name]
+
+
+def test_the_tables_of_columns_are_the_sources():
+    page = (DOCS / "messages.md").read_text(encoding="utf-8")
+
+    assert page == with_current_tables(page), "run: python -m tests.protocol.column_tables"
+
+
+def test_the_size_of_a_stored_row_is_told_right():
+    assert f"A row takes {SLOT.itemsize} bytes" in (DOCS / "recordings.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
