@@ -1,9 +1,10 @@
 """Between TOML text and plain tables. Keys, true and false may be in any letter case."""
 
-import json
 import re
 import tomllib
 from typing import Any
+
+import tomli_w
 
 from hardware.support.errors import InputError
 
@@ -44,20 +45,10 @@ def parse_value(text: str) -> Any:
 
 def format_toml(document: dict[str, Any]) -> str:
     """Return the text of some tables. What is None or an empty list is left out."""
-    lines = []
-    for key, value in sorted(document.items(), key=lambda item: isinstance(item[1], dict)):
-        is_table = isinstance(value, dict)
-        lines += ["", f"[{key}]", *_pairs(value)] if is_table else _pairs({key: value})
-    return "\n".join(lines) + "\n"
+    return tomli_w.dumps(_without_blanks(document))
 
 
-def _pairs(table: dict[str, Any]) -> list[str]:
-    return [f"{key} = {_toml(value)}" for key, value in table.items() if value not in (None, [])]
-
-
-def _toml(value: Any) -> str:
+def _without_blanks(value: Any) -> Any:
     if isinstance(value, dict):
-        return f"{{{', '.join(_pairs(value))}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+        return {key: _without_blanks(item) for key, item in value.items() if item not in (None, [])}
+    return list(map(_without_blanks, value)) if isinstance(value, list) else value

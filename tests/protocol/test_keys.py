@@ -6,6 +6,7 @@ import sys
 
 import pytest
 import zmq
+import zmq.auth
 
 from bs_node.protocol.client import subscribe
 from bs_node.protocol.control import Pause
@@ -98,3 +99,14 @@ def test_the_wrong_folder_is_explained(tmp_path):
         Sockets(tmp_path)
     with Sockets(tmp_path / "laptop") as made, pytest.raises(InputError, match="a viewer's keys"):
         made.bind(zmq.PUB, "tcp://127.0.0.1:0", "network.telemetry")
+
+
+def test_key_files_are_zeromq_s_certificates_even_when_saved_as_utf_16(tmp_path):
+    make_keys(tmp_path, ["laptop"])
+    own, ours = tmp_path / "laptop/own.key_secret", read_keys(tmp_path / "laptop")
+    assert zmq.auth.load_certificate(own) == (ours.public, ours.secret)
+
+    _, made = zmq.auth.create_certificates(tmp_path, "theirs")
+    own.write_text((tmp_path / made).read_text(), encoding="utf-16")
+    theirs = read_keys(tmp_path / "laptop")
+    assert (theirs.public, theirs.secret) == zmq.auth.load_certificate(made)
