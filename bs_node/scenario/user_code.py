@@ -1,5 +1,6 @@
 """Loading the class or function that a scenario names, and reporting what goes wrong inside it."""
 
+import contextlib
 import importlib
 import sys
 import threading
@@ -15,7 +16,10 @@ from hardware.support.errors import HiepmError, InputError, PeerError
 
 T = TypeVar("T")
 
+_PREFIX = "_hiepm_"
 _LOADING = threading.RLock()
+_LOADED_HERE: set[str] = set()
+"""The modules that ran because a scenario named them, and not because a script imported them."""
 
 
 def load_class(name: str, base: type[T], key: str) -> type[T]:
@@ -47,6 +51,11 @@ def source_file(name: str, key: str) -> Path | None:
     """Return the file that holds the named class, if it came from one."""
     file = getattr(_module(name, key), "__file__", None)
     return None if file is None else Path(file)
+
+
+def is_from_script(name: str) -> bool:
+    """Whether the named class is in the running script, or in a module that it has imported."""
+    return _module(name, name).__name__ not in _LOADED_HERE
 
 
 def blame(error: Exception, who: str) -> HiepmError:
@@ -84,7 +93,11 @@ def _module(name: str, key: str) -> types.ModuleType:
         raise InputError(f"{key}: there is no file {file}")
     try:
         with _LOADING:
-            return importlib.import_module(source) if file is None else _run_file(file)
+            if file is not None:
+                return _imported_from(file) or _run_file(file)
+            if source not in sys.modules:
+                _LOADED_HERE.add(source)
+            return importlib.import_module(source)
     except Exception as error:
         absent = error.name if isinstance(error, ModuleNotFoundError) else None
         if file is None and absent and f"{source}.".startswith(f"{absent}."):
@@ -95,18 +108,31 @@ def _module(name: str, key: str) -> types.ModuleType:
         raise blame(error, f"{key}: loading {source}") from error
 
 
+def _imported_from(file: Path) -> types.ModuleType | None:
+    """Return the module that Python has already made of this file, under any name."""
+    for name, module in reversed(sys.modules.copy().items()):
+        # Not getattr, which would make a lazy module load. Not every module has a file.
+        with contextlib.suppress(AttributeError, KeyError, OSError):
+            its_file = str(object.__getattribute__(module, "__dict__")["__file__"])
+            is_alike = its_file.endswith(file.name) and not name.startswith(_PREFIX)
+            if is_alike and file.samefile(its_file):
+                return module
+    return None
+
+
 def _run_file(file: Path) -> types.ModuleType:
     """Run a file once for each text that it has, so that an edit counts in a long session.
 
     Its folder joins the end of the import path, which lets it import its neighbours.
     """
     text = file.read_bytes()
-    name = f"_hiepm_{file.stem}_{zlib.crc32(bytes(file) + text):08x}".replace(".", "_")
+    name = f"{_PREFIX}{file.stem}_{zlib.crc32(bytes(file) + text):08x}".replace(".", "_")
     if name not in sys.modules:
         if str(file.parent) not in sys.path:
             sys.path.append(str(file.parent))
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = str(file)
+        _LOADED_HERE.add(name)
         if file.name == "__init__.py":
             module.__path__ = [str(file.parent)]
         try:
