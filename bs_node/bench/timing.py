@@ -1,6 +1,5 @@
 """Can this machine hold a scenario's slot rate?"""
 
-import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
@@ -87,8 +86,7 @@ def _viewer(station: Station, address: str) -> Iterator[None]:
     """Start a subscriber process, and run the station, untimed, until it is reading."""
     with tempfile.TemporaryDirectory(prefix="hiepm-bench-") as folder:
         attached, deadline_s = Path(folder, "attached"), time.monotonic() + _ATTACH_S
-        module = "bs_node.bench.viewer"
-        with start_module(module, address, str(attached), stdin=subprocess.PIPE) as viewer:
+        with start_module("bs_node.bench.viewer", address, str(attached)) as viewer:
             while not attached.exists():
                 if viewer.poll() is not None or time.monotonic() > deadline_s:
                     raise PeerError("the benchmark's subscriber process did not attach")

@@ -3,22 +3,22 @@
 Arguments: the telemetry's address, and a file to create once messages arrive.
 """
 
+import os
 import sys
-import threading
 import time
 from pathlib import Path
 
 from bs_node.protocol.client import subscribe
+from hardware.support.process import watch_parent
 
 _FRAME_S = 1 / 30
 
 
 def main(address: str, attached: str) -> None:
-    """Read until standard input ends."""
-    lifeline = threading.Thread(target=sys.stdin.read, daemon=True)
-    lifeline.start()
+    """Read telemetry at a dashboard's frame rate until the parent ends."""
+    watch_parent(lambda: os._exit(0))
     with subscribe(address) as viewer:
-        while lifeline.is_alive():
+        while True:
             if viewer.poll():
                 Path(attached).touch()
             time.sleep(_FRAME_S)

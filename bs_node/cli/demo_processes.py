@@ -2,17 +2,17 @@
 
 import contextlib
 import json
-import os
+import math
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
 
-from bs_node.cli.lifeline import LIFELINE_VARIABLE
+from bs_node.cli.main import main
 from hardware.support.errors import HiepmError
+from hardware.support.process import start_module
 
 _GRACE_S = 5.0
 _POLL_S = 0.05
@@ -23,8 +23,7 @@ Child = subprocess.Popen[bytes]
 class ChildFailed(HiepmError):
     """A child ended too soon. It has printed its own reason, and its exit status is passed on."""
 
-    def __init__(self, child: Child) -> None:
-        name = child.args[3] if isinstance(child.args, list) else "a process"
+    def __init__(self, name: str, child: Child) -> None:
         super().__init__(f"the demo stopped because `hiepm {name}` ended")
         self.exit_status = 2 if child.returncode == 2 else 3
 
@@ -36,42 +35,34 @@ class Children:
     """
 
     def __init__(self) -> None:
-        self._children: list[Child] = []
+        self._children: dict[Child, str] = {}
 
-    def start(self, *arguments: str, quiet: bool = False) -> Child:
-        """Start ``hiepm`` with these arguments. ``quiet`` discards its standard output."""
-        child = subprocess.Popen(
-            [sys.executable, "-m", "bs_node", *arguments],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL if quiet else None,
-            env=os.environ | {LIFELINE_VARIABLE: "1"},
-            # Ctrl-C then reaches this process alone, which stops the others in order.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
-        self._children.append(child)
+    def start(self, command: str, *arguments: str, quiet: bool = False) -> Child:
+        """Start ``hiepm COMMAND`` with these arguments. ``quiet`` discards its standard output."""
+        stdout = subprocess.DEVNULL if quiet else None
+        child = start_module(__name__, command, *arguments, stdout=stdout)
+        self._children[child] = command
         return child
 
     def read_addresses(self, path: Path) -> dict[str, str]:
         """Wait for a child to write its ``--addresses`` file, and return the content."""
-        while not path.exists():
-            for child in self._children:
-                if child.poll() is not None:
-                    raise ChildFailed(child)
-            time.sleep(_POLL_S)
+        self.wait([], math.inf, until=path.exists)
         return dict(json.loads(path.read_text(encoding="utf-8")))
 
     def wait(
         self, may_finish: Sequence[Child], seconds: float, until: Callable[[], bool] = lambda: False
     ) -> None:
-        """Return after ``seconds``, once ``until()``, or when one of ``may_finish`` ends well."""
+        """Return after ``seconds``, once ``until()``, or when one of ``may_finish`` ends well.
+
+        Raises ``ChildFailed`` if a child ends in any other way.
+        """
         end_s = time.monotonic() + seconds
         while time.monotonic() < end_s and not until():
-            for child in self._children:
+            for child, command in self._children.items():
                 if child.poll() == 0 and child in may_finish:
                     return
                 if child.returncode is not None:
-                    raise ChildFailed(child)
+                    raise ChildFailed(command, child)
             time.sleep(_POLL_S)
 
     def __enter__(self) -> Self:
@@ -89,3 +80,7 @@ class Children:
                 child.kill()
                 child.wait()
         signal.signal(signal.SIGINT, handler)
+
+
+if __name__ == "__main__":
+    main(is_child=True)

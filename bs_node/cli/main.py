@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns a user's mistake into one line."""
 
+import _thread
 import contextlib
 import errno
 import importlib
@@ -13,9 +14,9 @@ from typing import Annotated
 import typer
 
 from bs_node.cli import commands
-from bs_node.cli.lifeline import watch_lifeline
 from bs_node.cli.options import say
 from hardware.support.errors import HiepmError, InputError
+from hardware.support.process import watch_parent
 
 _FIRST = ("demo", "run", "ue", "dashboard", "sweep")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -52,8 +53,12 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
 
-def main() -> None:
-    """Run the command line. SIGTERM and SIGHUP act as Ctrl-C, so that all three clean up."""
+def main(*, is_child: bool = False) -> None:
+    """Run the command line.
+
+    SIGTERM and SIGHUP act as Ctrl-C, so that all three clean up. With ``is_child``, so does the
+    end of the parent that started this process.
+    """
     # The matrices here are small, and idle BLAS threads would spin on the slot loop's core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for name in ("SIGINT", "SIGTERM"):
@@ -64,7 +69,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows pipe may not take µ or °
     try:
-        watch_lifeline()
+        if is_child:
+            watch_parent(_thread.interrupt_main)
         _run_command()
     except HiepmError as error:
         say(f"error: {error}")
@@ -76,7 +82,7 @@ def main() -> None:
 
 
 def _run_command() -> None:
-    """Raise ``InputError`` for a full disk, wherever it is met."""
+    """Run the command in ``sys.argv``. A full disk, wherever it is met, is an ``InputError``."""
     try:
         try:
             build_app()(prog_name="hiepm")
@@ -91,7 +97,10 @@ def _run_command() -> None:
 
 
 def _drop_unwritable_output() -> None:
-    """Python would try it again as it exits, and replace the exit status with its own."""
+    """Discard output that cannot be flushed.
+
+    Python would try it again as it exits, and replace our exit status with its own.
+    """
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()

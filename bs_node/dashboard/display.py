@@ -19,7 +19,7 @@ def why_no_window() -> str:
         return "there is no display"
     try:
         probe = subprocess.run(
-            [sys.executable, "-c", _PROBE],
+            [sys.executable, "-P", "-c", _PROBE],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -17,6 +17,7 @@ from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
 from bs_node.station.engine_set import EngineSet, RunConfig
 from bs_node.station.worker import Worker
+from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Complexes
 
 _Job = tuple[Progress, Callable[..., Any], tuple[Any, ...]]
@@ -42,7 +43,10 @@ class WorkerRebuild:
         self._advance(None)
 
     def poll(self) -> EngineSet | None:
-        result = self._worker.result()
+        try:
+            result = self._worker.result()
+        except RuntimeError as error:  # a refusal with its cause, as the slots must go on
+            raise HiepmError(f"the rebuild failed: {error}") from None
         return None if result is None else self._advance(result)
 
     def _advance(self, result: Any) -> EngineSet | None:

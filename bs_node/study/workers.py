@@ -10,13 +10,14 @@ import threading
 import time
 from collections import deque
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
-from bs_node.scenario.class_names import split_name
 from bs_node.scenario.types import Scenario
+from bs_node.scenario.user_code import is_from_script
+from bs_node.station.worker import Worker
 from bs_node.study.blocks import BlockResult, needs_python, run_block
-from bs_node.study.worker_process import WorkerProcess
+from hardware.support.errors import HiepmError
 
 BLOCKS_IN_FLIGHT_PER_WORKER = 4
 _PARTING_S = 2.0
@@ -54,6 +55,8 @@ class Workers:
 class _Job:
     scenario: Scenario
     trials: range
+    stays_here: bool
+    """Its policy is the calling script's own, whose state no other process has."""
     future: Future[BlockResult] = field(default_factory=Future)
 
 
@@ -65,7 +68,8 @@ class LocalWorkers(Workers):
         self._jobs: deque[_Job] = deque()
         self._changed = threading.Condition()
         self._threads: list[threading.Thread] = []
-        self._processes: dict[int, WorkerProcess] = {}
+        self._processes: dict[int, Worker] = {}
+        self._failed: set[int] = set()
         self._compiled: set[tuple[str, bool]] = set()
         self._closed = False
 
@@ -77,7 +81,8 @@ class LocalWorkers(Workers):
         if kind not in self._compiled:
             run_block(scenario, range(0))  # once, and here, where Ctrl-C can stop it
             self._compiled.add(kind)
-        job, number = _Job(scenario, trials), len(self._threads)
+        stays_here = scenario.search.has_user_policy and is_from_script(scenario.search.policy)
+        job, number = _Job(scenario, trials, stays_here), len(self._threads)
         with self._changed:
             self._jobs.append(job)
             self._changed.notify_all()
@@ -101,19 +106,29 @@ class LocalWorkers(Workers):
         try:
             while job := self._next_job(number):
                 try:
-                    self._run(job, self._processes.get(number))
+                    self._run(job, number)
                 except BaseException as error:  # even a policy's sys.exit must reach the caller
                     job.future.set_exception(error)
         finally:
             if number in self._processes:
                 self._processes[number].close()
 
-    def _run(self, job: _Job, process: WorkerProcess | None) -> None:
-        """A block that fails in a process is tried here, which also gives the error its cause."""
-        apart = process is not None and needs_python(job.scenario)
-        result = process.run(job.scenario, job.trials) if process and apart else None
+    def _run(self, job: _Job, number: int) -> None:
+        """Run a block. If it fails in a process it is tried here, which shows the real error."""
+        result = None
+        if number in self._processes and needs_python(job.scenario):
+            result = self._run_in_process(number, job.scenario, job.trials)
         if not self._closed:
             job.future.set_result(result or run_block(job.scenario, job.trials))
+
+    def _run_in_process(self, number: int, scenario: Scenario, trials: range) -> BlockResult | None:
+        """Return a block's result from a thread's process, or give up on the process."""
+        try:
+            self._processes[number].submit(run_block, scenario, trials)
+            return replace(self._processes[number].wait(), ended_s=time.perf_counter())
+        except (HiepmError, RuntimeError):
+            self._failed.add(number)
+            return None
 
     def _next_job(self, number: int) -> _Job | None:
         while True:
@@ -126,18 +141,17 @@ class LocalWorkers(Workers):
                 if number == 0 or number in self._processes or not needs_python(scenario):
                     self._changed.notify_all()
                     return self._jobs.popleft()
-                process = self._processes[number] = WorkerProcess()
-            process.run(scenario, range(0))
+                self._processes[number] = Worker(niceness=0)
+            self._run_in_process(number, scenario, range(0))  # it takes no block until it is ready
 
     def _has_work_for(self, number: int) -> bool:
         if not self._jobs:
             return False
-        scenario, process = self._jobs[0].scenario, self._processes.get(number)
-        if number == 0 or not needs_python(scenario):
+        if number == 0 or not needs_python(self._jobs[0].scenario):
             return True
-        if split_name(scenario.search.policy)[0] == "__main__":
-            return False  # no other process could find that class
-        return len(self._jobs) > number if process is None else process.is_working
+        if self._jobs[0].stays_here or number in self._failed:
+            return False
+        return number in self._processes or len(self._jobs) > number
 
 
 def local_workers(n_workers: int | None = None) -> Workers:

@@ -9,14 +9,14 @@ import psutil
 import pytest
 from matplotlib.image import imread
 
-from bs_node.api import InputError, load_scenario, sweep
+from bs_node.api import InputError, PeerError, load_scenario, sweep
+from bs_node.station.worker import Worker
 from bs_node.study.blocks import block_size, run_block
 from bs_node.study.checkpoints import Checkpoints
 from bs_node.study.runner import SweepRunner
 from bs_node.study.sweep import results_of, sweep_points
 from bs_node.study.sweep_plot import sweep_chart
 from bs_node.study.tuning import tuned_points
-from bs_node.study.worker_process import WorkerProcess
 from bs_node.study.workers import Workers
 from tests.study.comparing import untimed
 from tests.support.processes import hiepm, hiepm_json, wait_for
@@ -46,11 +46,17 @@ def test_the_numbers_are_the_same_for_any_workers(scenario, trials):
 
 
 def test_a_worker_process_gives_this_one_s_block_until_it_dies():
-    process, trials = WorkerProcess(), range(4000, 4300)
+    process, trials = Worker(), range(4000, 4300)
+
+    def run():
+        process.submit(run_block, PAPER, trials)
+        return process.wait()
+
     try:
-        apart = process.run(PAPER, trials)
+        apart = run()
         process.kill()
-        assert process.run(PAPER, trials) is None
+        with pytest.raises(PeerError):
+            run()
     finally:
         process.close()
 
