@@ -51,6 +51,7 @@ def run_window(
 
 
 def _announce(window: Window, ready: Path) -> Iterator[None]:
+    """Yield until a base station has been heard, and then create the file ``ready``."""
     while window.model.status is None:
         yield
     with contextlib.suppress(OSError):  # whoever waits for it goes on after a while
@@ -72,6 +73,7 @@ def _until_worth_a_picture(window: Window) -> Iterator[None]:
 
 
 def _shows_an_ending(frame: Frame) -> bool:
+    """Return whether the frame shows a finished round, or a tracker that has its user."""
     if frame.lanes:
         return all(lane.trace and lane.trace.result and lane.beam for lane in frame.lanes)
     if frame.trace is None or frame.beam is None:
@@ -83,7 +85,7 @@ def _shows_an_ending(frame: Frame) -> bool:
 
 @contextlib.contextmanager
 def _signals_quit(app: QApplication) -> Iterator[None]:
-    """Qt's loop would swallow the KeyboardInterrupt that these signals raise elsewhere."""
+    """Have Ctrl-C and the signals to stop end Qt's loop, which would swallow their exceptions."""
     numbers = [getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")]
     handlers = {
         number: signal.signal(number, lambda *_: app.exit())

@@ -14,6 +14,8 @@ _LARGEST = 1e6
 
 @dataclass(frozen=True)
 class Beam:
+    """One beam, ready to draw: its weights, the bins that it probes, and its pattern."""
+
     number: int
     weights: Complexes
     cover: Bools
@@ -32,7 +34,10 @@ class Beam:
 
 
 class BeamBook:
-    """Raises ``InputError`` if the message's sizes disagree or its numbers are not finite."""
+    """The beams of a ``Beams`` message.
+
+    Raises ``InputError`` if the message's sizes disagree or its numbers are not finite.
+    """
 
     def __init__(self, message: Beams) -> None:
         try:

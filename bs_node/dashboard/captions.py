@@ -28,8 +28,8 @@ _ENDINGS = {
 }
 
 
-def story(frame: Frame) -> list[Cell]:
-    """Return the three steps: of the slot on show if there is time to read them, else of any."""
+def captions(frame: Frame) -> list[Cell]:
+    """Return the captions: about the slot on show, or in general if slots are too fast to read."""
     status, trace, beam = frame.status, frame.trace, frame.beam
     if status is None:
         return [Cell("No base station yet", "start one with: hiepm run", "dim")]
@@ -119,7 +119,7 @@ def _update(trace: Trace, beam: Beam) -> Cell:
 
 
 def _ending(frame: Frame, result: RoundResult, beam: Beam) -> list[Cell]:
-    slots = f"{result.slots} slot{'s' * (result.slots != 1)}"
+    slots = f"{result.slots} {words.plural('slot', result.slots)}"
     if result.verdict != "locked":
         return [Cell(f"No beam after {slots}", _ENDINGS[result.verdict], "text")]
     sweep = f"a sweep of every narrow beam takes {beam.cover.size}"

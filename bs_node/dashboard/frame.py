@@ -55,6 +55,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Frame:
+    """Everything that the panels draw at one moment."""
+
     status: Status | None = None
     traces: dict[int, Trace] = field(default_factory=dict)
     """By UE."""

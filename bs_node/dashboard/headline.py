@@ -1,4 +1,4 @@
-"""What the back of the room reads: the state, the angle, the slots used and the SNR."""
+"""The large figures at the top: the state, angle, slots used, SNR and confidence."""
 
 import math
 from collections import Counter
@@ -27,6 +27,8 @@ _SCATTERED_DEG = 10
 
 @dataclass(frozen=True)
 class _Reading:
+    """The headline's figures, before they are laid out as cells."""
+
     state: str
     tone: str
     angle: str = words.UNKNOWN
@@ -47,9 +49,9 @@ def headline(model: DashboardModel, frame: Frame, address: str) -> list[Cell]:
         about = f"nothing from the base station for {model.silence_s:.0f} s"
         first = cells[0]._replace(text=state, detail=about, tone="bad")
         return [first, *(cell._replace(tone="faint") for cell in cells[1:])]
-    modes = ["Replay"] * (status.replay is not None) + ["Paused"] * status.paused
-    modes += [f"UE {frame.ue}"] * (status.n_ues > 1)
-    return [cells[0]._replace(detail=" · ".join([*modes, cells[0].detail])), *cells[1:]]
+    modes = {"Replay": status.replay, "Paused": status.paused, f"UE {frame.ue}": status.n_ues > 1}
+    detail = " · ".join([*(mode for mode, holds in modes.items() if holds), cells[0].detail])
+    return [cells[0]._replace(detail=detail), *cells[1:]]
 
 
 def _search(frame: Frame, status: Status) -> list[Cell]:
@@ -96,7 +98,7 @@ def _reading(trace: Trace, *, tracking: bool) -> _Reading:
     row, (state, tone) = trace.row, _STATES[trace.verdict]
     if tracking and trace.verdict == "locked":
         state = "Tracking"
-    elif trace.verdict == "unsure" if tracking else trace.result is None:
+    elif (tracking and trace.verdict == "unsure") or (not tracking and trace.result is None):
         state, tone = "Searching", "beam"
     found = trace.has_bearing
     return _Reading(
@@ -110,7 +112,7 @@ def _reading(trace: Trace, *, tracking: bool) -> _Reading:
 
 
 def _summary(results: list[RoundResult]) -> _Reading:
-    """Hundreds of rounds a second cannot be read, so give their medians."""
+    """Return the medians of the recent rounds, since hundreds a second cannot be read."""
     verdict = Counter(result.verdict for result in results).most_common(1)[0][0]
     slots = f"{median(result.slots for result in results):.0f}"
     if verdict != "locked":

@@ -19,14 +19,14 @@ def health(model: DashboardModel, n_lost: int, n_malformed: int) -> list[Cell]:
     items = [
         (f"{words.count(model.slots_per_s if model.is_live else 0)} slots/s", False),
         (f"{late:.1%} late", late > _MANY_LATE),
-        (f"{n_lost:,} message{'s' * (n_lost != 1)} lost", n_lost > 0),
+        (f"{n_lost:,} {words.plural('message', n_lost)} lost", n_lost > 0),
         (f"data {age} old", age_s > _OLD_S),
     ]
     if status.clipping:
         items.append(("clipping", True))
     items += [(words.plain(note), True) for note in status.notes[:4]]
     if n_bad := model.n_refused + n_malformed:
-        items.append((f"{n_bad:,} bad message{'s' * (n_bad != 1)}", True))
+        items.append((f"{n_bad:,} bad {words.plural('message', n_bad)}", True))
     if status.recording is not None:
         items += _recording(status.recording)
     if status.n_scored > 0 and status.race is None:

@@ -48,7 +48,7 @@ def within(value: float | None, low: float, high: float) -> float:
 
 
 class SlotHistory:
-    """One UE in one lane."""
+    """The recent rows, posteriors and results of one UE in one lane."""
 
     def __init__(self, n_bins: int) -> None:
         self.rows: Records = np.zeros(0, ROW)
@@ -78,7 +78,7 @@ class SlotHistory:
 
 
 class History:
-    """Tracks by UE and lane, for one run and one codebook."""
+    """A ``SlotHistory`` for each UE and lane. It starts afresh with each run and codebook."""
 
     def __init__(self) -> None:
         self.tracks: dict[tuple[int, int], SlotHistory] = {}

@@ -23,6 +23,8 @@ TIMELINE_S, _TIMELINE_ROWS = 6.0, 120
 
 
 class DashboardModel:
+    """Takes in the station's messages, and makes the ``Frame`` to draw from them."""
+
     def __init__(self) -> None:
         self.status: Status | None = None
         self.history = History()
@@ -49,7 +51,7 @@ class DashboardModel:
 
     @property
     def silence_s(self) -> float:
-        """As of the last look at the socket, so that the window's own stall is not silence."""
+        """How long no message had come at the last poll, so a stalled window is not misled."""
         return self._looked_s - self.heard_s
 
     @property
@@ -82,7 +84,7 @@ class DashboardModel:
 
     @property
     def late_share(self) -> float:
-        """The share of the same slots that started late."""
+        """The share of the last two seconds' slots that started late."""
         if not self._statuses:
             return 0.0
         first, last = self._statuses[0], self._statuses[-1]

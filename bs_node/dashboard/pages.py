@@ -29,7 +29,7 @@ def _filled(layout: QBoxLayout, *parts: tuple[QWidget | QBoxLayout, int]) -> QBo
 
 
 class SearchPage(QWidget):
-    """The panels on the left share one axis of angle."""
+    """The panels of one search. Those on the left share one axis of angle."""
 
     dragged = Signal(int, float)
 

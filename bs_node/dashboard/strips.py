@@ -11,6 +11,8 @@ from bs_node.dashboard.text_painter import TextPainter
 
 
 class Cell(NamedTuple):
+    """One item in a row of text, with smaller words beneath it."""
+
     text: str
     detail: str = ""
     tone: str = "text"
@@ -69,6 +71,8 @@ class Strip(QWidget):
 
 
 class HeadlineStrip(Strip):
+    """The row of large figures at the top."""
+
     base_height = 74
 
     def draw(self, painter: QPainter, text: TextPainter) -> None:
@@ -79,7 +83,9 @@ class HeadlineStrip(Strip):
             text.write(cell.detail, x, look.px(62), look.theme.dim, size=14, room=room)
 
 
-class StoryStrip(Strip):
+class CaptionStrip(Strip):
+    """The row of captions under the headline."""
+
     base_height = 50
 
     def draw(self, painter: QPainter, text: TextPainter) -> None:

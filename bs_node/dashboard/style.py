@@ -14,6 +14,8 @@ BASE_SIZE = (1280, 720)
 
 @dataclass(frozen=True)
 class Theme:
+    """The window's colours, by what they are used for."""
+
     window: str
     card: str
     cell: str
@@ -77,20 +79,20 @@ THEMES = {
 
 @dataclass(frozen=True)
 class Style:
-    """A theme at a size."""
+    """A theme, and the scale at which the window is drawn."""
 
     theme: Theme = THEMES["dark"]
     scale: float = 1.0
 
     def px(self, size: float) -> int:
-        """Return a size on the screen."""
+        """Return the pixels on the screen for a size given at ``BASE_SIZE``."""
         return max(1, round(size * self.scale))
 
     def font(self, size: float = 12, *, bold: bool = False) -> QFont:
         return font_of(self.px(size), bold)
 
-    def pen(self, colour: str, width: float = 1, *, dashed: bool = False) -> QPen:
-        return _pen(colour, self.px(width), dashed)
+    def pen(self, colour: str, width: float = 1) -> QPen:
+        return _pen(colour, self.px(width))
 
     def ue(self, index: int) -> str:
         """Return a UE's colour."""
@@ -123,8 +125,8 @@ def font_of(size_px: int, bold: bool) -> QFont:
 
 
 @functools.cache
-def _pen(colour: str, width_px: int, dashed: bool) -> QPen:
-    pen = QPen(QColor(colour), width_px, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
+def _pen(colour: str, width_px: int) -> QPen:
+    pen = QPen(QColor(colour), width_px)
     pen.setCapStyle(Qt.PenCapStyle.FlatCap)
     pen.setJoinStyle(Qt.PenJoinStyle.MiterJoin)
     pen.setCosmetic(True)

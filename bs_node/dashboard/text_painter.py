@@ -21,7 +21,7 @@ def _width_px(text: str, size_px: int, bold: bool) -> float:
 
 
 class TextPainter:
-    """The text of one paint. What is written first keeps its place."""
+    """Writes the text of one paint. Text that would overlap what is already written is left out."""
 
     def __init__(self, painter: QPainter, look: Style, bounds: QRectF) -> None:
         self._painter, self._look, self._bounds = painter, look, bounds

@@ -8,7 +8,7 @@ from PySide6.QtCore import QBuffer, Qt, QTimer
 from PySide6.QtGui import QColor, QPalette, QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QStackedWidget, QVBoxLayout, QWidget
 
-from bs_node.dashboard.captions import story
+from bs_node.dashboard.captions import captions
 from bs_node.dashboard.controls.key_list import KeyList
 from bs_node.dashboard.controls.sender import Sender
 from bs_node.dashboard.controls.toolbar import Action, Toolbar
@@ -17,7 +17,7 @@ from bs_node.dashboard.headline import headline
 from bs_node.dashboard.health import health
 from bs_node.dashboard.model import DashboardModel
 from bs_node.dashboard.pages import RacePage, SearchPage
-from bs_node.dashboard.strips import HeadlineStrip, StoryStrip, Strip
+from bs_node.dashboard.strips import CaptionStrip, HeadlineStrip, Strip
 from bs_node.dashboard.style import BASE_SIZE, THEMES, Style
 from bs_node.protocol.client import Subscriber
 from hardware.support.net.sockets import Sockets
@@ -27,6 +27,8 @@ _TEXT_S = 0.25
 
 
 class Window(QWidget):
+    """The dashboard: a headline, captions, the plots, the controls and the health line."""
+
     def __init__(self, sockets: Sockets, address: str, theme: str = "dark") -> None:
         super().__init__()
         self._subscriber = Subscriber(sockets, address)
@@ -42,7 +44,7 @@ class Window(QWidget):
             "full": Action("", "Full screen", "F", self._switch_full_screen),
             "keys": Action("Keys", "List the keys, or go back", "K", self._switch_key_list),
         }
-        self.headline, self.story, self.health = HeadlineStrip(), StoryStrip(), Strip()
+        self.headline, self.captions, self.health = HeadlineStrip(), CaptionStrip(), Strip()
         self.search, self.race, self.key_list = SearchPage(), RacePage(), KeyList(actions)
         self.toolbar = Toolbar(self, self.model, self.requests, actions)
         self._pages = QStackedWidget()
@@ -53,8 +55,8 @@ class Window(QWidget):
             page.dragged.connect(lambda ue, angle_deg: self.toolbar.set("move", angle_deg, ue))
         whole = QVBoxLayout(self)
         whole.setContentsMargins(8, 4, 8, 4)
-        for part in (self.headline, self.story, self._pages, self.toolbar, self.health):
-            whole.addWidget(part, int(part is self._pages))
+        for part in (self.headline, self.captions, self._pages, self.toolbar, self.health):
+            whole.addWidget(part, 1 if part is self._pages else 0)
         self.setWindowTitle("hiepm")
         self._paint_background()
         self.setMinimumSize(960, 540)
@@ -86,7 +88,7 @@ class Window(QWidget):
         model, look, subscriber = self.model, self.look, self._subscriber
         self._text_due_s, notice = time.monotonic() + _TEXT_S, self.requests.notice()
         self.headline.show_cells(headline(model, self.frame, subscriber.address), look)
-        self.story.show_cells([notice] if notice else story(self.frame), look, model.ue)
+        self.captions.show_cells([notice] if notice else captions(self.frame), look, model.ue)
         self.health.show_cells(health(model, subscriber.n_lost, subscriber.n_malformed), look)
 
     def png(self) -> bytes:
@@ -125,7 +127,7 @@ class Window(QWidget):
 
     def _save_snapshot(self) -> None:
         stem = time.strftime("hiepm-%Y%m%d-%H%M%S")
-        paths = (Path(f"{stem}{f'-{n}' * (n > 1)}.png") for n in itertools.count(1))
+        paths = (Path(f"{stem}-{n}.png" if n > 1 else f"{stem}.png") for n in itertools.count(1))
         try:
             path = next(path for path in paths if not path.exists()).absolute()
             with path.open("xb") as file:

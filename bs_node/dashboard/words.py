@@ -1,4 +1,4 @@
-"""Numbers and foreign text, as the window writes them."""
+"""How the window writes numbers, names, and text that came in a message."""
 
 import math
 
@@ -42,6 +42,11 @@ def percent(share: float) -> str:
 def count(number: float) -> str:
     """Return a rate or a total to three figures, which hold still long enough to read."""
     return f"{float(f'{number:.3g}'):,.0f}" if number >= 10 else f"{round(number, 1):g}"
+
+
+def plural(noun: str, number: float) -> str:
+    """Return a noun in the form that follows the number."""
+    return noun if number == 1 else f"{noun}s"
 
 
 def clock(seconds: float) -> str:

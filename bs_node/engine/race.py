@@ -15,9 +15,10 @@ _JUDGING_LOOKS = 16
 
 
 class Race:
-    """Stands in for an ``SlotEngine``. A round is a heat, and its result is lane 0's.
+    """Runs an engine for each policy, and can be used in place of one ``SlotEngine``.
 
-    Each runner hears only the slots whose beam it chose, and only those count against it.
+    Each engine is a lane. A heat is one round in every lane, on the same user, and its result is
+    lane 0's. A lane hears only the slots whose beam it chose, and only those count against it.
     """
 
     tracking = None
@@ -67,6 +68,7 @@ class Race:
         return tuple(ended)
 
     def _judge(self, results: list[RoundResult]) -> None:
+        """Put a finished heat on the scoreboard, judged by the truth or else by measuring."""
         slots = [result.slots for result in results]
         if all(result.miss is not None for result in results):
             levels_db = [result.beam_snr_db for result in results]
@@ -81,7 +83,10 @@ class Race:
             self.board.add(slots, snrs, [snr < max(snrs) / 2 for snr in snrs], measured=True)
 
     def _listen(self, ue: int, beam: int | None) -> float:
-        """Return the SNR through one of the tree's beams, which all lanes share; NaN if lost."""
+        """Measure the SNR through a beam of the tree, which all lanes share, as a power ratio.
+
+        It is 0 for no beam, and NaN if the front end drops a slot.
+        """
         if beam is None:
             return 0.0
         lane, power = self._lanes[0], 0.0

@@ -1,4 +1,4 @@
-"""Slots and rounds on one front end, for one or more UEs. It has no sockets and does not pace."""
+"""Runs slots and rounds on one front end, for one or more UEs. It has no sockets and no clock."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,7 +20,7 @@ from sim_backend.truth import TruthSource
 
 
 class SlotSink(Protocol):
-    """Where each slot's state goes. The arrays are overwritten by the next slot."""
+    """Takes each slot's row and each round's result. The next slot overwrites the arrays."""
 
     def add_slot(self, head: tuple[float, ...], estimate: Floats, bin_mass: Floats) -> None: ...
 
@@ -29,7 +29,7 @@ class SlotSink(Protocol):
 
 @dataclass(frozen=True)
 class Tracking:
-    """What the tracker assumes."""
+    """How fast a tracker assumes that its user moves, and how it learns the time between slots."""
 
     motion_rad_per_s: float
     slot_s: float | None
@@ -39,7 +39,10 @@ class Tracking:
 
 
 class SlotEngine:
-    """Serves the UEs whose rounds are open, in turn. Every slot's measurement updates them all."""
+    """Runs the slots: it has a search choose a beam, measures through it, and updates the searches.
+
+    The UEs whose rounds are open take turns to choose. Every slot's measurement updates them all.
+    """
 
     def __init__(
         self,
@@ -101,13 +104,12 @@ class SlotEngine:
             self.open_ues.remove(ue)
 
     def step(self) -> tuple[RoundResult, ...]:
-        """Run one slot, and return the rounds that it ended. A round must be open."""
-        open_ues, searches, sink, truth_source = (
-            self.open_ues,
-            self.searches,
-            self.sink,
-            self.truth_source,
-        )
+        """Run one slot, and return the results of the rounds that it ended. A round must be open.
+
+        If the front end drops the slot, every open round is closed with no result.
+        """
+        open_ues, searches = self.open_ues, self.searches
+        sink, truth_source = self.sink, self.truth_source
         serving = open_ues[self._turn % len(open_ues)]
         self._turn += 1
         drift_rad = 0.0 if self.tracking is None else self._drift(self.tracking)
@@ -129,7 +131,7 @@ class SlotEngine:
             if sink is not None:
                 power = y.real * y.real + y.imag * y.imag
                 sink.add_slot(
-                    (
+                    (  # the columns of SLOT_TABLE before the estimate
                         self.round_numbers[ue],
                         self.n_slots[ue],
                         ue,
@@ -157,6 +159,7 @@ class SlotEngine:
         return 0.0 if self.tracking is None else self.tracking.clock_s()
 
     def _drift(self, tracking: Tracking) -> float:
+        """Widen each open posterior for the motion since the last slot, and return that angle."""
         elapsed_s = tracking.slot_s
         if elapsed_s is None:
             now_s = tracking.clock_s()
@@ -167,6 +170,7 @@ class SlotEngine:
         return drift_rad
 
     def _truth(self, ue: int) -> tuple[float, Complexes]:
+        """Return a UE's true angle and its signal at each element, or NaN and zeros if unknown."""
         signal = None if self.truth_source is None else self.truth_source.signal(ue)
         if self.truth_source is None or signal is None or signal.shape != self._silence.shape:
             return math.nan, self._silence
@@ -177,6 +181,7 @@ class SlotEngine:
         self._score_tracking(self._scorer, self.tallies[ue], estimate, *self._truth(ue))
 
     def _end_round(self, ue: int) -> RoundResult:
+        """Close a UE's round, score it, and return its result."""
         self.open_ues.remove(ue)
         search, n_slots = self.searches[ue], self.n_slots[ue]
         beam, (true_angle_deg, signal) = search.final_beam(), self._truth(ue)

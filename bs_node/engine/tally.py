@@ -40,6 +40,8 @@ _SUMS = np.dtype(
 
 
 class Tally(NamedTuple):
+    """Sums and histograms over rounds, from which a run's result fields are worked out."""
+
     sums: Records
     angles: Ints  # this and the next two are histograms over the rounds that locked
     snrs: Ints

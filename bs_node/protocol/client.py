@@ -20,10 +20,21 @@ _WAIT_S = 0.02  # short waits keep Ctrl-C working on Windows
 
 
 class Subscriber:
-    """Receives telemetry, and keeps the latest status and codebooks through restarts.
+    """Receives a station's telemetry and sends it controls. ``subscribe`` makes one.
 
-    ``poll``, ``send`` and ``answers`` never block, so a window can call them from a timer.
-    ``batches`` and ``ask`` wait, which suits a script.
+    It keeps the latest status and codebooks, also when the station restarts. ``poll``, ``send`` and
+    ``answers`` never block, so a window can call them from a timer. ``batches`` and ``ask`` wait,
+    which suits a script.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     for batch in station.batches():
+    ...         if batch.results:
+    ...             print(f"a round ended after {batch.results[0].slots} slots")
+    ...             break
+    a round ended after 28 slots
     """
 
     def __init__(self, sockets: Sockets, address: str) -> None:
@@ -125,6 +136,7 @@ class Subscriber:
         )
 
     def _note(self, message: Published) -> None:
+        """Keep a status, and count the messages that were lost before this one."""
         run_id, seq = self._last
         self.n_lost = self.n_lost + max(message.seq - seq - 1, 0) if message.run_id == run_id else 0
         self._last = message.run_id, message.seq
@@ -136,6 +148,16 @@ class Subscriber:
 def subscribe(
     address: str = "tcp://127.0.0.1:5570", *, keys: str | Path | None = None
 ) -> Iterator[Subscriber]:
-    """Yield a subscriber to the telemetry at ``address``. ``keys`` is a folder of CURVE keys."""
+    """Connect to the telemetry at ``address``, and yield a ``Subscriber``.
+
+    ``keys`` is a folder of CURVE keys, which a station on another machine asks for.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     print(station.wait_for_status().policy)
+    hiepm
+    """
     with Sockets(keys) as sockets:
         yield Subscriber(sockets, address)

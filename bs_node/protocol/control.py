@@ -18,27 +18,83 @@ Count = Annotated[int, Meta(ge=0)]
 
 
 class Pause(Exchange, tag="pause", kw_only=True):
-    """Stop between two slots, or go on."""
+    """Pause the station between two slots or, with ``paused=False``, let it go on.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import Pause, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     _ = station.ask(Pause())
+    ...     print(station.status.paused)
+    ...     _ = station.ask(Pause(paused=False))
+    True
+    """
 
     paused: bool = True
 
 
 class Step(Exchange, tag="step", kw_only=True):
-    """Run one slot, and stay paused."""
+    """Run one slot, and stay paused.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import Pause, Step, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     _ = station.ask(Pause())
+    ...     before = station.status.n_slots
+    ...     _ = station.ask(Step())
+    ...     print(station.status.n_slots - before)
+    ...     _ = station.ask(Pause(paused=False))
+    1
+    """
 
 
 class Restart(Exchange, tag="restart", kw_only=True):
-    """Search anew from the prior, and clear the running tallies. A replay goes to its start."""
+    """Search anew from the prior, and clear the running tallies. A replay goes to its start.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import Pause, Restart, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     _ = station.ask(Pause())
+    ...     _ = station.ask(Restart())
+    ...     print(station.status.n_rounds)
+    ...     _ = station.ask(Pause(paused=False))
+    0
+    """
 
 
 class SetSpeed(Exchange, tag="set_speed", kw_only=True):
-    """Slow the slots down. None, or any rate over it, gives real time."""
+    """Slow the slots to ``slots_per_s``. None, or a rate faster than real time, gives real time.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import SetSpeed, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     _ = station.ask(SetSpeed(slots_per_s=10))
+    ...     print(station.status.pace_us)
+    ...     _ = station.ask(SetSpeed())
+    100000.0
+    """
 
     slots_per_s: Annotated[float, Meta(ge=0.1, le=1e9)] | None = None
 
 
 class Configure(Exchange, tag="configure", kw_only=True):
-    """Change the ``[search]`` keys that are not None. Slow: the tables are built anew."""
+    """Change those ``[search]`` keys of a running station that are not None.
+
+    It takes a moment, as the search's tables are built anew. The old settings run until then.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import Configure, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     for policy in ("greedy", "hiepm"):
+    ...         _ = station.ask(Configure(policy=policy))
+    ...         print(station.status.policy)
+    greedy
+    hiepm
+    """
 
     policy: Annotated[str, Meta(max_length=4096)] | None = None
     """One of ``Status.policies``."""
@@ -52,7 +108,19 @@ class Configure(Exchange, tag="configure", kw_only=True):
 
 
 class SetRace(Exchange, tag="set_race", kw_only=True):
-    """Start or end the race of hiePM, greedy, bisection and the sweep. Slow, as ``Configure``."""
+    """Start or end the race, in which four policies search for the same user.
+
+    It takes a moment, as ``Configure`` does.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import SetRace, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     _ = station.ask(SetRace())
+    ...     print([runner.policy for runner in station.status.race.runners])
+    ...     _ = station.ask(SetRace(on=False))
+    ['hiepm', 'greedy', 'bisection', 'sweep']
+    """
 
     on: bool = True
     same_information: bool = True
@@ -60,13 +128,34 @@ class SetRace(Exchange, tag="set_race", kw_only=True):
 
 
 class BackOff(Exchange, tag="back_off", kw_only=True):
-    """Have a radio weaken the pilot to this SNR per element. None gives the full signal back."""
+    """Have a radio weaken the pilot to this SNR per element. None gives the full signal back.
+
+    With ``hiepm run`` going on a radio, or on the emulated kit:
+
+    >>> from bs_node.api import BackOff, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     _ = station.ask(BackOff(snr_db=10))
+    ...     print(station.status.back_off_snr_db)
+    ...     _ = station.ask(BackOff())
+    10.0
+    """
 
     snr_db: SnrDb | None = None
 
 
 class Record(Exchange, tag="record", kw_only=True):
-    """Start a recording, in a new folder that the station names, or end it."""
+    """Start a recording, in a new folder that the station names, or end it.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import Record, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     _ = station.ask(Record())
+    ...     print(station.status.recording.active)
+    ...     print(station.ask(Record(on=False)).note)
+    True
+    the recording is in ...hiepm-...
+    """
 
     on: bool = True
     iq: bool = False
@@ -74,7 +163,16 @@ class Record(Exchange, tag="record", kw_only=True):
 
 
 class Seek(Exchange, tag="seek", kw_only=True):
-    """Go to a place in a replay, from 0 to ``Status.replay.length``."""
+    """Move a replay to a row, from 0 to ``Status.replay.length``.
+
+    With ``hiepm replay DIR --paused --set network.telemetry=tcp://127.0.0.1:5570`` going:
+
+    >>> from bs_node.api import Seek, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     _ = station.ask(Seek(position=100))
+    ...     print(station.status.replay.position)
+    100
+    """
 
     position: Count
 
@@ -102,9 +200,21 @@ class Progress(Exchange, tag="progress", kw_only=True):
 
 
 class Beams(Exchange, tag="beams", kw_only=True):
-    """The codebook as really applied, and the array response with which to draw it.
+    """A station's codebook as really applied, and the array response with which to draw it.
 
     Its first ``2 n_bins - 2`` beams are the tree: part k of level l is beam ``2^l - 2 + k``.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     while station.beams is None:
+    ...         _ = station.poll(0.1)
+    >>> beams = station.beams
+    >>> beams.weights_of(0).shape == (beams.n_elements,)
+    True
+    >>> float(beams.cover_of(0).mean())  # beam 0 probes the lower half of the sector
+    0.5
     """
 
     run_id: str
@@ -130,6 +240,7 @@ class Beams(Exchange, tag="beams", kw_only=True):
 
     @property
     def n_beams(self) -> int:
+        """How many beams the codebook has."""
         return len(self.cover) // self.n_bins
 
     def weights_of(self, beam: int) -> Complexes:
@@ -141,7 +252,7 @@ class Beams(Exchange, tag="beams", kw_only=True):
         return np.frombuffer(self.cover, np.uint8).reshape(-1, self.n_bins)[beam] != 0
 
     def gain_db(self, beam: int) -> Floats:
-        """Return ``|wᴴa|²`` in dB at each of ``angles_deg``."""
+        """Return a beam's gain in dB at each of ``angles_deg``: ``|wᴴa|²``, for the response a."""
         response = np.frombuffer(self.response, "<c8").reshape(-1, self.n_elements)
         return 10 * np.log10(np.abs(response @ self.weights_of(beam).conj()) ** 2 + 1e-9)
 

@@ -18,13 +18,18 @@ _MOST_PER_POLL = 200
 
 @dataclass
 class _Pending:
+    """A control that has no final answer yet, and when the station last spoke of it."""
+
     unsent: Control | None
     patience_s: float
     heard_s: float
 
 
 class ControlClient:
-    """Finds the control socket from the status, and follows it when the station restarts."""
+    """Sends controls and fetches codebooks, on the socket that the station's status names.
+
+    When the station restarts, it connects again and gives up the controls that were in flight.
+    """
 
     def __init__(self, sockets: Sockets, host: str) -> None:
         self._sockets, self._host = sockets, host
@@ -68,6 +73,7 @@ class ControlClient:
                 self._give_up(request_id, "the base station did not answer")
 
     def _follow(self, status: Status) -> Client:
+        """Return the connection to this status's station, and drop codebooks that it outdates."""
         if (status.run_id, status.config_epoch) != (self._run_id, self._epoch):
             self.codebooks, self._next_ask_s = {}, 0.0
         if self._client is not None and status.run_id != self._run_id:

@@ -32,7 +32,21 @@ class Telemetry(Message, kw_only=True):
 
 
 class Slots(Telemetry, tag="slots", kw_only=True):
-    """A batch of slots, a row per slot and UE, and the rounds that ended in them."""
+    """A batch of slots, with a row for each slot and UE, and the rounds that ended in them.
+
+    ``columns.py`` says what each column and each field of a result means.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     batch = next(batch for batch in station.batches() if batch.results)
+    >>> rows, posteriors = batch.arrays()
+    >>> posteriors.shape == (len(rows["beam"]), batch.n_bins)
+    True
+    >>> print(f"{posteriors[-1].sum():.3f}")
+    1.000
+    """
 
     columns: tuple[str, ...]
     values: bytes
@@ -69,7 +83,20 @@ def slot_rows(values: bytes, columns: tuple[str, ...] = SLOT_COLUMNS) -> Records
 
 
 class Spectrum(Telemetry, tag="spectrum", kw_only=True):
-    """What a radio heard in its latest slot. Sent a few times a second."""
+    """The spectrum of a radio's latest slot. Sent a few times a second.
+
+    With ``hiepm run`` going on a radio, or on the emulated kit:
+
+    >>> from bs_node.api import Spectrum, subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     spectra = []
+    ...     while not spectra:
+    ...         spectra = [each for each in station.poll(0.1) if isinstance(each, Spectrum)]
+    >>> frequencies_hz, levels_dbfs = spectra[0].arrays()
+    >>> peak_hz = frequencies_hz[levels_dbfs.argmax()]
+    >>> bool(abs(peak_hz - spectra[0].tones_hz[0]) < 2 * spectra[0].step_hz)  # the pilot
+    True
+    """
 
     carrier_hz: float
     first_hz: float
@@ -91,7 +118,18 @@ class Spectrum(Telemetry, tag="spectrum", kw_only=True):
 
 
 class Status(Telemetry, tag="status", kw_only=True):
-    """Sent five times a second and after each control, so that a viewer may join at any time."""
+    """A station's settings and running totals.
+
+    It is sent five times a second and after each control, so that a viewer may join at any time.
+
+    With ``hiepm run`` going:
+
+    >>> from bs_node.api import subscribe
+    >>> with subscribe("tcp://127.0.0.1:5570") as station:
+    ...     status = station.wait_for_status()
+    >>> status.activity, status.n_elements, status.sector_deg
+    ('running', 64, (-60.0, 60.0))
+    """
 
     control_port: Annotated[int, Meta(ge=1, le=65535)]
     """On the telemetry socket's host."""
@@ -154,6 +192,7 @@ class Status(Telemetry, tag="status", kw_only=True):
 
     @property
     def n_lanes(self) -> int:
+        """How many searches run side by side: the race's runners, or else 1."""
         return len(self.race.runners) if self.race else 1
 
 

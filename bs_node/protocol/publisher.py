@@ -20,7 +20,7 @@ T = TypeVar("T", bound=Telemetry)
 
 
 class Publisher:
-    """The base station's PUB socket."""
+    """Sends all telemetry on the station's PUB socket, and gathers slots into batches for it."""
 
     def __init__(self, sockets: Sockets, address: str, n_bins: int) -> None:
         self._socket = sockets.bind(zmq.PUB, address, "network.telemetry")
@@ -45,7 +45,10 @@ class Publisher:
         self._result_rows: list[int] = []
 
     def add_slot(self, head: tuple[float, ...], estimate: Floats, bin_mass: Floats) -> None:
-        """Add a row: ``SLOT_COLUMNS`` up to the verdict, then the rest, then the posterior."""
+        """Add a row to the batch, with the posterior by bin after that slot.
+
+        ``head`` holds the columns of ``SLOT_TABLE`` before ``verdict``, and ``estimate`` the rest.
+        """
         if self._n_rows == _MOST_ROWS:
             self.flush()
         head_view, estimate_view, posterior_view = self._rows[self._n_rows]
@@ -103,6 +106,6 @@ class Publisher:
         return message
 
     def finish(self) -> None:
-        """Let what is queued leave when the socket closes, but wait only briefly for it."""
+        """Send the last batch, and give queued messages 0.2 s to leave when the socket closes."""
         self.flush()
         self._socket.linger = 200

@@ -26,7 +26,7 @@ class Request(NamedTuple):
 
 
 class Service:
-    """Publishes, serves the codebooks, and hands every other request to its owner."""
+    """Owns both sockets. It answers requests for codebooks itself, and passes controls on."""
 
     def __init__(self, sockets: Sockets, telemetry: str, control: str, n_bins: int) -> None:
         self.publisher = Publisher(sockets, telemetry, n_bins)
@@ -41,9 +41,13 @@ class Service:
         self._next_codebook_s = 0.0
 
     def new_epoch(self, response: ArrayResponse, lanes: list[tuple[Complexes, Bools]]) -> None:
-        """Take each lane's applied weights and cover as the codebooks from now on."""
+        """Serve new codebooks from now on: each lane's applied weights and cover.
+
+        After the first call this raises ``config_epoch``, which tells viewers to fetch them again.
+        """
         self.publisher.flush()
-        self.publisher.config_epoch += bool(self._lanes)
+        if self._lanes:
+            self.publisher.config_epoch += 1
         self._response, self._lanes = response, lanes
         self._described = {}
 

@@ -6,7 +6,7 @@ from msgspec import Meta, Struct
 
 
 class UeState(Struct, kw_only=True):
-    """One UE as its World has it."""
+    """The true state of one simulated or emulated UE."""
 
     angle_deg: float
     snr_db: float

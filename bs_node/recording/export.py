@@ -86,7 +86,7 @@ def _by_name(rows: Records) -> Columns:
 
 
 def _write_csv(path: Path, table: Records, columns_of: Callable[[Records], Columns]) -> None:
-    """The file takes its name only once it is whole."""
+    """Write a table as CSV, a piece at a time. The file takes its name only once it is whole."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with open_atomically(path, text=True) as file:
@@ -100,6 +100,7 @@ def _write_csv(path: Path, table: Records, columns_of: Callable[[Records], Colum
 
 
 def _texts(name: str, column: NDArray[Any]) -> list[Any]:
+    """Return a column's cells: a verdict as its word, and NaN as an empty cell."""
     if name == "verdict":
         return list(map(_VERDICT_WORDS.get, column.tolist()))
     if column.dtype.kind != "f":

@@ -12,10 +12,14 @@ from bs_node.recording.setup import Arrays
 
 
 class Item(Struct, tag=True, array_like=True, gc=False):
+    """Anything that a station sends its writer, with the time since the recording began."""
+
     time_s: float
 
 
 class Rows(Item):
+    """A batch of slots, and the rounds that ended in it."""
+
     values: bytes
     """As in a ``Slots`` message."""
     results: list[RoundResult]
@@ -32,14 +36,14 @@ class Note(Item):
 
 
 class Bundle(Item):
-    """A setup, or without ``settings`` a checkpoint."""
+    """Arrays for a file of their own: a setup's or, without ``settings``, a checkpoint's."""
 
     arrays: bytes
     settings: bytes | None = None
 
 
 class Samples(Item):
-    """The capture behind the latest rows."""
+    """The raw samples of the slot whose rows were sent last."""
 
     iq: bytes
     """``(n_samples, n_channels)`` little-endian complex64."""
@@ -62,6 +66,7 @@ def pack(arrays: Arrays) -> bytes:
 
 
 def unpack(packed: bytes) -> Arrays:
+    """Return the arrays that ``pack`` was given."""
     return dict(pickle.loads(packed))
 
 

@@ -25,7 +25,7 @@ def check_unused(folder: Path) -> None:
 
 
 def create_recording(folder: Path, model_version: int) -> Header:
-    """Make a recording of no slots."""
+    """Create a folder that holds a valid recording of no slots, and return its header."""
     check_unused(folder)
     header = Header(
         model_version=model_version,

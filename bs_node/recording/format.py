@@ -35,7 +35,10 @@ Count = Annotated[int, Meta(ge=0, le=2**62)]
 
 
 class Header(Struct, kw_only=True):
-    """``recording.json``. The first two fields will never change their meaning."""
+    """``recording.json``: what made the recording, and when.
+
+    ``format`` and ``version`` keep their meaning in every version.
+    """
 
     format: Literal["hiepm recording"] = "hiepm recording"
     version: int = FORMAT_VERSION
@@ -46,7 +49,7 @@ class Header(Struct, kw_only=True):
 
 
 class Ending(Struct, kw_only=True):
-    """``ending.json``."""
+    """``ending.json``: whether the recording is complete, and if not, why."""
 
     complete: bool
     problem: str = ""
@@ -64,13 +67,15 @@ class Event(Struct, kw_only=True, gc=False):
 
 
 def setup_path(folder: Path, number: int, suffix: Literal[".json", ".npz"]) -> Path:
+    """Return the path of a setup's settings (``.json``) or arrays (``.npz``)."""
     return folder / "setups" / f"{number:04d}{suffix}"
 
 
 def checkpoint_path(folder: Path, number: int) -> Path:
+    """Return the path of a checkpoint, which holds the state of each search under way."""
     return folder / "checkpoints" / f"{number:06d}.npz"
 
 
 def checkpoint_key(lane: int, ue: int) -> str:
-    """Return how the names of one search's arrays begin, in a checkpoint."""
+    """Return the prefix of the names of one search's arrays in a checkpoint."""
     return f"lane{lane}.ue{ue}."

@@ -18,7 +18,7 @@ _FASTEST_SLOTS_PER_S = 1e6 / NOMINAL_SLOT_US
 
 
 class Player:
-    """Plays at the recorded pace, or at a set rate. It holds still until a viewer has come."""
+    """Plays a recording at its own pace or a set rate, once a viewer has come. Obeys controls."""
 
     def __init__(self, rerun: Rerun, service: Service, *, paused: bool = False) -> None:
         self._service, self._head = service, Playhead(rerun, service)
@@ -49,7 +49,7 @@ class Player:
             self._send_status("finished")
 
     def _due(self) -> int:
-        """Return how far to play at the recorded pace. Time that cannot be made up is let go."""
+        """Return the row up to which to play now, at the recorded pace. A long lag is dropped."""
         start, time_s = self._head.position, self._recording.time_s
         times_s = self._recording.slots["time_s"][start : start + BATCH_ROWS].tolist()
         if not times_s:
@@ -61,6 +61,7 @@ class Player:
         return start + n_rows
 
     def _due_at_set_rate(self) -> int:
+        """Return the row up to which to play now, at the rate that a viewer has set."""
         head, slot_s = self._head, 1 / self._slots_per_s
         stop, limit = head.position, min(head.position + BATCH_ROWS, len(self._recording))
         while stop < limit and self._in_hand_s >= slot_s:
@@ -69,7 +70,7 @@ class Player:
         return stop
 
     def _serve_controls(self) -> None:
-        """Of a run of seeks, as from a scrub bar, only the last is worked out."""
+        """Carry out the waiting controls. Of several seeks in a row, only the last is made."""
         service, done = self._service, list[Request]()
         while requests := list(service.requests()):
             for request in requests:
@@ -122,12 +123,8 @@ class Player:
 
     def _send_status(self, activity: str = "running") -> None:
         self._status_due_s = time.monotonic() + _STATUS_S
-        rate = self._slots_per_s
-        self._head.pace = {
-            "activity": activity,
-            "paused": self._paused,
-            "slots_per_s": rate or None,
-        }
+        rate = self._slots_per_s or None
+        self._head.pace = {"activity": activity, "paused": self._paused, "slots_per_s": rate}
         if rate:
             self._head.pace["pace_us"] = 1e6 / rate
         self._head.send_spectrum()

@@ -1,4 +1,4 @@
-"""A place in a recording, which publishes what it passes as the base station did."""
+"""Publishes a recording from any position, as the base station did when it ran."""
 
 from contextlib import suppress
 from typing import Any
@@ -41,7 +41,7 @@ class Playhead:
         return self.position == len(self.recording)
 
     def end_of_slot(self, row: int) -> int:
-        """Return where the slot that starts at ``row`` ends. It has a row for each UE in it."""
+        """Return the row after the slot that starts at ``row``. A slot has a row for each UE."""
         n_ues = self._rerun.setup.settings.n_ues
         rows = self.recording.slots[row : row + n_ues][["lane", "serving", "beam", "ue"]].tolist()
         ues = set()
@@ -149,6 +149,7 @@ class Playhead:
         }
 
     def _announce_setup(self) -> None:
+        """Give viewers new codebooks and a status, if the position has entered another setup."""
         setup = self._rerun.setup
         if self._setup_place != self._rerun.setup_place:
             self._setup_place = self._rerun.setup_place

@@ -63,7 +63,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 class Timeline:
-    """The events of one type, in order."""
+    """The events of one type, in order. An event's *place* is its index here."""
 
     def __init__(self) -> None:
         self.rows: list[int] = []
@@ -74,7 +74,7 @@ class Timeline:
         return bisect.bisect_right(self.rows, row) - 1
 
     def drop_at(self, row: int) -> None:
-        """Forget the last events, as far as they are at ``row``."""
+        """Forget the events at the end that are at ``row``."""
         while self.rows[-1:] == [row]:
             del self.rows[-1], self.contents[-1]
 
@@ -84,7 +84,7 @@ class Timeline:
 
 
 class Recording:
-    """A recording's folder. Its tables are mapped into memory, so its size does not matter."""
+    """Reads a recording's folder. Its tables are mapped into memory, so it may be of any size."""
 
     def __init__(self, folder: Path) -> None:
         folder = folder.expanduser()
@@ -167,6 +167,7 @@ class Recording:
         return _read_json(path, Header)
 
     def _read_ending(self) -> str:
+        """Return why the recording ended early, or an empty string."""
         try:
             ending = _read_json(self.folder / files.ENDING, Ending)
         except InputError:
@@ -181,6 +182,7 @@ class Recording:
         return rows
 
     def _within(self, table: Records) -> Records:
+        """Return the entries of a table whose slots were all written."""
         return table[: bisect.bisect_right(table["row"], len(self))]
 
     def _read_events(self) -> dict[str, Timeline]:

@@ -27,7 +27,7 @@ _ROW_BYTES = 8 * len(SLOT_COLUMNS)
 
 
 class Recorder:
-    """Creates a recording in ``folder``, and starts its writer."""
+    """Makes a recording in ``folder``, by queueing what it is given for a writer process."""
 
     def __init__(
         self, folder: Path, *, model_version: int, iq: bool = False, queue_bytes: int = QUEUE_BYTES
@@ -45,6 +45,7 @@ class Recorder:
         self._socket, self._writer = _start_writer(self.folder)
 
     def state(self) -> RecordingState:
+        """Return how the recording stands, as the status carries it."""
         return RecordingState(
             active=self._seconds is None,
             folder=str(self.folder),
@@ -89,10 +90,12 @@ class Recorder:
             )
 
     def add_checkpoint(self, arrays: Arrays) -> None:
+        """Queue the searches' states, unless the queue is full."""
         if self._has_room():
             self._put(feed.Bundle(self._now_s(), feed.pack(arrays)))
 
     def add_setup(self, setup: Setup) -> None:
+        """Queue new settings and codebooks. These are never dropped: later rows need them."""
         if self._setup_bytes > 8 * self._limit:
             self._fail("its writer stopped taking data")
             return
@@ -158,12 +161,14 @@ class Recorder:
         feed.append_item(self._encoder, item, self._queue)
 
     def _last_words(self) -> str:
+        """Return the cause that a failed writer sent back, if it sent one."""
         try:
             return self._socket.recv(4096).decode(errors="replace")
         except OSError:
             return ""
 
     def _fail(self, problem: str) -> None:
+        """End the recording now, kill its writer, and store the reason."""
         self.problem, self._seconds = problem, self._now_s()
         self._writer.kill()
         with contextlib.suppress(subprocess.TimeoutExpired):  # a hung disk can defer even a kill
@@ -175,7 +180,10 @@ class Recorder:
 
 
 def _start_writer(folder: Path) -> tuple[socket.socket, subprocess.Popen[bytes]]:
-    """A socket pair is the one private channel that is non-blocking on every system."""
+    """Start the writer process, and return the socket that feeds it and the process.
+
+    A socket pair is the one private channel that is non-blocking on every system.
+    """
     ours, theirs = socket.socketpair()
     with theirs:
         if sys.platform == "win32":

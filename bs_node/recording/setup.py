@@ -16,7 +16,7 @@ _SAMPLED_ANGLES = 3601
 
 
 class Lane(Struct, kw_only=True):
-    """One lane's search."""
+    """One lane's search settings, and how its codebook and grid are laid out."""
 
     search: dict[str, Any]
     """Its ``[search]`` table."""
@@ -27,7 +27,7 @@ class Lane(Struct, kw_only=True):
 
 
 class SetupSettings(Struct, kw_only=True):
-    """``setups/N.json``."""
+    """The scenario and the searches of one stretch of a recording, as in ``setups/N.json``."""
 
     scenario: dict[str, Any]
     calibration: dict[str, Any] | None
@@ -38,13 +38,14 @@ class SetupSettings(Struct, kw_only=True):
 
 @dataclass(frozen=True)
 class Setup:
-    """``setups/N.json`` and ``setups/N.npz``."""
+    """One stretch's settings and arrays, as in ``setups/N.json`` and ``setups/N.npz``."""
 
     settings: SetupSettings
     arrays: Arrays
     """The response's, and as ``laneK.NAME``: weights, applied, cover, family_ends, edges_rad."""
 
     def of_lane(self, lane: int, name: str) -> NDArray[Any]:
+        """Return one of a lane's arrays."""
         return self.arrays[f"lane{lane}.{name}"]
 
     def check(self) -> None:

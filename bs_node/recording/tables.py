@@ -14,14 +14,14 @@ _MAGIC = npy.magic(1, 0)
 
 
 def write_all(file: RawIOBase, data: bytes) -> None:
-    """Write to an unbuffered file, which may take only a part at a time."""
+    """Write all the data to an unbuffered file, which may take only a part at a time."""
     view = memoryview(data)
     while view:
         view = view[file.write(view) :]
 
 
 def table_header(dtype: np.dtype[Any], n_rows: int) -> bytes:
-    """Return a header whose length is the same for any ``n_rows``."""
+    """Return a ``.npy`` header of the same length for any ``n_rows``, so it can be rewritten."""
     text = f"{{'descr': {dtype.descr!r}, 'fortran_order': False, 'shape': ({n_rows:20d},)}}"
     text += " " * (-(len(_MAGIC) + 2 + len(text) + 1) % 64) + "\n"
     return _MAGIC + len(text).to_bytes(2, "little") + text.encode("ascii")

@@ -27,7 +27,7 @@ _MOST_BATCHES = 50
 
 
 class Writer:
-    """Fills in a folder that ``create_recording`` has made."""
+    """Writes the feed's items into a folder that ``create_recording`` has made."""
 
     def __init__(self, folder: Path, stack: contextlib.ExitStack) -> None:
         self._folder, self._stack = folder, stack
@@ -86,7 +86,7 @@ class Writer:
         self._rounds.append(np.array(rounds, files.ROUND))
 
     def finish(self) -> None:
-        """Write what is left, and see it onto the disk."""
+        """Write what is left, and wait until it is on the disk."""
         self.flush()
         if self._iq is not None:
             self._iq.annotate()
@@ -119,11 +119,11 @@ def _write_new(path: Path, content: bytes) -> None:
 
 
 def _round_row(row: int, result: RoundResult) -> tuple[float, ...]:
+    """Return a result as a row of ``rounds.npy``, which has NaN for None."""
     fields = msgspec.structs.asdict(result)
     fields |= {"row": row, "verdict": files.VERDICTS.index(result.verdict)}
-    return tuple(
-        np.nan if fields[name] is None else fields[name] for name in files.ROUND.names or ()
-    )
+    values = (fields[name] for name in files.ROUND.names or ())
+    return tuple(np.nan if value is None else value for value in values)
 
 
 class _Input(io.RawIOBase):

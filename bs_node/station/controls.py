@@ -56,6 +56,7 @@ class Controls:
         self.status_is_owed = True
 
     def _carry_out(self, control: Control) -> str:
+        """Carry out a quick control, and return a note for its sender. Raises to refuse it."""
         state = self._state
         match control:
             case Pause():

@@ -14,7 +14,7 @@ from bs_node.scenario.types import Scenario
 
 @dataclass(frozen=True)
 class RunConfig:
-    """A scenario, and whether its policy gives way to the race."""
+    """What a station should run: a scenario, with its own policy or with the race's four."""
 
     scenario: Scenario
     race: bool = False
@@ -23,7 +23,10 @@ class RunConfig:
     """The race's own stopping rule: each stops as soon as it can, or all get ``search.slots``."""
 
     def lane_scenarios(self) -> list[Scenario]:
-        """Return a scenario per lane. Two runners need power, so in a fair race all get it."""
+        """Return the scenario of each lane.
+
+        Bisection and the sweep need power readings, so with ``same_information`` all get them.
+        """
         if not self.race:
             return [self.scenario]
         shared: dict[str, object] = {"search.track": False, "search.stop": self.race_stop}
@@ -48,7 +51,7 @@ class EngineSet:
 
 
 class Rebuild(Protocol):
-    """Engines in the making."""
+    """Engines that are being built in the background."""
 
     progress: Progress
 

@@ -51,7 +51,7 @@ class ReconfigureQueue:
         self.waiting.append(request)
 
     def poll(self) -> None:
-        """Move the first waiting change on. There must be one."""
+        """Start building the first waiting change, or swap it in when ready. There must be one."""
         state = self._state
         try:
             if self._building is None:
@@ -85,6 +85,7 @@ class ReconfigureQueue:
             self._state.service.reply(request, queued if place else self.progress or queued)
 
     def _config_for(self, request: Request) -> RunConfig:
+        """Return the settings that a request asks for. Raises ``InputError`` if it may not."""
         config, control = self._state.engines.config, request.control
         if isinstance(control, SetRace):
             if not control.on:
@@ -107,6 +108,7 @@ class ReconfigureQueue:
         return dataclasses.replace(config, scenario=changed(config.scenario, keys))
 
     def _note(self) -> str:
+        """Return a note for the sender if the measurement in use is not the one that is set."""
         engines = self._state.engines
         search = engines.config.scenario.search
         if engines.lanes[0].measurement == search.measurement:

@@ -16,7 +16,10 @@ _NEW_LOCK_CONFIDENCE = 0.9
 
 
 class Rounds:
-    """A free-running pilot's rounds follow each other. A UE process's start on its request."""
+    """Opens each UE's rounds, and acknowledges its locks.
+
+    The rounds of a free-running pilot follow each other. Those of a UE process start on request.
+    """
 
     def __init__(self, scenario: Scenario, engine: SlotEngine | Race, access: AccessServer) -> None:
         self._engine, self._access = engine, access
@@ -75,7 +78,7 @@ class Rounds:
             self._engine.begin(ue)
 
     def _watch_lock(self, ue: int) -> None:
-        """A lock is new if it follows a loss, or a jump of several bins."""
+        """Acknowledge a tracker's lock if it is new: after a loss, or a jump of over four bins."""
         verdict, angle_deg, _, _, confidence, *_ = self._engine.searches[ue].estimate
         last_deg = self._locked_deg[ue]
         self._searched[ue] += 1
@@ -88,6 +91,7 @@ class Rounds:
             self._locked_deg[ue], self._searched[ue] = angle_deg, 0
 
     def _acknowledge(self, ue: int, slots: int) -> None:
+        """Send a UE the beam and the angle that were found for it."""
         search = self._engine.searches[ue]
         beam, estimate = search.final_beam(), search.state.belief.estimate[0]
         bins = np.flatnonzero(self._engine.codebook.cover[beam])

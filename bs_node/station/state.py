@@ -30,10 +30,8 @@ class StationState:
     ) -> None:
         timing = engines.config.scenario.timing
         self.service, self.access, self.recording = service, access, recording
-        self.front_end, self.truth_source = (
-            engines.lanes[0].front_end,
-            engines.lanes[0].truth_source,
-        )
+        first = engines.lanes[0]
+        self.front_end, self.truth_source = first.front_end, first.truth_source
         self.pacer = Pacer(timing.clock_slot_us)
         self.paused = False
         self.closed_to_controls = ""
@@ -41,7 +39,7 @@ class StationState:
         self.back_off_snr_db: float | None = None
         self.n_rounds = 0
         self.last_result: RoundResult | None = None
-        self._past_tallies = [empty_tally() for _ in engines.lanes[0].tallies]
+        self._past_tallies = [empty_tally() for _ in first.tallies]
         self._past_dropped = self._past_clipped = 0
         self._install(engines)
 
@@ -81,6 +79,7 @@ class StationState:
 
     @property
     def n_clipped(self) -> int:
+        """How many slots of the whole run have clipped."""
         return self._past_clipped + sum(lane.n_clipped for lane in self.engines.lanes)
 
     def result(self, seconds: float) -> Result:
@@ -99,6 +98,7 @@ class StationState:
         return result | {name: msgspec.to_builtins(part) for name, part in extras.items() if part}
 
     def _install(self, engines: EngineSet) -> None:
+        """Make these the running engines, and offer their codebooks to viewers."""
         codebooks = [(lane.loaded.weights, lane.codebook.cover) for lane in engines.lanes]
         self.service.new_epoch(self.front_end.response, codebooks)
         for lane in engines.lanes:

@@ -3,6 +3,8 @@
 import math
 import time
 
+import msgspec
+
 from bs_node.protocol.messages import Status
 from bs_node.protocol.spectrum import publish_spectrum
 from bs_node.protocol.states import UeState
@@ -16,7 +18,7 @@ _CLIPPING_SHOWN_S = 1.0
 
 
 class StatusPublisher:
-    """Tells the viewers how the station stands."""
+    """Publishes the station's status and, on a radio, its spectrum."""
 
     def __init__(self, state: StationState, changes: ReconfigureQueue) -> None:
         self._state, self._changes = state, changes
@@ -93,19 +95,15 @@ class StatusPublisher:
         return tuple(controls)
 
     def _ues(self) -> tuple[UeState, ...]:
+        """Return each UE's true state, or nothing if there is no World or it does not answer."""
         truth_source, n_ues = self._state.truth_source, len(self._state.engines.lanes[0].searches)
+        if truth_source is None:
+            return ()
         try:
-            truths = (
-                [truth_source.apply(ReadTruth(ue=ue)) for ue in range(n_ues)]
-                if truth_source
-                else []
-            )
+            truths = [truth_source.apply(ReadTruth(ue=ue)) for ue in range(n_ues)]
         except HiepmError:
             return ()
-        return tuple(
-            UeState(angle_deg=t.angle_deg, snr_db=t.snr_db, blocked=t.blocked, pilot_on=t.pilot_on)
-            for t in truths
-        )
+        return msgspec.convert(truths, tuple[UeState, ...], from_attributes=True)
 
     def _is_clipping(self) -> bool:
         if self._state.n_clipped != self._n_clipped:

@@ -47,7 +47,7 @@ class Driver:
         end_s = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end_s)
 
-    def reads(self, text, strip="story"):
+    def reads(self, text, strip="captions"):
         """Wait until a strip has painted this text."""
         return self.until(lambda: text in " ".join(getattr(self.window, strip).written), repr(text))
 

@@ -120,7 +120,7 @@ def test_progress_fills_its_share_of_the_caption(feed):
     driver, publish = feed
     publish(rebuilding=Progress(text="building the codebook", fraction=0.25))
 
-    top_row = pixels_of(driver.window.story.grab().toImage())[:1]
+    top_row = pixels_of(driver.window.captions.grab().toImage())[:1]
     assert coloured(top_row, THEMES["dark"].card).mean() == pytest.approx(0.75, abs=0.01)
 
 

@@ -14,6 +14,8 @@ _ARROWS = {"Left": "←", "Right": "→", "Up": "↑", "Down": "↓"}
 
 
 class KeyList(QWidget):
+    """A page that lists each key and what it does."""
+
     def __init__(self, actions: dict[str, Action]) -> None:
         super().__init__()
         self._lines = [

@@ -39,7 +39,10 @@ class Knob:
     obstacle: Callable[[Status], str] = lambda status: ""
 
     def why_not(self, status: Status | None) -> str:
-        """Return why the control does not apply, or nothing if it does. No status: no station."""
+        """Return why the control does not apply, or an empty string if it does.
+
+        ``status`` is None if no station is answering.
+        """
         if status is None:
             return "no base station is answering"
         if tag_of(self.kind) not in status.controls:
@@ -71,17 +74,13 @@ def _speeds(status: Status) -> Sequence[float]:
 
 
 def _speed_text(rate: float, status: Status) -> str:
-    return f"{words.count(rate)} slot{'s' * (rate != 1)}/s" if rate < 1e9 else "real time"
+    return f"{words.count(rate)} {words.plural('slot', rate)}/s" if rate < 1e9 else "real time"
 
 
 def _stop_text(stop: str, status: Status) -> str:
-    if stop == "variable":
-        return (
-            f"when {100 - 100 * status.epsilon:.6g}% sure"
-            if 0 < status.epsilon < 1
-            else "when sure"
-        )
-    return f"after {status.slots} slot{'s' * (status.slots != 1)}"
+    if stop != "variable":
+        return f"after {status.slots} {words.plural('slot', status.slots)}"
+    return f"when {100 - 100 * status.epsilon:.6g}% sure" if 0 < status.epsilon < 1 else "when sure"
 
 
 def _of_ue(name: str, status: Status, ue: int) -> Any:
@@ -92,7 +91,7 @@ def _of_ue(name: str, status: Status, ue: int) -> Any:
 def _why_no_tracking(status: Status) -> str:
     if status.race:
         return "the race's runners do not track"
-    return "the paper's model assumes a user who stands still" * (status.model == "paper")
+    return "the paper's model assumes a user who stands still" if status.model == "paper" else ""
 
 
 def _is_recording(status: Status, *, iq: bool = False) -> bool:
@@ -104,7 +103,7 @@ def _why_no_iq(status: Status) -> str:
     if not status.has_iq:
         return "only a radio has raw samples"
     plain = _is_recording(status) and not _is_recording(status, iq=True)
-    return "end the recording that is being made first" * plain
+    return "end the recording that is being made first" if plain else ""
 
 
 def _places(status: Status) -> Sequence[int]:

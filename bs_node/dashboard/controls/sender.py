@@ -18,6 +18,8 @@ _NOTE_S, _REFUSAL_S = 4.0, 8.0
 
 @dataclass
 class _PendingControl:
+    """A value that was asked for, and the request that carries it."""
+
     value: Any
     id: int
     next: Control | None = None
@@ -26,45 +28,45 @@ class _PendingControl:
 
 
 class Sender:
-    """A control counts as pending until a status shows it, or it is refused."""
+    """Sends the knobs' controls. Each is pending until a status shows it, or it is refused."""
 
     def __init__(self, subscriber: Subscriber) -> None:
         self._subscriber = subscriber
-        self._wishes: dict[str, _PendingControl] = {}
+        self._pending: dict[str, _PendingControl] = {}
         self._progress: Progress | None = None
         self._notice, self._notice_ends_s = Cell(""), 0.0
         self._run_id = ""
         self._speed_before_tracking: float | None = None
 
     def is_pending(self, name: str) -> bool:
-        return name in self._wishes
+        return name in self._pending
 
     def value(self, name: str, status: Status, ue: int) -> Any:
         """Return what has been asked for, or else what the station has confirmed."""
-        wish = self._wishes.get(name)
-        return KNOBS[name].read(status, ue) if wish is None else wish.value
+        pending = self._pending.get(name)
+        return KNOBS[name].read(status, ue) if pending is None else pending.value
 
     def send(self, name: str, value: Any, ue: int) -> None:
         """Ask for a knob to take a value."""
-        knob, wish = KNOBS[name], self._wishes.get(name)
+        knob, pending = KNOBS[name], self._pending.get(name)
         request = knob.request(value, ue)
         self._notice_ends_s = 0.0
-        if wish is None or wish.done_seq is not None or knob.shape == "button":
-            self._wishes[name] = _PendingControl(value, self._subscriber.send(request))
+        if pending is None or pending.done_seq is not None or knob.shape == "button":
+            self._pending[name] = _PendingControl(value, self._subscriber.send(request))
         else:
-            wish.value, wish.next = value, request
+            pending.value, pending.next = value, request
 
     def poll(self, status: Status | None) -> None:
         """Take in the answers. ``status`` is None if no station is answering."""
         for answer in self._subscriber.answers():
-            for name, wish in list(self._wishes.items()):
-                if wish.id == answer.id:
-                    self._take(name, wish, answer)
-        for name, wish in list(self._wishes.items()):
-            if wish.done_seq is not None and (
-                status is None or status.run_id != self._run_id or status.seq >= wish.done_seq
+            for name, pending in list(self._pending.items()):
+                if pending.id == answer.id:
+                    self._take(name, pending, answer)
+        for name, pending in list(self._pending.items()):
+            if pending.done_seq is not None and (
+                status is None or status.run_id != self._run_id or status.seq >= pending.done_seq
             ):
-                del self._wishes[name]
+                del self._pending[name]
                 if name == "track" and status is not None:
                     self._pace_for_tracking(status)
         self._run_id = status.run_id if status else ""
@@ -85,7 +87,10 @@ class Sender:
         return None
 
     def _pace_for_tracking(self, status: Status) -> None:
-        """A simulator's clock slows with its slots, so a drag would outrun the tracker."""
+        """Take a slowed simulator to real time while it tracks, and slow it again afterwards.
+
+        Its clock slows with its slots, so in slow motion a drag would outrun the tracker.
+        """
         simulated, slowed = bool(status.ues) and not status.has_iq, status.slots_per_s is not None
         before, self._speed_before_tracking = self._speed_before_tracking, None
         if status.tracking and simulated and slowed:
@@ -97,7 +102,7 @@ class Sender:
         elif not status.tracking and not slowed and before is not None:
             self.send("speed", before, 0)
 
-    def _take(self, name: str, wish: _PendingControl, answer: Done | Progress | Refusal) -> None:
+    def _take(self, name: str, pending: _PendingControl, answer: Done | Progress | Refusal) -> None:
         if isinstance(answer, Progress):
             return  # the status carries it too, and to every viewer
         label = KNOBS[name].label
@@ -106,9 +111,9 @@ class Sender:
             self.tell(f"{label}: {outcome}", answer.reason, bad=True)
         elif answer.note:
             self.tell(f"{label}: done", answer.note)
-        if wish.next is not None and not (isinstance(answer, Refusal) and answer.unanswered):
-            wish.id, wish.next = self._subscriber.send(wish.next), None
+        if pending.next is not None and not (isinstance(answer, Refusal) and answer.unanswered):
+            pending.id, pending.next = self._subscriber.send(pending.next), None
         elif isinstance(answer, Done):
-            wish.done_seq = answer.seq
+            pending.done_seq = answer.seq
         else:
-            del self._wishes[name]
+            del self._pending[name]

@@ -31,7 +31,7 @@ _SLIDER_TEXT = {"speed": 112, "snr": 68, "seek": 150}
 
 
 class Action(NamedTuple):
-    """Something that the window does by itself."""
+    """A button or key that acts on the window alone, and sends nothing to the station."""
 
     label: str
     help: str
@@ -40,7 +40,7 @@ class Action(NamedTuple):
 
 
 class Toolbar(QWidget):
-    """Its keys belong to ``window``, so they work while the rows are hidden."""
+    """The rows of controls. The keys belong to ``window``, so they work with the rows hidden."""
 
     def __init__(
         self, window: QWidget, model: DashboardModel, sender: Sender, actions: dict[str, Action]

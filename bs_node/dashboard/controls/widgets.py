@@ -28,7 +28,7 @@ class Face(NamedTuple):
 
 
 class Button(QWidget):
-    """It never changes its own face: it reports what the user did, and is told what to show."""
+    """A painted button. It reports what the user did, and is told what to show."""
 
     pressed = Signal()
 
@@ -78,6 +78,8 @@ class Button(QWidget):
 
 
 class MenuButton(Button):
+    """A button that opens a menu of choices."""
+
     chosen = Signal(int)
 
     def __init__(self, label: str) -> None:
@@ -111,6 +113,8 @@ class MenuButton(Button):
 
 
 class Slider(Button):
+    """A button with a track, along which a value is dragged."""
+
     slid = Signal(float)
     """A share of the way along."""
 

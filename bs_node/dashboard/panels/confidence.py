@@ -11,6 +11,8 @@ _TICKS = [(0, "0%"), (0.5, "50%"), (1, "100%")]
 
 
 class ConfidencePanel(Panel):
+    """Draws the confidence after each slot as a filled staircase."""
+
     title = "Confidence"
 
     def __init__(self) -> None:
@@ -32,7 +34,7 @@ class ConfidencePanel(Panel):
             )
 
     def under(self, painter: QPainter) -> None:
-        self.rule(painter)
+        super().under(painter)
         if (trace := self.frame.trace) is not None:
             left, right = (self.x_px(trace.slots + side).round() for side in (-0.5, 0.5))
             tops, colour = self.y_px(trace.rows["confidence"]), tint(self.look.ue(trace.ue), 0.25)

@@ -11,7 +11,10 @@ _GRIP_DEG = 4
 
 
 class DraggingPanel(Panel):
-    """A press takes the UE under the pointer, or else brings the one on show to the pointer."""
+    """A panel that reports a UE being dragged to another angle.
+
+    A press takes the UE under the pointer, or else brings the one on show to the pointer.
+    """
 
     dragged = Signal(int, float)
     """A UE, and the angle in degrees to which it has been dragged."""

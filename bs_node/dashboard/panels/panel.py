@@ -21,9 +21,10 @@ Range = tuple[float, float]
 
 
 class Panel(pg.GraphicsView):
-    """pyqtgraph draws the axes, curves and images; ``under`` and ``over`` add the rest.
+    """The base of every plot: a titled card that draws the ``Frame`` it is given.
 
-    Text and marks are painted directly, since an item for each would triple a frame's cost.
+    pyqtgraph draws the axes, curves and images; ``under`` and ``over`` add the rest. Text and marks
+    are painted directly, since an item for each would triple a frame's cost.
     """
 
     title = ""
@@ -64,7 +65,11 @@ class Panel(pg.GraphicsView):
         """Set the ranges, and give the items their data."""
 
     def under(self, painter: QPainter) -> None:
-        """Paint beneath the items."""
+        """Paint beneath the items: unless overridden, a line at each tick of the left axis."""
+        painter.setPen(self.look.pen(self.look.theme.grid, 0.5))
+        for value, _ in self._ticks[1]:
+            y = round(self.y_px(value))
+            painter.drawLine(QLineF(self.area.left(), y, self.area.right(), y))
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
         """Paint on top of the items."""
@@ -97,13 +102,6 @@ class Panel(pg.GraphicsView):
     def y_px(self, y: Any) -> Any:
         low, high = self._ranges[1]
         return self.area.bottom() - (y - low) * (self.area.height() / (high - low))
-
-    def rule(self, painter: QPainter) -> None:
-        """Draw a line across at each tick of the left axis."""
-        painter.setPen(self.look.pen(self.look.theme.grid, 0.5))
-        for value, _ in self._ticks[1]:
-            y = round(self.y_px(value))
-            painter.drawLine(QLineF(self.area.left(), y, self.area.right(), y))
 
     def angle_ticks(self) -> Ticks:
         return ticks(*self.frame.sector_deg, 9, lambda angle: words.degrees(angle, 0))

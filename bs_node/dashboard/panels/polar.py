@@ -18,6 +18,8 @@ _DEPTH_DB = 30
 
 
 class PolarPanel(DraggingPanel):
+    """Draws the beam's gain by angle, on polar axes."""
+
     title = "Beam pattern"
     margins = (44, 34, 44, 24)
 
@@ -37,9 +39,8 @@ class PolarPanel(DraggingPanel):
     def point(self, angle_deg: float, share: float = 1.0) -> QPointF:
         """Return the pixel at a share of the radius. Broadside is up, and positive is right."""
         angle_rad = math.radians(min(max(angle_deg, -90), 90))
-        return self.centre + QPointF(math.sin(angle_rad), -math.cos(angle_rad)) * (
-            share * self.radius
-        )
+        direction = QPointF(math.sin(angle_rad), -math.cos(angle_rad))
+        return self.centre + direction * (share * self.radius)
 
     def angle_at(self, point: QPointF) -> float:
         offset = point - self.centre
@@ -48,9 +49,8 @@ class PolarPanel(DraggingPanel):
     def key(self) -> Sequence[tuple[str, str]]:
         entries = [("— estimate", self.look.ue(self.frame.ue))]
         if self.frame.status is not None and self.frame.status.has_truth:
-            entries.append(
-                ("● user (drag it)" if self.frame.can_move else "● user", self.look.theme.text)
-            )
+            user = "● user (drag it)" if self.frame.can_move else "● user"
+            entries.append((user, self.look.theme.text))
         if any(map(self.frame.is_blocked, self.frame.truths_deg)):
             entries.insert(0, ("▬ blocked", self.look.theme.bad))
         return entries

@@ -17,7 +17,7 @@ from bs_node.dashboard.text_painter import LEFT, RIGHT, TextPainter
 
 
 def height_of(probability: Any) -> Any:
-    """The scale of probabilities, on which both a flat prior and a sharp peak can be seen."""
+    """Return the height for a probability, on a scale that shows a flat prior and a sharp peak."""
     return probability**0.4
 
 
@@ -25,6 +25,8 @@ _TICKS = [(height_of(share), f"{share:.0%}") for share in (0.01, 0.1, 0.5, 1.0)]
 
 
 class PosteriorPanel(DraggingPanel):
+    """Draws each bin's probability as a bar."""
+
     title = "Where is the user? Probability by angle"
     margins = (52, 38, 22, 22)
 
@@ -32,9 +34,8 @@ class PosteriorPanel(DraggingPanel):
         return self.look.ue(ue)
 
     def angle_at(self, point: QPointF) -> float:
-        return float(
-            np.interp(point.x(), (self.area.left(), self.area.right()), self.frame.sector_deg)
-        )
+        edges_px = (self.area.left(), self.area.right())
+        return float(np.interp(point.x(), edges_px, self.frame.sector_deg))
 
     def plot(self) -> None:
         self.set_axes(self.frame.sector_deg, (0, 1), self.angle_ticks(), _TICKS)
@@ -54,7 +55,7 @@ class PosteriorPanel(DraggingPanel):
             left, right = self.x_px(spans(frame.beam.cover, frame.sector_deg)).T
             bars(painter, tint(beam, 0.22), left, area.top(), right - left, area.height())
             bars(painter, beam, left, area.top(), right - left, self.look.px(3))
-        self.rule(painter)
+        super().under(painter)
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
         traces = sorted(self.frame.traces.values(), key=lambda trace: trace.ue == self.frame.ue)
@@ -80,12 +81,8 @@ class PosteriorPanel(DraggingPanel):
         look, area, row = self.look, self.area, trace.row
         colour, alone = self.colour(trace.ue), len(self.frame.traces) == 1
         truth_deg = self.frame.truths_deg.get(trace.ue, np.nan)
-        low, high, truth, estimate = self.x_px(
-            np.clip(
-                [row["low_deg"], row["high_deg"], truth_deg, row["angle_deg"]],
-                *self.frame.sector_deg,
-            )
-        )
+        angles_deg = [row["low_deg"], row["high_deg"], truth_deg, row["angle_deg"]]
+        low, high, truth, estimate = self.x_px(np.clip(angles_deg, *self.frame.sector_deg))
         if trace.ue == self.frame.ue and np.isfinite(low + high):
             y, cap = area.top() + look.px(11), look.px(4)
             painter.setPen(look.pen(look.theme.text, 1.5))

@@ -20,6 +20,8 @@ def _level_db(power: Any) -> Any:
 
 
 class PowerPanel(Panel):
+    """Draws a bar for each slot's power in dB, with its threshold and its bit."""
+
     title = "Power over the noise"
     margins = (52, 40, 18, 22)
 
@@ -39,9 +41,6 @@ class PowerPanel(Panel):
         x, x_ticks = self.slot_axis(3)
         y_ticks = ticks(0, self._top_db, 4 if self.area.height() > 70 else 3, words.decibels)
         self.set_axes(x, (_FLOOR_DB - 1, self._top_db), x_ticks, y_ticks)
-
-    def under(self, painter: QPainter) -> None:
-        self.rule(painter)
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
         trace, look, theme = self.frame.trace, self.look, self.look.theme

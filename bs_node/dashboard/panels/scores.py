@@ -18,6 +18,8 @@ _SNR_DEPTH_DB = 12
 
 
 class Score(NamedTuple):
+    """One figure of a runner's, with the bar beneath it."""
+
     name: str
     figure: str
     share: float
@@ -35,16 +37,17 @@ def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
     slots, snr_db = all_slots[lane], all_snrs_db[lane]
     longest = max(frame.n_bins, *(n for n in all_slots if n > 0), 1)
     best_db = max((level for level in all_snrs_db if math.isfinite(level)), default=0)
-    mean_slots, mean_db = (
-        within(runner.mean_slots, 0, 1e7),
-        within(runner.mean_beam_snr_db, -99, 300),
-    )
+    mean_slots = within(runner.mean_slots, 0, 1e7)
+    mean_db = within(runner.mean_beam_snr_db, -99, 300)
     slots_detail = snr_detail = failure = ""
     if mean_slots >= 0 and not frame.fast:
         slots_detail, snr_detail = f"mean {mean_slots:.1f}", f"mean {words.decibels(mean_db, 1)}"
     if not frame.fast and (trace := frame.lanes[lane].trace) and trace.result:
-        failure = "no lock" if trace.verdict != "locked" else "missed" * bool(trace.result.miss)
-    mean = "mean " * frame.fast
+        if trace.verdict != "locked":
+            failure = "no lock"
+        elif trace.result.miss:
+            failure = "missed"
+    mean = "mean " if frame.fast else ""
     return [
         Score(
             f"{mean}slots used",
@@ -83,6 +86,8 @@ def _figures(frame: Frame, race: RaceState, lane: int) -> tuple[float, float]:
 
 
 class ScorePanel(Panel):
+    """Draws one runner's scores side by side."""
+
     margins = (16, 0, 0, 0)
 
     def __init__(self, lane: int) -> None:

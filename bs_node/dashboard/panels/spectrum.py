@@ -15,31 +15,25 @@ _DEPTH_DB = 120
 
 
 class SpectrumPanel(Panel):
+    """Draws the level in dBFS by baseband frequency."""
+
     title = "Spectrum, dBFS"
     margins = (52, 36, 18, 22)
 
     def key(self) -> Sequence[tuple[str, str]]:
-        spectrum = self.frame.spectrum
-        if spectrum is None:
-            return ()
-        return [("▼ pilot", self.look.ue(self.frame.ue))]
+        return [("▼ pilot", self.look.ue(self.frame.ue))] if self.frame.spectrum else ()
 
     def plot(self) -> None:
         spectrum, span_hz = self.frame.spectrum, (-1.0, 1.0)
         marks = []
         if spectrum is not None:
-            span_hz = (
-                spectrum.first_hz,
-                spectrum.first_hz + len(spectrum.levels) / 4 * spectrum.step_hz,
-            )
-            middle_hz, reach_hz = sum(span_hz) / 2, 0.34 * (span_hz[1] - span_hz[0])
-            reach_hz = float(f"{reach_hz:.1g}")
+            width_hz = len(spectrum.levels) / 4 * spectrum.step_hz
+            span_hz = (spectrum.first_hz, spectrum.first_hz + width_hz)
+            middle_hz = sum(span_hz) / 2
+            reach_hz = float(f"{0.34 * width_hz:.1g}")
             marks = [(hz, _frequency(hz)) for hz in middle_hz + reach_hz * np.array([-1, 0, 1])]
         levels = ticks(-100, 0, 3, lambda level: words.decibels(level).removesuffix(" dB"))
         self.set_axes(span_hz, (-_DEPTH_DB, 0), marks, levels)
-
-    def under(self, painter: QPainter) -> None:
-        self.rule(painter)
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
         spectrum, look, area = self.frame.spectrum, self.look, self.area

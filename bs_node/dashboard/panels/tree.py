@@ -36,11 +36,13 @@ def _walls(area: tuple[float, float, float, float], n_levels: int) -> Floats:
         lines.append((left, round(y + step) - 1, width, 1))
         if node_width >= 4:
             places = (round(left + n * node_width) - 1 for n in range(1, 2 ** (level + 1)))
-            lines += [(x, y, 1 + (node_width > 16), step) for x in places]
+            lines += [(x, y, 2 if node_width > 16 else 1, step) for x in places]
     return np.array(lines, float).reshape(-1, 4).T
 
 
 class TreePanel(Panel):
+    """Draws the tree's beams, and outlines the one that was chosen."""
+
     title = "Codebook tree: the probability in each beam"
     margins = (52, 26, 22, 6)
 
@@ -76,6 +78,9 @@ class TreePanel(Panel):
         colours = ramp(theme.cell, self.look.ue(frame.ue))
         self._image.setImage(colours.take(shades, axis=0), autoLevels=False)
         self._image.setRect(QRectF(low, 0, high - low, n_levels))
+
+    def under(self, painter: QPainter) -> None:
+        """Paint nothing: the ticks name the levels, and need no lines."""
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
         look, area = self.look, self.area

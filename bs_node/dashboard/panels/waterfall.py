@@ -17,6 +17,8 @@ _MOST_COLUMNS = 512
 
 
 class WaterfallPanel(Panel):
+    """Draws the recent posteriors as an image, with angle across and time down the side."""
+
     title = "History of the probability"
     margins = (52, 29, 22, 22)
 

@@ -14,6 +14,8 @@ _MOST_DRAWN = 512
 
 
 class WeightsPanel(Panel):
+    """Draws the weights of the beam on show, element by element."""
+
     title = "Weights"
     margins = (46, 27, 48, 22)
 
@@ -24,9 +26,6 @@ class WeightsPanel(Panel):
         n_elements = self.frame.beam.weights.size if self.frame.beam else 0
         marks = [(1, "1"), ((n_elements + 1) / 2, "element"), (n_elements, f"{n_elements}")]
         self.set_axes((0.5, max(n_elements, 1) + 0.5), (0, 1), marks if n_elements else (), _TICKS)
-
-    def under(self, painter: QPainter) -> None:
-        self.rule(painter)
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
         look, beam = self.look, self.frame.beam
