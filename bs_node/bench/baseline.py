@@ -7,7 +7,7 @@ from time import perf_counter_ns
 import numpy as np
 from scipy import stats
 
-from bs_node.search.codebook import Codebook
+from bs_node.search.beams.codebook import Codebook
 from bs_node.search.rice import minimax_threshold
 from bs_node.station.pacing import Pacer
 from hardware.support.ndtypes import Complexes, Floats

@@ -15,8 +15,8 @@ from bs_node.bench.stages import STAGES, timed_stages
 from bs_node.scenario.loading import changed
 from bs_node.scenario.sockets import on_free_ports
 from bs_node.scenario.types import Scenario
-from bs_node.search.codebook import tree_beams
-from bs_node.search.grid import make_grid
+from bs_node.search.beams.codebook import tree_beams
+from bs_node.search.space.grid import make_grid
 from bs_node.station.loop import Station
 from bs_node.station.opening import open_station
 from bs_node.station.pacing import Durations, Pacer

@@ -37,7 +37,7 @@ def check_fit(scenario: Scenario, backend: Backend) -> None:
             'measurement = "iq" needs a phase that holds from slot to slot, and this pilot does '
             'not share the receiver\'s clock. Use "power" or "one_bit"'
         )
-    if search.model == "paper" and not simulated:
+    if search.model_traits.is_told_gain and not simulated:
         if search.assumed_snr_db is None:
             raise InputError(
                 'on a radio, model = "paper" must be told the SNR: set search.assumed_snr_db, or '

@@ -3,19 +3,21 @@
 Both are pure computation with picklable results, so a worker process can make them.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from bs_node.engine.user_search import extra_beams
 from bs_node.scenario.types import Scenario
-from bs_node.search import codebook as beams
-from bs_node.search.belief import Belief
-from bs_node.search.codebook import Codebook
+from bs_node.search.beams import codebook as beams
+from bs_node.search.beams.codebook import Codebook
 from bs_node.search.estimate import MEASUREMENTS
-from bs_node.search.grid import AngleGrid, beamwidth_deg, enough_points_per_bin, make_grid
-from bs_node.search.paper_belief import paper_belief
-from bs_node.search.policies import policy_state
-from bs_node.search.random_pool import N_RANDOM_BEAMS, default_directions, random_pool
-from bs_node.search.robust_model import robust_belief
+from bs_node.search.models.inputs import ModelInputs
+from bs_node.search.policies.choosing import policy_state
+from bs_node.search.policies.state import PolicyRequest
+from bs_node.search.space import tree
+from bs_node.search.space.grid import AngleGrid, beamwidth_deg, enough_points_per_bin, make_grid
+from bs_node.search.space.line_space import LineSpace
 from bs_node.search.steps import SearchState
 from bs_node.search.stopping import stopping_rule
 from hardware.array.codebook_file import read_codebook
@@ -39,9 +41,9 @@ class Design:
 
 
 def measurement_used(scenario: Scenario) -> str:
-    """Bisection and the sweep compare powers, so one bit is not enough for them."""
+    """Return what is really measured: one bit is too little for a policy that compares powers."""
     search = scenario.search
-    compares = search.policy in ("bisection", "sweep")
+    compares = search.policy_traits.compares_powers
     return "power" if compares and search.measurement == "one_bit" else search.measurement
 
 
@@ -57,7 +59,7 @@ def advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
         )
     if measurement_used(scenario) != search.measurement:
         lines.append(f"{search.policy} compares powers, so it uses power readings, not one bit")
-    if search.assumed_snr_db is not None and search.model != "paper":
+    if search.assumed_snr_db is not None and not search.model_traits.is_told_gain:
         lines.append('search.assumed_snr_db is ignored: only model = "paper" is told the SNR')
     return lines
 
@@ -67,17 +69,13 @@ def design_beams(scenario: Scenario, response: ArrayResponse) -> Design:
     search, grid = scenario.search, _grid(scenario, response)
     codebook = _tree(scenario, response, grid)
     n_tree = len(codebook)
-    if search.policy == "greedy":
-        codebook += beams.sliding_beams(response, grid)
-    elif search.policy == "sweep":
-        codebook += beams.pencil_beams(response, grid)
-    elif search.policy == "random":
-        codebook += _random_beams(scenario, response, grid)
-    elif search.has_user_policy:
+    if own_beams_of := getattr(search.policy_traits.code(), "own_beams", None):
+        codebook += own_beams_of(_policy_request(scenario, response, grid))
+    if search.has_user_policy:
         codebook += extra_beams(scenario, response, grid)
         _check_size(grid.n_bins * grid.points_per_bin, len(codebook), "or the policy's extra beams")
     own_beams = (n_tree, len(codebook))
-    if search.model == "robust":
+    if search.model_traits.allows_for_error:
         codebook += beams.guard_beams(response, grid)
     return Design(response, grid, codebook, own_beams)
 
@@ -89,23 +87,22 @@ def tree_weights(scenario: Scenario, response: ArrayResponse) -> Complexes:
 
 def _tree(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:
     search = scenario.search
-    tree = beams.tree_beams(response, grid, search.codebook)
+    designed = beams.tree_beams(response, grid, search.codebook)
     if search.codebook_file is None:
-        return tree
-    return replace(tree, weights=read_codebook(search.codebook_file, *tree.weights.shape))
+        return designed
+    return replace(designed, weights=read_codebook(search.codebook_file, *designed.weights.shape))
 
 
-def _random_beams(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:
+def _policy_request(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> PolicyRequest:
     search = scenario.search
-    default = default_directions(
-        search.bins, model=search.model, measurement=search.measurement, style=search.codebook
-    )
-    return random_pool(
-        response,
-        grid.sector_rad,
-        search.bins,
-        n_directions=search.random_directions or default,
+    return PolicyRequest(
+        response=response,
+        grid=grid,
+        model=search.model_traits,
+        measurement=search.measurement,
         style=search.codebook,
+        slots=search.slots,
+        random_directions=search.random_directions,
         seed=scenario.seed,
     )
 
@@ -117,15 +114,17 @@ def _grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid:
         angles = {
             scenario.channel.angle_deg if u.angle_deg is None else u.angle_deg for u in scenario.ues
         }
-        on_grid = search.model == "paper" and angles == {"grid"} and not scenario.uses_radio
+        on_grid = (
+            not search.model_traits.allows_for_error
+            and angles == {"grid"}
+            and not scenario.uses_radio
+        )
         wanted = 1 if on_grid else enough_points_per_bin(response, search.sector_deg, search.bins)
         per_bin = min(wanted, MAX_POINTS // search.bins)
-    n_points = per_bin * search.bins
-    n_beams = 2 * search.bins + {"greedy": 5 * n_points, "random": N_RANDOM_BEAMS}.get(
-        search.policy, 0
-    )
+    n_points, policy = per_bin * search.bins, search.policy_traits
+    n_beams = tree.n_beams(search.bins) + policy.beams_per_point * n_points + policy.n_fixed_beams
     _check_size(n_points, n_beams, "or search.points_per_bin")
-    reach_rad = response.range_rad if search.model == "robust" else None
+    reach_rad = response.range_rad if search.model_traits.allows_for_error else None
     return make_grid(search.sector_deg, search.bins, per_bin, reach_rad)
 
 
@@ -138,29 +137,33 @@ def _check_size(n_points: int, n_beams: int, remedy: str) -> None:
 
 
 def search_state(
-    scenario: Scenario, design: Design, applied: Complexes, *, coherent: bool, ue: int = 0
+    scenario: Scenario,
+    design: Design,
+    applied: Complexes,
+    *,
+    coherent: bool,
+    ue: int = 0,
+    constants: Mapping[str, Any] | None = None,
 ) -> SearchState:
-    """Return one UE's search, with likelihoods built from the weights really ``applied``."""
+    """Return one UE's search, with likelihoods built from the weights really ``applied``.
+
+    ``constants`` replace some of the model's own, by name. Only tuning does that.
+    """
     search = scenario.search
-    arguments = (design.response, design.grid, design.codebook, applied)
-    measurement = MEASUREMENTS[measurement_used(scenario)]
-    adaptive = search.policy not in ("bisection", "sweep", "random")
-    belief: Belief = (
-        paper_belief(*arguments, measurement=measurement, for_greedy=search.policy == "greedy")
-        if search.model == "paper"
-        else robust_belief(*arguments, measurement=measurement, adaptive=adaptive)
+    inputs = ModelInputs(
+        space=LineSpace(design.response, design.grid),
+        codebook=design.codebook,
+        applied=applied,
+        measurement=MEASUREMENTS[measurement_used(scenario)],
+        policy=search.policy_traits,
+        constants=constants or {},
     )
+    request = _policy_request(scenario, design.response, design.grid)
+    request = replace(request, seed=scenario.seed + ue, coherent=coherent)
     variable = search.stop == "variable" and not search.track
     return SearchState(
-        belief,
-        policy_state(
-            "hiepm" if search.has_user_policy else search.policy,  # then never asked to choose
-            n_bins=search.bins,
-            slots=search.slots,
-            own_beams=design.own_beams,
-            coherent=coherent,
-            seed=scenario.seed + ue,
-        ),
+        search.model_traits.code().build(inputs),
+        policy_state(search.policy_traits, request, design.own_beams),
         stopping_rule(
             most_slots=search.max_slots if variable else search.slots,
             variable_length=variable,

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_node.engine.tally import Tally, count_estimate, count_truth
-from bs_node.search.codebook import Codebook
+from bs_node.search.beams.codebook import Codebook
 from bs_node.search.estimate import LOCKED
-from bs_node.search.grid import AngleGrid
+from bs_node.search.space import tree
+from bs_node.search.space.grid import AngleGrid
 from hardware.array.manifold import Manifold, add_path, beam_output, manifold_of
 from hardware.array.response import ArrayResponse
 from hardware.support.jit import inner, kernel
@@ -32,7 +33,7 @@ def make_scorer(
 ) -> Scorer:
     """Return what is needed to score rounds that end on one of the tree's beams."""
     low_rad, high_rad = grid.sector_rad
-    n_pencils, n_tree = _PENCILS_PER_BIN * grid.n_bins, 2 * grid.n_bins - 2
+    n_pencils, n_tree = _PENCILS_PER_BIN * grid.n_bins, tree.n_beams(grid.n_bins)
     angles_rad = low_rad + (np.arange(n_pencils) + 0.5) / n_pencils * (high_rad - low_rad)
     return Scorer(
         manifold=manifold_of(response),

@@ -11,7 +11,7 @@ from bs_node.engine import scoring
 from bs_node.engine.scoring import Scorer
 from bs_node.engine.tally import empty_tally
 from bs_node.protocol.columns import VERDICTS, RoundResult
-from bs_node.search.codebook import Codebook
+from bs_node.search.beams.codebook import Codebook
 from bs_node.search.search import Search
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned

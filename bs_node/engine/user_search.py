@@ -8,9 +8,9 @@ import numpy as np
 from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import blame, load_class
 from bs_node.scripting.policy import BeamSet, Policy
-from bs_node.search.codebook import Codebook
-from bs_node.search.grid import AngleGrid
+from bs_node.search.beams.codebook import Codebook
 from bs_node.search.search import Search
+from bs_node.search.space.grid import AngleGrid
 from bs_node.search.steps import SearchState
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError

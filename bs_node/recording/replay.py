@@ -14,9 +14,9 @@ from bs_node.recording.setup import Setup
 from bs_node.scenario.loading import from_document
 from bs_node.scenario.network import Network
 from bs_node.scenario.search import SearchSettings
-from bs_node.search.codebook import Codebook
-from bs_node.search.grid import AngleGrid
+from bs_node.search.beams.codebook import Codebook
 from bs_node.search.search import Search
+from bs_node.search.space.grid import AngleGrid
 from bs_node.search.steps import MODEL_VERSION
 from hardware.support.net.sockets import Sockets
 

@@ -16,7 +16,7 @@ from bs_node.protocol.messages import SLOT_COLUMNS
 from bs_node.recording import format as files
 from bs_node.recording.reader import Recording, reading
 from bs_node.recording.setup import Arrays, Setup
-from bs_node.scenario.search import POLICIES
+from bs_node.search.catalogue import POLICIES
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Bools, Floats, Records, Singles
 
@@ -138,8 +138,8 @@ class Rerun:
             for (lane, ue), track in self.tracks.items():
                 key = files.checkpoint_key(lane, ue)
                 if f"{key}slots" in checkpoint and not track.exact:
-                    names = track.search.snapshot()
-                    track.search.restore({name: checkpoint[f"{key}state.{name}"] for name in names})
+                    state = {n.removeprefix(f"{key}state."): a for n, a in checkpoint.items()}
+                    track.search.restore(state)
                     track.n_slots, track.exact = int(checkpoint[f"{key}slots"]), True
 
     def _enter(self, row: int) -> None:

@@ -10,8 +10,8 @@ from typing import Any
 import msgspec
 from msgspec import inspect as types
 
-from bs_node.scenario.search import POLICIES
 from bs_node.scenario.types import Scenario
+from bs_node.search.catalogue import POLICIES
 from hardware.support.errors import InputError
 
 

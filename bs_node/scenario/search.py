@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from bs_node.search.catalogue import MODELS, POLICIES, ModelTraits, PolicyTraits, policy_traits
 from hardware.support.settings import AngleDeg, Settings, SnrDb
 
-POLICIES = ("hiepm", "greedy", "bisection", "random", "sweep")
 MAX_BINS = 4096
 MAX_SLOTS = 100_000
 
@@ -43,6 +43,14 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
         """Whether the policy is a class of the user's."""
         return self.policy not in POLICIES
 
+    @property
+    def policy_traits(self) -> PolicyTraits:
+        return policy_traits(self.policy)
+
+    @property
+    def model_traits(self) -> ModelTraits:
+        return MODELS[self.model]
+
     def __post_init__(self) -> None:
         if self.policy not in POLICIES and ":" not in self.policy:
             nearest = difflib.get_close_matches(self.policy.lower(), POLICIES, n=1)
@@ -63,7 +71,7 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
             )
         if self.random_directions is not None and self.random_directions >= self.bins:
             raise ValueError(f"random_directions must be less than bins, which is {self.bins}")
-        if self.track and self.model == "paper":
+        if self.track and not self.model_traits.can_track:
             raise ValueError('track needs model = "robust": the paper\'s user stands still')
-        if self.track and self.policy in ("bisection", "sweep"):
+        if self.track and self.policy_traits.compares_powers:
             raise ValueError(f"track needs a policy that reads the posterior, not {self.policy}")

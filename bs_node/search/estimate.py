@@ -29,17 +29,6 @@ ESTIMATE = np.dtype(
 
 
 @inner
-def quantile_deg(mass: Floats, edges_rad: Floats, wanted: float) -> float:
-    """Return the angle below which ``wanted`` of the mass lies, each cell's spread evenly."""
-    i = 0
-    while i < mass.size - 1 and wanted > mass[i]:
-        wanted -= mass[i]
-        i += 1
-    fraction = min(wanted / mass[i], 1.0) if mass[i] > 0 else 0.0
-    return np.degrees(edges_rad[i] + fraction * (edges_rad[i + 1] - edges_rad[i]))
-
-
-@inner
 def heaviest(mass: Floats, start: int, stop: int) -> int:
     """Return the index of the first largest value in ``mass[start:stop]``."""
     best, largest = start, mass[start]

@@ -20,7 +20,9 @@ from hardware.support.ndtypes import Floats, Ints, Singles
 N_THRESHOLDS = 64
 GAIN_STEP_DB = 0.5
 LOWEST_GAIN_DB = -24.0
-_FEW_HIDDEN = 0.05
+_FEW_HIDDEN = 0.05  # under this share of the sample, no beam is tried for their sake
+_LOBE_TOP = 1.5  # within this factor of its peak, a lobe counts as flat
+_PEAK_PENALTY = 0.5  # on a lookout for hidden paths that hears the leader too
 _BLOCK_ROWS = 256
 
 POINT, ROW, GROUP = range(3)
@@ -28,8 +30,8 @@ RIVAL, LEADER, HIDDEN = range(3)
 _N_GROUPS = 3
 
 
-class Chooser(NamedTuple):
-    """Tables and scratch space. Hypothesis k under beam b is ``outcomes[row[k] + gain step]``."""
+class InformationTables(NamedTuple):
+    """Tables and scratch space. What a beam hears of a hypothesis is in row ``row + gain step``."""
 
     thresholds: Floats  # (N_THRESHOLDS,), rising
     outcomes: Singles  # (n_rows, 2 N_THRESHOLDS): q at each threshold, then h(q)
@@ -54,30 +56,34 @@ def step_gains(n_elements: int) -> Floats:
     return 10 ** ((LOWEST_GAIN_DB + GAIN_STEP_DB * np.arange(n_steps)) / 10)
 
 
-def blocks(n_rows: int) -> list[slice]:
+def row_blocks(n_rows: int) -> list[slice]:
     """Split a table's rows, so that the temporaries of its making stay small beside it."""
     return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
 
 
-def make_chooser(
+def information_tables(
     thresholds: Floats,
-    chances: Singles,
+    p_one: Singles,
     power_gains: Singles,
     n_steps: int,
     family_ends: Ints,
     n_samples: int,
-) -> Chooser:
-    """``chances`` is ``(n_rows, N_THRESHOLDS)``, and ``power_gains`` ``(n_beams, n_points)``."""
+) -> InformationTables:
+    """Return the tables for some beams, with room for a sample of ``n_samples`` hypotheses.
+
+    ``p_one`` is the chance of a 1, ``(n_rows, N_THRESHOLDS)``, and ``power_gains`` is
+    ``(n_beams, n_points)``.
+    """
     steps, lobes = np.zeros((2, *power_gains.shape), np.uint8)
-    for rows in blocks(len(power_gains)):
+    for rows in row_blocks(len(power_gains)):
         gains = np.maximum(power_gains[rows], 1e-12)
         places = (10 * np.log10(gains) - LOWEST_GAIN_DB) / GAIN_STEP_DB
         steps[rows] = np.clip(np.round(places), 0, n_steps - 1)
-        lobes[rows] = 255 * np.minimum(1.5 * gains / gains.max(axis=1, keepdims=True), 1)
-    entropies = (4 * chances * (1 - chances)) ** 0.75
-    return Chooser(
+        lobes[rows] = 255 * np.minimum(_LOBE_TOP * gains / gains.max(axis=1, keepdims=True), 1)
+    entropies = (4 * p_one * (1 - p_one)) ** 0.75
+    return InformationTables(
         thresholds=thresholds,
-        outcomes=np.ascontiguousarray(np.hstack([chances, entropies]), dtype=np.float32),
+        outcomes=np.ascontiguousarray(np.hstack([p_one, entropies]), dtype=np.float32),
         gain_steps=steps.copy(),
         lobes=lobes.T.copy(),
         family_ends=family_ends.astype(np.int64),
@@ -90,27 +96,29 @@ def make_chooser(
 
 
 @inner
-def clear_sample(c: Chooser, detail: float) -> None:
+def clear_sample(tables: InformationTables, detail: float) -> None:
     """Start a sample in which news from within the leader counts for ``detail`` of its bits."""
-    c.sample[POINT, -1], c.group_weights[-1] = 0, detail
+    tables.sample[POINT, -1], tables.group_weights[-1] = 0, detail
     for group in range(_N_GROUPS):
-        c.group_weights[group] = 0
+        tables.group_weights[group] = 0
 
 
 @inner
-def add_to_sample(c: Chooser, point: int, row: int, group: int, weight: float) -> None:
+def add_to_sample(
+    tables: InformationTables, point: int, row: int, group: int, weight: float
+) -> None:
     """Add a hypothesis. Hypotheses must come in order of their points."""
-    sample, n = c.sample, c.sample[POINT, -1]
-    c.group_weights[group] += weight
+    sample, n = tables.sample, tables.sample[POINT, -1]
+    tables.group_weights[group] += weight
     for k in range(n - 1, -1, -1):
         if sample[POINT, k] != point:
             break
         if sample[ROW, k] == row and sample[GROUP, k] == group:
-            c.sample_weights[k] += weight
+            tables.sample_weights[k] += weight
             return
-    if n < c.sample_weights.size:
+    if n < tables.sample_weights.size:
         sample[POINT, n], sample[ROW, n], sample[GROUP, n] = point, row, group
-        sample[POINT, -1], c.sample_weights[n] = n + 1, weight
+        sample[POINT, -1], tables.sample_weights[n] = n + 1, weight
 
 
 @inner
@@ -120,22 +128,27 @@ def _entropy(chance: np.float32) -> np.float32:
 
 
 @inner
-def best_threshold(c: Chooser, beam: int) -> tuple[float, float]:
+def best_threshold(tables: InformationTables, beam: int) -> tuple[float, float]:
     """Return the most telling threshold for a beam, and what it tells, in bits."""
-    sample, steps = c.sample, c.gain_steps[beam]
+    sample, steps = tables.sample, tables.gain_steps[beam]
     for group in range(_N_GROUPS):
-        sums = c.sums[group]
+        sums = tables.sums[group]
         for t in range(2 * N_THRESHOLDS):
             sums[t] = 0
     for k in range(sample[POINT, -1]):
-        outcome = c.outcomes[sample[ROW, k] + steps[sample[POINT, k]]]
-        sums, weight = c.sums[sample[GROUP, k]], c.sample_weights[k]
+        outcome = tables.outcomes[sample[ROW, k] + steps[sample[POINT, k]]]
+        sums, weight = tables.sums[sample[GROUP, k]], tables.sample_weights[k]
         for t in range(2 * N_THRESHOLDS):
             sums[t] += weight * outcome[t]
-    rivals, leaders, hidden, bits = c.sums[RIVAL], c.sums[LEADER], c.sums[HIDDEN], c.sums[-1]
-    lead_weight, hidden_weight = c.group_weights[LEADER], c.group_weights[HIDDEN]
+    rivals, leaders, hidden, bits = (
+        tables.sums[RIVAL],
+        tables.sums[LEADER],
+        tables.sums[HIDDEN],
+        tables.sums[-1],
+    )
+    lead_weight, hidden_weight = tables.group_weights[LEADER], tables.group_weights[HIDDEN]
     per_lead, one = np.float32(1 / (lead_weight + 1e-9)), np.float32(1)
-    detail = c.group_weights[-1]
+    detail = tables.group_weights[-1]
     for t in range(N_THRESHOLDS):
         h = N_THRESHOLDS + t
         lead = leaders[t] * per_lead
@@ -145,7 +158,7 @@ def best_threshold(c: Chooser, beam: int) -> tuple[float, float]:
         noise += ((one - detail) * lead_weight + quiet) * _entropy(lead)
         bits[t] = _entropy(loud) - noise
     best = _highest(bits, 0, N_THRESHOLDS)
-    return c.thresholds[best], bits[best]
+    return tables.thresholds[best], bits[best]
 
 
 @inner
@@ -163,21 +176,21 @@ def _highest(values: Singles, start: int, stop: int) -> int:
 
 
 @inner
-def best_beam(c: Chooser) -> tuple[int, float]:
+def best_beam(tables: InformationTables) -> tuple[int, float]:
     """Return the most telling beam and its threshold.
 
     Two beams of each family are judged in full: the one whose lobe splits the sample most evenly,
     and the next such or, if there are hidden paths to look for, the one that covers most of them.
     """
-    _score_lobes(c)
-    splits = c.moments[0]
-    seconds = c.moments[2] if c.group_weights[HIDDEN] > _FEW_HIDDEN else splits
-    best, threshold, most_bits, start = 0, c.thresholds[0], -1.0, 0
-    for stop in c.family_ends:
+    _score_lobes(tables)
+    splits = tables.moments[0]
+    seconds = tables.moments[2] if tables.group_weights[HIDDEN] > _FEW_HIDDEN else splits
+    best, threshold, most_bits, start = 0, tables.thresholds[0], -1.0, 0
+    for stop in tables.family_ends:
         for scores in (splits, seconds):
             beam = _highest(scores, start, stop)
             splits[beam] = seconds[beam] = -math.inf
-            level, bits = best_threshold(c, beam)
+            level, bits = best_threshold(tables, beam)
             if bits > most_bits:
                 best, threshold, most_bits = beam, level, bits
         start = stop
@@ -185,23 +198,29 @@ def best_beam(c: Chooser) -> tuple[int, float]:
 
 
 @inner
-def _score_lobes(c: Chooser) -> None:
+def _score_lobes(tables: InformationTables) -> None:
     """Fill ``moments`` with each lobe's variance over the sample, and its worth as a lookout."""
-    means, squares, lookouts = c.moments[0], c.moments[1], c.moments[2]
+    means, squares, lookouts = tables.moments[0], tables.moments[1], tables.moments[2]
     for beam in range(means.size):
         means[beam] = squares[beam] = lookouts[beam] = 0
-    sample, n = c.sample, c.sample[POINT, -1]
-    scale = 1 / (c.group_weights[RIVAL] + c.group_weights[LEADER] + 1e-9)
-    glare = 0.5 * c.group_weights[HIDDEN] / (c.group_weights[LEADER] + 1e-9)
+    sample, n = tables.sample, tables.sample[POINT, -1]
+    scale = 1 / (tables.group_weights[RIVAL] + tables.group_weights[LEADER] + 1e-9)
+    peak_penalty = (
+        _PEAK_PENALTY * tables.group_weights[HIDDEN] / (tables.group_weights[LEADER] + 1e-9)
+    )
     weight = worth = 0.0
     for k in range(n):
         if sample[GROUP, k] == HIDDEN:
-            worth += c.sample_weights[k]
+            worth += tables.sample_weights[k]
         elif sample[ROW, k] > 0:  # row 0 is silence, which lies in no lobe
-            weight += scale * c.sample_weights[k]
-            worth -= glare * c.sample_weights[k] if sample[GROUP, k] == LEADER else 0.0
+            weight += scale * tables.sample_weights[k]
+            worth -= peak_penalty * tables.sample_weights[k] if sample[GROUP, k] == LEADER else 0.0
         if k == n - 1 or sample[POINT, k + 1] != sample[POINT, k]:
-            lobes, share, gain = c.lobes[sample[POINT, k]], np.float32(weight), np.float32(worth)
+            lobes, share, gain = (
+                tables.lobes[sample[POINT, k]],
+                np.float32(weight),
+                np.float32(worth),
+            )
             if share:
                 for beam in range(means.size):
                     lobe = np.float32(lobes[beam])

@@ -9,7 +9,7 @@ _NEGLIGIBLE = 1e-13
 
 
 @kernel
-def chance_above(signal_power: float, threshold: float) -> float:
+def prob_exceeds(signal_power: float, threshold: float) -> float:
     """Return ``P(|y|² > threshold) = Q₁(√(2s), √(2v))``, to within 2e-5."""
     gap = math.sqrt(2 * threshold) - math.sqrt(2 * signal_power)
     if abs(gap) > 8:
@@ -47,7 +47,7 @@ def minimax_threshold(weakest_inside: float, strongest_outside: float) -> float:
     low, high = min(inside, outside), max(inside, outside) + 1
     for _ in range(24):
         middle = (low + high) / 2
-        if chance_above(weakest_inside, middle**2) + chance_above(strongest_outside, middle**2) > 1:
+        if prob_exceeds(weakest_inside, middle**2) + prob_exceeds(strongest_outside, middle**2) > 1:
             low = middle
         else:
             high = middle

@@ -5,20 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from bs_node.search import steps
+from bs_node.search.snapshots import restore
 from bs_node.search.steps import SearchState
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Floats, Records
-
-_BELIEF_STATE = (
-    "bin_mass",
-    "estimate",
-    "scalars",
-    "mass",
-    "joint",
-    "unrefuted",
-    "levels",
-    "phase_sums",
-)
 
 
 class Search:
@@ -71,17 +61,12 @@ class Search:
 
     def restore(self, snapshot: Mapping[str, Records]) -> None:
         """Go back to a snapshot of a search with the same settings and ``MODEL_VERSION``."""
-        for name, array in self._changing().items():
-            array[...] = snapshot[name]
+        restore(self._changing(), snapshot)
 
     def _changing(self) -> dict[str, Records]:
         belief, policy, rule = self.state
-        return {
-            **{name: getattr(belief, name) for name in _BELIEF_STATE if hasattr(belief, name)},
-            "policy": policy.scalars,
-            "streams": policy.streams,
-            "rule": rule,
-        }
+        own = {"policy": policy.scalars, "streams": policy.streams, "rule": rule}
+        return belief.changing() | own
 
     @property
     def confirming(self) -> bool:

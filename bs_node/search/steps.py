@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from bs_node.search import belief, policies, stopping
-from bs_node.search.belief import Belief
-from bs_node.search.memo import NO_HISTORY
-from bs_node.search.policies import PolicyState
+from bs_node.search import stopping
+from bs_node.search.decision_cache import NO_HISTORY
+from bs_node.search.models import belief
+from bs_node.search.models.belief import Belief
+from bs_node.search.policies import choosing
+from bs_node.search.policies.state import PolicyState
 from hardware.support.jit import kernel
 from hardware.support.ndtypes import Records
 
@@ -26,14 +28,14 @@ def begin(s: SearchState, round_number: int, gain: complex, keep_belief: bool) -
     """Start a round. ``gain`` is the pilot's complex amplitude, for the paper's model."""
     if not keep_belief:
         belief.reset(s.belief, gain)
-    policies.begin(s.policy, round_number, not keep_belief)
+    choosing.begin(s.policy, round_number, not keep_belief)
     s.rule[0].n_slots = 0
 
 
 @kernel
 def choose(s: SearchState) -> tuple[int, float]:
     """Return the policy's next beam and threshold."""
-    return policies.choose(s.policy, s.belief)
+    return choosing.choose(s.policy, s.belief)
 
 
 @kernel
@@ -51,9 +53,9 @@ def observe(
     Without ``summarise``, the estimate is left stale where neither policy nor rule will read it.
     """
     belief.update(s.belief, beam, threshold, y)
-    policies.note_bit(s.policy, beam, threshold, y)
+    choosing.note_bit(s.policy, beam, threshold, y)
     if own_choice:
-        policies.observe(s.policy, y, s.belief.bin_mass.size)
+        choosing.observe(s.policy, y, s.belief.bin_mass.size)
         s.rule[0].n_slots += 1
     if summarise or belief.reads_estimate(s.belief) or stopping.is_over(s.rule, s.policy, s.belief):
         belief.summarise(s.belief, s.policy.scalars[0].decided_bin)

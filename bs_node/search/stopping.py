@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bs_node.search.belief import Belief
-from bs_node.search.policies import PolicyState, heavier_child
+from bs_node.search.models.belief import Belief
+from bs_node.search.policies.state import PolicyState
+from bs_node.search.space.descent import beam_of_bin, beam_of_node, deepest_node_holding
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Records
 
@@ -27,7 +28,7 @@ def stopping_rule(
 
 @inner
 def is_over(rule: Records, p: PolicyState, b: Belief) -> bool:
-    """Bisection and the sweep take the slots they need, whatever the rule."""
+    """Say whether the round has ended. A policy with a length of its own overrides the rule."""
     if p.scalars[0].n_slots:
         return p.scalars[0].slot >= p.scalars[0].n_slots
     sure = rule[0].variable_length != 0 and b.estimate[0].certainty > 1 - rule[0].epsilon
@@ -37,14 +38,6 @@ def is_over(rule: Records, p: PolicyState, b: Belief) -> bool:
 @inner
 def final_beam(rule: Records, p: PolicyState, b: Belief) -> int:
     """Return the estimate's leaf or, if variable, the deepest node that holds 1 - ε."""
-    n_bins = b.bin_mass.size
     if not rule[0].variable_resolution or p.scalars[0].n_slots:
-        return n_bins - 2 + int(b.estimate[0].bin)
-    node, start, _ = heavier_child(b.bin_mass, 1, 0, n_bins)
-    width = n_bins // 2
-    while width > 1:
-        child, start, mass = heavier_child(b.bin_mass, node, start, width)
-        if mass < 1 - rule[0].epsilon:
-            break
-        node, width = child, width // 2
-    return node - 2
+        return beam_of_bin(int(b.estimate[0].bin), b.bin_mass.size)
+    return beam_of_node(deepest_node_holding(b.bin_mass, 1 - rule[0].epsilon))

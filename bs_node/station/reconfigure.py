@@ -10,7 +10,7 @@ import msgspec
 from bs_node.protocol.control import Configure, Progress, SetRace
 from bs_node.protocol.service import Request
 from bs_node.scenario.loading import changed
-from bs_node.scenario.search import POLICIES
+from bs_node.search.catalogue import POLICIES
 from bs_node.station.engine_set import EngineSet, Rebuild, RunConfig
 from bs_node.station.state import StationState
 from hardware.support.errors import HiepmError, InputError

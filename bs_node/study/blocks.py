@@ -71,8 +71,8 @@ def block_size(scenario: Scenario) -> int:
     Simulated time, and a tracked walk, restart with each block.
     """
     search = scenario.search
-    quick = search.model == "paper" and search.policy != "greedy" and not needs_python(scenario)
-    return 4000 if quick else 500
+    slow = search.model_traits.allows_for_error or search.policy_traits.maximises_information
+    return 500 if slow or needs_python(scenario) else 4000
 
 
 def needs_python(scenario: Scenario) -> bool:

@@ -16,6 +16,7 @@ from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.results import Result, result_fields
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
+from bs_node.search.space import tree
 from bs_node.search.steps import SearchState
 from bs_node.study import theory
 from bs_node.study.blocks import CompiledTrials
@@ -44,7 +45,7 @@ def ideal_result(scenario: Scenario, n_trials: int) -> Result:
 
 def check_lemma_2(scenario: Scenario, n_trials: int) -> LemmaCheck:
     """Compare the EJS divergence with its bounds at each posterior that hiePM meets."""
-    snr, n_levels = 10 ** (scenario.channel.snr_db / 10), scenario.search.bins.bit_length() - 1
+    snr, n_levels = 10 ** (scenario.channel.snr_db / 10), tree.n_levels(scenario.search.bins)
     log_flips = [theory.level_log_flip(snr, level) for level in range(1, n_levels + 1)]
     sure = 1 - 1 / (1 + max(scenario.search.slots, -math.log(scenario.search.epsilon)))
     over_rate, over_exponent = [], []
@@ -69,7 +70,7 @@ def _choices(scenario: Scenario, n_trials: int) -> Iterator[tuple[Floats, Floats
         engine.begin(0, trial)
         while engine.open_ues:
             beam, _ = search.choose()
-            yield search.bin_mass, design.codebook.cover[beam], (beam + 2).bit_length() - 1
+            yield search.bin_mass, design.codebook.cover[beam], tree.place_of_beam(beam)[0]
             engine.step()
 
 

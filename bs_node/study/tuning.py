@@ -15,10 +15,6 @@ from bs_node.study.runner import SweepRunner
 from bs_node.study.sweep import Point, results_of
 from hardware.support.errors import InputError
 
-LEAST_EPSILON = 1e-15
-"""Below this, 1 - ε rounds to 1. A strong signal can be this sure in fewer slots than asked."""
-
-_LEAST_ROBUST_EPSILON = 1e-5  # its posterior is single precision, with a floor
 _TOLERANCE = 0.005
 _MOST_STEPS = 12
 
@@ -106,7 +102,7 @@ def tuned_points(
 def has_variable_length(scenario: Scenario) -> bool:
     """Whether ε decides when a round ends."""
     search = scenario.search
-    fixed_by_policy = search.policy in ("bisection", "sweep")
+    fixed_by_policy = search.policy_traits.compares_powers
     return search.stop == "variable" and not search.track and not fixed_by_policy
 
 
@@ -116,7 +112,7 @@ def _first_bracket(scenario: Scenario, mean_slots: float) -> _Bracket:
         raise InputError(
             f"the mean length must be between 1 and search.max_slots, which is {search.max_slots}"
         )
-    least = LEAST_EPSILON if search.model == "paper" else _LEAST_ROBUST_EPSILON
+    least = search.model_traits.least_epsilon
     # Asked for no more certainty than the prior gives, a search stops after one slot.
     low = (-math.log(search.bins), 1 - mean_slots)
     return _Bracket(mean_slots, x=0.0, most_x=-math.log(least), low=low)

@@ -4,8 +4,9 @@ Compiled code steps preallocated state and may not allocate: reference counting 
 would cost more than the arithmetic.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -51,20 +52,31 @@ def pinned(function: F, *example: Any) -> F:
     return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))
 
 
-def by_state_type(functions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """Return an inner function that runs the one listed for its first argument's class.
+def by_state_type(modules: Mapping[Any, ModuleType], name: str) -> Callable[..., Any]:
+    """Return an inner function that runs ``name`` of the module for its first argument's class.
 
-    The choice is made at compile time. The listed functions must share their argument names.
+    The choice is made at compile time, so each class gets machine code of its own.
     """
 
     def call(*args: Any) -> Any:
-        return functions[type(args[0])](*args)
+        return getattr(modules[type(args[0])], name)(*args)
 
     @overload(call, jit_options=_OPTIONS, strict=False)
-    def _choose(*args: Any) -> Callable[..., Any]:
-        return functions[args[0].instance_class]
+    def _choose(*args: Any) -> Any:
+        return getattr(modules[args[0].instance_class], name)
 
     return call
+
+
+def by_number(functions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    """Return an inner function that runs the one of ``functions`` that its first argument numbers.
+
+    The choice is made at run time, so one compile serves them all.
+    """
+    first, others = functions[0], by_number(functions[1:]) if len(functions) > 1 else None
+    if others is None:
+        return inner(lambda number, *args: first(*args))
+    return inner(lambda number, *args: first(*args) if number == 0 else others(number - 1, *args))
 
 
 class _DigestLocator(caching.InTreeCacheLocator):

@@ -3,8 +3,8 @@
 import pytest
 
 from bs_node.bench.baseline import PlainHiepm
-from bs_node.search.codebook import tree_beams
-from bs_node.search.grid import make_grid
+from bs_node.search.beams.codebook import tree_beams
+from bs_node.search.space.grid import make_grid
 from hardware.array.response import LineArray
 from tests.support.processes import hiepm, hiepm_json
 

@@ -7,9 +7,9 @@ from scipy import stats
 from bs_node.engine.results import result_fields, wilson_interval
 from bs_node.engine.scoring import make_scorer, score_round
 from bs_node.engine.tally import empty_tally
-from bs_node.search.codebook import tree_beams
+from bs_node.search.beams.codebook import tree_beams
 from bs_node.search.estimate import ESTIMATE, LOCKED, UNSURE
-from bs_node.search.grid import make_grid
+from bs_node.search.space.grid import make_grid
 from hardware.array.response import LineArray
 
 ARRAY = LineArray(64)

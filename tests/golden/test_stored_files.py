@@ -65,12 +65,10 @@ def test_a_recording_verifies(name):
 @RECORDINGS
 def test_a_replay_can_start_from_each_stored_checkpoint(name):
     recording = Recording(VERSION_1 / "recordings" / name)
-    rerun = Rerun(recording, MODEL)
 
     assert recording.checkpoints.rows
-    for place, row in enumerate(recording.checkpoints.rows):
-        rerun.go_to(row)
-        stored = recording.checkpoint(place)
+    for place in range(len(recording.checkpoints.rows)):
+        rerun, stored = Rerun(recording, MODEL), recording.checkpoint(place)
         rerun.restore(stored)
         for (lane, ue), track in rerun.tracks.items():
             if (key := f"lane{lane}.ue{ue}.posterior") in stored:

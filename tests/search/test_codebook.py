@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bs_node.search import codebook
-from bs_node.search.grid import beamwidth_deg, make_grid
+from bs_node.search.beams import codebook
+from bs_node.search.space.grid import beamwidth_deg, make_grid
 from hardware.array.response import LineArray, TabulatedArray
 
 

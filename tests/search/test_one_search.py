@@ -36,13 +36,13 @@ def test_remembered_choices_are_those_that_would_be_made_afresh(setting):
     keeps.sink, forgets.sink = Rows(), Rows()
 
     for _ in range(60):
-        forgets.searches[0].state.policy.memo[:] = 0
+        forgets.searches[0].state.policy.decisions[:] = 0
         for engine in (keeps, forgets):
             engine.begin(0)
             while not engine.step():
                 pass
 
-    assert np.count_nonzero(keeps.searches[0].state.policy.memo["history"]) > 20
+    assert np.count_nonzero(keeps.searches[0].state.policy.decisions["history"]) > 20
     assert keeps.sink.heads == forgets.sink.heads
 
 

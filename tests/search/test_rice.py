@@ -6,22 +6,22 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bs_node.search.rice import bessel_spread, chance_above, decay, minimax_threshold
+from bs_node.search.rice import bessel_spread, decay, minimax_threshold, prob_exceeds
 
 
 @pytest.mark.parametrize("signal", [0, 0.01, 1, 10, 79, 81, 1e3, 1e5])
 def test_the_chance_of_a_one_is_the_noncentral_chi_square_tail(signal):
     thresholds = np.maximum(math.sqrt(signal) + np.linspace(-7, 7, 57), 0) ** 2
 
-    found = [chance_above(float(signal), threshold) for threshold in thresholds]
+    found = [prob_exceeds(float(signal), threshold) for threshold in thresholds]
 
     assert found == pytest.approx(stats.ncx2.sf(2 * thresholds, 2, 2 * signal), abs=2e-5)
 
 
 def test_lab_levels_do_not_overflow():
-    assert chance_above(1e14, 1.0) == 1
-    assert chance_above(1.0, 1e14) == 0
-    assert chance_above(1e14, 1e14) == pytest.approx(0.5, abs=1e-4)
+    assert prob_exceeds(1e14, 1.0) == 1
+    assert prob_exceeds(1.0, 1e14) == 0
+    assert prob_exceeds(1e14, 1e14) == pytest.approx(0.5, abs=1e-4)
 
 
 @pytest.mark.parametrize(("inside", "outside"), [(0.5, 0.1), (4.0, 0.3), (30.0, 8.0)])

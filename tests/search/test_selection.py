@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bs_node.search.information import _highest
-from bs_node.search.policies import matched_node
+from bs_node.search.space.descent import node_nearest_half
 from tests.support.simulation import live, snr, trials
 
 
@@ -18,7 +18,7 @@ def bins_under(node, n_bins):
 
 def chosen_bins(mass):
     mass = np.array(mass, float)
-    return bins_under(matched_node(mass), mass.size)
+    return bins_under(node_nearest_half(mass), mass.size)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bs_node.api import load_scenario, sweep
-from bs_node.search.random_pool import random_pool
+from bs_node.search.beams.random_pool import random_pool
 from hardware.array.response import LineArray
 from tests.support.processes import ANY_PORTS, hiepm_json
 
@@ -18,7 +18,7 @@ def errors(vary, trials=4000):
 @pytest.mark.parametrize("style", ["centred", "loaded"])
 def test_a_random_beam_is_loud_in_its_own_directions(style):
     array, sector_rad = LineArray(64, 0.5), tuple(np.deg2rad([-60, 60]))
-    pool = random_pool(array, sector_rad, 128, n_directions=8, style=style, seed=1)
+    pool = random_pool(array, sector_rad, 128, n_beams=2048, n_directions=8, style=style, seed=1)
 
     centres_rad = np.linspace(*sector_rad, 257)[1::2]
     gains = np.abs(pool.weights.conj() @ array.at(centres_rad).T) ** 2

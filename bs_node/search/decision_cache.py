@@ -15,7 +15,8 @@ _N_ENTRIES = 32749  # a prime, so that histories which share their last bits spr
 _ENTRY = np.dtype([("history", "i8"), ("beam", "i8"), ("threshold", "f8")])
 
 
-def empty_memo() -> Records:
+def empty() -> Records:
+    """Return a cache that holds no choices."""
     return np.zeros(_N_ENTRIES, _ENTRY)
 
 
@@ -26,16 +27,16 @@ def extended(history: int, bit: bool) -> int:
 
 
 @inner
-def recall(memo: Records, history: int) -> tuple[int, float]:
+def recall(cache: Records, history: int) -> tuple[int, float]:
     """Return the beam and threshold that were chosen after this history, or a beam of -1."""
-    entry = memo[history % _N_ENTRIES]
+    entry = cache[history % _N_ENTRIES]
     known = history != NO_HISTORY and entry.history == history
     return (entry.beam if known else -1), entry.threshold
 
 
 @inner
-def remember(memo: Records, history: int, beam: int, threshold: float) -> None:
+def remember(cache: Records, history: int, beam: int, threshold: float) -> None:
     """Keep a choice. Of two that need one place, the shorter history comes round more often."""
-    entry = memo[history % _N_ENTRIES]
+    entry = cache[history % _N_ENTRIES]
     if history != NO_HISTORY and (entry.history == NO_HISTORY or history < entry.history):
         entry.history, entry.beam, entry.threshold = history, beam, threshold

@@ -1,16 +1,16 @@
 """The beams that a search may use.
 
-Every codebook starts with the binary tree. Level l, from 1, splits the sector into 2^l equal
-parts, and part k of it is beam ``2^l - 2 + k``. So bin k's own beam is ``n_bins - 2 + k``. A
-policy's further beams follow the tree.
+Every codebook starts with the binary tree, whose beams ``space.tree`` numbers. A policy's own beams
+follow, and then the model's.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bs_node.search import beam_design
-from bs_node.search.grid import AngleGrid, beamwidth_deg
+from bs_node.search.beams import design
+from bs_node.search.space import tree
+from bs_node.search.space.grid import AngleGrid, beamwidth_deg
 from hardware.array.response import ArrayResponse
 from hardware.support.ndtypes import Bools, Complexes, Floats, Ints
 
@@ -28,6 +28,10 @@ class Codebook:
     family_ends: Ints
     """One past the last beam of each family."""
 
+    @property
+    def n_bins(self) -> int:
+        return self.cover.shape[1]
+
     def __len__(self) -> int:
         return len(self.weights)
 
@@ -40,13 +44,13 @@ class Codebook:
 
 
 def tree_beams(response: ArrayResponse, grid: AngleGrid, style: str) -> Codebook:
-    """Return the ``2 n_bins - 2`` beams of the tree, in the ``centred`` or ``loaded`` style."""
-    sizes = [2**level for level in range(1, grid.n_bins.bit_length())]
+    """Return the beams of the tree, in the ``centred`` or ``loaded`` style."""
+    sizes = [len(tree.beams_of_level(level + 1)) for level in range(tree.n_levels(grid.n_bins))]
     cover = np.concatenate(
         [np.repeat(np.eye(size, dtype=bool), grid.n_bins // size, axis=1) for size in sizes]
     )
-    design = beam_design.loaded if style == "loaded" else beam_design.centred
-    return Codebook(design(response, _bin_edges_rad(grid), cover), cover, np.cumsum(sizes))
+    fit = design.loaded if style == "loaded" else design.centred
+    return Codebook(fit(response, _bin_edges_rad(grid), cover), cover, np.cumsum(sizes))
 
 
 def pencil_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
@@ -72,7 +76,7 @@ def sliding_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
     regions = np.concatenate(families)
     edges_rad = np.linspace(*grid.sector_rad, n_cells + 1)
     return Codebook(
-        beam_design.centred(response, edges_rad, regions),
+        design.centred(response, edges_rad, regions),
         regions.reshape(len(regions), grid.n_bins, per_bin).mean(axis=2) >= 0.5,
         np.cumsum([len(family) for family in families]),
     )
@@ -90,7 +94,7 @@ def guard_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
     ]
     masks = np.array(regions, dtype=bool).reshape(len(regions), len(points))
     return Codebook(
-        beam_design.centred(response, grid.edges_rad, masks),
+        design.centred(response, grid.edges_rad, masks),
         np.zeros((len(masks), grid.n_bins), bool),
         np.array([len(masks)] if regions else [], dtype=np.int64),
     )

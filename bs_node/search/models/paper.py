@@ -6,27 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_node.search import information
-from bs_node.search.codebook import Codebook
-from bs_node.search.estimate import (
-    ESTIMATE,
-    INTERVAL_TAIL,
-    IQ,
-    LOCKED,
-    ONE_BIT,
-    heaviest,
-    quantile_deg,
-)
-from bs_node.search.grid import AngleGrid
+from bs_node.search.beams.codebook import Codebook
+from bs_node.search.estimate import ESTIMATE, IQ, LOCKED, ONE_BIT, heaviest
 from bs_node.search.information import (
     GAIN_STEP_DB,
     LOWEST_GAIN_DB,
     RIVAL,
-    Chooser,
+    InformationTables,
     add_to_sample,
     clear_sample,
 )
-from bs_node.search.rice import bessel_spread, chance_above, decay, minimax_threshold
-from hardware.array.response import ArrayResponse
+from bs_node.search.models.inputs import ModelInputs
+from bs_node.search.rice import bessel_spread, decay, minimax_threshold, prob_exceeds
+from bs_node.search.space import geometry
+from bs_node.search.space.line import LineAxis
 from hardware.support.jit import inner, kernel
 from hardware.support.ndtypes import Complexes, Floats, Records, Singles
 
@@ -42,7 +35,7 @@ _BEAM = np.dtype(
         ("strongest_outside", "f8"),
         ("lemma_power", "f8"),  # the pilot power for which `lemma_threshold` holds
         ("lemma_threshold", "f8"),
-        ("row_power", "f8"),  # the power and threshold for which its row of `chances` holds
+        ("row_power", "f8"),  # the power and threshold for which its row of `p_one` holds
         ("row_threshold", "f8"),
     ]
 )
@@ -53,70 +46,69 @@ class PaperBelief(NamedTuple):
 
     bin_mass: Floats  # (n_bins,)
     estimate: Records
-    chooser: Chooser
+    information: InformationTables
     scalars: Records
     mass: Floats  # (n_points,)
-    edges_rad: Floats
+    axes: LineAxis
     gains: Complexes  # (n_beams, n_points): wᴴa
     beams: Records  # (n_beams,) of _BEAM
-    chances: Floats  # (n_beams, n_points): of a 1
+    p_one: Floats  # (n_beams, n_points): of a 1
     scratch: Floats  # (n_points,)
 
+    def changing(self) -> dict[str, Records]:
+        """Return the arrays that slots change, by the names that checkpoints give them."""
+        return {name: getattr(self, name) for name in ("bin_mass", "estimate", "scalars", "mass")}
 
-def paper_belief(
-    response: ArrayResponse,
-    grid: AngleGrid,
-    codebook: Codebook,
-    applied: Complexes,
-    *,
-    measurement: int,
-    for_greedy: bool,
-) -> PaperBelief:
-    """Build the belief for the weights ``applied`` in place of the codebook's own."""
-    gains = applied.conj() @ response.at(grid.angles_rad).T
+
+def build(inputs: ModelInputs) -> PaperBelief:
+    """Return the belief. Its points are all inside the sector."""
+    codebook, gains = inputs.codebook, inputs.applied.conj() @ inputs.space.vectors().T
     power_gains = np.abs(gains) ** 2
-    inside = np.repeat(codebook.cover, grid.points_per_bin, axis=1)
+    inside = np.repeat(codebook.cover, gains.shape[1] // codebook.n_bins, axis=1)
     beams = np.full(len(gains), -1, _BEAM)
     peak = power_gains.max()
     beams["weakest_inside"] = power_gains.min(axis=1, where=inside, initial=peak)
     beams["strongest_outside"] = power_gains.max(axis=1, where=~inside, initial=0)
     scalars = np.zeros(1, _SCALARS)
-    scalars["measurement"] = measurement
+    scalars["measurement"] = inputs.measurement
     return PaperBelief(
-        bin_mass=np.zeros(grid.n_bins),
+        bin_mass=np.zeros(codebook.n_bins),
         estimate=np.zeros(1, ESTIMATE),
-        chooser=_chooser(power_gains, codebook, for_greedy),
+        information=_information_tables(power_gains, codebook, inputs.policy.maximises_information),
         scalars=scalars,
         mass=np.zeros(gains.shape[1]),
-        edges_rad=grid.edges_rad,
+        axes=inputs.space.exact_axes(),
         gains=np.ascontiguousarray(gains),
         beams=beams,
-        chances=np.zeros(gains.shape),
+        p_one=np.zeros(gains.shape),
         scratch=np.zeros(gains.shape[1]),
     )
 
 
-def _chooser(power_gains: Floats, codebook: Codebook, needed: bool) -> Chooser:
-    """With no model error only signal power matters, so the SNR is an offset into the rows."""
+def _information_tables(power_gains: Floats, codebook: Codebook, needed: bool) -> InformationTables:
+    """Return the tables, which are empty unless ``needed``.
+
+    With no model error only the signal's power matters, so the SNR is an offset into the rows.
+    """
     peak = math.ceil(power_gains.max())
     thresholds = information.threshold_ladder(peak, _CHOICE_SNR_DB[1])
     n_steps = len(information.step_gains(peak))
     n_rows = 1 + n_steps + round((_CHOICE_SNR_DB[1] - _CHOICE_SNR_DB[0]) / GAIN_STEP_DB)
     powers_db = _CHOICE_SNR_DB[0] + LOWEST_GAIN_DB + GAIN_STEP_DB * np.arange(-1, n_rows - 1)
-    chances = np.zeros((n_rows, len(thresholds)), np.float32)
+    p_one = np.zeros((n_rows, len(thresholds)), np.float32)
     if needed:
-        _fill_chances(chances, 10 ** (powers_db / 10), thresholds)
+        _fill_p_one(p_one, 10 ** (powers_db / 10), thresholds)
     gains = (power_gains if needed else power_gains[:0]).astype(np.float32)
-    return information.make_chooser(
-        thresholds, chances, gains, n_steps, codebook.family_ends, _N_SAMPLES
+    return information.information_tables(
+        thresholds, p_one, gains, n_steps, codebook.family_ends, _N_SAMPLES
     )
 
 
 @kernel
-def _fill_chances(chances: Singles, powers: Floats, thresholds: Floats) -> None:
+def _fill_p_one(p_one: Singles, powers: Floats, thresholds: Floats) -> None:
     for row in range(powers.size):
         for t in range(thresholds.size):
-            chances[row, t] = chance_above(powers[row], thresholds[t])
+            p_one[row, t] = prob_exceeds(powers[row], thresholds[t])
 
 
 @inner
@@ -149,11 +141,11 @@ def update(b: PaperBelief, beam: int, threshold: float, y: complex) -> None:
     """Apply Bayes' rule for one measurement."""
     mass, total = b.mass, 0.0
     if b.scalars[0].measurement == ONE_BIT:
-        _refresh_chances(b, beam, threshold)
-        chances = b.chances[beam]
+        _refresh_p_one(b, beam, threshold)
+        p_one = b.p_one[beam]
         offset, sign = (0.0, 1.0) if y.real**2 + y.imag**2 > threshold else (1.0, -1.0)
         for i in range(mass.size):
-            mass[i] *= offset + sign * chances[i]
+            mass[i] *= offset + sign * p_one[i]
             total += mass[i]
     else:
         distances = b.scratch
@@ -180,14 +172,14 @@ def update(b: PaperBelief, beam: int, threshold: float, y: complex) -> None:
 
 
 @inner
-def _refresh_chances(b: PaperBelief, beam: int, threshold: float) -> None:
+def _refresh_p_one(b: PaperBelief, beam: int, threshold: float) -> None:
     entry, power = b.beams[beam], b.scalars[0].power
     if entry.row_power != power or entry.row_threshold != threshold:
         entry.row_power, entry.row_threshold = power, threshold
         for i in range(b.mass.size):
             gain = b.gains[beam, i]
-            chance = chance_above(power * (gain.real**2 + gain.imag**2), threshold)
-            b.chances[beam, i] = min(max(chance, _SUREST_BIT), 1 - _SUREST_BIT)
+            chance = prob_exceeds(power * (gain.real**2 + gain.imag**2), threshold)
+            b.p_one[beam, i] = min(max(chance, _SUREST_BIT), 1 - _SUREST_BIT)
 
 
 @inner
@@ -216,20 +208,19 @@ def summarise(b: PaperBelief, chosen_bin: int) -> None:
     k = chosen_bin if chosen_bin >= 0 else heaviest(b.bin_mass, 0, b.bin_mass.size)
     point = heaviest(b.mass, k * per_bin, (k + 1) * per_bin)
     estimate.verdict, estimate.bin = LOCKED, k
-    estimate.angle_deg = math.degrees(b.edges_rad[point] + b.edges_rad[point + 1]) / 2
-    estimate.low_deg = quantile_deg(b.mass, b.edges_rad, INTERVAL_TAIL)
-    estimate.high_deg = quantile_deg(b.mass, b.edges_rad, 1 - INTERVAL_TAIL)
+    geometry.point_at(b.axes, point, b.estimate)
+    geometry.set_interval(b.axes, b.mass, 1.0, point, b.estimate)
     estimate.confidence = estimate.certainty = min(b.bin_mass[k], 1.0)
     estimate.snr_db = math.nan
 
 
 @inner
 def draw_sample(b: PaperBelief) -> None:
-    """Give the chooser evenly spaced quantiles of the posterior."""
+    """Fill the sample with evenly spaced quantiles of the posterior."""
     snr_db = 10 * math.log10(b.scalars[0].power + 1e-30)
     snr_db = min(max(snr_db, _CHOICE_SNR_DB[0]), _CHOICE_SNR_DB[1])
     row = 1 + round((snr_db - _CHOICE_SNR_DB[0]) / GAIN_STEP_DB)
-    clear_sample(b.chooser, 1.0)
+    clear_sample(b.information, 1.0)
     # A leader is held to half the sample, so that its rivals are still in it when it is far ahead.
     leader = heaviest(b.mass, 0, b.mass.size)
     rest = b.mass[:leader].sum() + b.mass[leader + 1 :].sum()
@@ -237,28 +228,28 @@ def draw_sample(b: PaperBelief) -> None:
     for i in range(b.mass.size):
         carried += _N_SAMPLES * min(b.mass[i], rest) / total
         if carried >= 1:
-            add_to_sample(b.chooser, i, row, RIVAL, int(carried) / _N_SAMPLES)
+            add_to_sample(b.information, i, row, RIVAL, int(carried) / _N_SAMPLES)
             carried -= int(carried)
 
 
 @inner
 def reads_estimate(b: PaperBelief) -> bool:
-    """The next choice depends on the posterior alone."""
+    """Return False: the next choice depends on the posterior alone."""
     return False
 
 
 @inner
-def is_worth_remembering(b: PaperBelief) -> bool:
-    """The choice depends on the gain too, which may change each round."""
+def follows_from_bits(b: PaperBelief) -> bool:
+    """Return False: the belief depends on the gain too, which may change each round."""
     return False
 
 
 @inner
-def is_settled(b: PaperBelief, n_matched: int) -> bool:
-    """The paper's hiePM keeps to its rule to the end."""
+def is_settled(b: PaperBelief, n_repeats: int) -> bool:
+    """Return False: the paper's hiePM keeps to its rule to the end."""
     return False
 
 
 @inner
 def drift(b: PaperBelief, step_rad: float) -> None:
-    """The paper's user stands still."""
+    """Do nothing: the paper's user stands still."""

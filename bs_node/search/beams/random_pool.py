@@ -5,29 +5,14 @@ import math
 
 import numpy as np
 
-from bs_node.search import beam_design
-from bs_node.search.codebook import Codebook
+from bs_node.search.beams import design
+from bs_node.search.beams.codebook import Codebook
 from hardware.array.response import ArrayResponse
 from hardware.support.ndtypes import Bools, Complexes, Floats
 
-N_RANDOM_BEAMS = 2048
 _POOL_PURPOSE = 3
 _LOADING_PER_ANGLE = 1.0
 _PASSES = 10
-
-
-def default_directions(n_bins: int, *, model: str, measurement: str, style: str) -> int:
-    """Return the q that did best when measured.
-
-    The phase tells wide beams apart. Without it a beam must stand out from the noise, and further
-    still from the sidelobes that the robust model allows for. Wide ``loaded`` beams are weak, and
-    too much alike.
-    """
-    if style == "loaded":
-        return max(1, n_bins // (16 if measurement == "iq" else 4))
-    if model == "robust":
-        return max(1, n_bins // 8, min(4, n_bins // 4))
-    return n_bins // 2 if measurement == "iq" else max(1, 3 * n_bins // 8)
 
 
 @functools.lru_cache(maxsize=4)
@@ -36,6 +21,7 @@ def random_pool(
     sector_rad: tuple[float, float],
     n_bins: int,
     *,
+    n_beams: int,
     n_directions: int,
     style: str,
     seed: int,
@@ -46,9 +32,9 @@ def random_pool(
     other leaves each direction a phase of its own, which is easier to form and tells more.
     """
     rng = np.random.default_rng((seed, _POOL_PURPOSE))
-    cover = rng.permuted(np.tile(np.arange(n_bins) < n_directions, (N_RANDOM_BEAMS, 1)), axis=1)
+    cover = rng.permuted(np.tile(np.arange(n_bins) < n_directions, (n_beams, 1)), axis=1)
     if style == "loaded":
-        weights = beam_design.loaded(response, np.linspace(*sector_rad, n_bins + 1), cover)
+        weights = design.loaded(response, np.linspace(*sector_rad, n_bins + 1), cover)
     else:
         per_bin = math.ceil(2 * response.n_elements / n_bins)
         angles_rad = np.linspace(*sector_rad, 2 * per_bin * n_bins + 1)[1::2]

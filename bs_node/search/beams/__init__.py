@@ -1,0 +1,1 @@
+"""Codebooks, and the design of their beams."""

@@ -1,0 +1,128 @@
+"""The built-in policies and models, each with its traits. Other code asks these, never a name.
+
+This file imports no NumPy, so that checking a scenario and drawing a dashboard stay quick.
+"""
+
+import importlib
+from dataclasses import dataclass
+from types import ModuleType
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyTraits:
+    """What the rest of the program may know of a policy."""
+
+    module: str
+    """Where it is written. ``bs_node.search.policies`` says what such a module holds."""
+    title: str
+    rule: str
+    """How it picks a beam, as the dashboard's caption says it."""
+    adaptive: bool = False
+    """Whether it looks where the posterior points."""
+    compares_powers: bool = False
+    """Whether it decides by comparing readings. It then needs more than one bit, sets its own
+    round's length, and cannot track."""
+    maximises_information: bool = False
+    """Whether it weighs every beam's information in every slot."""
+    halves_posterior: bool = False
+    """Whether it picks the beam that holds nearest half of the probability."""
+    cacheable: bool = False
+    """Whether its choice follows from the belief alone, and so can be remembered."""
+    beams_per_point: int = 0
+    """With ``n_fixed_beams``, about how many beams it adds to the tree."""
+    n_fixed_beams: int = 0
+
+    def code(self) -> ModuleType:
+        """Import the policy's module."""
+        return importlib.import_module(self.module)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelTraits:
+    """What the rest of the program may know of a model."""
+
+    module: str
+    """Where it is written. ``bs_node.search.models.belief`` says what such a module holds."""
+    is_told_gain: bool
+    """Whether it must be told the pilot's SNR and phase."""
+    allows_for_error: bool
+    """Whether it expects element errors, echoes and a source beyond the sector."""
+    can_track: bool
+    least_epsilon: float
+    """The smallest chance of error that it can claim."""
+    error_field: str
+    """The result field that counts what its confidence is about."""
+
+    def code(self) -> ModuleType:
+        """Import the model's module."""
+        return importlib.import_module(self.module)
+
+
+POLICIES = {
+    "hiepm": PolicyTraits(
+        module="bs_node.search.policies.hiepm",
+        title="hiePM",
+        rule="the beam that holds nearest half the probability",
+        adaptive=True,
+        halves_posterior=True,
+        cacheable=True,
+    ),
+    "greedy": PolicyTraits(
+        module="bs_node.search.policies.greedy",
+        title="Greedy",
+        rule="the beam whose answer should tell the most",
+        adaptive=True,
+        maximises_information=True,
+        cacheable=True,
+        beams_per_point=5,
+    ),
+    "bisection": PolicyTraits(
+        module="bs_node.search.policies.bisection",
+        title="Bisection",
+        rule="each half in turn, keeping the louder",
+        compares_powers=True,
+    ),
+    "random": PolicyTraits(
+        module="bs_node.search.policies.random",
+        title="Random",
+        rule="a few directions drawn at random",
+        n_fixed_beams=2048,
+    ),
+    "sweep": PolicyTraits(
+        module="bs_node.search.policies.sweep",
+        title="Sweep",
+        rule="every narrow beam in turn",
+        compares_powers=True,
+    ),
+}
+
+USER_POLICY = PolicyTraits(
+    module="bs_node.search.policies.hiepm",  # which keeps the state, but is never asked to choose
+    title="",
+    rule="chosen by your own policy",
+    adaptive=True,
+)
+
+MODELS = {
+    "robust": ModelTraits(
+        module="bs_node.search.models.robust",
+        is_told_gain=False,
+        allows_for_error=True,
+        can_track=True,
+        least_epsilon=1e-5,  # its posterior is single precision, with a floor
+        error_field="miss_rate",
+    ),
+    "paper": ModelTraits(
+        module="bs_node.search.models.paper",
+        is_told_gain=True,
+        allows_for_error=False,
+        can_track=False,
+        least_epsilon=1e-15,  # below this, 1 - ε rounds to 1
+        error_field="bin_error_rate",
+    ),
+}
+
+
+def policy_traits(name: str) -> PolicyTraits:
+    """Return the traits of a built-in policy, or else those of any class of a user's."""
+    return POLICIES.get(name, USER_POLICY)

@@ -1,0 +1,31 @@
+"""What a search asks of a belief, whichever model it follows.
+
+A model's module has ``build(inputs)``, which returns a belief, and the kernels named below. A
+belief is a named tuple of arrays. It has ``bin_mass``, its posterior by bin, an ``estimate``,
+its ``information`` tables, and a method ``changing`` that gives the arrays that slots change.
+"""
+
+from bs_node.search.models import paper, robust
+from hardware.support.jit import by_state_type
+
+Belief = paper.PaperBelief | robust.RobustBelief
+KERNELS = {paper.PaperBelief: paper, robust.RobustBelief: robust}
+
+reset = by_state_type(KERNELS, "reset")
+"""Start from the prior."""
+update = by_state_type(KERNELS, "update")
+"""Take in one measurement."""
+drift = by_state_type(KERNELS, "drift")
+"""Let the user move for one slot."""
+summarise = by_state_type(KERNELS, "summarise")
+"""Bring the estimate up to date."""
+threshold_for = by_state_type(KERNELS, "threshold_for")
+"""Return the threshold to use with a beam."""
+draw_sample = by_state_type(KERNELS, "draw_sample")
+"""Fill the information tables' sample from the posterior."""
+reads_estimate = by_state_type(KERNELS, "reads_estimate")
+"""Say whether the next slot needs the estimate to be up to date."""
+follows_from_bits = by_state_type(KERNELS, "follows_from_bits")
+"""Say whether the belief depends on nothing but the round's bits."""
+is_settled = by_state_type(KERNELS, "is_settled")
+"""Say whether halving the posterior has done what it can."""

@@ -1,0 +1,25 @@
+"""What any model is built from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bs_node.search.beams.codebook import Codebook
+from bs_node.search.catalogue import PolicyTraits
+from bs_node.search.space.line_space import LineSpace
+from hardware.support.ndtypes import Complexes
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelInputs:
+    """The directions, the beams and how they will be used."""
+
+    space: LineSpace
+    codebook: Codebook
+    applied: Complexes
+    """The weights that the front end really applies, in place of the codebook's own."""
+    measurement: int
+    """``ONE_BIT``, ``POWER`` or ``IQ``."""
+    policy: PolicyTraits
+    constants: Mapping[str, Any]
+    """Those of the model's constants that are not to have their default value."""

@@ -1,0 +1,105 @@
+"""What the policies ask of the robust posterior: a sample to judge beams on, and its state."""
+
+import math
+
+from bs_node.search.estimate import ONE_BIT
+from bs_node.search.information import (
+    HIDDEN,
+    LEADER,
+    RIVAL,
+    add_to_sample,
+    best_threshold,
+    clear_sample,
+)
+from bs_node.search.models.robust.levels import N_LEVELS
+from bs_node.search.models.robust.state import RobustBelief
+from hardware.support.jit import inner
+
+_GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this size, wrapped at 1, fill the interval most evenly
+_NEGLIGIBLE = 1e-3
+
+
+@inner
+def threshold_for(b: RobustBelief, beam: int) -> float:
+    """Return the threshold at which this beam's bit would tell most."""
+    draw_sample(b)
+    return best_threshold(b.information, beam)[0]
+
+
+@inner
+def draw_sample(b: RobustBelief) -> None:
+    """Fill the information tables' sample with evenly spread quantiles of the joint.
+
+    Once one lobe leads, its rivals are given more than their share, so that slots go to ruling
+    them out and not only to refining the leader.
+    """
+    p, weights, hits = b.parameters[0], b.point_scratch, b.directions.within_3db[b.scalars[0].point]
+    leading = rivals = 0.0
+    for i in range(b.mass.size):
+        leading += hits[i] * b.mass[i]
+        rivals += (1 - hits[i]) * b.mass[i] + b.joint[i, 0]
+    rest = rivals / (leading + rivals)
+    share = max(rest, min(0.5, rest**p.rival_exponent))
+    lead_scale, rival_scale = (1 - share) / leading, share / rivals
+    for i in range(b.mass.size):
+        weights[i] = (hits[i] * lead_scale + (1 - hits[i]) * rival_scale) * b.mass[i]
+    clear_sample(b.information, p.leader_detail_worth if rest < 0.5 else 1.0)
+    silent = rival_scale * b.level_mass[0]
+    if silent > _NEGLIGIBLE:
+        add_to_sample(b.information, 0, 0, RIVAL, silent)
+    diffuse = b.estimate[0].confidence < p.diffuse_confidence
+    n_samples = p.n_large_sample if diffuse else p.n_small_sample
+    n_steps, carried, quantile = b.p_bit.shape[2], 0.5, 0.5
+    scale = n_samples / weights[: b.mass.size].sum()
+    for i in range(b.mass.size):
+        carried += weights[i] * scale
+        while carried >= 1:
+            carried -= 1
+            quantile += _GOLDEN
+            if quantile >= 1:
+                quantile -= 1
+            level = _level_at(b, i, quantile)
+            group = LEADER if hits[i] > 0.5 else HIDDEN if _is_held_up(b, i, level) else RIVAL
+            add_to_sample(b.information, i, level * n_steps, group, (1 - silent) / n_samples)
+
+
+@inner
+def _level_at(b: RobustBelief, point: int, quantile: float) -> int:
+    level, left = 1, quantile * b.mass[point]
+    while level < N_LEVELS - 1 and left > b.joint[point, level]:
+        left -= b.joint[point, level]
+        level += 1
+    return level
+
+
+@inner
+def _is_held_up(b: RobustBelief, point: int, level: int) -> bool:
+    """Say whether only its floor holds a hypothesis up. It is then a second path, not a rival."""
+    fit = b.quiet_likelihood[point, level]
+    floor = b.stronger_floor[level] * fit + b.equal_floor[level] * min(fit, 1)
+    return b.joint[point, level] < b.parameters[0].held_up_ratio * b.directions.prior[point] * floor
+
+
+@inner
+def reads_estimate(b: RobustBelief) -> bool:
+    """Return True: the next choice depends on which lobe leads."""
+    return True
+
+
+@inner
+def follows_from_bits(b: RobustBelief) -> bool:
+    """Say whether the belief has been told nothing but bits."""
+    return b.scalars[0].measurement == ONE_BIT
+
+
+@inner
+def is_settled(b: RobustBelief, n_repeats: int) -> bool:
+    """Say whether halving has done what it can, having given one beam ``n_repeats`` times running.
+
+    It has once one answer leads clearly, or the user may well be absent or outside, where the tree
+    has no beam. A beam given many times would repeat its error as often.
+    """
+    p = b.parameters[0]
+    absent = p.outside_weight * b.scalars[0].outside + b.level_mass[0]
+    leads = b.estimate[0].confidence > p.settled_confidence
+    return leads or absent > 0.5 or n_repeats > p.most_repeats

@@ -1,0 +1,75 @@
+"""From the robust posterior to a direction, a confidence and a verdict."""
+
+from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG, UNSURE, heaviest
+from bs_node.search.models.robust.levels import (
+    LEVEL_STEP_DB,
+    LOWEST_SNR_DB,
+    N_LEVELS,
+    TOO_STRONG_LEVEL,
+)
+from bs_node.search.models.robust.state import RobustBelief
+from bs_node.search.space import geometry
+from bs_node.search.space.directions import heaviest_lobe
+from hardware.support.jit import inner
+
+
+@inner
+def summarise(b: RobustBelief, chosen_bin: int) -> None:
+    """Report the mean of the heaviest lobe, or the best point of ``chosen_bin`` unless it is -1.
+
+    The confidence is the posterior's chance that a pencil beam there is no miss.
+    """
+    scalars, estimate, d = b.scalars[0], b.estimate[0], b.directions
+    per_bin = (d.stop - d.first) // b.bin_mass.size
+    if chosen_bin >= 0:
+        start = d.first + chosen_bin * per_bin
+        point = heaviest(b.mass, start, start + per_bin)
+        geometry.point_at(d.axes, point, b.estimate)
+    else:
+        lobe = d.main_lobes[heaviest_lobe(d, b.mass, b.point_scratch)]
+        point = geometry.point_at_mean(d.axes, b.mass, lobe, b.estimate)
+    scalars.point, estimate.bin = point, (point - d.first) // per_bin
+    hits, present, hit, outside = d.within_3db[point], 0.0, 0.0, 0.0
+    for i in range(b.mass.size):
+        present += b.mass[i]
+        hit += hits[i] * b.mass[i]
+        outside += d.beyond[i] * b.mass[i]
+    total = present + b.level_mass[0]
+    estimate.confidence, scalars.outside = hit / total, outside / total
+    geometry.set_interval(d.axes, b.mass, present, point, b.estimate)
+    estimate.snr_db = _mean_snr_db(b, point)
+    _give_verdict(b, chosen_bin >= 0)
+
+
+@inner
+def _mean_snr_db(b: RobustBelief, point: int) -> float:
+    """Return the mean level in a point's main lobe, as the SNR of an average element."""
+    moment = total = 0.0
+    for run in b.directions.main_lobes[point]:
+        for i in range(run[0], run[1]):
+            joint, above_lowest = b.joint[i], 0.0
+            for s in range(1, N_LEVELS):
+                above_lowest += (s - 1) * joint[s]
+            moment += LEVEL_STEP_DB * above_lowest - b.directions.offsets_db[i] * b.mass[i]
+            total += b.mass[i]
+    return LOWEST_SNR_DB + moment / total
+
+
+@inner
+def _give_verdict(b: RobustBelief, decided: bool) -> None:
+    """Set the verdict. A policy that has ``decided`` stands by that, if somebody is there."""
+    outside, estimate, p = b.scalars[0].outside, b.estimate[0], b.parameters[0]
+    nobody, too_strong = b.level_mass[0], b.level_mass[TOO_STRONG_LEVEL:].sum()
+    likely = estimate.confidence > max(p.lock_confidence, outside) and nobody < p.lock_nobody_prob
+    present = nobody < p.decided_nobody_prob and outside < p.decided_outside_prob
+    if too_strong > 0.5:
+        estimate.verdict, estimate.certainty = TOO_STRONG, too_strong
+        estimate.confidence = min(estimate.confidence, max(1 - too_strong, 0.0))
+    elif likely or (decided and present):
+        estimate.verdict, estimate.certainty = LOCKED, estimate.confidence
+    elif outside > 0.5:
+        estimate.verdict, estimate.certainty = OUTSIDE, outside
+    elif nobody > p.nobody_verdict_prob:
+        estimate.verdict, estimate.certainty = NOBODY, nobody
+    else:
+        estimate.verdict, estimate.certainty = UNSURE, 0.0

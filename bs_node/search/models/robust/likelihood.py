@@ -1,0 +1,52 @@
+"""The robust model's likelihood, as tables by level, beam gain and threshold.
+
+Under SNR P and power gain g a measurement is Rician, with signal power ``P g`` and variance
+``1 + leak · P + mainlobe_error_var · P g``. The leak is one of three values, drawn anew each slot.
+"""
+
+import functools
+
+import numpy as np
+
+from bs_node.search import information
+from bs_node.search.models.robust.levels import N_LEVELS, level_snrs_db
+from bs_node.search.models.robust.parameters import RobustParameters
+from bs_node.search.rice import prob_exceeds
+from hardware.support.jit import kernel
+from hardware.support.ndtypes import Floats, Singles
+
+
+@functools.lru_cache(maxsize=4)
+def p_one_table(n_elements: int, p: RobustParameters) -> tuple[Floats, Singles]:
+    """Return the thresholds and the chance of a 1: ``(N_LEVELS, n_gain_steps, n_thresholds)``."""
+    snrs = 10 ** (level_snrs_db() / 10)
+    thresholds = information.threshold_ladder(n_elements, level_snrs_db()[-2])
+    signals = np.outer(snrs, information.step_gains(n_elements))
+    p_one = np.zeros((N_LEVELS, signals.shape[1], len(thresholds)), np.float32)
+    for leak, share in (
+        (p.sidelobe_error_var, 1 - p.weak_echo_prob - p.strong_echo_prob),
+        (p.weak_echo_var, p.weak_echo_prob),
+        (p.strong_echo_var, p.strong_echo_prob),
+    ):
+        variances = 1 + leak * snrs[:, None] + p.mainlobe_error_var * signals
+        _add_p_one(p_one, share, signals, variances, thresholds)
+    return thresholds, np.float32(p.bit_flip_prob) + np.float32(1 - 2 * p.bit_flip_prob) * p_one
+
+
+@kernel
+def _add_p_one(
+    p_one: Singles, share: float, signals: Floats, variances: Floats, thresholds: Floats
+) -> None:
+    for level in range(p_one.shape[0]):
+        for step in range(p_one.shape[1]):
+            scale = 1 / variances[level, step]
+            for t in range(thresholds.size):
+                chance = prob_exceeds(signals[level, step] * scale, thresholds[t] * scale)
+                p_one[level, step, t] += share * chance
+
+
+def phase_scales(n_elements: int, p: RobustParameters) -> Floats:
+    """Return ``2 √P / variance``, the weight of a slot's phase, as ``(n_gain_steps, N_LEVELS)``."""
+    snrs, gains = 10 ** (level_snrs_db() / 10), information.step_gains(n_elements)[:, None]
+    errors = p.sidelobe_error_var + p.mainlobe_error_var * gains
+    return 2 * np.sqrt(snrs) / (1 + p.repeated_error_factor * errors * snrs)

@@ -1,0 +1,116 @@
+"""The robust model's belief: a posterior over hypotheses, each of which is a point and a level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bs_node.search.estimate import ESTIMATE, IQ
+from bs_node.search.information import InformationTables, information_tables
+from bs_node.search.models.inputs import ModelInputs
+from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_prior
+from bs_node.search.models.robust.likelihood import p_one_table, phase_scales
+from bs_node.search.models.robust.parameters import RobustParameters
+from bs_node.search.space.directions import Directions
+from bs_node.search.space.line_space import power_gains
+from hardware.support.ndtypes import Floats, Records, Singles
+
+_SCALARS = np.dtype(
+    [
+        ("measurement", "i8"),
+        ("point", "i8"),  # the estimate's
+        ("outside", "f8"),  # the mass beyond the sector
+        ("floor_scale", "f8"),  # 1 until a loud slot surprises the leader
+        ("tracking", "i8"),
+        ("adaptive", "i8"),  # only a policy that looks where the posterior points gets a floor
+    ]
+)
+
+
+class RobustBelief(NamedTuple):
+    """The joint posterior and its tables. Arrays by level are ``(N_LEVELS,)``."""
+
+    bin_mass: Floats  # (n_bins,): given that someone is inside the sector
+    estimate: Records
+    information: InformationTables
+    directions: Directions
+    parameters: Records  # (1,) of RobustParameters
+    scalars: Records
+    joint: Singles  # (n_points, N_LEVELS)
+    joint_prior: Singles
+    quiet_likelihood: Singles  # the same shape: how well each path fits the quiet slots alone
+    mass: Floats  # (n_points,): the joint summed over the levels from 1
+    level_prior: Singles
+    level_mass: Singles  # the joint summed over the points
+    remembered_levels: Singles  # those of the tracker's last lock
+    stronger_floor: Singles  # by level: the floor for a path stronger than the leader
+    equal_floor: Singles  # and for one as strong
+    p_bit: Singles  # (2, n_thresholds, n_gain_steps, N_LEVELS): the chance of a 0 and of a 1
+    level_scratch: Singles  # (3, n_gain_steps, N_LEVELS)
+    point_scratch: Floats  # (n_points + 1,)
+    gains: NDArray[np.complex64]  # iq only, (n_beams, n_points): wᴴa
+    phase_sums: Singles  # iq only, (n_points, 2 N_LEVELS): evidence on the phase, re then im
+    phase_scales: Floats  # (n_gain_steps, N_LEVELS)
+
+    def changing(self) -> dict[str, Records]:
+        """Return the arrays that slots change, by the names that checkpoints give them."""
+        names = ["bin_mass", "estimate", "scalars", "mass", "joint", "quiet_likelihood"]
+        names += ["phase_sums", "level_mass", "remembered_levels", "stronger_floor", "equal_floor"]
+        return {name: getattr(self, name) for name in names}
+
+
+def build(inputs: ModelInputs) -> RobustBelief:
+    """Return the belief and its tables.
+
+    A measured array hears some directions far better than others. Its response is scaled to one
+    power at every point, so a level is the SNR that arrives, and the scale is put back in reports.
+    """
+    p, space, vectors = RobustParameters(**inputs.constants), inputs.space, inputs.space.vectors()
+    n_points, n_elements = vectors.shape
+    pencils = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    beams = inputs.applied * math.sqrt(n_elements)
+    point_prior, levels = space.prior(p.outside_density), level_prior(p)
+    directions = space.directions(
+        point_prior,
+        beyond_db=p.beyond_db,
+        soft_db=p.soft_miss_db,
+        phase_error_deg=p.phase_error_deg,
+    )
+    inside = slice(directions.first, directions.stop)
+    thresholds, p_one = p_one_table(n_elements, p)
+    n_steps, by_threshold = p_one.shape[1], p_one.transpose(2, 1, 0)
+    scalars = np.zeros(1, _SCALARS)
+    scalars["measurement"], scalars["adaptive"] = inputs.measurement, inputs.policy.adaptive
+    uses_phase = inputs.measurement == IQ
+    phased_beams = beams if uses_phase else beams[:0]
+    return RobustBelief(
+        bin_mass=np.zeros(inputs.codebook.n_bins),
+        estimate=np.zeros(1, ESTIMATE),
+        information=information_tables(
+            thresholds,
+            p_one.reshape(-1, len(thresholds)),
+            power_gains(beams, pencils),
+            n_steps,
+            inputs.codebook.family_ends,
+            p.n_large_sample + 1,  # and one for silence
+        ),
+        directions=directions,
+        parameters=p.as_record(),
+        scalars=scalars,
+        joint=np.zeros((n_points, N_LEVELS), np.float32),
+        joint_prior=joint_prior(point_prior, levels, inside, n_elements).astype(np.float32),
+        quiet_likelihood=np.zeros((n_points, N_LEVELS), np.float32),
+        mass=np.zeros(n_points),
+        level_prior=levels.astype(np.float32),
+        level_mass=np.zeros(N_LEVELS, np.float32),
+        remembered_levels=np.zeros(N_LEVELS, np.float32),
+        stronger_floor=np.zeros(N_LEVELS, np.float32),
+        equal_floor=np.zeros(N_LEVELS, np.float32),
+        p_bit=np.ascontiguousarray(np.stack([1 - by_threshold, by_threshold])),
+        level_scratch=np.zeros((3, n_steps, N_LEVELS), np.float32),
+        point_scratch=np.zeros(n_points + 1),
+        gains=phased_beams.conj().astype(np.complex64) @ pencils.astype(np.complex64).T,
+        phase_sums=np.zeros((n_points if uses_phase else 0, 2 * N_LEVELS), np.float32),
+        phase_scales=phase_scales(n_elements, p),
+    )

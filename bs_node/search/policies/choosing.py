@@ -1,0 +1,93 @@
+"""Running whichever policy was asked for. One set of kernels serves them all."""
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bs_node.search import decision_cache
+from bs_node.search.catalogue import POLICIES, PolicyTraits
+from bs_node.search.information import best_beam
+from bs_node.search.models import belief
+from bs_node.search.models.belief import Belief
+from bs_node.search.policies.state import (
+    MOST_INFORMATIVE,
+    SHARED_FIELDS,
+    PolicyRequest,
+    PolicyState,
+)
+from hardware.support.jit import by_number, inner
+from hardware.support.rng import restart, stream_keys
+
+_POLICY_PURPOSE = 1
+_MODULES: list[ModuleType] = [traits.code() for traits in POLICIES.values()]
+
+
+@inner
+def _nothing(*arguments: Any) -> None:
+    """Stand in for a kernel that a policy does not have."""
+
+
+_propose = by_number([module.propose for module in _MODULES])
+_begin = by_number([getattr(module, "begin", _nothing) for module in _MODULES])
+_observe = by_number([getattr(module, "observe", _nothing) for module in _MODULES])
+
+
+def policy_state(
+    traits: PolicyTraits, request: PolicyRequest, own_beams: tuple[int, int]
+) -> PolicyState:
+    """Return a policy that is ready for ``begin``."""
+    fields = [field for module in _MODULES for field in getattr(module, "FIELDS", ())]
+    scalars = np.zeros(1, SHARED_FIELDS + fields)
+    scalars["kind"], scalars["cacheable"] = _MODULES.index(traits.code()), traits.cacheable
+    scalars["own_beams"] = own_beams
+    if hasattr(traits.code(), "prepare"):
+        traits.code().prepare(scalars, request)
+    keys = stream_keys(request.seed, _POLICY_PURPOSE, 1)
+    return PolicyState(scalars, decision_cache.empty(), keys, keys.copy())
+
+
+@inner
+def begin(p: PolicyState, round_number: int, from_prior: bool) -> None:
+    """Start a round. Its random draws depend on the seed and ``round_number`` alone."""
+    scalars = p.scalars[0]
+    scalars.slot, scalars.decided_bin, scalars.confirming = 0, -1, 0
+    scalars.history = decision_cache.FRESH if from_prior else decision_cache.NO_HISTORY
+    restart(p.streams, p.keys, 0, round_number)
+    _begin(scalars.kind, p)
+
+
+@inner
+def choose(p: PolicyState, b: Belief) -> tuple[int, float]:
+    """Return the next beam and threshold."""
+    scalars = p.scalars[0]
+    proposed = _propose(scalars.kind, p, b)
+    cacheable = scalars.cacheable and belief.follows_from_bits(b)
+    history = scalars.history if cacheable else decision_cache.NO_HISTORY
+    beam, threshold = decision_cache.recall(p.decisions, history)
+    if beam < 0:
+        if proposed == MOST_INFORMATIVE:
+            belief.draw_sample(b)
+            beam, threshold = best_beam(b.information)
+        else:
+            beam, threshold = proposed, belief.threshold_for(b, proposed)
+        decision_cache.remember(p.decisions, history, beam, threshold)
+    scalars.beam, scalars.threshold = beam, threshold
+    return beam, threshold
+
+
+@inner
+def note_bit(p: PolicyState, beam: int, threshold: float, y: complex) -> None:
+    """Extend the history, or give it up if the beam or threshold was not this policy's choice."""
+    scalars = p.scalars[0]
+    own = beam == scalars.beam and threshold == scalars.threshold
+    history = scalars.history if own else decision_cache.NO_HISTORY
+    scalars.history = decision_cache.extended(history, y.real**2 + y.imag**2 > threshold)
+    scalars.beam = -1
+
+
+@inner
+def observe(p: PolicyState, y: complex, n_bins: int) -> None:
+    """Give the policy the measurement that it asked for."""
+    _observe(p.scalars[0].kind, p, y, n_bins)
+    p.scalars[0].slot += 1

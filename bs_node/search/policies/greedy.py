@@ -1,0 +1,15 @@
+"""The greedy policy: the beam and threshold with the most information, from sliding beams too."""
+
+from bs_node.search.beams.codebook import Codebook, sliding_beams
+from bs_node.search.models.belief import Belief
+from bs_node.search.policies.state import MOST_INFORMATIVE, PolicyRequest, PolicyState
+from hardware.support.jit import inner
+
+
+def own_beams(request: PolicyRequest) -> Codebook:
+    return sliding_beams(request.response, request.grid)
+
+
+@inner
+def propose(p: PolicyState, b: Belief) -> int:
+    return MOST_INFORMATIVE

@@ -1,0 +1,27 @@
+"""Hierarchical posterior matching: probe the tree's node that holds nearest half the posterior.
+
+Under the paper's model that is the whole rule. The robust model calls a posterior settled once
+halving has done what it can, and from then on the tree's most informative beam is chosen instead.
+"""
+
+from bs_node.search.models import belief
+from bs_node.search.models.belief import Belief
+from bs_node.search.policies.state import MOST_INFORMATIVE, PolicyState
+from bs_node.search.space.descent import beam_of_node, node_nearest_half
+from hardware.support.jit import inner
+
+FIELDS = [("matched", "i8"), ("n_matched", "i8")]
+"""The node that halving last gave, and for how many slots in a row."""
+
+
+@inner
+def begin(p: PolicyState) -> None:
+    p.scalars[0].matched = p.scalars[0].n_matched = 0
+
+
+@inner
+def propose(p: PolicyState, b: Belief) -> int:
+    scalars, node = p.scalars[0], node_nearest_half(b.bin_mass)
+    scalars.n_matched = scalars.n_matched + 1 if node == scalars.matched else 1
+    scalars.matched, scalars.confirming = node, belief.is_settled(b, scalars.n_matched)
+    return MOST_INFORMATIVE if scalars.confirming else beam_of_node(node)

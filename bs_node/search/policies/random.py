@@ -1,0 +1,42 @@
+"""Random search: each beam probes q bins drawn at random, and the posterior decides at the end."""
+
+from bs_node.search.beams.codebook import Codebook
+from bs_node.search.beams.random_pool import random_pool
+from bs_node.search.catalogue import POLICIES
+from bs_node.search.models.belief import Belief
+from bs_node.search.policies.state import PolicyRequest, PolicyState
+from hardware.support.jit import inner
+from hardware.support.rng import uniform
+
+
+def own_beams(request: PolicyRequest) -> Codebook:
+    return random_pool(
+        request.response,
+        request.grid.sector_rad,
+        request.grid.n_bins,
+        n_beams=POLICIES["random"].n_fixed_beams,
+        n_directions=request.random_directions or _default_directions(request),
+        style=request.style,
+        seed=request.seed,
+    )
+
+
+def _default_directions(request: PolicyRequest) -> int:
+    """Return the q that did best when measured.
+
+    The phase tells wide beams apart. Without it a beam must stand out from the noise, and further
+    still from the sidelobes that the robust model allows for. Wide ``loaded`` beams are weak, and
+    too much alike.
+    """
+    n_bins, has_phase = request.grid.n_bins, request.measurement == "iq"
+    if request.style == "loaded":
+        return max(1, n_bins // (16 if has_phase else 4))
+    if request.model.allows_for_error:
+        return max(1, n_bins // 8, min(4, n_bins // 4))
+    return n_bins // 2 if has_phase else max(1, 3 * n_bins // 8)
+
+
+@inner
+def propose(p: PolicyState, b: Belief) -> int:
+    first, stop = p.scalars[0].own_beams[0], p.scalars[0].own_beams[1]
+    return first + int(uniform(p.streams, 0) * (stop - first))

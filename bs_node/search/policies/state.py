@@ -1,0 +1,52 @@
+"""What every policy is given, and what it keeps from slot to slot."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bs_node.search.catalogue import ModelTraits
+from bs_node.search.space.grid import AngleGrid
+from hardware.array.response import ArrayResponse
+from hardware.support.ndtypes import Records
+from hardware.support.rng import Streams
+
+MOST_INFORMATIVE = -1
+"""What a policy proposes to have the beam and threshold chosen for the most information."""
+
+SHARED_FIELDS = [
+    ("kind", "i8"),  # the policy's place in the catalogue
+    ("cacheable", "i8"),
+    ("own_beams", "i8", 2),  # the range of the beams that it added to the tree
+    ("n_slots", "i8"),  # the length of its round, or 0 to leave that to the stopping rule
+    ("slot", "i8"),  # how many of this round's beams it has chosen and heard
+    ("decided_bin", "i8"),  # its own answer, or -1 to leave that to the belief
+    ("confirming", "i8"),  # whether it set its own rule aside for the last beam, to test the leader
+    ("history", "i8"),  # the decision cache's key
+    ("beam", "i8"),  # the last choice
+    ("threshold", "f8"),
+]
+
+
+class PolicyState(NamedTuple):
+    """A policy's scalars, its remembered choices and its random stream."""
+
+    scalars: Records
+    decisions: Records
+    keys: Streams
+    streams: Streams
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyRequest:
+    """The array, and the scenario's settings that a policy may read."""
+
+    response: ArrayResponse
+    grid: AngleGrid
+    model: ModelTraits
+    measurement: str
+    style: str
+    """``centred`` or ``loaded``."""
+    slots: int
+    random_directions: int | None
+    seed: int
+    coherent: bool = False
+    """Whether the pilot's phase holds from slot to slot. It is not known until beams are loaded."""

@@ -1,0 +1,1 @@
+"""The directions that are searched, and the tree of beams over them."""

@@ -1,0 +1,52 @@
+"""Walking down the tree of beams along the branch that holds most of the posterior."""
+
+from bs_node.search.space import tree
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Floats
+
+# The tree's arithmetic, for kernels.
+child = inner(tree.child)
+beam_of_node = inner(tree.beam_of_node)
+beam_of_bin = inner(tree.beam_of_bin)
+bin_of_node = inner(tree.bin_of_node)
+
+
+@inner
+def _heavier_child(bin_mass: Floats, node: int, start: int, width: int) -> tuple[int, int, float]:
+    """Return the number, first bin and mass of the heavier half of a node of ``width`` bins."""
+    half, low, high = width // 2, 0.0, 0.0
+    lows, highs = bin_mass[start : start + half], bin_mass[start + half : start + width]
+    for k in range(half):
+        low += lows[k]
+        high += highs[k]
+    return (child(node, 1), start + half, high) if high > low else (child(node, 0), start, low)
+
+
+@inner
+def node_nearest_half(bin_mass: Floats) -> int:
+    """Return hiePM's node: the one on the heaviest branch whose mass is nearest to a half.
+
+    Go to the heavier child while it holds over 1/2, then take the nearer of the node and that
+    child. The root is never a codeword, and a leaf over 1/2 is taken as it is.
+    """
+    node, start, mass = _heavier_child(bin_mass, tree.ROOT, 0, bin_mass.size)
+    width = bin_mass.size // 2
+    while width > 1:
+        heavier, start, child_mass = _heavier_child(bin_mass, node, start, width)
+        if child_mass <= 0.5:
+            return node if abs(mass - 0.5) <= abs(child_mass - 0.5) else heavier
+        node, mass, width = heavier, child_mass, width // 2
+    return node
+
+
+@inner
+def deepest_node_holding(bin_mass: Floats, wanted: float) -> int:
+    """Return the narrowest node that holds ``wanted``, or else the heavier half of the sector."""
+    node, start, _ = _heavier_child(bin_mass, tree.ROOT, 0, bin_mass.size)
+    width = bin_mass.size // 2
+    while width > 1:
+        heavier, start, mass = _heavier_child(bin_mass, node, start, width)
+        if mass < wanted:
+            break
+        node, width = heavier, width // 2
+    return node

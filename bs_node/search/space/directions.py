@@ -1,0 +1,64 @@
+"""The one record from which a model learns what directions there are.
+
+A model's kernels see numbered points, and never an angle. A geometry builds this record, and
+``geometry`` has the few kernels that turn points back into angles. The points inside the sector
+are in the order of the tree's leaves, with as many in each bin.
+"""
+
+from typing import NamedTuple
+
+from bs_node.search.space.line import LineAxis
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Floats, Ints, Singles
+
+
+class Directions(NamedTuple):
+    """What is known of each point before any measurement. Arrays are ``(n_points,)`` or as said."""
+
+    axes: LineAxis
+    """Where the points lie. Only the kernels of ``geometry`` read this."""
+    first: int
+    """With ``stop``, the range of the points inside the sector."""
+    stop: int
+    prior: Singles
+    beyond: Singles
+    """1 where no pencil beam in the sector serves the point, and so it is ``outside``."""
+    within_3db: Singles
+    """``(n_points, n_points)``: the chance that a pencil at the first is no miss for the second."""
+    main_lobes: Ints
+    """``(n_points, n_runs, 2)``: the runs of neighbours for which that is likely, as ranges."""
+    offsets_db: Floats
+    """The mean element power towards the point, which a measured array makes uneven."""
+
+
+@inner
+def heaviest_lobe(directions: Directions, mass: Floats, scratch: Floats) -> int:
+    """Return the point in the sector whose main lobe holds most of ``mass``.
+
+    ``scratch`` is one longer than ``mass``.
+    """
+    below, lobes = scratch, directions.main_lobes
+    below[0] = running = 0.0
+    for i in range(mass.size):
+        running += mass[i]
+        below[i + 1] = running
+    best, most = directions.first, -1.0
+    for i in range(directions.first, directions.stop):
+        held = 0.0
+        for run in range(lobes.shape[1]):
+            held += below[lobes[i, run, 1]] - below[lobes[i, run, 0]]
+        if held > most:
+            best, most = i, held
+    return best
+
+
+@inner
+def sum_bins(directions: Directions, mass: Floats, bin_mass: Floats) -> None:
+    """Fill ``bin_mass`` with each bin's probability, given that the user is inside the sector."""
+    inside = mass[directions.first : directions.stop]
+    per_bin, scale = inside.size // bin_mass.size, 1 / inside.sum()
+    for k in range(bin_mass.size):
+        total = 0.0
+        for i in range(k * per_bin, (k + 1) * per_bin):
+            total += inside[i]
+        bin_mass[k] = total * scale
