@@ -1,0 +1,101 @@
+"""The robust model as docs/theory.md states it, in plain NumPy and double precision.
+
+It shares only the constants with the product. Its Rice probabilities are SciPy's.
+"""
+
+import numpy as np
+from scipy import special, stats
+
+SNRS_DB = np.r_[-np.inf, np.arange(-9, 79, 3), 90]
+SNRS = 10 ** (SNRS_DB / 10)
+
+
+def binary_entropy(p):
+    return (special.entr(p) + special.entr(1 - p)) / np.log(2)
+
+
+def information_bits(weights, p_one):
+    """Return a bit's mutual information with a hypothesis. ``p_one`` has a row for each."""
+    return binary_entropy(weights @ p_one) - weights @ binary_entropy(p_one)
+
+
+class ReferenceModel:
+    """A posterior over ``(point, level)``, for a policy that gets no floor for hidden paths."""
+
+    def __init__(self, response, edges_rad, inside, weights, parameters):
+        self.p, self.edges_rad, self.inside = parameters, edges_rad, inside
+        vectors = response.at((edges_rad[1:] + edges_rad[:-1]) / 2)
+        self.element_powers = np.mean(np.abs(vectors) ** 2, axis=1)
+        self.gains = weights.conj() @ vectors.T / np.sqrt(self.element_powers)
+        self.n_elements = response.n_elements
+        self.thresholds = np.geomspace(1, self.n_elements * SNRS[-2], 64)
+        widths = np.diff(edges_rad)
+        self.is_inside = np.isin(np.arange(len(widths)), np.arange(len(widths))[inside])
+        self.point_prior = np.where(self.is_inside, 1, parameters.outside_density) * widths
+        self.point_prior /= self.point_prior.sum()
+        self.level_prior = self._level_prior()
+        self.joint = np.outer(self.point_prior, self.level_prior)
+        self.joint[~self.is_inside, 1:] *= np.minimum(SNRS[1:] / self.n_elements, 1)
+        self.joint /= self.joint.sum()
+        self.phase_sums = np.zeros(self.joint.shape, complex)
+
+    def _level_prior(self):
+        p, db = self.p, SNRS_DB[1:]
+        shape = 1 + p.weak_level_boost * np.exp(-(db**2) / (2 * p.weak_level_width_db**2))
+        shape += np.exp(-((db - p.middle_level_db) ** 2) / (2 * p.middle_level_width_db**2))
+        shape[:3] *= p.faint_level_shares
+        return np.r_[p.nobody_prob, (1 - p.nobody_prob) * shape / shape.sum()]
+
+    def power_gains(self, beam):
+        """Return a beam's gain towards each point, to the nearest 0.5 dB, as a column."""
+        db = np.maximum(20 * np.log10(np.abs(self.gains[beam]) + 1e-12), -24)
+        return 10 ** (np.round(2 * db) / 20)[:, None]
+
+    def p_one(self, beam, threshold):
+        p, signal, total = self.p, self.power_gains(beam) * SNRS, 0
+        leaks = {p.weak_echo_var: p.weak_echo_prob, p.strong_echo_var: p.strong_echo_prob}
+        for leak, share in (leaks | {p.sidelobe_error_var: 1 - sum(leaks.values())}).items():
+            variance = 1 + leak * SNRS + p.mainlobe_error_var * signal
+            total += share * stats.ncx2.sf(2 * threshold / variance, 2, 2 * signal / variance)
+        return p.bit_flip_prob + (1 - 2 * p.bit_flip_prob) * total
+
+    def update(self, measurement, beam, threshold, y):
+        power = abs(y) ** 2
+        if measurement == "one_bit":
+            p_one = self.p_one(beam, threshold)
+            self.joint *= p_one if power > threshold else 1 - p_one
+        else:
+            lower, upper = (self.thresholds[side] for side in self._sides(power))
+            above_lower = self.p_one(beam, lower[-1]) if len(lower) else 1
+            above_upper = self.p_one(beam, upper[0]) if len(upper) else 0
+            self.joint *= above_lower - above_upper + self.p.stray_power_prob
+        if measurement == "iq":
+            self.joint *= self._phase_likelihood(beam, y)
+        self.joint /= self.joint.sum()
+
+    def _sides(self, power):
+        return self.thresholds < power, self.thresholds >= power
+
+    def _phase_likelihood(self, beam, y):
+        """Average the von Mises density of y's phase over the pilot's own, by quadrature."""
+        p = self.p
+        error = p.sidelobe_error_var + p.mainlobe_error_var * self.power_gains(beam)
+        variance = 1 + p.repeated_error_factor * error * SNRS
+        k = 2 * np.sqrt(SNRS) * self.gains[beam].conj()[:, None] * y / variance
+        turns = np.exp(-2j * np.pi * np.arange(512) / 512)
+        log_posterior = special.log_softmax((self.phase_sums[..., None] * turns).real, axis=-1)
+        log_density = (k[..., None] * turns).real - (np.log(special.i0e(abs(k))) + abs(k))[
+            ..., None
+        ]
+        self.phase_sums += k
+        ratio = np.exp(log_posterior + log_density).sum(axis=-1)
+        return p.stray_phase_prob + (1 - p.stray_phase_prob) * ratio
+
+    def bin_mass(self, n_bins):
+        mass = self.joint[self.inside, 1:].sum(axis=1).reshape(n_bins, -1).sum(axis=1)
+        return mass / mass.sum()
+
+    def mean_snr_db(self):
+        """Return the posterior mean of the SNR of an element that hears the sector's average."""
+        snrs_db = SNRS_DB[1:] - 10 * np.log10(self.element_powers)[:, None]
+        return np.average(snrs_db, weights=self.joint[:, 1:])
