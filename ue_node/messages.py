@@ -21,17 +21,17 @@ class FromUe(Exchange, kw_only=True):
 
 
 class AccessRequest(FromUe, tag="access_request", kw_only=True):
-    """My pilot is on: find me."""
+    """A UE has its pilot on, and asks to be found."""
 
 
 class Confirm(FromUe, tag="confirm", kw_only=True):
-    """I have the ACK with this ``lock`` number, and I am still here."""
+    """A UE has the ACK with this ``lock`` number. Repeating it shows that the UE is still there."""
 
     lock: int = 0
 
 
 class Leave(FromUe, tag="leave", kw_only=True):
-    """I am going."""
+    """A UE is stopping, so the base station need not wait for it."""
 
 
 class Ack(Exchange, tag="ack", kw_only=True):

@@ -13,10 +13,10 @@ _PATIENCE_S = 1.5  # before saying what we are waiting for
 
 
 class UeNode:
-    """Asks for access with its pilot on, and falls silent on the ACK.
+    """A UE: it switches its pilot on, asks to be found, and switches it off on the ACK.
 
-    The base station may start later, or restart at any time: the request is simply repeated.
-    While there is none, the pilot is off.
+    The base station may start later, or restart at any time: the request is simply repeated. While
+    there is no base station, the pilot is off.
     """
 
     def __init__(
@@ -79,7 +79,7 @@ class UeNode:
                 self._say(f"Waiting: {told}. Is `hiepm run` going?")
 
     def _rest(self, ack: Ack, duration_s: float) -> None:
-        """Keep the pilot as the ACK wants it, and keep confirming, which shows that we are here."""
+        """Pass the pause after an ACK, confirming it repeatedly, with the pilot as the ACK asks."""
         end_s = time.monotonic() + duration_s
         while True:
             self._confirm(ack)

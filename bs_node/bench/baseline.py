@@ -14,7 +14,7 @@ from hardware.support.ndtypes import Complexes, Floats
 
 
 def spin(pacer: Pacer, seconds: float) -> None:
-    """Keep empty slots. Those that start late are the machine's own doing."""
+    """Run paced slots that do nothing, to count how many the operating system alone makes late."""
     pacer.rest()
     end_ns = perf_counter_ns() + seconds * 1e9
     while (start_ns := pacer.start_slot()) < end_ns:
@@ -64,6 +64,7 @@ class PlainHiepm:
 
 
 def _nearest_to_half(posterior: Floats) -> int:
+    """Return hiePM's choice: the node on the heaviest branch whose mass is nearest to 1/2."""
     node, held, under = 1, math.inf, posterior
     while under.size > 1:
         halves = under.reshape(2, -1)

@@ -32,9 +32,10 @@ _ATTACH_S = 60.0
 
 
 def bench(scenario: Scenario, seconds: float) -> dict[str, Any]:
-    """Give the station ``seconds``, and as long again to its stages and to each baseline.
+    """Time a scenario's slots on this machine, and return the fields of ``hiepm bench --json``.
 
-    They take short turns, so that a busy spell on the machine falls on all alike.
+    Four parts get ``seconds`` each: the station, the station with its stages timed, an empty loop,
+    and hiePM in plain NumPy. They take short turns, so that a busy spell falls on all alike.
     """
     scenario = on_free_ports(changed(free_running(scenario), {"network": {}, "timing.hold_s": 0}))
     slot_us, turn_s = scenario.timing.clock_slot_us, seconds / _N_TURNS
@@ -68,7 +69,7 @@ def bench(scenario: Scenario, seconds: float) -> dict[str, Any]:
 
 
 def _run(station: Station, pacer: Pacer, seconds: float) -> float:
-    """Run the station on ``pacer``'s record, and return how long that really took."""
+    """Run the station with its slots timed by ``pacer``, and return the seconds that it took."""
     pacer.rest()
     station.state.pacer, before_s = pacer, station.result()["seconds"]
     station.run(seconds=seconds)

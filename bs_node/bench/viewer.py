@@ -1,4 +1,4 @@
-"""A subscriber that reads as a dashboard does, since an unread socket costs its sender less.
+"""The benchmark's stand-in for a dashboard: publishing to nobody would cost the station less.
 
 Arguments: the telemetry's address, and a file to create once messages arrive.
 """

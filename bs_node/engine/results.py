@@ -27,7 +27,11 @@ def result_fields(tallies: Sequence[Tally], *, seconds: float, measurement: str)
 
 
 def wilson_interval(count: float, n: float) -> list[float] | None:
-    """Return the 95% interval of a rate, which stays sensible at 0 and 1."""
+    """Return Wilson's 95% interval for the rate ``count / n``, or None if ``n`` is 0.
+
+    It is ``scipy.stats.binomtest(count, n).proportion_ci(method="wilson")``, written out because
+    importing ``scipy.stats`` would add most of a second to every start.
+    """
     if not n:
         return None
     middle = (count + _Z95**2 / 2) / (n + _Z95**2)
@@ -36,7 +40,11 @@ def wilson_interval(count: float, n: float) -> list[float] | None:
 
 
 def quantile(counts: Ints, values: Floats, share: float) -> float | None:
-    """Return the least of ``values`` at or under which ``share`` of the counts lie."""
+    """Return a quantile of a histogram, or None if it is empty.
+
+    ``counts[i]`` observations had the value ``values[i]``. The result is the least value at or
+    under which ``share`` of them lie.
+    """
     if not counts.any():
         return None
     order = np.argsort(values, kind="stable")

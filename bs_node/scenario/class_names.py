@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """Return the module or file, and the class. A Windows path has a colon of its own."""
+    """Split a name at its last colon into the module or file, and the class."""
     source, _, class_name = name.rpartition(":")
     return source.strip(), class_name.strip()
 
@@ -22,6 +22,6 @@ def file_named(name: str, folder: Path) -> Path | None:
 
 
 def anchored(name: str, folder: Path) -> str:
-    """Return a name that finds the same class from any working directory."""
+    """Return ``name`` with its file's absolute path, if from ``folder`` it means a file."""
     file = file_named(name, folder)
     return name if file is None else f"{file}:{split_name(name)[1]}"

@@ -45,7 +45,15 @@ def presets() -> dict[str, str]:
 def load_scenario(
     source: str | Path = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a preset or a TOML file, then apply ``overrides`` such as ``{"search.bins": 16}``."""
+    """Return the checked scenario in a preset or a TOML file, with ``overrides`` applied.
+
+    An override names its key as ``table.key``. Raises ``InputError`` for the first fault found.
+
+    >>> from bs_node.api import load_scenario
+    >>> scenario = load_scenario("paper", {"channel.snr_db": -5})
+    >>> scenario.array.elements, scenario.channel.snr_db
+    (64, -5.0)
+    """
     return _build(_read(str(source)), overrides or {})
 
 
@@ -55,7 +63,7 @@ def changed(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
 
 
 def to_document(scenario: Scenario) -> Document:
-    """Return a scenario as plain tables, which ``from_document`` turns back."""
+    """Return a scenario as nested dictionaries, one per TOML table. ``from_document`` undoes it."""
     return dict(json.loads(msgspec.json.encode(scenario)))
 
 
@@ -103,6 +111,7 @@ def _read(source: str) -> Document:
 
 
 def _anchor_paths(document: Document, folder: Path) -> None:
+    """Put ``folder`` before each relative path in a document, those in class names included."""
     for table, key in _PATH_KEYS:
         if isinstance(document.get(table), dict) and isinstance(document[table].get(key), str):
             document[table][key] = str(folder / Path(document[table][key]).expanduser())

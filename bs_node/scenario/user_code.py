@@ -59,7 +59,10 @@ def is_from_script(name: str) -> bool:
 
 
 def blame(error: Exception, who: str) -> HiepmError:
-    """Return an error of one line, which says where in the user's code ``error`` arose."""
+    """Turn an exception from a user's code into an error of one line, with its file and line.
+
+    ``who`` names that code, and starts the message.
+    """
     if isinstance(error, HiepmError):
         return error
     libraries = ("<frozen", sys.prefix, sys.base_prefix, str(Path(__file__).parents[1]))
@@ -88,6 +91,7 @@ def _is_own_subclass(value: object, base: type) -> bool:
 
 
 def _module(name: str, key: str) -> types.ModuleType:
+    """Return the module that holds a named class. Its file runs only if nothing has imported it."""
     source, file = split_name(name)[0], file_named(name, Path.cwd())
     if file is not None and not file.is_file():
         raise InputError(f"{key}: there is no file {file}")

@@ -21,7 +21,19 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> list[dict[str, Any]]:
-    """Return the result fields at each combination of the ``vary`` values, by dotted key."""
+    """Run ``trials`` simulated searches at each combination of the ``vary`` values.
+
+    ``vary`` maps a ``table.key`` to its values, and the last key changes fastest. Returns a
+    dictionary for each combination, with those keys and the result fields. ``workers`` is the
+    number of cores to use, by default all. ``scheduler`` is a Dask cluster's address.
+
+    >>> from bs_node.api import load_scenario, sweep
+    >>> weak, strong = sweep(load_scenario("paper"), {"channel.snr_db": [-10, 0]}, trials=200)
+    >>> weak["channel.snr_db"], weak["rounds"]
+    (-10, 200)
+    >>> weak["miss_rate"] > strong["miss_rate"]
+    True
+    """
     for name, count in (("trials", trials), ("workers", 1 if workers is None else workers)):
         if not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"{name} is {count!r}, but must be a whole number, at least 1")

@@ -1,4 +1,4 @@
-"""The base station's side of access: who is asking, and whose ACK is still unconfirmed."""
+"""The base station's side of the exchange in which a UE asks to be found, and gets an ACK."""
 
 import time
 from collections.abc import Callable
@@ -37,7 +37,7 @@ class AccessServer:
         self._n_locks = 0
 
     def is_attached(self, ue: int) -> bool:
-        """Whether a UE process is in charge of this pilot."""
+        """Whether this UE has a process connected, which switches its pilot on and off."""
         return ue in self._visitors
 
     def is_asking(self, ue: int) -> bool:

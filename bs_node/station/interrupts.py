@@ -23,7 +23,10 @@ def interrupt_main(number: int = signal.SIGINT) -> None:
 
 
 class HeldInterrupts:
-    """Inside this, a signal's handler waits for ``release``, or a second if the slot is stuck."""
+    """Delays Ctrl-C, SIGTERM and SIGHUP inside its ``with`` block, until ``release`` is called.
+
+    If that takes over a second, as when a radio hangs, the signal goes through anyway.
+    """
 
     def __init__(self) -> None:
         self.pending = 0

@@ -1,4 +1,4 @@
-"""The paced slot loop, and the chores that it does between slots."""
+"""The paced slot loop, and its chores between slots: telemetry, controls, access, recording."""
 
 import gc
 import math
@@ -37,7 +37,7 @@ class Station:
 
     @property
     def engine(self) -> SlotEngine:
-        """The one that is running, or a race's first."""
+        """The engine that is running; in a race, the first runner's."""
         return self.state.engines.lanes[0]
 
     @property
@@ -94,7 +94,7 @@ class Station:
             pacer.work.add(now_ns - start_ns)
 
     def _wait(self, now_ns: int) -> None:
-        """Pass a moment in which no slot is due."""
+        """Do the chores and sleep briefly, while no slot is due."""
         state = self.state
         self._do_chores(now_ns, everything=True)
         if state.paused or not state.engines.driver.open_ues:
@@ -104,7 +104,10 @@ class Station:
             time.sleep(min(spare_ns / 1e9, _NAP_S))
 
     def _do_chores(self, now_ns: int, *, everything: bool) -> None:
-        """Where slots are short, flush or poll but not both, to keep the slot under its length."""
+        """Flush the telemetry, or poll the sockets and the recording, by turns.
+
+        With ``everything``, do both. That would overrun a short slot.
+        """
         state, publisher = self.state, self.state.service.publisher
         self._chores_ns = now_ns + _CHORES_NS - state.pacer.period_ns
         flush, self._flush_is_next = self._flush_is_next, not self._flush_is_next
@@ -123,6 +126,7 @@ class Station:
                 self._send_status(now_ns)
 
     def _report(self, now_ns: int) -> None:
+        """Send the periodic messages: the status, the spectrum and a rebuild's progress."""
         self._report_ns = now_ns + _STATUS_NS
         self._send_status(now_ns)
         self._status.send_spectrum()

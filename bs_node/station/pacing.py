@@ -1,4 +1,4 @@
-"""Slot deadlines, and the record of how they were kept."""
+"""Starting each slot on time, and measuring how long slots take and how many are late."""
 
 from time import perf_counter_ns
 
@@ -27,7 +27,7 @@ class Durations:
         self.n += 1
 
     def histogram_us(self) -> tuple[Ints, Floats]:
-        """Return the counts, and the time that each stands for."""
+        """Return each histogram bin's count, and the time at its middle."""
         shifts, leading = np.divmod(np.arange(len(self._counts)), 1 << _PRECISION_BITS)
         return np.array(self._counts), (leading + 0.5) * 2.0**shifts / 1e3
 
@@ -37,7 +37,11 @@ class Durations:
 
 
 class Pacer:
-    """Absolute deadlines. After an overrun the deadline moves, so slots never come in a burst."""
+    """Starts slots one period apart, and counts those that start over a period late.
+
+    Deadlines are absolute, so small delays do not add up. After a late slot they count from that
+    slot, so that the next ones do not come in a burst. A period of 0 means no pacing.
+    """
 
     def __init__(self, slot_us: float) -> None:
         self.period_ns = round(slot_us * 1e3)
@@ -63,7 +67,8 @@ class Pacer:
         while now_ns < deadline_ns:
             now_ns = perf_counter_ns()
         if now_ns - deadline_ns > self.period_ns:
-            self.n_late += bool(deadline_ns and self.period_ns)
+            if deadline_ns and self.period_ns:
+                self.n_late += 1
             deadline_ns = now_ns
         self.deadline_ns = deadline_ns + self.period_ns
         return now_ns

@@ -44,9 +44,11 @@ def cache_folder() -> Path:
 
 
 class Checkpoints:
-    """Saves on the way and on leaving by an exception; clears up on leaving without one.
+    """Saves a sweep's totals as it runs, so that an interrupted one can resume.
 
-    A file's name is its point's fingerprint, so only the same trials by the same code find it.
+    Leaving the ``with`` block by an exception saves once more; leaving it normally removes the
+    files. Each is named by its point's fingerprint, so only the same trials by the same code find
+    it.
     """
 
     def __init__(
@@ -59,7 +61,7 @@ class Checkpoints:
         self._has_resumed = self._has_failed = self.has_saved = False
 
     def load(self, scenario: Scenario, n_trials: int) -> Totals:
-        """Return what an earlier run did of a point. A damaged file counts as none."""
+        """Return the totals that an earlier run saved for a point, if their file is whole."""
         file = self._folder / f"{fingerprint(self_contained(scenario))}-{n_trials}.npz"
         is_ours = (scenario, n_trials) in self._files
         self._files[scenario, n_trials] = file
@@ -78,7 +80,7 @@ class Checkpoints:
         return totals
 
     def note(self, scenario: Scenario, n_trials: int, totals: Totals) -> None:
-        """Take in the latest totals of a point that was loaded."""
+        """Keep a point's latest totals, and save if that is due. ``load`` must have been called."""
         self._unsaved[self._files[scenario, n_trials]] = totals
         if time.monotonic() > self._saved_s + _SAVE_EVERY_S:
             self._save()
@@ -100,7 +102,7 @@ class Checkpoints:
                     file.unlink()
 
     def _save(self) -> None:
-        """A cache that cannot be written costs the power to resume, but not the sweep."""
+        """Write the unsaved totals. If that fails the sweep goes on, but cannot be resumed."""
         try:
             for file, totals in self._unsaved.items():
                 self._folder.mkdir(parents=True, exist_ok=True)

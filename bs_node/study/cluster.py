@@ -21,7 +21,10 @@ _RECOUNT_S = 2.0
 
 
 class ClusterWorkers(Workers):
-    """Every node needs this hiepm, and the scenario's files at the paths that they have here."""
+    """Runs blocks on a Dask cluster.
+
+    Every node needs this hiepm, and the scenario's files at the paths that they have here.
+    """
 
     def __init__(self, address: str, tell: Callable[[str], object]) -> None:
         try:

@@ -29,7 +29,7 @@ def save_chart(chart: Chart, *paths: Path) -> None:
 
 
 def _figure(chart: Chart) -> Figure:
-    """Margins are set by hand, as matplotlib's automatic layout takes longer than the drawing."""
+    """Lay out a chart. Its margins are set here, as automatic layout is slower than the drawing."""
     n_columns = len(chart.panels)
     width = max(n_columns * _PANEL_INCHES[0], 7.5)
     note = textwrap.wrap(chart.note, int(width * 16))
@@ -48,7 +48,7 @@ def _figure(chart: Chart) -> Figure:
 
 
 def _legend_shape(panel: ChartPanel) -> tuple[int, int]:
-    """Return its rows and columns."""
+    """Return the numbers of rows and columns in a panel's legend."""
     labels = [curve.label for curve in panel.curves if curve.label and panel.legend]
     n_columns = max(1, min(3, 76 // (max(map(len, labels), default=0) + 6)))
     return min(math.ceil(len(labels) / n_columns), _MOST_LEGEND_ROWS), n_columns
@@ -91,7 +91,10 @@ def _plain(value: float, position: int) -> str:
 
 
 def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
-    """A log axis cannot show a rate of 0, so a triangle marks the top of its interval."""
+    """Draw a curve and its intervals.
+
+    A log axis cannot show a rate of 0, so a triangle marks the top of that point's interval.
+    """
     colour = curve.colour or f"C{number % len(PALETTE)}"
     colour = PALETTE[int(colour[1:])] if colour.startswith("C") else colour
     line = curve.line if curve.colour else _LINES[number // len(PALETTE) % len(_LINES)]

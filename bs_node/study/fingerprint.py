@@ -1,4 +1,4 @@
-"""What a sweep's numbers depend on: its scenario, the files that names, and this program."""
+"""What a sweep's numbers depend on: its scenario, the files named in it, and hiepm's code."""
 
 import functools
 import hashlib

@@ -1,4 +1,4 @@
-"""Hands out a sweep's blocks, and adds up their results in order.
+"""Splits a sweep's trials into blocks, hands them to workers, and adds up the results in order.
 
 The order makes the totals the same to the last bit for any workers, resumed or not. Only a few
 blocks are in flight at a time, so memory does not grow with the trials.
@@ -26,7 +26,7 @@ class _Progress:
     busy_until_s: float = -math.inf
 
     def add(self, n_trials: int, block: BlockResult) -> None:
-        """Time in which several of the point's blocks were running counts once."""
+        """Add a block to the totals. Time in which several blocks were running counts once."""
         so_far = self.totals
         seconds = max(min(block.seconds, block.ended_s - self.busy_until_s), 0.0)
         self.busy_until_s = max(self.busy_until_s, block.ended_s)
@@ -57,6 +57,7 @@ class SweepRunner:
             yield from self._finish(in_flight.popleft(), n_trials)
 
     def _steps(self, scenarios: Sequence[Scenario], n_trials: int) -> Iterator[_Step]:
+        """Start the remaining blocks one at a time, and mark each scenario's end."""
         for scenario in scenarios:
             if scenario.array.front_end is not None:  # one device, whose rounds may not repeat
                 block = run_on_receiver(scenario, n_trials, self.advance)
@@ -71,6 +72,7 @@ class SweepRunner:
             yield progress, 0, None
 
     def _finish(self, step: _Step, n_trials: int) -> Iterator[Totals]:
+        """Wait for a block and add it to its totals. At a scenario's end, yield those."""
         progress, size, future = step
         if future is None:
             yield progress.totals

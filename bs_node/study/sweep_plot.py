@@ -27,7 +27,10 @@ def plot_sweep(
 
 
 def sweep_chart(points: Sequence[Point], results: Sequence[Result], varied: Sequence[str]) -> Chart:
-    """Along x goes the numeric key with most values. The other keys make a curve each."""
+    """Return a sweep's chart, with a panel for each result field worth drawing.
+
+    Along x goes the numeric key with most values. Each combination of the others makes a curve.
+    """
     numeric = [key for key in varied if all(_is_number(result[key]) for result in results)]
     x_key = max(numeric or varied or [""], key=lambda key: len({str(r.get(key)) for r in results}))
     groups: dict[str, list[Result]] = {}
@@ -57,7 +60,9 @@ def _fields_to_draw(points: Sequence[Point], results: Sequence[Result]) -> list[
         return ["lock_rate", "mean_slots"]
     names = ["bin_error_rate" if all(s.model == "paper" for s in searches) else "miss_rate"]
     names.append("tracked_rate" if any(s.track for s in searches) else "spectral_efficiency")
-    return names + ["mean_slots"] * (len({result["mean_slots"] for result in results}) > 1)
+    if len({result["mean_slots"] for result in results}) > 1:
+        names.append("mean_slots")
+    return names
 
 
 def _is_number(value: Any) -> bool:

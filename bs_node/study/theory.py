@@ -38,7 +38,10 @@ def log_flip(signal_power: float) -> float:
 
 
 def level_log_flip(snr: float, level: int) -> float:
-    """Return ``ln p[l]``."""
+    """Return the log of the chance of a wrong bit through a beam at that level of the tree.
+
+    This is the paper's ``ln p[l]``. Such a beam covers ``2^-l`` of the sector.
+    """
     return log_flip(snr * ideal_gain(2.0**-level))
 
 
@@ -49,12 +52,15 @@ def information(share: float, flip: float) -> float:
 
 
 def divergence(p: Floats | float, q: Floats | float) -> Floats:
-    """Return ``D(Bern(p) ‖ Bern(q))``."""
+    """Return the Kullback-Leibler divergence between two bits, ``D(Bern(p) ‖ Bern(q))``."""
     return rel_entr(p, q) + rel_entr(1 - p, 1 - q)
 
 
 def error_exponent(log_p: float) -> float:
-    """Return ``C₁(p) = D(Bern(p) ‖ Bern(1 - p))``, from ``ln p``."""
+    """Return the evidence that a bit gives on average, from the log of its chance p of a flip.
+
+    This is the paper's ``C₁(p) = D(Bern(p) ‖ Bern(1 - p))``.
+    """
     p = math.exp(log_p)
     return (1 - 2 * p) * (math.log1p(-p) - log_p)
 
@@ -76,7 +82,10 @@ class Guarantee:
         return self.log_bins / self.rate - math.log(epsilon) / self.exponent
 
     def log_error(self, mean_slots: float) -> float:
-        """Return the log of Corollary 1's bound. It says nothing, 0, until ``n R_h > ln(1/δ)``."""
+        """Return the log of Corollary 1's bound on the error, at a mean length of n slots.
+
+        It is 0, which bounds nothing, until ``n R_h`` exceeds the log of the number of bins.
+        """
         return min(0.0, -self.exponent * (mean_slots - self.log_bins / self.rate))
 
 
@@ -128,13 +137,20 @@ def bare_efficiency(snr: float, rician_k: float | None = None) -> float:
 
 
 def extrinsic_divergence(posterior: Floats, chances: Floats) -> float:
-    """Return the EJS divergence of a bit that is 1 with ``chances[i]`` if bin i holds the user."""
+    """Return what a bit is expected to add to the log odds of the user's true bin.
+
+    This is the extrinsic Jensen-Shannon (EJS) divergence. The bit is 1 with probability
+    ``chances[i]`` if bin i holds the user.
+    """
     ones, zeros = _others(posterior * chances), _others(posterior * (1 - chances))
     apart = rel_entr(chances, ones / (ones + zeros)) + rel_entr(1 - chances, zeros / (ones + zeros))
     return float(posterior @ apart)
 
 
 def _others(values: Floats) -> Floats:
-    """Sum all but each value. Taking it from the total would lose the rest beside a leader."""
+    """Return, for each value, the sum of all the others.
+
+    Subtracting from the total would round that sum away where one value dwarfs the rest.
+    """
     before, after = np.cumsum(values[:-1]), np.cumsum(values[:0:-1])[::-1]
     return np.append(0.0, before) + np.append(after, 0.0)

@@ -61,7 +61,10 @@ class _Job:
 
 
 class LocalWorkers(Workers):
-    """A thread for each core. All but the first hand Python's work to a process of their own."""
+    """Runs blocks on a thread for each core.
+
+    Where a block steps through Python, each thread but the first passes it to a process of its own.
+    """
 
     def __init__(self, n_workers: int) -> None:
         self._n_workers = n_workers
@@ -131,6 +134,7 @@ class LocalWorkers(Workers):
             return None
 
     def _next_job(self, number: int) -> _Job | None:
+        """Wait for a block that thread ``number`` can run. Returns None on closing."""
         while True:
             with self._changed:
                 while not self._closed and not self._has_work_for(number):

@@ -62,7 +62,10 @@ def _check_version(version: object, path: str | Path) -> None:
 
 
 def _read_csv(path: str | Path) -> Complexes:
-    """Columns without an element's number are labels. One named ``beam`` orders the rows."""
+    """Read a beam from each row, in the order of the column ``beam`` if there is one.
+
+    Other columns without an element's number are labels, and are passed over.
+    """
     if stated := re.search(rf"{_TITLE}\W*(\d+)", read_text(path, "codebook")):
         _check_version(int(stated[1]), path)
     table = read_table(path, "codebook")

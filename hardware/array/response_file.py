@@ -41,7 +41,7 @@ def read_response(path: str | Path, sector_deg: tuple[float, float]) -> Tabulate
 
 
 def _angle_column(table: Table, path: str | Path) -> int:
-    """The angle's column is the one whose name has no element number."""
+    """Find the column of angles: the one whose name has no element number."""
     unnumbered = [i for i, name in enumerate(table.names) if name and not re.search(r"\d", name)]
     if len(unnumbered) > 1:
         names = ", ".join(repr(table.names[i]) for i in unnumbered[:4])

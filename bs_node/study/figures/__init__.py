@@ -1,1 +1,1 @@
-"""The paper's result figures, and ours. Each is a function from a ``Lab`` to a ``Chart``."""
+"""The paper's result figures, and ours: each a function from ``FigureTrials`` to a ``Chart``."""

@@ -67,7 +67,11 @@ def rician_efficiency(lab: FigureTrials) -> Chart:
 
 
 def open_choices(lab: FigureTrials) -> Chart:
-    """The two constants that the paper leaves open: random search's q, and VR's ε."""
+    """The effect of two constants that the paper does not state.
+
+    They are the share q of the sector that a random beam probes, and the error ε at which a
+    variable-length search stops.
+    """
     by_q = [
         _curve(lab, f"q = {q}", _ERROR, {"search.policy": "random", "search.random_directions": q})
         for q in (4, 8, 16, 32, 64)
@@ -121,7 +125,7 @@ def _efficiency_panels(lab: FigureTrials, channel: Mapping[str, Any]) -> list[Ch
 
 
 def _mismatched(lab: FigureTrials, channel: Mapping[str, Any], field: str) -> list[Curve]:
-    """Bisection never uses the estimate, so it has one curve."""
+    """Return the curves under a drifting gain. Bisection uses no estimate of it, so has one."""
     names = _FIXED_RESOLUTION if field == _ERROR else list(_SEARCHES)
     curves = [
         _search(

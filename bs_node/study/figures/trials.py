@@ -20,7 +20,10 @@ _MOST_TUNING_TRIALS = 4000
 
 @dataclass
 class FigureTrials:
-    """Every curve uses one seed, so all policies meet the same users, arrays and noise."""
+    """Runs the sweep behind each curve of the figures, and remembers its results.
+
+    Every curve uses one seed, so all policies meet the same users, arrays and noise.
+    """
 
     runner: SweepRunner
     n_trials: int
@@ -31,11 +34,11 @@ class FigureTrials:
 
     @property
     def n_slow_trials(self) -> int:
-        """Per point, in the figures that use the robust model."""
+        """The trials per point under the robust model, which is slower and so gets fewer."""
         return max(self.n_trials // _SHARE_FOR_SLOW_TRIALS, min(self.n_trials, _LEAST_SLOW_TRIALS))
 
     def thinned(self, values: Sequence[float]) -> Sequence[float]:
-        """Return the values that this run should take, the first and last among them."""
+        """Return ``values``, or if ``coarse`` every other one, with the first and the last."""
         return (*values[:-1:2], values[-1]) if self.coarse else values
 
     def along(

@@ -22,7 +22,7 @@ def words(name: str) -> set[str]:
 
 
 def radians_per_unit(name: str) -> float | None:
-    """Return the size of the angle unit that a column's name states, if it states one."""
+    """Return π/180 if a column's name says degrees, 1 if it says radians, or else None."""
     if words(name) & {"deg", "degree", "degrees"}:
         return np.pi / 180
     return 1.0 if words(name) & {"rad", "radian", "radians"} else None

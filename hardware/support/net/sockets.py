@@ -100,7 +100,7 @@ class Sockets:
         return socket
 
     def _guard(self, socket: Socket) -> None:
-        """CURVE alone would let in any key, so an authenticator checks each against the list."""
+        """Start checking each peer's key against the list. CURVE alone would let in any key."""
         keys = self._keys
         if keys is None:
             return
