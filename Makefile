@@ -5,10 +5,16 @@ BIN := .venv/bin
 # Nothing is compiled on installing, so without a cache every process would compile its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint wheel-check install libraries clean
+.PHONY: demo quick test lint wheel-check install libraries clean
 
 demo: libraries .venv/.has-gui
 	$(BIN)/hiepm demo $(SCENARIO)
+
+# Under 30 s once the kernels are compiled. tests/support/quick.py says which tests it leaves out.
+quick: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m pytest -p tests.support.quick -q -r fE
 
 test: install
 	$(BIN)/pytest -n auto --maxprocesses 4
