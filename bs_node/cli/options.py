@@ -1,6 +1,7 @@
 """The arguments that several commands share, and their ways of printing."""
 
 import contextlib
+import importlib.util
 import json
 import math
 import sys
@@ -11,6 +12,8 @@ import typer
 
 from bs_node.scenario.loading import DEFAULT_PRESET, load_scenario, parse_overrides
 from bs_node.scenario.types import Scenario
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import check_writable
 
 ScenarioArgument = Annotated[
     str | None,
@@ -27,6 +30,17 @@ AddressesOption = Annotated[
 ]
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON document, and nothing else.")
+]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(min=1, max=1024, metavar="N", help="Cores to use. All of them by default."),
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."),
+]
+FreshOption = Annotated[
+    bool, typer.Option("--fresh", help="Start again, and do not resume an interrupted run.")
 ]
 
 
@@ -53,3 +67,17 @@ def check_seconds(seconds: float | None) -> float | None:
     if seconds is not None and not 0 < seconds < math.inf:
         raise typer.BadParameter(f"{seconds} is not a positive number of seconds")
     return seconds
+
+
+def check_output(option: str, path: Path | None, *endings: str) -> None:
+    """Refuse an option's output file, if given, that has another ending or cannot be written."""
+    if path is not None:
+        if path.suffix.lower() not in endings:
+            raise InputError(f"{option} {path}: the name must end in {' or '.join(endings)}")
+        check_writable(path)
+
+
+def need_matplotlib() -> None:
+    """Refuse now, and not after the work, if nothing can be drawn."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError("drawing needs matplotlib: pip install 'hiepm[plots]'")

@@ -15,7 +15,7 @@ from bs_node.scenario.class_names import anchored
 from bs_node.scenario.toml_text import format_toml, parse_toml, parse_value, with_lower_keys
 from bs_node.scenario.types import FORMAT_VERSION, Scenario
 from hardware.support.errors import InputError
-from hardware.support.files.text_files import read_text
+from hardware.support.files.text_files import check_version, read_text
 
 DEFAULT_PRESET = "sim64"
 
@@ -137,11 +137,8 @@ def _parse(text: str, source: str) -> Document:
 def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
     for dotted, value in overrides.items():
         _assign(document, dotted.lower(), with_lower_keys(value))
-    version = document.get("version", FORMAT_VERSION)
-    if isinstance(version, int) and version != FORMAT_VERSION:
-        raise InputError(
-            f"the scenario has format version {version!r}, but this hiepm reads {FORMAT_VERSION}"
-        )
+    if isinstance(version := document.get("version"), int):
+        check_version("the scenario", version, FORMAT_VERSION)
     return check_scenario(document)
 
 

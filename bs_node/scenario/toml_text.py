@@ -7,6 +7,7 @@ from typing import Any
 import tomli_w
 
 from hardware.support.errors import InputError
+from hardware.support.files.text_files import lower_keyed
 
 _BOOLEAN = re.compile(r"^([\w. \t]+=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"^[\w. \t]+=[ \t]*[+-]?\d+,\d.*", re.MULTILINE)
@@ -29,10 +30,7 @@ def with_lower_keys(value: Any) -> Any:
         return [with_lower_keys(item) for item in value]
     if not isinstance(value, dict):
         return value
-    keys = [str(key).lower() for key in value]
-    if len(set(keys)) < len(keys):
-        raise InputError(f"the key {max(keys, key=keys.count)} is given twice")
-    return dict(zip(keys, map(with_lower_keys, value.values()), strict=True))
+    return lower_keyed([(str(key), with_lower_keys(item)) for key, item in value.items()])
 
 
 def parse_value(text: str) -> Any:

@@ -13,7 +13,7 @@ from typing import Any
 from bs_node.scenario.types import Scenario
 from bs_node.study.blocks import BlockResult, run_block
 from bs_node.study.fingerprint import fingerprint, self_contained
-from bs_node.study.workers import BLOCKS_IN_FLIGHT_PER_WORKER, Workers, local_workers
+from bs_node.study.workers import BLOCKS_IN_FLIGHT_PER_WORKER, LocalWorkers, Workers, usable_cores
 from hardware.support.errors import HiepmError, InputError, PeerError
 
 _CONNECT_S = 10
@@ -93,7 +93,8 @@ def open_workers(
 ) -> Workers:
     """Return a cluster's workers if its scheduler is named, or else this computer's."""
     if scheduler is None:
-        return local_workers(n_workers)
+        n_workers = n_workers or usable_cores()
+        return Workers() if n_workers == 1 else LocalWorkers(n_workers)
     if n_workers is not None:
         raise InputError("give either workers or a scheduler: a cluster decides its own size")
     return ClusterWorkers(scheduler, tell)

@@ -156,9 +156,3 @@ class LocalWorkers(Workers):
         if self._jobs[0].stays_here or number in self._failed:
             return False
         return number in self._processes or len(self._jobs) > number
-
-
-def local_workers(n_workers: int | None = None) -> Workers:
-    """Return that many workers, or one for each core."""
-    n_workers = n_workers or usable_cores()
-    return Workers() if n_workers == 1 else LocalWorkers(n_workers)

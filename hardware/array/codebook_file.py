@@ -9,7 +9,7 @@ import numpy as np
 from hardware.support.errors import InputError
 from hardware.support.files.complex_columns import complex_columns
 from hardware.support.files.tables import read_table
-from hardware.support.files.text_files import MAX_FILE_BYTES, read_text, write_atomically
+from hardware.support.files.text_files import check_version, read_bytes, read_text, write_atomically
 from hardware.support.ndtypes import Complexes
 
 FORMAT_VERSION = 1
@@ -53,21 +53,13 @@ def read_codebook(path: str | Path, n_beams: int, n_elements: int) -> Complexes:
     return weights / np.linalg.norm(weights, axis=1, keepdims=True)
 
 
-def _check_version(version: object, path: str | Path) -> None:
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"the codebook {path} has format version {version}, but this hiepm reads "
-            f"{FORMAT_VERSION}"
-        )
-
-
 def _read_csv(path: str | Path) -> Complexes:
     """Read a beam from each row, in the order of the column ``beam`` if there is one.
 
     Other columns without an element's number are labels, and are passed over.
     """
     if stated := re.search(rf"{_TITLE}\W*(\d+)", read_text(path, "codebook")):
-        _check_version(int(stated[1]), path)
+        check_version(f"the codebook {path}", int(stated[1]), FORMAT_VERSION)
     table = read_table(path, "codebook")
     kept = [i for i, name in enumerate(table.names) if re.search(r"\d", name)]
     weights = complex_columns([table.names[i] for i in kept], table.values[:, kept], str(path))
@@ -88,13 +80,7 @@ def _read_mat(path: str | Path) -> Complexes:
     """Take the variable ``weights``, or else the file's only matrix."""
     from scipy.io import loadmat
 
-    try:
-        file = Path(path).expanduser()
-        content = file.read_bytes() if file.stat().st_size <= MAX_FILE_BYTES else None
-    except OSError as error:
-        raise InputError(f"cannot read the codebook {path}: {error.strerror}") from None
-    if content is None:
-        raise InputError(f"the codebook {path} is over the limit of {MAX_FILE_BYTES >> 20} MB")
+    content = read_bytes(path, "codebook")
     try:
         variables = loadmat(io.BytesIO(content))
     except Exception:  # SciPy raises half a dozen kinds for a damaged file
@@ -108,7 +94,7 @@ def _read_mat(path: str | Path) -> Complexes:
         if isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.ndim == 2
     }
     if "version" in numeric and numeric["version"].size == 1:
-        _check_version(numeric["version"].item(), path)
+        check_version(f"the codebook {path}", numeric["version"].item(), FORMAT_VERSION)
     matrices = [name for name, value in numeric.items() if min(value.shape) > 1]
     if "weights" not in matrices and len(matrices) != 1:
         found = f"the matrices {', '.join(matrices)}" if matrices else "no matrix"

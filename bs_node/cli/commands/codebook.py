@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bs_node.cli.options import ScenarioArgument, SetOption, say, scenario_from
-from hardware.support.errors import InputError
-from hardware.support.files.text_files import check_writable
+from bs_node.cli.options import ScenarioArgument, SetOption, check_output, say, scenario_from
 
 
 def command(
@@ -17,9 +15,7 @@ def command(
 ) -> None:
     """Save a scenario's tree of beams. Load one with --set search.codebook_file=FILE."""
     settings = scenario_from(scenario, assignments)
-    if out.suffix.lower() not in (".csv", ".mat"):
-        raise InputError(f"--out {out}: the name must end in .csv or .mat")
-    check_writable(out)
+    check_output("--out", out, ".csv", ".mat")
 
     from bs_node.backends.simulated import nominal_response
     from bs_node.engine.design import tree_weights

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bs_node.cli.options import JsonOption, print_json, say
-from bs_node.cli.study_options import FreshOption, SchedulerOption, WorkersOption, need_matplotlib
+from bs_node.cli import options
 from bs_node.study.figures.names import FIGURES
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import check_writable, make_folder
@@ -34,10 +33,10 @@ def command(
             help=f"Trials per point: {_TRIALS}, or {_QUICK_TRIALS} if quick.",
         ),
     ] = None,
-    as_json: JsonOption = False,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    fresh: FreshOption = False,
+    as_json: options.JsonOption = False,
+    workers: options.WorkersOption = None,
+    scheduler: options.SchedulerOption = None,
+    fresh: options.FreshOption = False,
 ) -> None:
     """Draw the paper's figures and ours, as PNG and PDF, with their numbers as CSV.
 
@@ -47,7 +46,7 @@ def command(
         if name not in FIGURES:
             raise InputError(f"there is no figure {name!r}; choose from {', '.join(FIGURES)}")
     wanted = [name for name in FIGURES if not names or name in names]
-    need_matplotlib()
+    options.need_matplotlib()
     make_folder(out)
     check_writable(out / f"{wanted[0]}.csv")
 
@@ -60,8 +59,8 @@ def command(
         lab = FigureTrials(runner, trials or (_QUICK_TRIALS if quick else _TRIALS), coarse=quick)
         for number, name in enumerate(wanted, start=1):
             files[name] = [str(file) for file in save_figure(name, lab, out)]
-            say(f"{number:2}/{len(wanted)}  {time.perf_counter() - start_s:4.0f} s  {name}")
+            options.say(f"{number:2}/{len(wanted)}  {time.perf_counter() - start_s:4.0f} s  {name}")
     if as_json:
-        print_json({"version": 1, "seconds": time.perf_counter() - start_s, "files": files})
+        options.print_json({"version": 1, "seconds": time.perf_counter() - start_s, "files": files})
     else:
         print(f"Saved in {out}, each as PNG, PDF and CSV.")

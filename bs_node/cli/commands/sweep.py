@@ -5,18 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
-from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, say, scenario_from
-from bs_node.cli.study_options import FreshOption, SchedulerOption, WorkersOption, need_matplotlib
+from bs_node.cli import options
 from bs_node.scenario.toml_text import parse_value
 from hardware.support.errors import InputError
-from hardware.support.files.text_files import check_writable, write_atomically
+from hardware.support.files.text_files import write_atomically
 
 _LEAST_TUNING_TRIALS, _MOST_TUNING_TRIALS = 500, 8000
 
 
 def command(
-    scenario: ScenarioArgument = None,
-    assignments: SetOption = None,
+    scenario: options.ScenarioArgument = None,
+    assignments: options.SetOption = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="TABLE.KEY=A,B,C", help="Try each of these values. May repeat."),
@@ -28,26 +27,26 @@ def command(
         float | None,
         typer.Option(metavar="N", help="With variable length: tune epsilon for this mean length."),
     ] = None,
-    as_json: JsonOption = False,
+    as_json: options.JsonOption = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also save the results, as .csv or .json.")
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw them, as .png, .pdf or .svg.")
     ] = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    fresh: FreshOption = False,
+    workers: options.WorkersOption = None,
+    scheduler: options.SchedulerOption = None,
+    fresh: options.FreshOption = False,
 ) -> None:
     """Run the search over many simulated trials, unpaced, and report it with 95% intervals.
 
     If it is interrupted, the same command carries on from where it stopped.
     """
-    settings, varied = scenario_from(scenario, assignments), _parse_vary(vary or [])
-    _check_output("--out", out, (".csv", ".json"))
-    _check_output("--plot", plot, (".png", ".pdf", ".svg"))
+    settings, varied = options.scenario_from(scenario, assignments), _parse_vary(vary or [])
+    options.check_output("--out", out, ".csv", ".json")
+    options.check_output("--plot", plot, ".png", ".pdf", ".svg")
     if plot is not None:
-        need_matplotlib()
+        options.need_matplotlib()
 
     from bs_node.cli.sweep_display import open_runner, print_notes, print_table
     from bs_node.study.export import to_csv, to_json
@@ -88,20 +87,14 @@ def _note_missed_lengths(points: list[Any], results: list[dict[str, Any]], wante
         slots = result["mean_slots"] or 0
         if has_variable_length(point.scenario) and abs(slots - wanted) > 0.1 * wanted:
             where = ", ".join(f"{key}={value}" for key, value in point.varied.items())
-            say(f"note: the nearest mean length to {wanted:g} was {slots:.1f}, with {where}")
+            options.say(
+                f"note: the nearest mean length to {wanted:g} was {slots:.1f}, with {where}"
+            )
 
 
-def _check_output(option: str, path: Path | None, endings: tuple[str, ...]) -> None:
-    if path is None:
-        return
-    if path.suffix.lower() not in endings:
-        raise InputError(f"{option} {path}: the name must end in {' or '.join(endings)}")
-    check_writable(path)
-
-
-def _parse_vary(options: list[str]) -> dict[str, list[Any]]:
+def _parse_vary(assignments: list[str]) -> dict[str, list[Any]]:
     varied = {}
-    for option in options:
+    for option in assignments:
         key, _, text = (part.strip() for part in option.partition("="))
         values = parse_value(f"[{text}]")
         if not isinstance(values, list):  # bare words are not TOML

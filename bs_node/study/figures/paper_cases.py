@@ -69,8 +69,8 @@ def rician_efficiency(lab: FigureTrials) -> Chart:
 def open_choices(lab: FigureTrials) -> Chart:
     """The effect of two constants that the paper does not state.
 
-    They are the share q of the sector that a random beam probes, and the error ε at which a
-    variable-length search stops.
+    They are the number q of directions that a random beam probes, and the error ε that a search
+    with variable resolution allows its final beam.
     """
     by_q = [
         _curve(lab, f"q = {q}", _ERROR, {"search.policy": "random", "search.random_directions": q})
@@ -125,7 +125,7 @@ def _efficiency_panels(lab: FigureTrials, channel: Mapping[str, Any]) -> list[Ch
 
 
 def _mismatched(lab: FigureTrials, channel: Mapping[str, Any], field: str) -> list[Curve]:
-    """Return the curves under a drifting gain. Bisection uses no estimate of it, so has one."""
+    """Return a curve per search and error in the gain's estimate. Bisection uses no estimate."""
     names = _FIXED_RESOLUTION if field == _ERROR else list(_SEARCHES)
     curves = [
         _search(

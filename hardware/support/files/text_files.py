@@ -21,11 +21,8 @@ _MARKS = (
 )
 
 
-def read_text(path: str | Path, what: str) -> str:
-    """Return a file's text with ``\\n`` line ends. ``what`` names the file in error messages.
-
-    Takes UTF-8, UTF-16 and UTF-32, and falls back on Windows-1252.
-    """
+def read_bytes(path: str | Path, what: str) -> bytes:
+    """Return a file's content, unless it is too large. ``what`` names it in error messages."""
     try:
         with Path(path).expanduser().open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -33,6 +30,15 @@ def read_text(path: str | Path, what: str) -> str:
         raise InputError(f"cannot read the {what} {path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"the {what} {path} is over the limit of {MAX_FILE_BYTES >> 20} MB")
+    return data
+
+
+def read_text(path: str | Path, what: str) -> str:
+    """Return a file's text with ``\\n`` line ends. ``what`` names the file in error messages.
+
+    Takes UTF-8, UTF-16 and UTF-32, and falls back on Windows-1252.
+    """
+    data = read_bytes(path, what)
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
@@ -58,23 +64,26 @@ def read_versioned_json(
     """Return a JSON file's object, with keys in lower case. It must state this format."""
     text = read_text(path, what)
     try:
-        document = json.loads(text, object_pairs_hook=_no_repeats)
+        document = json.loads(text, object_pairs_hook=lower_keyed)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the {what} {path} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or str(document.get("format")).lower() != format_name:
         raise InputError(f'{path} is not from {maker}: it lacks "format": "{format_name}"')
-    if document.get("version") not in (version, str(version)):
-        raise InputError(
-            f"the {what} {path} has format version {document.get('version')!r}, but this hiepm "
-            f"reads {version}"
-        )
+    check_version(f"the {what} {path}", document.get("version"), version)
     return document | {"format": format_name}
 
 
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def check_version(what: str, found: object, known: int) -> None:
+    """Refuse a format version other than ours. ``what`` starts the message."""
+    if found not in (known, str(known)):
+        raise InputError(f"{what} has format version {found!r}, but this hiepm reads {known}")
+
+
+def lower_keyed(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return the pairs as a dictionary with its keys in lower case. None may be repeated."""
     keys = [key.lower() for key, _ in pairs]
     if len(set(keys)) < len(keys):
-        raise ValueError(f"the key {max(keys, key=keys.count)} is given twice")
+        raise InputError(f"the key {max(keys, key=keys.count)} is given twice")
     return {key.lower(): value for key, value in pairs}
 
 
