@@ -1,14 +1,19 @@
-"""The contracts that every receiver and every transmitter keeps, simulated or real."""
+"""The contracts that every driver, receiver and transmitter keeps, simulated or real."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from hardware.array.response import ArrayResponse
-from hardware.support.errors import InputError
-from hardware.support.ndtypes import Complexes
+from hardware.calibration import CalibrationPlan, CalibrationRecord, ShowProgress
+from hardware.findings import Finding, Survey
+from hardware.support.errors import InputError, PeerError
+from hardware.support.ndtypes import Complexes, Floats
 
 CLIPPED = 1
 """Status flag: the converter overflowed, so the true power is higher than the one reported."""
@@ -61,6 +66,10 @@ class FrontEnd(Device, ABC):
     """Whether a pilot's phase holds from one slot to the next."""
     notes: tuple[str, ...] = ()
     """A few words each on what a viewer must know, such as ``"uncalibrated"``."""
+    calibration_mismatches: Sequence[str] = ()
+    """A sentence for each way in which this run differs from the one that was calibrated."""
+    mirrored: bool = False
+    """Whether the board numbers its elements in the opposite order to ``response``."""
 
     def load(self, weights: Complexes) -> LoadedBeams:
         """Check and store ``(n_beams, n_elements)`` weights of any scale. May be slow."""
@@ -112,7 +121,26 @@ class FrontEnd(Device, ABC):
         """Return the calibration in use as plain JSON values, for a recording to keep."""
         return None
 
-    def offers(self, hook: Literal["tap", "back_off"]) -> bool:
+    def element_snrs(self) -> Floats:
+        """Return the first pilot's SNR through each element alone, by the board's numbers.
+
+        Optional: without it, a check loads a beam for each element.
+        """
+        raise InputError("this front end cannot listen to one element alone")
+
+    def wavefront(self) -> Complexes | None:
+        """Measure the first pilot at each element, up to one complex factor, once calibrated.
+
+        Optional: it lets a check judge the calibration. None means that the pilot is too weak,
+        loud or restless to measure.
+        """
+        return None
+
+    def no_tone_error(self, where: str) -> PeerError:
+        """Return the error for a pilot that no beam hears. ``where`` follows "no tone found"."""
+        return PeerError(f"no tone found{where}: every beam hears only noise")
+
+    def offers(self, hook: Literal["tap", "back_off", "element_snrs", "wavefront"]) -> bool:
         """Whether this front end has its own version of an optional method."""
         return getattr(type(self), hook) is not getattr(FrontEnd, hook)
 
@@ -127,3 +155,134 @@ class Transmitter(Device, ABC):
         A transmitter may fall silent when those calls stop. Raises ``PeerError`` if it cannot be
         reached.
         """
+
+
+class TruthSource(ABC):
+    """Knows where the UEs really are, so that rounds can be scored. The search never sees it."""
+
+    @abstractmethod
+    def begin_round(self, ue: int, number: int) -> complex | None:
+        """Start a UE's round. Returns the channel gain that the paper's model is told, if any."""
+
+    @abstractmethod
+    def angle_deg(self, ue: int) -> float:
+        """Return the strongest path's angle as last seen, or NaN. Never waits."""
+
+    @abstractmethod
+    def signal(self, ue: int) -> Complexes | None:
+        """Return what each element receives now, or None if that cannot be learnt."""
+
+    def apply(self, command: Any) -> Any:
+        """Give a simulated World one of its commands, and return its ``Truth``.
+
+        Raises ``InputError`` or ``PeerError`` if that cannot be done.
+        """
+        raise InputError("array.front_end is in use, so there is no simulated user to change")
+
+    def poll(self) -> None:  # noqa: B027
+        """Do any housekeeping that is due. Called between slots; never waits."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An open front end, and what goes with it."""
+
+    front_end: FrontEnd
+    truth_source: TruthSource | None = None
+    slot_s: float | None = None
+    """The simulated time that a slot takes, or None where time is real."""
+    addresses: dict[str, str] = field(default_factory=dict)
+    """The sockets that it listens on, by their ``[network]`` keys."""
+
+
+class SourceMover(ABC):
+    """Whoever moves the source for a driver: a person, a turntable or a simulated World."""
+
+    @abstractmethod
+    def require(self, option: str) -> None:
+        """Raise ``InputError``, naming the option that needs it, if nobody can move the source."""
+
+    @abstractmethod
+    def place(self, angle_deg: float, where: str | None = None) -> None:
+        """Have the source put at an angle, which ``where`` may put in words for a person.
+
+        With nobody to move it, it is taken to be there.
+        """
+
+    @abstractmethod
+    def keep_still(self) -> None:
+        """Stop a simulated source where it is."""
+
+
+class Driver(ABC):
+    """All that hiepm knows about one kind of array: how to open, diagnose and calibrate it.
+
+    It is built with the scenario, and touches no device until a method is called. Only ``open``
+    must be written.
+    """
+
+    name: str = "this front end"
+    """What reports call it."""
+    simulated: bool = False
+    """Whether the array and its time are simulated in this process."""
+    has_world: bool = False
+    """Whether the source is simulated or emulated, so that ``TruthSource.apply`` can move it."""
+    is_kit: bool = False
+    """Whether it is the kit of the ``phaser`` preset, real or emulated."""
+    near_field_m: float = 0.0
+    """A source closer than this is too close to calibrate on."""
+
+    def __init__(self, scenario: Any) -> None:
+        self.scenario = scenario
+
+    def check_settings(self) -> None:  # noqa: B027
+        """Raise ``InputError`` if the scenario does not say enough to reach the device."""
+
+    @abstractmethod
+    def open(self, *, serve_world: bool = False) -> AbstractContextManager[Backend]:
+        """Open the front end for the length of a ``with`` block.
+
+        With ``serve_world``, a World in this process takes commands from other processes.
+        """
+
+    def diagnose(
+        self, mover: SourceMover, *, sides: bool = False, survey: bool = False
+    ) -> Iterator[Finding | Survey]:
+        """Examine the rig for ``hiepm doctor``, and yield each finding as it is made.
+
+        ``sides`` asks for the angle's sign to be checked, and ``survey`` for a ``Survey`` too.
+        """
+        raise InputError(f"{type(self).__name__} has no diagnosis: it must define diagnose")
+
+    def calibrate(
+        self, mover: SourceMover, plan: CalibrationPlan, progress: ShowProgress
+    ) -> tuple[CalibrationRecord, float | None]:
+        """Measure the array's errors, having ``mover`` place the source as often as needed.
+
+        Returns the calibration, and the bearing that it gives at ``plan.verify_deg``, if any.
+        """
+        raise InputError(f"{type(self).__name__} cannot be calibrated: it must define calibrate")
+
+    def convert_calibration(self, folder: Path) -> CalibrationRecord:
+        """Read a calibration that the maker's own software saved."""
+        raise InputError(f"{type(self).__name__} cannot convert another program's calibration")
+
+    def open_transmitter(self, ue: int) -> AbstractContextManager[Transmitter]:
+        """Open the transmitter of the scenario's UE number ``ue``, for a ``with`` block."""
+        raise InputError(f"{type(self).__name__} has no transmitter for a UE to key")
+
+    def silence(self, ue: int) -> None:  # noqa: B027
+        """Turn off the transmitter of a UE whose process has gone, if it could still be on."""
+
+    def pilot_on(self, front_end: FrontEnd) -> AbstractContextManager[None]:
+        """Keep the first UE's pilot on for a ``with`` block, if it needs keying."""
+        return nullcontext()
+
+    def versions(self) -> dict[str, str]:
+        """Return the version of each system library that the open device uses, by name."""
+        return {}
+
+    @classmethod
+    def offers(cls, method: str) -> bool:
+        """Whether this driver has its own version of a method, such as ``"calibrate"``."""
+        return getattr(cls, method) is not getattr(Driver, method)

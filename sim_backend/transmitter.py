@@ -13,7 +13,7 @@ _TIMEOUT_S = 0.5
 
 
 class SimulatedTransmitter(Transmitter):
-    """Each ``key`` renews a lease, so a UE that dies does not leave its pilot on."""
+    """Keys a pilot for ``LEASE_S`` at a time, so that a UE that dies does not leave it on."""
 
     def __init__(self, sockets: Sockets, world_address: str, ue: int) -> None:
         self._world = Client(sockets, world_address, "network.world", Truth)

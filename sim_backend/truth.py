@@ -1,12 +1,13 @@
-"""How a base station sees the truth, for scoring and for the dashboard's marker."""
+"""Tells a base station where a World's UEs really are, for scoring and for the dashboard."""
 
 import contextlib
 import math
 import time
-from abc import ABC, abstractmethod
 
 import numpy as np
 
+from hardware.array.response import ArrayResponse
+from hardware.interfaces import TruthSource
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes
 from hardware.support.net.messaging import Client, Server
@@ -19,28 +20,30 @@ _REMOTE_REST_S = 2.0  # after a timeout, so that a frozen World does not slow ev
 _REMOTE_POLL_S = 0.03
 
 
-class TruthSource(ABC):
-    """A view of a World, which may be in another process."""
+class StatedTruth(TruthSource):
+    """One path, at the angle that a person or a user's code has stated. Until then, unknown.
 
-    @abstractmethod
-    def apply(self, command: WorldCommand) -> Truth:
-        """Carry out a command. Raises ``InputError`` or ``PeerError`` if it cannot be."""
+    Each round also begins in ``inner``, if there is one, whatever that may know of the angle.
+    """
 
-    @abstractmethod
+    def __init__(self, response: ArrayResponse, inner: TruthSource | None = None) -> None:
+        self._response, self._inner = response, inner
+        self.state(math.nan)
+
+    def state(self, angle_deg: float, snr_db: float = 0.0) -> None:
+        """Say where the source is, or with NaN that this is not known."""
+        self._angle_deg, self._signal = angle_deg, None
+        if not math.isnan(angle_deg):
+            self._signal = 10 ** (snr_db / 20) * self._response.at(math.radians(angle_deg))
+
     def begin_round(self, ue: int, number: int) -> complex | None:
-        """Have the World draw a round. Returns the gain that the paper's model is told, if any."""
+        return None if self._inner is None else self._inner.begin_round(ue, number)
 
-    @abstractmethod
     def angle_deg(self, ue: int) -> float:
-        """Return the strongest path's angle as last seen, or NaN. Never waits."""
+        return self._angle_deg
 
-    @abstractmethod
     def signal(self, ue: int) -> Complexes | None:
-        """Return what each element receives now, or None if that cannot be learnt."""
-
-    @abstractmethod
-    def poll(self) -> None:
-        """Do the housekeeping that is due. Called between slots; never waits."""
+        return self._signal
 
 
 class LocalTruth(TruthSource):

@@ -16,26 +16,50 @@ class ForUe(Exchange, kw_only=True):
 
 
 class KeyPilot(ForUe, tag="key_pilot", kw_only=True):
-    """Take charge of a pilot for ``lease_s``. When the lease runs out, the pilot is let go."""
+    """Switch a pilot on or off for ``lease_s``, after which it is as the scenario has it."""
 
     on: bool
     lease_s: Annotated[float, Meta(ge=0, le=60)] = 1.0
 
 
 class Move(ForUe, tag="move", kw_only=True):
-    """Put the UE at an angle, or have its angle drawn each round again."""
+    """Put a simulated UE at an angle or, with ``"uniform"``, have one drawn for each round.
+
+    Send it to a running base station with ``Subscriber.send``.
+
+    >>> from bs_node.api import Move
+    >>> command = Move(angle_deg=-20)
+    >>> command.ue, command.angle_deg
+    (0, -20)
+    """
 
     angle_deg: AngleSetting
 
 
 class SetSnr(ForUe, tag="set_snr", kw_only=True):
-    """Set the direct path's SNR per element."""
+    """Set a simulated UE's SNR at each element, over its direct path.
+
+    Send it to a running base station with ``Subscriber.send``.
+
+    >>> from bs_node.api import SetSnr
+    >>> command = SetSnr(ue=1, snr_db=5)
+    >>> command.ue, command.snr_db
+    (1, 5)
+    """
 
     snr_db: SnrDb
 
 
 class Block(ForUe, tag="block", kw_only=True):
-    """Block every path, or clear the way."""
+    """Block every path from a simulated UE, or clear the way again.
+
+    Send it to a running base station with ``Subscriber.send``.
+
+    >>> from bs_node.api import Block
+    >>> command = Block(blocked=True)
+    >>> command.ue, command.blocked
+    (0, True)
+    """
 
     blocked: bool
 
@@ -47,7 +71,7 @@ class BeginRound(ForUe, tag="begin_round", kw_only=True):
 
 
 class ReadTruth(ForUe, tag="read_truth", kw_only=True):
-    """Change nothing."""
+    """Ask for a UE's ``Truth``, and change nothing."""
 
 
 class Truth(ForUe, tag="truth", kw_only=True):

@@ -1,1 +1,1 @@
-"""What a scenario runs on: the simulator, a kit or a receiver of the user's own."""
+"""A driver for each thing that a scenario can run on, and ``select_backend``, which picks one."""

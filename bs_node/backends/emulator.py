@@ -1,4 +1,4 @@
-"""A scenario's emulated kit."""
+"""Starts an emulated kit for a scenario, and sends it faults."""
 
 import re
 import threading
@@ -46,7 +46,7 @@ class Emulation:
 
 
 def _port(uri: str | None, otherwise: int, any_port: bool) -> int:
-    """A scenario that points at loopback is served there, so one file suits both ends."""
+    """Return the port to serve on: that of a loopback URI, so that one file suits both ends."""
     match = re.fullmatch(r"ip:(?:127\.0\.0\.1|localhost):(\d+)", uri or "")
     return 0 if any_port else int(match[1]) if match else otherwise
 

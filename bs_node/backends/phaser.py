@@ -1,34 +1,29 @@
-"""A scenario's kit: its front end, its receiver for the rig's tools, and its UEs' radios."""
+"""The driver of ADI's Phaser kit, which joins a scenario to ``hardware.phaser``."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
 
+from bs_node.backends.simulated import simulated_transmitter
+from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
-from hardware.phaser import frequency_plan
+from hardware.calibration import CalibrationPlan, ShowProgress
+from hardware.findings import Finding, Survey
+from hardware.interfaces import Backend, Driver, FrontEnd, SourceMover, Transmitter
+from hardware.phaser import calibrating, frequency_plan
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import N_ELEMENTS
+from hardware.phaser.connecting import libraries, require_uris
+from hardware.phaser.diagnosis import diagnose
 from hardware.phaser.front_end import NOT_COHERENT, PhaserFrontEnd
+from hardware.phaser.geometry import NEAR_FIELD_M
 from hardware.phaser.transmitter import PlutoTransmitter
-from hardware.phaser.tuned_radio import Pilots
+from hardware.phaser.tuned_radio import Pilots, TunedRadio
 from hardware.support.errors import HiepmError, InputError
+from sim_backend.truth import RemoteTruth
 
 _log = logging.getLogger(__name__)
-
-
-def wants_kit(scenario: Scenario) -> bool:
-    """Whether the scenario is for a kit, even if it fails to say where that is."""
-    return scenario.uses_radio or scenario.radio.required
-
-
-def require_uris(scenario: Scenario) -> None:
-    """Refuse a scenario that does not say where both halves of the kit are."""
-    radio = scenario.radio
-    missing = [f"radio.{key}" for key in ("phaser_uri", "pluto_uri") if getattr(radio, key) is None]
-    if missing:
-        raise InputError(
-            f"this needs a kit, and {' and '.join(missing)} must say where it is. With the Pluto "
-            "plugged into the Pi, pass --set radio.phaser_uri=ip:phaser.local --set "
-            "radio.pluto_uri=ip:phaser.local:50901. With no kit, try: hiepm demo phaser --emulate"
-        )
 
 
 def pilots_of(scenario: Scenario) -> Pilots:
@@ -49,12 +44,6 @@ def pilots_of(scenario: Scenario) -> Pilots:
     return Pilots(carrier_hz, len(ues), outputs[0] if outputs else None)
 
 
-def calibration_of(scenario: Scenario) -> Calibration | None:
-    """Read the scenario's calibration, if it names one."""
-    path = scenario.radio.calibration
-    return None if path is None else read_calibration(path)
-
-
 def check_fits_kit(scenario: Scenario) -> None:
     """Refuse what the kit cannot do."""
     array, search = scenario.array, scenario.search
@@ -69,11 +58,11 @@ def check_fits_kit(scenario: Scenario) -> None:
 
 def open_kit(scenario: Scenario) -> PhaserFrontEnd:
     """Open the scenario's kit."""
-    require_uris(scenario)
+    require_uris(scenario.radio)
     check_fits_kit(scenario)
-    return PhaserFrontEnd(
-        scenario.radio, pilots_of(scenario), calibration_of(scenario), seed=scenario.seed
-    )
+    path = scenario.radio.calibration
+    calibration = None if path is None else read_calibration(path)
+    return PhaserFrontEnd(scenario.radio, pilots_of(scenario), calibration, seed=scenario.seed)
 
 
 def open_radio_transmitter(scenario: Scenario, ue: int, *, owner: bool = True) -> PlutoTransmitter:
@@ -85,7 +74,7 @@ def open_radio_transmitter(scenario: Scenario, ue: int, *, owner: bool = True) -
             "for the base station too. An HB100 is always on, and needs no UE process"
         )
     if settings.kind == "phaser":
-        require_uris(scenario)
+        require_uris(scenario.radio)
     return PlutoTransmitter(
         settings,
         scenario.radio,
@@ -96,13 +85,95 @@ def open_radio_transmitter(scenario: Scenario, ue: int, *, owner: bool = True) -
     )
 
 
-def turn_down(scenario: Scenario, ue: int) -> None:
-    """Silence the radio of a UE whose process has gone, if it has one and it can be reached."""
-    if not scenario.uses_radio or scenario.ues[ue].transmitter is None:
-        return
-    try:
-        open_radio_transmitter(scenario, ue, owner=False).close()
-    except HiepmError as error:
-        _log.warning("warning: UE %d has gone, and its transmitter may be on: %s.", ue, error)
-    else:
-        _log.warning("warning: UE %d has gone, so its transmitter was turned down.", ue)
+class PhaserDriver(Driver):
+    """The kit that ``[radio]`` names. With ``radio.truth_uri`` it is an emulated one."""
+
+    scenario: Scenario
+    is_kit = True
+    near_field_m = NEAR_FIELD_M
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.has_world = scenario.radio.truth_uri is not None
+        kind = "emulated Phaser" if self.has_world else "Phaser"
+        self.name = f"{kind} at {scenario.radio.phaser_uri}"
+
+    def check_settings(self) -> None:
+        require_uris(self.scenario.radio)
+
+    @contextmanager
+    def open(self, *, serve_world: bool = False) -> Iterator[Backend]:
+        truth_uri, n_ues = self.scenario.radio.truth_uri, len(self.scenario.ues)
+        with open_sockets(self.scenario) as sockets:
+            truth_source = None if truth_uri is None else RemoteTruth(sockets, truth_uri, n_ues)
+            with open_kit(self.scenario) as front_end:
+                yield Backend(front_end, truth_source)
+
+    @contextmanager
+    def open_radio(self, gain_db: int | None = None) -> Iterator[TunedRadio]:
+        """Open the kit with no calibration, keying the first UE's radio if it has one."""
+        scenario = self.scenario
+        with ExitStack() as stack:
+
+            def key_pilot() -> None:
+                if scenario.ues[0].transmitter is not None:
+                    stack.enter_context(open_radio_transmitter(scenario, 0)).key(True)
+
+            pilots = pilots_of(scenario)
+            with TunedRadio(scenario.radio, pilots, gain_db=gain_db, key_pilot=key_pilot) as radio:
+                yield radio
+
+    def diagnose(
+        self, mover: SourceMover, *, sides: bool = False, survey: bool = False
+    ) -> Iterator[Finding | Survey]:
+        radio, dead_db = self.scenario.radio, self.scenario.check.max_element_loss_db
+        return diagnose(
+            radio, self.open_radio, mover, sides=sides, survey=survey, dead_loss_db=dead_db
+        )
+
+    def calibrate(
+        self, mover: SourceMover, plan: CalibrationPlan, progress: ShowProgress
+    ) -> tuple[Calibration, float | None]:
+        self.check_settings()
+        dead_db = self.scenario.check.max_element_loss_db
+        mover.place(plan.angle_deg)
+        progress("Connecting, and finding the tone", 0.0)
+        with self.open_radio() as radio:
+            progress("Connecting, and finding the tone", 1.0)
+            found = calibrating.calibrate(radio, plan.angle_deg, plan.range_m, progress, dead_db)
+            if plan.verify_deg is None:
+                return found, None
+            mover.place(plan.verify_deg)
+            return found, calibrating.verify(radio, found, plan.verify_deg, progress, dead_db)
+
+    def convert_calibration(self, folder: Path) -> Calibration:
+        return read_calibration(folder)
+
+    def open_transmitter(self, ue: int) -> AbstractContextManager[Transmitter]:
+        truth_uri = self.scenario.radio.truth_uri
+        if self.scenario.ues[ue].transmitter is None and truth_uri is not None:
+            return simulated_transmitter(self.scenario, truth_uri, ue)
+        return open_radio_transmitter(self.scenario, ue)
+
+    def silence(self, ue: int) -> None:
+        if not self.scenario.uses_radio or self.scenario.ues[ue].transmitter is None:
+            return
+        try:
+            open_radio_transmitter(self.scenario, ue, owner=False).close()
+        except HiepmError as error:
+            _log.warning("warning: UE %d has gone, and its transmitter may be on: %s.", ue, error)
+        else:
+            _log.warning("warning: UE %d has gone, so its transmitter was turned down.", ue)
+
+    @contextmanager
+    def pilot_on(self, front_end: FrontEnd) -> Iterator[None]:
+        assert isinstance(front_end, PhaserFrontEnd)
+        with ExitStack() as stack:
+            if self.scenario.ues[0].transmitter is not None:
+                radio = stack.enter_context(open_radio_transmitter(self.scenario, 0))
+                front_end.on_recovery = lambda: radio.key(True)  # a new set-up silences it
+                radio.key(True)
+            yield
+
+    def versions(self) -> dict[str, str]:
+        return {"libiio": "{}.{}".format(*libraries()[1].version)}

@@ -1,4 +1,4 @@
-"""Scenarios for the commands that fill in what suits a kit, where the user has not spoken."""
+"""Fills in the keys that suit a kit, where the user has not set them, for demo and emulate."""
 
 from collections.abc import Mapping
 from typing import Any

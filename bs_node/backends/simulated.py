@@ -1,19 +1,21 @@
-"""A scenario's array response and World."""
+"""The driver of the simulated array, and the World that it stands in."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 import msgspec
 
+from bs_node.scenario.response import nominal_response
+from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
-from hardware.array.response import ArrayResponse, LineArray
-from hardware.array.response_file import read_response
+from hardware.array.response import ArrayResponse
+from hardware.interfaces import Backend, Driver, Transmitter
+from hardware.support.net.messaging import Server
+from sim_backend.array import SimulatedArray
+from sim_backend.transmitter import SimulatedTransmitter
+from sim_backend.truth import LocalTruth
 from sim_backend.world import World
-
-
-def nominal_response(scenario: Scenario) -> ArrayResponse:
-    """Return the response that the ``[array]`` table describes."""
-    array = scenario.array
-    if array.response_file is not None:
-        return read_response(array.response_file, scenario.search.sector_deg)
-    return LineArray(array.elements, array.spacing_wavelengths)
+from sim_backend.world_messages import WorldCommand
 
 
 def free_running(scenario: Scenario) -> Scenario:
@@ -32,3 +34,38 @@ def make_world(scenario: Scenario, response: ArrayResponse) -> World:
         sector_deg=scenario.search.sector_deg,
         n_bins=scenario.search.bins,
     )
+
+
+def simulated_backend(scenario: Scenario, world: World, server: Server | None = None) -> Backend:
+    """Return the simulated array in ``world``, which ``server`` opens to other processes."""
+    slot_s = scenario.timing.simulated_slot_s
+    addresses = {"world": server.address} if server else {}
+    array = SimulatedArray(world, slot_s=slot_s)
+    return Backend(array, LocalTruth(world, server), slot_s, addresses)
+
+
+@contextmanager
+def simulated_transmitter(scenario: Scenario, address: str, ue: int) -> Iterator[Transmitter]:
+    """Open a transmitter that keys a UE's pilot in the World at ``address``."""
+    with open_sockets(scenario) as sockets, SimulatedTransmitter(sockets, address, ue) as opened:
+        yield opened
+
+
+class SimulatedDriver(Driver):
+    """The array of ``[array]``, simulated in the channel of ``[channel]``."""
+
+    name = "simulated array"
+    simulated = has_world = True
+
+    @contextmanager
+    def open(self, *, serve_world: bool = False) -> Iterator[Backend]:
+        scenario, server = self.scenario, None
+        with ExitStack() as stack:
+            if serve_world:
+                sockets = stack.enter_context(open_sockets(scenario))
+                server = Server(sockets, scenario.network.world, "network.world", WorldCommand)
+            world = make_world(scenario, nominal_response(scenario))
+            yield simulated_backend(scenario, world, server)
+
+    def open_transmitter(self, ue: int) -> AbstractContextManager[Transmitter]:
+        return simulated_transmitter(self.scenario, self.scenario.network.world, ue)

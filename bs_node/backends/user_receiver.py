@@ -1,68 +1,61 @@
-"""A user's own receiver in the place of the simulated array."""
+"""The driver of a class that the user wrote, in place of the simulated array."""
 
 import cmath
 import math
-from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
-from bs_node.backends.simulated import nominal_response
+from bs_node.scenario.response import nominal_response
 from bs_node.scenario.types import Scenario
-from bs_node.scenario.user_code import device_fault, load_class
+from bs_node.scenario.user_code import device_fault, load_class, load_function
+from bs_node.scripting.receiver import Receiver
 from hardware.array.response import ArrayResponse
-from hardware.interfaces import DROPPED, Device, FrontEnd, LoadedBeams
+from hardware.interfaces import DROPPED, Backend, Driver, FrontEnd, LoadedBeams
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes
-from sim_backend.truth import TruthSource
-from sim_backend.world_messages import Truth, WorldCommand
+from sim_backend.truth import StatedTruth
 
 
-class Receiver(Device, ABC):
-    """An array of your own. Only ``listen`` must be written; ``close`` is called at the end."""
+def users_driver(scenario: Scenario, name: str) -> Driver:
+    """Return the driver for the class that ``array.front_end`` names, a Driver or a Receiver."""
+    key, found = "array.front_end", None
+    with suppress(InputError):  # load_class says what is wrong, in terms of a class
+        found = load_function(name, key)
+    base: Any = Driver if isinstance(found, type) and issubclass(found, Driver) else Receiver
+    own_class = load_class(name, base, key)
 
-    coherent = False
-    """Whether the pilot's phase holds from one slot to the next."""
+    def build() -> Any:
+        with _blaming(f"{own_class.__name__}(scenario)"):
+            return own_class(scenario)
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.array = nominal_response(scenario)
-        """The response that beams are designed for. The scenario's, unless you replace it."""
-
-    def realise(self, weights: Complexes) -> Complexes:
-        """Return what the hardware makes of ``(n_beams, n_elements)`` unit-norm weights.
-
-        Round phases and gains here, and the search will allow for it. Each row is scaled back
-        to unit norm, and ``listen`` is given the result.
-        """
-        return weights
-
-    @abstractmethod
-    def listen(self, weights: Complexes) -> complex | None:
-        """Apply one beam, and return the pilot ``wᴴx`` over the noise's rms amplitude.
-
-        A receiver that reads only power returns its square root. None drops the round.
-        """
-
-    def begin_round(self, number: int) -> tuple[float, float] | None:
-        """Start a round. To have it scored, return the true angle in degrees and SNR in dB."""
-        return None
+    return build() if base is Driver else ReceiverDriver(scenario, build)
 
 
-def open_user_front_end(scenario: Scenario) -> tuple[FrontEnd, TruthSource]:
-    """Open the receiver that ``array.front_end`` names."""
-    receiver = load_class(str(scenario.array.front_end), Receiver, "array.front_end")  # type: ignore[type-abstract]
+class ReceiverDriver(Driver):
+    """Runs on the ``Receiver`` that ``open_receiver`` returns, and closes it afterwards."""
+
+    def __init__(self, scenario: Scenario, open_receiver: Callable[[], Receiver]) -> None:
+        super().__init__(scenario)
+        self._open_receiver = open_receiver
+
+    @contextmanager
+    def open(self, *, serve_world: bool = False) -> Iterator[Backend]:
+        receiver = self._open_receiver()
+        response = getattr(receiver, "array", None) or nominal_response(self.scenario)
+        with _UserFrontEnd(receiver, response) as front_end:
+            yield Backend(front_end, _UserTruth(receiver, response))
+
+
+@contextmanager
+def _blaming(who: str) -> Iterator[None]:
+    """Turn an exception in the user's code into an error of one line."""
     try:
-        opened = receiver(scenario)
+        yield
     except Exception as error:
-        raise device_fault(error, f"{receiver.__name__}(scenario)") from error
-    return adapted(opened, scenario)
-
-
-def adapted(receiver: Receiver, scenario: Scenario) -> tuple[FrontEnd, TruthSource]:
-    """Return an open receiver as a front end, and as a source of whatever truth it knows."""
-    response = getattr(receiver, "array", None) or nominal_response(scenario)
-    return _UserFrontEnd(receiver, response), _UserTruth(receiver, response)
+        raise device_fault(error, who) from error
 
 
 class _UserFrontEnd(FrontEnd):
@@ -73,10 +66,8 @@ class _UserFrontEnd(FrontEnd):
         self._open = True
 
     def _load(self, weights: Complexes) -> LoadedBeams:
-        try:
+        with _blaming(f"{self._name}.realise"):
             applied = np.array(self._receiver.realise(weights), complex, order="C")
-        except Exception as error:
-            raise device_fault(error, f"{self._name}.realise") from error
         norms = np.linalg.norm(applied, axis=1) if applied.shape == weights.shape else np.zeros(1)
         if not (np.isfinite(norms) & (norms > 0)).all():
             raise InputError(
@@ -107,30 +98,22 @@ class _UserFrontEnd(FrontEnd):
     def close(self) -> None:
         if self._open:
             self._open = False
-            try:
+            with _blaming(f"{self._name}.close"):
                 self._receiver.close()
-            except Exception as error:
-                raise device_fault(error, f"{self._name}.close") from error
 
 
-class _UserTruth(TruthSource):
+class _UserTruth(StatedTruth):
     """Takes the truth to be one path, at the angle and SNR that the receiver states."""
 
     def __init__(self, receiver: Receiver, response: ArrayResponse) -> None:
-        self._receiver, self._response = receiver, response
-        self._angle_deg = math.nan
-        self._signal: Complexes | None = None
-
-    def apply(self, command: WorldCommand) -> Truth:
-        raise InputError("array.front_end is in use, so there is no simulated user to change")
+        super().__init__(response)
+        self._receiver = receiver
 
     def begin_round(self, ue: int, number: int) -> None:
         who = f"{type(self._receiver).__name__}.begin_round"
-        try:
+        with _blaming(who):
             truth = self._receiver.begin_round(number)
-        except Exception as error:
-            raise device_fault(error, who) from error
-        self._angle_deg, self._signal = math.nan, None
+        self.state(math.nan)
         if truth is None:
             return
         try:
@@ -141,14 +124,4 @@ class _UserTruth(TruthSource):
             raise InputError(
                 f"{who} returned {truth!r}, but must return None or (angle_deg, snr_db)"
             )
-        self._angle_deg = angle_deg
-        self._signal = 10 ** (snr_db / 20) * self._response.at(math.radians(angle_deg))
-
-    def angle_deg(self, ue: int) -> float:
-        return self._angle_deg
-
-    def signal(self, ue: int) -> Complexes | None:
-        return self._signal
-
-    def poll(self) -> None:
-        """There is no World to serve."""
+        self.state(angle_deg, snr_db)

@@ -13,12 +13,11 @@ from bs_node.check.outcome import (
     Elements,
     Outcome,
     Position,
-    Test,
     WavefrontResidual,
-    judged,
 )
 from bs_node.check.probes import SIGMAS
 from bs_node.scenario.check import Check
+from hardware.findings import Finding, judged
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_versioned_json
 from hardware.support.ndtypes import Floats
@@ -59,7 +58,7 @@ def check_same_array(baseline: Baseline, n_elements: int) -> None:
                 )
 
 
-def compare(check: Check, now: Position, then: Position) -> list[Test]:
+def compare(check: Check, now: Position, then: Position) -> list[Finding]:
     """Judge the changes in bearing, level and each element. What noise explains is no change."""
     tests = [_bearing(now, then, check.max_bearing_shift_deg)] if now.result else []
     if now.elements and then.elements:
@@ -67,7 +66,7 @@ def compare(check: Check, now: Position, then: Position) -> list[Test]:
         tests.append(_gains(now.elements, then.elements, check.max_element_shift_db))
     else:
         detail = "the elements were not measured on both nights"
-        tests.append(Test(name="baseline_level", status="skip", detail=detail))
+        tests.append(Finding(name="baseline_level", status="skip", detail=detail))
     if now.wavefront and then.wavefront:
         tests.append(_phases(now.wavefront, then.wavefront, check.max_element_shift_deg))
     for test in tests:
@@ -75,8 +74,8 @@ def compare(check: Check, now: Position, then: Position) -> list[Test]:
     return tests
 
 
-def _bearing(now: Position, then: Position, limit: float) -> Test:
-    """Errors are compared where both nights have them, as a simulated source may not stay put."""
+def _bearing(now: Position, then: Position, limit: float) -> Finding:
+    """Judge the change in bearing: in its error if known, as a simulated source may move."""
     for field in ("angle_bias_deg", "angle_deg_median"):
         now_deg, then_deg = now.result.get(field), then.result.get(field)
         if isinstance(now_deg, int | float) and isinstance(then_deg, int | float):
@@ -88,7 +87,7 @@ def _bearing(now: Position, then: Position, limit: float) -> Test:
     return judged("baseline_bearing", True, "no round locked on one of the nights", limit=limit)
 
 
-def _level(now: Elements, then: Elements, limit: float) -> Test:
+def _level(now: Elements, then: Elements, limit: float) -> Finding:
     shift = now.level_db - then.level_db
     detail = f"{now.level_db:.1f} dB, where it was {then.level_db:.1f}; it may move by {limit:g}"
     noise_db = SIGMAS * math.hypot(now.level_error_db, then.level_error_db)
@@ -97,19 +96,21 @@ def _level(now: Elements, then: Elements, limit: float) -> Test:
     return judged("baseline_level", failed, detail, measured=shift, limit=limit)
 
 
-def _gains(now: Elements, then: Elements, limit: float) -> Test:
+def _gains(now: Elements, then: Elements, limit: float) -> Finding:
     shifts_db = np.subtract(now.snr_db, then.snr_db)
     noise_db = SIGMAS * np.hypot(now.snr_error_db, then.snr_error_db)
     return _each("baseline_gains", shifts_db - np.median(shifts_db), noise_db, limit, " dB", "")
 
 
-def _phases(now: WavefrontResidual, then: WavefrontResidual, limit: float) -> Test:
+def _phases(now: WavefrontResidual, then: WavefrontResidual, limit: float) -> Finding:
     shifts_deg = (np.subtract(now.phase_deg, then.phase_deg) + 180) % 360 - 180
     advice = ". The calibration is stale, or an echo has changed"
     return _each("baseline_phases", shifts_deg, np.zeros_like(shifts_deg), limit, "°", advice)
 
 
-def _each(name: str, shifts: Floats, noise: Floats, limit: float, unit: str, advice: str) -> Test:
+def _each(
+    name: str, shifts: Floats, noise: Floats, limit: float, unit: str, advice: str
+) -> Finding:
     moved = np.flatnonzero(np.abs(shifts) - noise > limit).tolist()
     largest = float(np.abs(shifts).max())
     detail = f"no element has moved by over {largest:.1f}{unit}; the limit is {limit:g}{unit}"

@@ -1,25 +1,23 @@
-"""The least that a figure can be, given a sample. The truth is lower with a chance of ``risk``."""
+"""Confidence bounds, so that a good rig does not fail by chance.
+
+Each is wrong with a probability of at most ``risk``.
+"""
 
 import numpy as np
-from scipy import special
+from scipy import stats
 
 from hardware.support.ndtypes import Floats, Ints
 
 
 def rate_interval(count: int, n: int, risk: float) -> tuple[float, float]:
     """Return Clopper and Pearson's exact binomial interval, with ``risk`` on each side."""
-    low = special.betaincinv(count, n - count + 1, risk) if count else 0.0
-    high = special.betaincinv(count + 1, n - count, 1 - risk) if count < n else 1.0
+    low, high = stats.binomtest(count, n).proportion_ci(1 - 2 * risk, method="exact")
     return float(low), float(high)
 
 
 def failing_count(rate: float, n: int, risk: float) -> int:
     """Return the fewest events in ``n`` that rule out ``rate``, or ``n + 1`` if none would."""
-    low, high = 0, n + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if rate_interval(middle, n, risk)[0] > rate else (middle, high)
-    return high
+    return int(stats.binom.isf(risk, n, rate)) + 1
 
 
 def least_quantile(counts: Ints, values: Floats, share: float, risk: float) -> float:
@@ -35,4 +33,4 @@ def least_quantile(counts: Ints, values: Floats, share: float, risk: float) -> f
 def least_mean(total: float, squares: float, n: float, risk: float) -> float:
     """Return Student's lower bound on the mean of ``n`` values with these sums."""
     variance = max(squares - total * total / n, 0.0) / max(n - 1, 1)
-    return float(total / n + special.stdtrit(max(n - 1, 1), risk) * np.sqrt(variance / n))
+    return float(total / n + stats.t.ppf(risk, max(n - 1, 1)) * np.sqrt(variance / n))

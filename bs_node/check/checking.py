@@ -6,11 +6,10 @@ import time
 from collections.abc import Callable
 from importlib import metadata
 
-from bs_node.backends.phaser import check_fits_kit, require_uris, wants_kit
+from bs_node.backends.select import select_backend
 from bs_node.check import health, limits
 from bs_node.check.baseline import Baseline, compare
-from bs_node.check.outcome import Outcome, Test, judged
-from bs_node.check.placing import on_phaser
+from bs_node.check.outcome import Outcome
 from bs_node.check.plots import plots_of
 from bs_node.check.time_limit import TimeLimit
 from bs_node.check.visiting import CheckRun
@@ -20,7 +19,7 @@ from bs_node.scenario.loading import to_document
 from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station
 from bs_node.study.charts import ChartPanel
-from hardware.phaser.connecting import libraries
+from hardware.findings import Finding, judged
 from hardware.support.errors import HiepmError, InputError
 
 _INTERRUPTED = 130
@@ -29,96 +28,89 @@ _PACKAGES = ("hiepm", "numpy", "scipy", "numba", "pyzmq", "pyadi-iio", "pylibiio
 
 def refuse_bad_check(scenario: Scenario, *, has_baseline: bool) -> None:
     """Raise ``InputError`` for whatever can be seen to be wrong before the rig is touched."""
-    limits.refuse_unjudgeable(scenario, has_baseline=has_baseline)
-    if on_phaser(scenario):
-        require_uris(scenario)
-        check_fits_kit(scenario)
+    driver = select_backend(scenario)
+    limits.refuse_unjudgeable(scenario, driver, has_baseline=has_baseline)
+    driver.check_settings()
 
 
 def run_check(
     scenario: Scenario, baseline: Baseline, say: Callable[[str], None]
 ) -> tuple[Outcome, list[ChartPanel]]:
     """Return the outcome and its plots. Bad input that stops it from starting is raised."""
-    tour, start_s = CheckRun(scenario, say), time.monotonic()
+    run, start_s = CheckRun(scenario, say), time.monotonic()
     outcome = Outcome(
         started=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        front_end=scenario.array.front_end or _built_in(scenario),
+        front_end=scenario.array.front_end or run.driver.name,
         versions={name: metadata.version(name) for name in _PACKAGES},
         scenario=to_document(scenario),
     )
-    ending, exit_status = _measure(tour, baseline, scenario.check.time_limit_s)
+    ending, exit_status = _measure(run, baseline, scenario.check.time_limit_s)
     outcome.seconds = time.monotonic() - start_s
     outcome.versions |= {"python": platform.python_version(), "system": platform.platform()}
-    if tour.kit is not None:
-        outcome.versions["libiio"] = "{}.{}".format(*libraries()[1].version)
-    if tour.station is not None:
-        _collect(outcome, tour, tour.station, surveyed=bool(scenario.check.positions_deg))
-        outcome.tests = _judge(scenario, tour, tour.station, baseline)
+    if run.station is not None:
+        outcome.versions |= run.driver.versions()
+        _collect(outcome, run, run.station, surveyed=bool(scenario.check.positions_deg))
+        outcome.tests = _judge(scenario, run, run.station, baseline)
     if exit_status == InputError.exit_status:  # what could not be judged has not failed
         outcome.tests = []
     outcome.tests.append(ending)
     outcome.exit_status = exit_status or int(any(test.status == "fail" for test in outcome.tests))
     outcome.passed = not outcome.exit_status
-    return outcome, plots_of(tour, baseline)
+    return outcome, plots_of(run, baseline)
 
 
-def _built_in(scenario: Scenario) -> str:
-    if not wants_kit(scenario):
-        return "simulated array"
-    kind = "Phaser" if scenario.radio.truth_uri is None else "emulated Phaser"
-    return f"{kind} at {scenario.radio.phaser_uri}"
-
-
-def _measure(tour: CheckRun, baseline: Baseline, limit_s: float) -> tuple[Test, int]:
-    """Run the tour, and return a test that says how it ended, and any exit status that follows."""
+def _measure(run: CheckRun, baseline: Baseline, limit_s: float) -> tuple[Finding, int]:
+    """Take the measurements. Returns a finding on how that ended, and any exit status."""
     limit, start_s = TimeLimit(limit_s), time.monotonic()
     try:
         with limit:
-            tour.run(baseline)
+            run.run(baseline)
     except KeyboardInterrupt:
         if not limit.expired:
-            return Test(name="finished", status="error", detail="interrupted"), _INTERRUPTED
+            return Finding(name="finished", status="error", detail="interrupted"), _INTERRUPTED
     except HiepmError as error:
-        if isinstance(error, InputError) and not tour.visits:
+        if isinstance(error, InputError) and not run.visits:
             raise
-        return Test(name="finished", status="error", detail=str(error)), error.exit_status
+        return Finding(name="finished", status="error", detail=str(error)), error.exit_status
     seconds = time.monotonic() - start_s
     detail = f"{seconds:.1f} s; the limit is {limit_s:g}"
     if limit.expired:
-        n_rounds = tour.station.state.n_rounds if tour.station else 0
+        n_rounds = run.station.state.n_rounds if run.station else 0
         detail = f"stopped by check.time_limit_s = {limit_s:g}, after {n_rounds:,} rounds"
     return judged("time_limit", limit.expired, detail, measured=seconds, limit=limit_s), 0
 
 
-def _collect(outcome: Outcome, tour: CheckRun, station: Station, *, surveyed: bool) -> None:
+def _collect(outcome: Outcome, run: CheckRun, station: Station, *, surveyed: bool) -> None:
     # A survey gives no SNR, so it cannot give a rate in bits.
     unknown = {"spectral_efficiency": None, "spectral_efficiency_ci95": None} if surveyed else {}
     outcome.result = station.result() | unknown
     outcome.calibration = station.state.front_end.calibration_document()
-    for visit in tour.visits:
+    for visit in run.visits:
         outcome.positions.append(visit.position)
         if visit.tally.sums["n_rounds"][0]:
             fields = result_fields([visit.tally], seconds=0, measurement=station.engine.measurement)
             visit.position.result = {k: v for k, v in fields.items() if k != "seconds"} | unknown
 
 
-def _judge(scenario: Scenario, tour: CheckRun, station: Station, baseline: Baseline) -> list[Test]:
-    check, kit = scenario.check, tour.kit
-    positions = [visit.position for visit in tour.visits]
+def _judge(
+    scenario: Scenario, run: CheckRun, station: Station, baseline: Baseline
+) -> list[Finding]:
+    check, front_end = scenario.check, station.state.front_end
+    calibrated = front_end.calibration_document() is not None
+    positions = [visit.position for visit in run.visits]
     tests = [health.judge_elements(check, positions)] if positions else []
-    if kit is not None and kit.calibration is not None:
-        tests.append(health.judge_calibration_record(kit.mismatches))
-    for visit in tour.visits:
+    if calibrated:
+        tests.append(health.judge_calibration_record(front_end.calibration_mismatches))
+    for visit in run.visits:
         position = visit.position
-        if kit is not None:
-            calibrated = kit.calibration is not None
+        if front_end.offers("wavefront"):
             tests.append(health.judge_calibration(check, position, calibrated=calibrated))
         if position.result:
             tests += limits.judge_accuracy(check, visit.tally, position.place)
         if baseline:
             tests += compare(check, position, baseline[position.angle_deg])
     tests += health.judge_patterns(check, positions)
-    whole = pooled(visit.tally for visit in tour.visits)
+    whole = pooled(visit.tally for visit in run.visits)
     if whole.sums["n_rounds"][0]:
         if len(check.positions_deg) > 1:
             tests += limits.judge_accuracy(check, whole)

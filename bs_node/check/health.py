@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bs_node.check.outcome import Position, Test, judged
-from bs_node.check.probes import SILENT_LOSS_DB
+from bs_node.check.outcome import Position
 from bs_node.scenario.check import Check
+from hardware.findings import Finding, judged
+from hardware.pilot.elements import SILENT_LOSS_DB
 
 _WORST_BEARING_DEG = 5.0
 _MOST_NAMED = 8
@@ -17,20 +18,21 @@ def name_elements(places: Sequence[int], notes: Sequence[str]) -> str:
     """Return a phrase such as ``elements 2 (silent), 5 (24 dB down)``, which counts from 1."""
     named = [f"{place + 1} ({note})" for place, note in zip(places, notes, strict=True)]
     more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
-    return f"element{'s' * (len(named) > 1)} {', '.join(named[:_MOST_NAMED])}{more}"
+    noun = "elements" if len(named) > 1 else "element"
+    return f"{noun} {', '.join(named[:_MOST_NAMED])}{more}"
 
 
-def judge_elements(check: Check, positions: Sequence[Position]) -> Test:
-    """An element is dead if it is weak at every position: an echo's fade moves with the source."""
+def judge_elements(check: Check, positions: Sequence[Position]) -> Finding:
+    """Fail any element that is weak at every position. An echo's fade moves with the source."""
     rows = np.array([p.elements.loss_db for p in positions if p.elements], float)
     if not rows.size:
         detail = "this front end cannot listen to one element alone, or its bearing is unknown"
-        return Test(name="elements", status="skip", detail=detail)
+        return Finding(name="elements", status="skip", detail=detail)
     losses_db, limit = np.fmin.reduce(rows), check.max_element_loss_db
     known = ~np.isnan(losses_db)
     if not known.any():
         detail = "the pilot is too weak to tell a dead element from a sound one"
-        return Test(name="elements", status="skip", detail=detail)
+        return Finding(name="elements", status="skip", detail=detail)
     worst_db, dead = float(losses_db[known].max()), np.flatnonzero(losses_db > limit).tolist()
     detail = (
         f"{known.sum()} of {len(known)} could be judged, and the weakest is {worst_db:.1f} dB "
@@ -47,7 +49,7 @@ def judge_elements(check: Check, positions: Sequence[Position]) -> Test:
     return judged("elements", bool(dead), detail, measured=worst_db, limit=limit)
 
 
-def judge_calibration_record(mismatches: Sequence[str]) -> Test:
+def judge_calibration_record(mismatches: Sequence[str]) -> Finding:
     """Judge what the calibration's file says of how and when it was made."""
     detail = "its carrier, receive gain and date agree with this run, as far as it states them"
     if mismatches:
@@ -55,12 +57,12 @@ def judge_calibration_record(mismatches: Sequence[str]) -> Test:
     return judged("calibration_file", bool(mismatches), detail)
 
 
-def judge_calibration(check: Check, position: Position, *, calibrated: bool) -> Test:
-    """Judge whether a kit's calibration still focuses a beam, and on the surveyed angle."""
+def judge_calibration(check: Check, position: Position, *, calibrated: bool) -> Finding:
+    """Judge whether the calibration still focuses a beam, and on the surveyed angle."""
     found, limit = position.wavefront, check.max_calibration_loss_db
     if found is None:
         detail = "not measured: it needs eight live elements, and a strong, steady, unclipped pilot"
-        return Test(name="calibration", place=position.place, status="skip", detail=detail)
+        return Finding(name="calibration", place=position.place, status="skip", detail=detail)
     cause = "stale calibration" if calibrated else "no calibration"
     detail = (
         f"the elements' phases are off by {np.sqrt(np.mean(np.square(found.phase_deg))):.0f}° rms, "
@@ -79,7 +81,7 @@ def judge_calibration(check: Check, position: Position, *, calibrated: bool) -> 
     return judged("calibration", failed, detail, place=position.place, **fields)
 
 
-def judge_patterns(check: Check, positions: Sequence[Position]) -> list[Test]:
+def judge_patterns(check: Check, positions: Sequence[Position]) -> list[Finding]:
     """Judge the worst of the tree's beams at the worst position, if there is a limit."""
     measured = [(position, position.pattern) for position in positions if position.pattern]
     limit = check.max_pattern_error_db

@@ -6,14 +6,14 @@ A rate, an angle error or a mean fails only once chance cannot explain how far i
 import numpy as np
 
 from bs_node.check import bounds
-from bs_node.check.outcome import WHOLE_RIG, Test, judged
-from bs_node.check.placing import on_phaser
 from bs_node.engine.results import quantile
 from bs_node.engine.tally import Tally, histogram_values
 from bs_node.scenario.check import Check
 from bs_node.scenario.types import Scenario
 from bs_node.search.estimate import NOBODY, OUTSIDE, TOO_STRONG, UNSURE
 from bs_node.station.pacing import Pacer
+from hardware.findings import WHOLE_RIG, Finding, judged
+from hardware.interfaces import Driver
 from hardware.support.errors import InputError
 
 RISK = 0.01
@@ -29,7 +29,7 @@ _NO_LOCK = {
 }
 
 
-def refuse_unjudgeable(scenario: Scenario, *, has_baseline: bool) -> None:
+def refuse_unjudgeable(scenario: Scenario, driver: Driver, *, has_baseline: bool) -> None:
     """Raise ``InputError`` for a check that could not fail, or that asks what it cannot know."""
     check, (low_deg, high_deg) = scenario.check, scenario.search.sector_deg
     if not check.limits and not has_baseline:
@@ -45,7 +45,7 @@ def refuse_unjudgeable(scenario: Scenario, *, has_baseline: bool) -> None:
                 f"check.angle_deg has {angle_deg:g}°, which is outside search.sector_deg, "
                 f"[{low_deg:g}, {high_deg:g}]"
             )
-    if on_phaser(scenario) and scenario.radio.truth_uri is None and not check.positions_deg:
+    if driver.is_kit and not driver.has_world and not check.positions_deg:
         refuse_without_truth(check, "a radio cannot know where the source is")
     if "max_late_rate" in check.limits and not scenario.timing.clock_slot_us:
         raise InputError(
@@ -77,7 +77,7 @@ def risk(check: Check) -> float:
     return RISK / max(per_place * n_places + once, 1)
 
 
-def judge_accuracy(check: Check, tally: Tally, place: str = WHOLE_RIG) -> list[Test]:
+def judge_accuracy(check: Check, tally: Tally, place: str = WHOLE_RIG) -> list[Finding]:
     """Judge some rounds against the truth."""
     tests = []
     if check.max_miss_rate is not None:
@@ -90,7 +90,7 @@ def judge_accuracy(check: Check, tally: Tally, place: str = WHOLE_RIG) -> list[T
     return tests
 
 
-def judge_speed(check: Check, tally: Tally, pacer: Pacer, n_dropped: int) -> list[Test]:
+def judge_speed(check: Check, tally: Tally, pacer: Pacer, n_dropped: int) -> list[Finding]:
     """Judge how long the rounds and their slots took."""
     tests, sums, times_us = [], tally.sums[0], pacer.fields()
     for key, limit in check.limits.items():
@@ -115,7 +115,7 @@ def judge_speed(check: Check, tally: Tally, pacer: Pacer, n_dropped: int) -> lis
     return tests
 
 
-def _rate(name: str, count: int, n: int, what: str, limit: float, risk: float) -> Test:
+def _rate(name: str, count: int, n: int, what: str, limit: float, risk: float) -> Finding:
     low, high = bounds.rate_interval(count, n, risk)
     detail = (
         f"{count:,} of {n:,} {what}, so the rate is {low:.2%} to {high:.2%}; the limit is "
@@ -124,7 +124,7 @@ def _rate(name: str, count: int, n: int, what: str, limit: float, risk: float) -
     return judged(name, low > limit, detail, measured=count / n, limit=limit)
 
 
-def _miss_rate(tally: Tally, limit: float, risk: float) -> Test:
+def _miss_rate(tally: Tally, limit: float, risk: float) -> Finding:
     sums = tally.sums[0]
     if not sums["n_scored"]:
         return judged("miss_rate", True, "no round could be scored", limit=limit)
@@ -136,7 +136,7 @@ def _miss_rate(tally: Tally, limit: float, risk: float) -> Test:
     return test
 
 
-def _angle_error(key: str, tally: Tally, share: float, limit: float, risk: float) -> Test:
+def _angle_error(key: str, tally: Tally, share: float, limit: float, risk: float) -> Finding:
     name, errors_deg = key.removeprefix("max_"), np.abs(histogram_values()[2])
     measured = quantile(tally.errors, errors_deg, share)
     if measured is None:

@@ -1,27 +1,12 @@
 """What a check found. As JSON it is the stored result, which a later check takes as a baseline."""
 
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 
+from hardware.findings import WHOLE_RIG, Finding
+
 FORMAT, FORMAT_VERSION = "hiepm-check", 1
-WHOLE_RIG = "rig"
-
-
-class Test(msgspec.Struct, kw_only=True):
-    """One judgement. ``error`` means that the check could not go on."""
-
-    name: str
-    place: str = WHOLE_RIG
-    status: Literal["pass", "fail", "skip", "error"]
-    detail: str
-    measured: float | None = None
-    limit: float | None = None
-
-
-def judged(name: str, failed: bool, detail: str, **fields: Any) -> Test:
-    """Return a test that passed or failed."""
-    return Test(name=name, status="fail" if failed else "pass", detail=detail, **fields)
 
 
 class Elements(msgspec.Struct, kw_only=True):
@@ -39,7 +24,7 @@ class Elements(msgspec.Struct, kw_only=True):
 
 
 class WavefrontResidual(msgspec.Struct, kw_only=True):
-    """What is left on a kit's elements, once its calibration and a plane wave are taken out."""
+    """What is left on the elements, once the calibration and a plane wave are taken out."""
 
     bearing_deg: float
     """Of that plane wave."""
@@ -79,7 +64,7 @@ class Position(msgspec.Struct, kw_only=True):
 
 
 class Outcome(msgspec.Struct, kw_only=True):
-    """The whole of a check."""
+    """Everything that one check measured and judged."""
 
     format: str = FORMAT
     version: int = FORMAT_VERSION
@@ -89,7 +74,7 @@ class Outcome(msgspec.Struct, kw_only=True):
     """In UTC."""
     seconds: float = 0.0
     front_end: str
-    tests: list[Test] = []
+    tests: list[Finding] = []
     result: dict[str, Any] = {}
     """The fields of ``run --json``, over all the positions."""
     positions: list[Position] = []

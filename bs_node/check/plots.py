@@ -18,12 +18,12 @@ _MOST_LEVELS = 4  # deeper ones have too many beams to tell apart
 _PATTERN_DEPTH_DB = 35
 
 
-def plots_of(tour: CheckRun, baseline: Baseline) -> list[ChartPanel]:
+def plots_of(run: CheckRun, baseline: Baseline) -> list[ChartPanel]:
     """Return each plot for which something was measured."""
-    if tour.station is None:
+    if run.station is None:
         return []
     # Of many positions, a few spread along the tour stand for the rest.
-    visits = tour.visits[:: -(-len(tour.visits) // _MOST_CURVES) or 1]
+    visits = run.visits[:: -(-len(run.visits) // _MOST_CURVES) or 1]
     angles_deg, _, errors_deg = histogram_values()
     scored = any(visit.tally.errors.any() for visit in visits)
     bearings = [
@@ -32,7 +32,7 @@ def plots_of(tour: CheckRun, baseline: Baseline) -> list[ChartPanel]:
         else _spread(visit.position.place, visit.tally.angles, angles_deg)
         for visit in visits
     ]
-    slots = _spread("", *tour.station.state.pacer.work.histogram_us())
+    slots = _spread("", *run.station.state.pacer.work.histogram_us())
     snrs, phases = [], []
     for number, now in enumerate(visit.position for visit in visits):
         for night, line in ((now, "-"), (baseline.get(now.angle_deg), "--")):
@@ -47,7 +47,7 @@ def plots_of(tour: CheckRun, baseline: Baseline) -> list[ChartPanel]:
         ChartPanel("Slot time", "A slot's work (µs)", "Slots at or under it (%)", [slots]),
         ChartPanel("Each element alone", "Element", "SNR (dB)", snrs),
         ChartPanel("Phase that the calibration leaves", "Element", "Phase (°)", phases),
-        *_patterns(tour.station.engine, [visit.position for visit in tour.visits]),
+        *_patterns(run.station.engine, [visit.position for visit in run.visits]),
     ]
     return [panel for panel in panels if any(len(curve.x) for curve in panel.curves)]
 

@@ -9,16 +9,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from bs_node.check.outcome import Elements, Pattern
+from bs_node.check.outcome import Elements, Pattern, WavefrontResidual
 from bs_node.engine.slots import SlotEngine
-from hardware.array.response import LineArray
+from hardware.array.response import ArrayResponse, LineArray
 from hardware.interfaces import DROPPED, FrontEnd, LoadedBeams
+from hardware.pilot.elements import element_losses_db
+from hardware.pilot.wavefront import bearing
 from hardware.support.errors import PeerError
-from hardware.support.ndtypes import Floats
+from hardware.support.ndtypes import Complexes, Floats
 
 SIGMAS = 4.0
 """How many standard errors are put down to noise."""
-SILENT_LOSS_DB = 200.0
 
 _FEW_PASSES, _MANY_PASSES = 16, 128
 _STRONG = 100.0  # from this SNR, the few passes are enough
@@ -61,6 +62,8 @@ def single_element_passes(engine: SlotEngine) -> Callable[[], tuple[Floats, Floa
     """
     front_end, truth_source = engine.front_end, engine.truth_source
     response = front_end.response
+    if front_end.offers("element_snrs"):
+        return lambda: (front_end.element_snrs(), np.ones(response.n_elements))
     beams = front_end.load(np.eye(response.n_elements, dtype=complex))
     shares = np.abs(beams.weights) ** 2
     if (np.diag(shares) < 0.99 * shares.sum(axis=1)).any():
@@ -81,43 +84,63 @@ def single_element_passes(engine: SlotEngine) -> Callable[[], tuple[Floats, Floa
 
 
 def measure_elements(one_pass: Callable[[], tuple[Floats, Floats]]) -> Elements | None:
-    """Average some passes. Returns None if nothing predicts what the elements should hear."""
-    passes = [one_pass() for _ in range(_FEW_PASSES)]
-    if np.median([snrs for snrs, _ in passes]) < _STRONG:
-        passes += [one_pass() for _ in range(_MANY_PASSES - _FEW_PASSES)]
-    heard, gains = np.array(passes).transpose(1, 0, 2)
+    """Measure each element's level and loss, or return None if nothing predicts them."""
+    passes = _enough_passes(one_pass)
+    heard, gains = passes.transpose(1, 0, 2)
     gains = gains.mean(axis=0)
     if not gains.all():
         return None
     snrs, errors = _mean_and_error(heard / gains)
     level, level_error = _mean_and_error(heard.sum(axis=1) / gains.sum())
-    sound = np.quantile(snrs, 0.75)
-    silence = 3 / math.sqrt(len(passes)) / gains  # noise alone stays under this
-    losses_db = np.where(snrs > silence, _db(sound) - _db(snrs), SILENT_LOSS_DB)
+    losses_db = element_losses_db(snrs, len(passes), gains).round(2).tolist()
     return Elements(
         level_db=round(float(_db(level)), 2),
         level_error_db=round(float(_db(math.e) * level_error / level), 3),
         snr_db=_db(snrs).round(2).tolist(),
         snr_error_db=(_db(math.e) * errors / snrs).round(3).tolist(),
-        loss_db=[
-            round(float(loss_db), 2) if sound > 6 * least else None
-            for loss_db, least in zip(losses_db, silence, strict=True)
-        ],
+        loss_db=[None if math.isnan(loss_db) else loss_db for loss_db in losses_db],
+    )
+
+
+def measure_wavefront(engine: SlotEngine) -> WavefrontResidual | None:
+    """Return the errors that the calibration leaves, or None if they cannot be measured."""
+    front_end, truth_source = engine.front_end, engine.truth_source
+    if (signal := front_end.wavefront()) is None:
+        return None
+    residual = against_plane_wave(front_end.response, signal)
+    if truth_source is not None and truth_source.signal(0) is not None:
+        residual.true_angle_deg = truth_source.angle_deg(0)
+    if front_end.mirrored:  # elements keep the board's numbers
+        residual.gain_db.reverse()
+        residual.phase_deg.reverse()
+    return residual
+
+
+def against_plane_wave(response: ArrayResponse, signal: Complexes) -> WavefrontResidual:
+    """Divide a signal by the nearest plane wave, and say what the phases left over cost a beam.
+
+    On average an echo ripples the log amplitude as much as the phase, while a calibration that
+    has drifted leaves the amplitude flat. So the amplitude's variance is taken off the phases'
+    loss: twice, as a few elements are a small sample.
+    """
+    bearing_deg = bearing(response, signal)[0]
+    left = signal / response.at(np.deg2rad(bearing_deg))
+    logs = np.log(left / left.mean())
+    loss = -2 * np.log(np.abs(np.exp(1j * logs.imag).mean())) - 2 * logs.real.var()
+    return WavefrontResidual(
+        bearing_deg=round(bearing_deg, 2),
+        gain_db=(20 / np.log(10) * (logs.real - logs.real.mean())).round(2).tolist(),
+        phase_deg=np.rad2deg(logs.imag).round(1).tolist(),
+        loss_db=round(max(float(10 / np.log(10) * loss), 0.0), 2),
     )
 
 
 def measure_pattern(engine: SlotEngine, n_beams: int, angle_deg: float) -> Pattern:
-    """Listen through the tree's beams. One scale is fitted, as the pilot's level is not known."""
-
-    def passes(n_passes: int) -> list[Floats]:
-        handle = engine.loaded.handle
-        return [listen_to_each(engine.front_end, handle, n_beams) for _ in range(n_passes)]
-
-    heard = passes(_FEW_PASSES)
-    if np.median(heard) < _STRONG:
-        heard += passes(_MANY_PASSES - _FEW_PASSES)
-    snrs, errors = _mean_and_error(np.array(heard))
-    predicted = np.sqrt(_gains(engine.loaded, engine, angle_deg)[:n_beams])
+    """Compare each tree beam's gain with its prediction, fitting the pilot's unknown level."""
+    front_end, handle = engine.front_end, engine.loaded.handle
+    gains = _gains(engine.loaded, engine, angle_deg)[:n_beams]
+    heard = _enough_passes(lambda: (listen_to_each(front_end, handle, n_beams), gains))[:, 0]
+    (snrs, errors), predicted = _mean_and_error(heard), np.sqrt(gains)
     scale = np.sqrt(snrs) @ predicted / (predicted @ predicted)
     low, high = (np.sqrt(np.maximum(snrs + k * errors, 0)) / scale for k in (-SIGMAS, SIGMAS))
     peaks = np.sqrt(predicted_gains(engine, n_beams)[1].max(axis=1))
@@ -135,6 +158,14 @@ def predicted_gains(engine: SlotEngine, n_beams: int) -> tuple[Floats, Floats]:
     angles_rad = np.linspace(*response.range_rad, np.clip(8 * response.n_elements, 180, 4096) + 1)
     gains = np.abs(engine.loaded.weights[:n_beams].conj() @ response.at(angles_rad).T) ** 2
     return np.rad2deg(angles_rad), gains
+
+
+def _enough_passes(one_pass: Callable[[], tuple[Floats, Floats]]) -> Floats:
+    """Repeat a pass, more often if the pilot is weak. Returns ``(n_passes, 2, n_beams)``."""
+    passes = [one_pass() for _ in range(_FEW_PASSES)]
+    if np.median([snrs for snrs, _ in passes]) < _STRONG:
+        passes += [one_pass() for _ in range(_MANY_PASSES - _FEW_PASSES)]
+    return np.array(passes)
 
 
 def _gains(beams: LoadedBeams, engine: SlotEngine, angle_deg: float) -> Floats:

@@ -49,7 +49,7 @@ def add_plot(parent: Element, panel: ChartPanel) -> None:
 
 
 def _add_curve(svg: Element, curve: Curve, colour: str, points: list[tuple[float, float]]) -> None:
-    """What lies on the floor is left out, but for the ends of each line that reaches it."""
+    """Draw a curve, leaving out the stretches that lie on the plot's floor."""
     if curve.line == "none":
         for x, y in points:
             if y < _BOTTOM:

@@ -9,7 +9,7 @@ _AGAIN_S = 15.0  # longer than closing a frozen kit takes
 
 
 class TimeLimit:
-    """Acts as Ctrl-C once the time is up, so the same clean-up runs. ``expired`` tells which."""
+    """Raises ``KeyboardInterrupt`` once the time is up. ``expired`` tells that from Ctrl-C."""
 
     def __init__(self, seconds: float) -> None:
         self.expired = False

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from bs_node.backends.emulator import emulator_in_thread
-from bs_node.backends.phaser import check_fits_kit, pilots_of
+from bs_node.backends.operator import open_operator
+from bs_node.backends.phaser import PhaserDriver, check_fits_kit, pilots_of
 from bs_node.backends.phaser_scenario import moved_to_kit, stated_keys
 from bs_node.cli.demo_processes import Children
 from bs_node.cli.options import say
-from bs_node.rig.calibration import RANGES_M, calibrate_kit
 from bs_node.scenario.loading import changed, parse_overrides, to_toml
 from bs_node.scenario.types import Scenario
-from hardware.phaser.calibration import Calibration, write_calibration
+from hardware.calibration import RANGES_M, CalibrationPlan, quiet, write_calibration
 
 _CARRIED_BY_HAND = {"channel.speed_deg_per_s": 15, "channel.level_wander_db": 2}
 
@@ -49,12 +49,12 @@ def start_emulator(settings: Scenario, children: Children, folder: Path) -> Scen
     children.start("emulate", str(file), "--addresses", str(addresses), quiet=True)
     if settings.radio.calibration is None:  # while that process starts
         say("Calibrating it.")
-        write_calibration(_calibrate_twin(settings), folder / "cal.json")
+        _calibrate_twin(settings, folder / "cal.json")
         settings = changed(settings, {"radio.calibration": folder / "cal.json"})
     return changed(settings, children.read_addresses(addresses))
 
 
-def _calibrate_twin(settings: Scenario) -> Calibration:
+def _calibrate_twin(settings: Scenario, file: Path) -> None:
     """Calibrate the same board on a clean bench: the demo's source may be weak or echoing."""
     clean: dict[str, Any] = {"pilot": True, "snr_db": 60, "fading": "static", "level_wander_db": 0}
     clean |= {"paths": [], "blockages": [], "trace_file": None}
@@ -62,6 +62,7 @@ def _calibrate_twin(settings: Scenario) -> Calibration:
     changes |= {"ue": [], "emulator.dead_elements": []}
     if carrier_hz := pilots_of(settings).carrier_hz:
         changes["radio.carrier_hz"] = carrier_hz
-    with emulator_in_thread(changed(settings, changes)) as twin:
-        range_m = min(settings.emulator.range_m, RANGES_M[1])
-        return calibrate_kit(twin.scenario, angle_deg=0.0, range_m=range_m)[0]
+    plan = CalibrationPlan(0.0, min(settings.emulator.range_m, RANGES_M[1]))
+    twin_settings = changed(settings, changes)
+    with emulator_in_thread(twin_settings) as twin, open_operator(twin.scenario) as operator:
+        write_calibration(PhaserDriver(twin.scenario).calibrate(operator, plan, quiet)[0], file)

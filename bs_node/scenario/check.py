@@ -5,6 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import fields
 
+from hardware.pilot.elements import DEAD_LOSS_DB
 from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings
 
 MAX_POSITIONS = 1000
@@ -38,7 +39,8 @@ class Check(Settings, frozen=True, kw_only=True):
     max_pattern_error_db: Annotated[float, Meta(ge=-60, le=0)] | None = None
 
     # These always apply.
-    max_element_loss_db: Annotated[float, Meta(ge=6, le=200)] = 20.0
+    max_element_loss_db: Annotated[float, Meta(ge=6, le=200)] = DEAD_LOSS_DB
+    """An element this far under the others is dead, for ``doctor`` and ``calibrate`` too."""
     max_calibration_loss_db: Positive = 1.0
 
     # These apply with a baseline.
@@ -62,7 +64,7 @@ class Check(Settings, frozen=True, kw_only=True):
 
     @property
     def measures_patterns(self) -> bool:
-        """A limit on the patterns asks for them too."""
+        """Whether to measure the beams' patterns: if asked to, or if they have a limit."""
         return self.patterns or self.max_pattern_error_db is not None
 
     def __post_init__(self) -> None:

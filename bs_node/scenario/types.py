@@ -26,7 +26,7 @@ class Array(Settings, frozen=True, kw_only=True):
     spacing_wavelengths: Annotated[float, Meta(gt=0, le=10)] = 0.5
     response_file: str | None = None
     front_end: str | None = None
-    """A user's ``module:Class``, in place of the simulated array."""
+    """A user's ``Receiver`` or ``Driver`` as ``module:Class``, in place of the simulated array."""
 
 
 class Timing(Settings, frozen=True, kw_only=True):
@@ -60,7 +60,15 @@ class Ue(User, frozen=True, kw_only=True):
 
 
 class Scenario(Settings, frozen=True, kw_only=True):
-    """The whole of a scenario file."""
+    """Everything that decides a run, with an attribute for each table of a scenario file.
+
+    ``load_scenario`` makes one, and it cannot be changed afterwards.
+
+    >>> from bs_node.api import load_scenario
+    >>> scenario = load_scenario("phaser", {"channel.snr_db": 10})
+    >>> scenario.array.elements, scenario.channel.snr_db
+    (8, 10.0)
+    """
 
     version: int = FORMAT_VERSION
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
@@ -81,5 +89,5 @@ class Scenario(Settings, frozen=True, kw_only=True):
 
     @property
     def uses_radio(self) -> bool:
-        """Whether the scenario names a kit."""
+        """Whether ``[radio]`` gives a kit's address. ``select_backend`` says what will run."""
         return self.radio.phaser_uri is not None or self.radio.pluto_uri is not None

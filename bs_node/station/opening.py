@@ -1,12 +1,11 @@
-"""A whole base station."""
+"""Opens a whole base station: its sockets, its front end and its search."""
 
 import functools
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from bs_node.backends.phaser import turn_down
-from bs_node.backends.select import open_backend
+from bs_node.backends.select import select_backend
 from bs_node.protocol.service import Service
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
@@ -35,11 +34,10 @@ def open_station(
     network = scenario.network
     with open_sockets(scenario) as sockets:
         service = Service(sockets, network.telemetry, network.control, scenario.search.bins)
-        on_silence = functools.partial(turn_down, scenario)
+        on_silence = select_backend(scenario, "open_transmitter").silence
         access = AccessServer(sockets, network.access, len(scenario.ues), on_silence)
-        backend = open_backend(scenario, sockets)
         with (
-            backend.front_end,
+            select_backend(scenario).open(serve_world=True) as backend,
             closing(Worker()) as worker,
             closing(RecordingController(service.publisher, recordings)) as recording,
         ):

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bs_node.backends.select import Backend, simulated_backend
+from bs_node.backends.select import select_backend, simulated_backend
 from bs_node.backends.simulated import free_running, make_world, nominal_response
-from bs_node.backends.user_receiver import open_user_front_end
 from bs_node.engine.build import build_engine, join_engine
 from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.scoring import make_scorer
@@ -107,8 +106,7 @@ def run_on_receiver(
     scenario: Scenario, n_trials: int, advance: Callable[[int], object]
 ) -> BlockResult:
     """Run all of a point's trials on the user's own front end, which is opened once for them."""
-    backend = Backend(*open_user_front_end(scenario))
-    with backend.front_end:
+    with select_backend(scenario).open() as backend:
         engine = build_engine(scenario, backend)
         start_s = time.perf_counter()
         for trial in range(n_trials):

@@ -82,7 +82,7 @@ class _Chip:
 
 
 def _degrees(steps: int) -> str:
-    """The kernel reads the digits after the point as millionths, so there must be six."""
+    """Return a phase as text with six decimals, since the kernel reads them as millionths."""
     return f"{steps * PHASE_STEP_DEG:.6f}"
 
 

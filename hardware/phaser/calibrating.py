@@ -5,11 +5,11 @@ is measured against one of the other sub-array, and the source's level and phase
 """
 
 import datetime
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from hardware.calibration import ShowProgress, quiet
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import (
     CURVE_CODES,
@@ -19,18 +19,16 @@ from hardware.phaser.codes import (
     RegisterCodes,
     full_gain,
 )
-from hardware.phaser.geometry import response_at, spherical_wave
+from hardware.phaser.geometry import spherical_wave
 from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import TunedRadio
+from hardware.pilot.elements import DEAD_LOSS_DB, element_losses_db
+from hardware.pilot.wavefront import bearing
 from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Complexes, Floats
 
-Progress = Callable[[str, float], None]
-"""Called with a stage's name and the fraction of it that is done."""
-
 LEAST_SNR_DB = 15.0
-DEAD_BELOW_DB = 12.0
-"""An element this far under the others of its sub-array is dead."""
+_N_ELEMENT_LOOKS = 8
 WORST_RESIDUAL = 0.15
 _WIDEST_SPREAD_DB = 9.0
 _HALF = N_ELEMENTS // 2
@@ -40,39 +38,30 @@ class PoorFitError(HiepmError):
     """The measurements cannot give a calibration to rely on."""
 
 
-def _quiet(stage: str, fraction: float) -> None:
-    pass
-
-
 def element_snrs_db(receiver: TunedRadio) -> Floats:
     """Return the first pilot's SNR through each element alone."""
-    powers, noise = receiver.element_powers(n_captures=8)
+    powers, noise = receiver.element_powers(_N_ELEMENT_LOOKS)
     return 10 * np.log10(np.maximum(powers / noise, 0.1))[:, 0]
 
 
-def element_faults(snrs_db: Floats) -> str | None:
-    """Name the dead elements or sub-array and say what to do, or return None."""
-    halves_db = snrs_db.reshape(2, _HALF)
-    best_db = halves_db.max(axis=1)
-    if np.ptp(best_db) > 1.5 * DEAD_BELOW_DB:
-        first = _HALF * int(best_db.argmin())
-        return (
-            f"elements {first + 1} to {first + _HALF} are all {np.ptp(best_db):.0f} dB weak. Check "
-            f"the cable to the Pluto's input RX{PLUTO_INPUT[first] + 1}"
-        )
-    dead = np.flatnonzero(halves_db < best_db[:, None] - DEAD_BELOW_DB) + 1
-    if dead.size:
-        names = f"element {dead[0]} is" if dead.size == 1 else f"elements {_listed(dead)} are"
-        return (
-            f"{names} dead or over {DEAD_BELOW_DB:g} dB weak. An echo can do that, so clear the "
-            "space in front of the array and move the source; if it stays, the board is faulty"
-        )
-    return None
-
-
-def _listed(numbers: object) -> str:
-    *most, last = np.asarray(numbers).tolist()
-    return f"{', '.join(map(str, most))} and {last}"
+def element_faults(snrs_db: Floats, limit_db: float) -> str | None:
+    """Name the elements or sub-array whose loss is over a limit and say what to do, or None."""
+    weak = element_losses_db(10 ** (snrs_db / 10), _N_ELEMENT_LOOKS) > limit_db
+    for first in (0, _HALF):
+        if weak[first : first + _HALF].all():
+            apart_db = np.ptp(snrs_db.reshape(2, _HALF).max(axis=1))
+            return (
+                f"elements {first + 1} to {first + _HALF} are all {apart_db:.0f} dB weak. Check "
+                f"the cable to the Pluto's input RX{PLUTO_INPUT[first] + 1}"
+            )
+    if not weak.any():
+        return None
+    *most, last = map(str, np.flatnonzero(weak) + 1)
+    names = f"elements {', '.join(most)} and {last} are" if most else f"element {last} is"
+    return (
+        f"{names} dead or over {limit_db:g} dB weak. An echo can do that, so clear the "
+        "space in front of the array and move the source; if it stays, the board is faulty"
+    )
 
 
 def _ratio(receiver: TunedRadio, codes: RegisterCodes, element: int) -> complex:
@@ -92,7 +81,7 @@ class Wavefront(NamedTuple):
     """The rms relative misfit of the 16 pairs measured, which 7 numbers should explain."""
 
 
-def measure_wavefront(receiver: TunedRadio, progress: Progress = _quiet) -> Wavefront:
+def measure_wavefront(receiver: TunedRadio, progress: ShowProgress = quiet) -> Wavefront:
     """Measure every element of one sub-array against every element of the other."""
     steps = np.arange(0, 128, 16)
     ratios = np.zeros((_HALF, _HALF), complex)
@@ -108,7 +97,7 @@ def measure_wavefront(receiver: TunedRadio, progress: Progress = _quiet) -> Wave
     return Wavefront(values, float(np.sqrt(np.mean(np.abs(ratios / fitted - 1) ** 2))))
 
 
-def _measure_gain_curve(receiver: TunedRadio, progress: Progress) -> tuple[Floats, float]:
+def _measure_gain_curve(receiver: TunedRadio, progress: ShowProgress) -> tuple[Floats, float]:
     """Return the gain in dB at ``CURVE_CODES``, and the attenuator's, averaged over elements."""
     settings = [*((code, False) for code in CURVE_CODES), (FULL_GAIN, True)]
     amplitudes = np.zeros((N_ELEMENTS, len(settings)))
@@ -130,12 +119,12 @@ def _expected(receiver: TunedRadio, angle_deg: float, range_m: float) -> Complex
     return wave[::-1] if receiver.radio.mirror else wave
 
 
-def _check_source(receiver: TunedRadio) -> float:
+def _check_source(receiver: TunedRadio, dead_loss_db: float) -> float:
     """Return the SNR of one element alone, having refused a weak source or a dead element."""
     snrs_db = element_snrs_db(receiver)
     if snrs_db.max() < 6:
         raise NoToneError(f"within 4 MHz of {receiver.carrier_hz / 1e9:.4f} GHz")
-    if snrs_db.max() > LEAST_SNR_DB and (fault := element_faults(snrs_db)):
+    if snrs_db.max() > LEAST_SNR_DB and (fault := element_faults(snrs_db, dead_loss_db)):
         raise PoorFitError(fault)
     if snrs_db.min() < LEAST_SNR_DB:
         raise PoorFitError(
@@ -146,10 +135,14 @@ def _check_source(receiver: TunedRadio) -> float:
 
 
 def calibrate(
-    receiver: TunedRadio, angle_deg: float, range_m: float, progress: Progress = _quiet
+    receiver: TunedRadio,
+    angle_deg: float,
+    range_m: float,
+    progress: ShowProgress = quiet,
+    dead_loss_db: float = DEAD_LOSS_DB,
 ) -> Calibration:
     """Return the corrections that make a source at this place look as it should."""
-    snr_db = _check_source(receiver)
+    snr_db = _check_source(receiver, dead_loss_db)
     wavefront = measure_wavefront(receiver, progress)
     curve: dict[str, object] = {}
     if snr_db >= 35:  # with less, the lowest codes would sink into the noise
@@ -200,21 +193,17 @@ def corrected(receiver: TunedRadio, calibration: Calibration, wavefront: Wavefro
     return values[::-1] if receiver.radio.mirror else values
 
 
-def bearing(carrier_hz: float, signal: Complexes) -> tuple[float, float]:
-    """Return the angle of the plane wave nearest a signal, and the dB that a beam there loses."""
-    angles_deg = np.linspace(-90, 90, 1801)
-    shares = np.abs(response_at(carrier_hz).pencil(np.deg2rad(angles_deg)).conj() @ signal)
-    loss_db = -20 * np.log10(shares.max() / np.linalg.norm(signal))
-    return float(angles_deg[shares.argmax()]), float(loss_db)
-
-
 def verify(
-    receiver: TunedRadio, calibration: Calibration, angle_deg: float, progress: Progress = _quiet
+    receiver: TunedRadio,
+    calibration: Calibration,
+    angle_deg: float,
+    progress: ShowProgress = quiet,
+    dead_loss_db: float = DEAD_LOSS_DB,
 ) -> float:
     """Return the bearing found for a source at a second angle, or refuse the calibration."""
-    _check_source(receiver)
+    _check_source(receiver, dead_loss_db)
     wavefront = measure_wavefront(receiver, lambda _, done: progress("Verifying", done))
-    found_deg, loss_db = bearing(receiver.carrier_hz, corrected(receiver, calibration, wavefront))
+    found_deg, loss_db = bearing(receiver.response, corrected(receiver, calibration, wavefront))
     if abs(found_deg - angle_deg) <= 5 and loss_db <= 1:
         return found_deg
     advice = "Check both angles, and move the kit and the source away from walls and metal"

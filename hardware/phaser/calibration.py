@@ -13,7 +13,7 @@ from hardware.phaser.codes import CURVE_CODES, NOMINAL_ATTENUATOR_DB, NOMINAL_CU
 from hardware.phaser.settings import RxGainDb
 from hardware.phaser.vendor_files import read_vendor_folder
 from hardware.support.errors import InputError
-from hardware.support.files.text_files import read_versioned_json, write_atomically
+from hardware.support.files.text_files import read_versioned_json
 from hardware.support.ndtypes import Complexes, Floats
 from hardware.support.settings import AngleDeg, Positive, Settings
 
@@ -89,6 +89,14 @@ class Calibration(Settings, frozen=True, kw_only=True):
         """Return the content of the file as plain JSON values."""
         return dict(json.loads(msgspec.json.encode(self)))
 
+    def table(self) -> list[str]:
+        """Return the corrections as lines for a terminal."""
+        return [
+            "Channels, dB " + "".join(f" {value:7.2f}" for value in self.channel_db),
+            "Gain factors " + "".join(f" {value:7.3f}" for value in self.gain),
+            "Phases, °    " + "".join(f" {value:7.1f}" for value in self.phase_deg),
+        ]
+
 
 def read_calibration(path: str | Path) -> Calibration:
     """Read our JSON file, or ADI's ``.pkl`` files given by their folder or by any one of them."""
@@ -110,16 +118,3 @@ def from_document(document: dict[str, Any], source: object = "given") -> Calibra
         return msgspec.convert(document, Calibration, strict=False)  # takes 6.0 and "6" for 6
     except msgspec.ValidationError as error:
         raise InputError(f"the calibration {source} cannot be used: {error}") from None
-
-
-def write_calibration(calibration: Calibration, path: Path) -> Path | None:
-    """Write the file in one step. An older one is first copied aside, and that path returned."""
-    kept = None
-    if path.exists():
-        kept = path.with_name(f"{path.stem}.previous{path.suffix}")
-        try:
-            write_atomically(kept, path.read_bytes())
-        except OSError as error:
-            raise InputError(f"cannot keep a copy of {path}: {error.strerror}") from None
-    write_atomically(path, json.dumps(calibration.to_document(), indent=2) + "\n")
-    return kept

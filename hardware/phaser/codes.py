@@ -43,9 +43,7 @@ class RegisterCodes(NamedTuple):
 
     def row(self, beam: int) -> "RegisterCodes":
         """Return one beam of many."""
-        return RegisterCodes(
-            self.on[beam], self.attenuated[beam], self.gain[beam], self.phase[beam]
-        )
+        return RegisterCodes(*(values[beam] for values in self))
 
 
 def full_gain(elements: object = range(N_ELEMENTS), phase: Ints | int = 0) -> RegisterCodes:

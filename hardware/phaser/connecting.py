@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterator
 from typing import Any
 
-from hardware.phaser.settings import check_uri
+from hardware.phaser.settings import Radio, check_uri
 from hardware.support.errors import HiepmError, InputError, PeerError
 
 _INSTALL = (
@@ -21,6 +21,17 @@ _ADVICE: dict[int | None, str] = {
     "needs its network mode set to CDC-NCM",
 }
 _OTHERWISE = "Check the address, power and cables, and give the kit a minute to boot"
+
+
+def require_uris(radio: Radio) -> None:
+    """Refuse a scenario that does not say where both halves of the kit are."""
+    missing = [f"radio.{key}" for key in ("phaser_uri", "pluto_uri") if getattr(radio, key) is None]
+    if missing:
+        raise InputError(
+            f"this needs a kit, and {' and '.join(missing)} must say where it is. With the Pluto "
+            "plugged into the Pi, pass --set radio.phaser_uri=ip:phaser.local --set "
+            "radio.pluto_uri=ip:phaser.local:50901. With no kit, try: hiepm demo phaser --emulate"
+        )
 
 
 def libraries() -> tuple[Any, Any]:
@@ -73,8 +84,10 @@ def open_context(uri: str | None, key: str, timeout_s: float) -> Any:
     return context
 
 
-def check_phaser(context: Any, uri: str | None) -> None:
-    """Refuse a context that is not a whole Phaser."""
+def open_phaser(radio: Radio) -> Any:
+    """Connect to the Phaser's Pi, and refuse anything that is not a whole Phaser."""
+    uri = radio.phaser_uri
+    context = open_context(uri, "radio.phaser_uri", radio.timeout_s)
     if context.find_device("ad9361-phy") and not context.find_device("adf4159"):
         raise InputError(f"radio.phaser_uri ({uri}) is a Pluto. Are the URIs swapped?")
     found = set()
@@ -88,10 +101,13 @@ def check_phaser(context: Any, uri: str | None) -> None:
             f"{uri} (radio.phaser_uri) lacks {', '.join(sorted(missing))}. Check that the Phaser "
             "is powered and seated on the Pi, and that the Pi boots with the rpi-cn0566 overlay"
         )
+    return context
 
 
-def check_pluto(context: Any, uri: str | None, key: str, n_channels: int) -> None:
-    """Refuse a context that is not a Pluto with enough channels."""
+def open_pluto(radio: Radio, own_uri: str | None = None, key: str = "radio.pluto_uri") -> Any:
+    """Connect to the kit's Pluto, which needs two channels, or to a UE's own at ``own_uri``."""
+    uri = own_uri or radio.pluto_uri
+    context = open_context(uri, key, radio.timeout_s)
     converter = context.find_device("cf-ad9361-lpc")
     if converter is None or context.find_device("ad9361-phy") is None:
         if context.find_device("adf4159"):
@@ -100,9 +116,10 @@ def check_pluto(context: Any, uri: str | None, key: str, n_channels: int) -> Non
                 "the Pi is at the Pi's address with :50901 added"
             )
         raise InputError(f"{key} ({uri}) is not a Pluto: it has no AD9361")
-    if converter.find_channel(f"voltage{2 * n_channels - 1}") is None:
+    if own_uri is None and converter.find_channel("voltage3") is None:
         raise PeerError(
             f"the Pluto at {uri} has one channel, and the Phaser needs two. Update its firmware, "
             "log in to it, run 'fw_setenv attr_name compatible', 'fw_setenv attr_val ad9361', "
             "'fw_setenv compatible ad9361' and 'fw_setenv mode 2r2t', and reboot it"
         )
+    return context

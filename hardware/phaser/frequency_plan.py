@@ -8,12 +8,12 @@ of the other pilots' images.
 from dataclasses import dataclass
 from typing import Self
 
+from hardware.pilot.band import Band
+
 SAMPLE_RATE_HZ = 30_000_000
 BANDWIDTH_HZ = 20_000_000
 N_SAMPLES = 1024
-BIN_HZ = SAMPLE_RATE_HZ / N_SAMPLES
-FLAT_HZ = 8.5e6
-"""The receiver is taken as flat this far either side of DC."""
+BAND = Band(SAMPLE_RATE_HZ, N_SAMPLES, flat_hz=8.5e6, dc_guard_hz=250e3, clips_at=2047)
 
 HIGHEST_LO_HZ = 12.7e9
 USUAL_IF_HZ = 2.2e9

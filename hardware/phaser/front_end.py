@@ -11,16 +11,17 @@ import math
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hardware.interfaces import CLIPPED, DROPPED, Capture, FrontEnd, LoadedBeams
+from hardware.phaser import calibrating
 from hardware.phaser.beamformers import N_RAM_POSITIONS
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, GainCurve, RegisterCodes
-from hardware.phaser.geometry import response_at
 from hardware.phaser.settings import Radio
+from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import Pilots, TunedRadio
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
@@ -29,6 +30,7 @@ NOT_COHERENT = (
     "the Pluto starts each capture at an unknown time and an HB100 runs free, so a pilot's phase "
     "does not hold from one slot to the next"
 )
+T = TypeVar("T")
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +49,7 @@ class _Beams:
 
 
 class PhaserFrontEnd(FrontEnd):
-    """Warnings, such as a missing calibration or a lost kit, go to ``logging``."""
+    """Listens through the kit. Warnings, such as of a lost kit, go to ``logging``."""
 
     def __init__(
         self, radio: Radio, pilots: Pilots, calibration: Calibration | None, *, seed: int = 0
@@ -55,8 +57,8 @@ class PhaserFrontEnd(FrontEnd):
         self.calibration = calibration
         in_use = calibration or Calibration()
         self.receiver = TunedRadio(radio, pilots, gain_db=in_use.rx_gain_db)
-        self.response = response_at(self.receiver.carrier_hz)
-        self.n_pilots = pilots.n_pilots
+        self.response = self.receiver.response
+        self.n_pilots, self.mirrored = pilots.n_pilots, radio.mirror
         self._order = slice(None, None, -1 if radio.mirror else 1)
         self._curve = GainCurve(in_use.gain_curve_db, in_use.attenuator_db)
         self._errors, self._input_gains = in_use.element_errors(), in_use.input_gains()
@@ -65,10 +67,9 @@ class PhaserFrontEnd(FrontEnd):
         self._rng = np.random.default_rng([seed, 1000])
         self.on_recovery: Callable[[], None] = lambda: None
         """Called after a new set-up, which silences the kit's own transmitter."""
-        self.mismatches = in_use.mismatches(
+        self.calibration_mismatches = in_use.mismatches(
             self.receiver.carrier_hz, self.receiver.gain_db, radio.mirror
         )
-        """A sentence for each way in which this run differs from the calibration's."""
         self._calibration_notes = self._check_calibration()
         self.back_off(radio.back_off_snr_db)
 
@@ -79,9 +80,9 @@ class PhaserFrontEnd(FrontEnd):
                 "cannot be trusted. Run hiepm calibrate, then set radio.calibration."
             )
             return ("uncalibrated",)
-        for mismatch in self.mismatches:
+        for mismatch in self.calibration_mismatches:
             _log.warning("warning: %s. Run hiepm calibrate again.", mismatch)
-        return ("calibration mismatch",) if self.mismatches else ()
+        return ("calibration mismatch",) if self.calibration_mismatches else ()
 
     def _noise(self, amplitudes: Floats) -> Floats:
         return self.receiver.noise.power(amplitudes) @ self._input_gains**2
@@ -149,7 +150,7 @@ class PhaserFrontEnd(FrontEnd):
     def _gauge_new_pilots(self) -> bool:
         """Gauge each pilot heard for the first time since ``back_off``. Say if there was one."""
         assert self._target_snr_db is not None
-        new = np.isnan(self._kept) & self.receiver.follower.heard
+        new = np.isnan(self._kept) & self.receiver.tracker.heard
         if not new.any():
             return False
         powers = self.receiver.element_powers(n_captures=2)[0]
@@ -161,6 +162,29 @@ class PhaserFrontEnd(FrontEnd):
         if np.all(self._kept == 1):
             self.notes = (*self._calibration_notes, f"already under {self._target_snr_db:g} dB")
         return True
+
+    def element_snrs(self) -> Floats:
+        powers, noise = self._with_recovery(self.receiver.element_powers)
+        return (powers / noise)[:, 0]
+
+    def wavefront(self) -> Complexes | None:
+        try:
+            raw = self._with_recovery(lambda: calibrating.measure_wavefront(self.receiver))
+        except calibrating.PoorFitError:
+            return None
+        if not raw.residual <= calibrating.WORST_RESIDUAL:
+            return None
+        return calibrating.corrected(self.receiver, self.calibration or Calibration(), raw)
+
+    def _with_recovery(self, measure: Callable[[], T]) -> T:
+        try:
+            return measure()
+        except PeerError as error:
+            self.recover(error)
+            return measure()
+
+    def no_tone_error(self, where: str) -> PeerError:
+        return NoToneError(f"near {self.receiver.carrier_hz / 1e9:.4f} GHz{where}")
 
     def calibration_document(self) -> dict[str, Any] | None:
         return None if self.calibration is None else self.calibration.to_document()

@@ -11,13 +11,7 @@ from hardware.interfaces import Device
 from hardware.phaser import frequency_plan
 from hardware.phaser.beamformers import Beamformers
 from hardware.phaser.codes import RegisterCodes
-from hardware.phaser.connecting import (
-    check_phaser,
-    check_pluto,
-    libraries,
-    open_context,
-    talking_to,
-)
+from hardware.phaser.connecting import libraries, open_phaser, open_pluto, talking_to
 from hardware.phaser.frequency_plan import Tuning
 from hardware.phaser.lock import claimed
 from hardware.phaser.settings import Radio
@@ -31,8 +25,9 @@ _CLOSING_S = 0.5
 
 
 class Link(Device):
-    """Every method raises ``PeerError`` if the kit does not answer. ``connect`` then starts afresh.
+    """Sets up and talks to both halves of a kit.
 
+    Every method raises ``PeerError`` if the kit does not answer, and ``connect`` starts afresh.
     ``output`` is the Phaser's transmit port to enable for a UE, or None to keep that path off.
     No other program on this machine can open the kit until ``close``, even while it is lost.
     """
@@ -57,12 +52,9 @@ class Link(Device):
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self._release)
             with talking_to(self._phaser_name):
-                context = open_context(radio.phaser_uri, "radio.phaser_uri", radio.timeout_s)
-                check_phaser(context, radio.phaser_uri)
+                open_phaser(radio)
             with talking_to(self._pluto_name):
-                context = open_context(radio.pluto_uri, "radio.pluto_uri", radio.timeout_s)
-                check_pluto(context, radio.pluto_uri, "radio.pluto_uri", n_channels=2)
-                self._sdr = adi.ad9361(uri_ctx=context)
+                self._sdr = adi.ad9361(uri_ctx=open_pluto(radio))
                 self._set_up_pluto()
             with talking_to(self._phaser_name):
                 self._phaser = adi.CN0566(uri=radio.phaser_uri)

@@ -1,18 +1,18 @@
 """Keeps a second program on this machine from resetting a kit that a first is using.
 
 A claim is a locked file in the temporary folder. The system drops the lock when its process ends,
-however it ends, so there is never a stale one to remove.
+however it ends, so a file that is left behind blocks nobody.
 """
 
 import contextlib
 import logging
-import os
 import re
 import socket
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from hardware.support.errors import PeerError
 
@@ -35,9 +35,11 @@ def claimed(*uris: str | None) -> Iterator[None]:
     """Hold each device for this process, or raise ``PeerError`` if another holds one."""
     with contextlib.ExitStack() as held:
         for name, uri in {device_name(uri): uri for uri in uris if uri}.items():
+            path = Path(tempfile.gettempdir(), f"hiepm-{name}.lock")
             try:
-                held.enter_context(_locked(Path(tempfile.gettempdir(), f"hiepm-{name}.lock")))
-            except (BlockingIOError, FileExistsError):
+                # Any user may lock the file, and any thread release it.
+                held.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
+            except Timeout:
                 raise PeerError(
                     f"the kit at {uri} is in use by another hiepm on this machine, and was left "
                     "alone. Stop that run, demo, calibrate or doctor first"
@@ -45,39 +47,3 @@ def claimed(*uris: str | None) -> Iterator[None]:
             except OSError as error:
                 _log.warning("warning: cannot lock %s against a second program: %s.", uri, error)
         yield
-
-
-if sys.platform == "win32":
-
-    @contextlib.contextmanager
-    def _locked(path: Path) -> Iterator[None]:
-        descriptor = os.open(path, os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)  # deleted on closing
-        try:
-            yield
-        finally:
-            os.close(descriptor)
-
-else:
-    import fcntl
-
-    @contextlib.contextmanager
-    def _locked(path: Path) -> Iterator[None]:
-        while True:
-            # Linux refuses O_CREAT on another user's file here, so creating is a step of its own.
-            with contextlib.suppress(FileExistsError):
-                os.close(os.open(path, os.O_CREAT | os.O_EXCL, 0o644))
-            with contextlib.ExitStack() as opened:
-                try:
-                    descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
-                    opened.callback(os.close, descriptor)
-                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    if not os.path.samestat(os.fstat(descriptor), path.stat()):
-                        continue
-                except FileNotFoundError:  # its last holder has just removed it
-                    continue
-                try:
-                    yield
-                finally:
-                    with contextlib.suppress(OSError):
-                        path.unlink()
-                return

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hardware.phaser import detection
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
-from hardware.phaser.frequency_plan import CENTRE_HZ, HIGHEST_LO_HZ, Tuning
+from hardware.phaser.frequency_plan import BAND, CENTRE_HZ, HIGHEST_LO_HZ, Tuning
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.settings import RX_GAIN_RANGE_DB
 from hardware.support.errors import PeerError
@@ -47,7 +46,7 @@ def _quarter_beams() -> list[RegisterCodes]:
 
 
 def _power(samples: Complexes) -> float:
-    return float(detection.spectrum(samples)[:, detection.usable()].sum())
+    return float(BAND.spectrum(samples)[:, BAND.usable].sum())
 
 
 def count_stale(link: Link, gain_db: int) -> int:
@@ -82,23 +81,23 @@ def find_carrier(link: Link, n_discarded: int) -> float:
     def look(dc_hz: float) -> Floats:
         link.tune(Tuning(dc_hz + _SEARCH_IF_HZ, _SEARCH_IF_HZ))
         captures = [link.capture(n_discarded), link.capture()]
-        return np.sum(detection.spectrum(np.array(captures)), axis=(0, 1))
+        return np.sum(BAND.spectrum(np.array(captures)), axis=(0, 1))
 
     link.apply(broad())
     steps_hz = np.arange(SEARCHED_HZ[0], SEARCHED_HZ[1] + _SEARCH_STEP_HZ, _SEARCH_STEP_HZ)
     spectra = np.array([look(dc_hz) for dc_hz in steps_hz])
     # What stays put while the LO moves is the receiver's own: noise, DC and spurs.
     background = np.median(spectra, axis=0)
-    excess = spectra / np.maximum(background, 1e-12) * detection.usable()
-    expected = np.abs(detection.frequencies_hz() - CENTRE_HZ) < 0.5e6
+    excess = spectra / np.maximum(background, 1e-12) * BAND.usable
+    expected = np.abs(BAND.frequencies_hz - CENTRE_HZ) < 0.5e6
     for step in np.argsort(-excess.max(axis=1))[:6]:
-        baseband_hz = detection.line_centre_hz(spectra[step], int(excess[step].argmax()))
+        baseband_hz = BAND.line_centre_hz(spectra[step], int(excess[step].argmax()))
         dc_hz = steps_hz[step] - baseband_hz + CENTRE_HZ
         # An image moves the wrong way when the LO does, so it is not where it is now expected.
         powers = look(dc_hz)
         again = powers / np.maximum(background, 1e-12) * expected
         if again.max() > max(8.0, excess[step].max() / 30):
-            return float(dc_hz - detection.line_centre_hz(powers, int(again.argmax())))
+            return float(dc_hz - BAND.line_centre_hz(powers, int(again.argmax())))
     raise NoToneError(f"between {SEARCHED_HZ[0] / 1e9:.1f} and {SEARCHED_HZ[1] / 1e9:.1f} GHz")
 
 
@@ -111,7 +110,7 @@ def strongest_dbfs(link: Link, n_discarded: int) -> float:
     for codes in _quarter_beams():
         link.apply(codes)
         samples = link.capture(n_discarded)
-        if detection.is_clipped(samples):
+        if BAND.is_clipped(samples):
             return math.inf
         powers += np.var(samples, axis=1)
     return 10 * math.log10(powers.max() / FULL_SCALE**2 + 1e-12)
@@ -149,7 +148,7 @@ def mean_spectra(link: Link, n_discarded: int, codes: RegisterCodes) -> Floats:
     """Return the mean power in each bin of each input, through one beam."""
     link.apply(codes)
     captures = [link.capture(0 if i else n_discarded) for i in range(_N_FLOOR_CAPTURES)]
-    return np.mean(detection.spectrum(np.array(captures)), axis=0)
+    return np.mean(BAND.spectrum(np.array(captures)), axis=0)
 
 
 def measure_noise(link: Link, n_discarded: int) -> NoiseModel:
@@ -160,7 +159,7 @@ def measure_noise(link: Link, n_discarded: int) -> NoiseModel:
         return _power(link.capture(n_discarded))
 
     b, lit = (
-        np.array([detection.noise_floor(row) for row in mean_spectra(link, n_discarded, codes)])
+        np.array([BAND.noise_floor(row) for row in mean_spectra(link, n_discarded, codes)])
         for codes in (dark(), min(_quarter_beams(), key=loudness))
     )
     if not b.min() > 0:
@@ -178,7 +177,7 @@ def find_spurs(link: Link, n_discarded: int, tuning: Tuning) -> Floats:
         link.tune(tuning.raised(shift_hz))
         spectra.append(mean_spectra(link, n_discarded, dark()).sum(axis=0))
     steady = np.minimum(*spectra)
-    return np.where(detection.usable() & (steady > 2 * detection.noise_floor(steady)), steady, 0)
+    return np.where(BAND.usable & (steady > 2 * BAND.noise_floor(steady)), steady, 0)
 
 
 def ram_recalls(link: Link, n_discarded: int) -> bool:

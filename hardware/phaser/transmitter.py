@@ -6,7 +6,7 @@ from typing import Any
 
 from hardware.interfaces import Transmitter
 from hardware.phaser import frequency_plan
-from hardware.phaser.connecting import check_pluto, libraries, open_context, talking_to
+from hardware.phaser.connecting import libraries, open_pluto, talking_to
 from hardware.phaser.link import SILENT_DB
 from hardware.phaser.settings import Radio, TransmitterSettings
 from hardware.support.errors import InputError, PeerError
@@ -21,7 +21,7 @@ class PlutoTransmitter(Transmitter):
     The Pluto's own LO is set so that its leakage falls on the base station's DC. On the kit's
     Pluto, which the base station is using too, only the transmit side is touched.
 
-    Opening it silences it. Who is not its ``owner`` does that by the gain alone, which an owner
+    Opening it silences it. With ``owner=False`` only its gain is turned down, which a UE process
     that is still alive notices and undoes.
     """
 
@@ -37,8 +37,8 @@ class PlutoTransmitter(Transmitter):
     ) -> None:
         self._shared = settings.kind == "phaser"
         self._uri = radio.pluto_uri if self._shared else settings.uri
-        self._key = "radio.pluto_uri" if self._shared else f"ue.{ue}.transmitter.uri"
-        self._timeout_s = radio.timeout_s
+        key = "radio.pluto_uri" if self._shared else f"ue.{ue}.transmitter.uri"
+        self._open_context = lambda: open_pluto(radio, settings.uri, key)
         self._channel = 1 if self._shared else 0  # TX2 feeds the Phaser
         self._gain_db = round(4 * settings.gain_db) / 4
         tuning = frequency_plan.Tuning.for_pilots(carrier_hz, n_ues)
@@ -59,9 +59,7 @@ class PlutoTransmitter(Transmitter):
         atexit.register(self.close)
 
     def _connect(self) -> None:
-        context = open_context(self._uri, self._key, self._timeout_s)
-        check_pluto(context, self._uri, self._key, n_channels=self._channel + 1)
-        adi = libraries()[0]
+        context, adi = self._open_context(), libraries()[0]
         self._sdr = (adi.ad9361 if self._shared else adi.ad9364)(uri_ctx=context)
 
     def key(self, on: bool) -> None:

@@ -1,4 +1,4 @@
-"""A kit that is tuned to its pilots and knows its own noise: codes in, amplitudes out."""
+"""A kit tuned to its pilots: given a beam's register codes, it returns each pilot's amplitude."""
 
 import contextlib
 import time
@@ -8,12 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware.interfaces import Capture, Device
-from hardware.phaser import detection, startup
+from hardware.phaser import startup
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
-from hardware.phaser.frequency_plan import SAMPLE_RATE_HZ, Tuning, pilots_hz
+from hardware.phaser.frequency_plan import (
+    BAND,
+    CENTRE_HZ,
+    PILOT_SPACING_HZ,
+    SAMPLE_RATE_HZ,
+    Tuning,
+    pilots_hz,
+)
+from hardware.phaser.geometry import response_at
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.settings import Radio
-from hardware.phaser.tone_tracker import ToneTracker
+from hardware.pilot.tone_tracker import ToneTracker
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -40,7 +48,7 @@ class PilotReading(NamedTuple):
 
 
 class TunedRadio(Device):
-    """Connects, and measures what every later measurement relies on.
+    """Connects to a kit, and finds its stale captures, carrier, receive gain, noise and spurs.
 
     ``gain_db`` is the gain to keep if it does not clip. ``key_pilot`` is called once the kit is
     set up, for a source that the set-up would silence.
@@ -69,6 +77,7 @@ class TunedRadio(Device):
         link.tune(Tuning.for_pilots(self.pilots.carrier_hz or startup.SEARCHED_HZ[0], n_pilots))
         self.n_stale = startup.count_stale(link, self.gain_db)
         self.carrier_hz = self.pilots.carrier_hz or startup.find_carrier(link, self.n_discarded)
+        self.response = response_at(self.carrier_hz)
         self.tuning = Tuning.for_pilots(self.carrier_hz, n_pilots)
         link.tune(self.tuning)
         if self.radio.rx_gain_db is None:
@@ -79,10 +88,9 @@ class TunedRadio(Device):
             )
         self.noise = startup.measure_noise(link, self.n_discarded)
         self._loudest_floor = float(self.noise.power(np.ones(N_ELEMENTS)).sum())
-        self.follower = ToneTracker(
-            [self.tuning.dc_hz - rf_hz for rf_hz in pilots_hz(self.carrier_hz, n_pilots)]
-        )
-        self.follower.avoid(startup.find_spurs(link, self.n_discarded, self.tuning))
+        tones_hz = [self.tuning.dc_hz - rf_hz for rf_hz in pilots_hz(self.carrier_hz, n_pilots)]
+        self.tracker = ToneTracker(BAND, tones_hz, centre_hz=CENTRE_HZ, spacing_hz=PILOT_SPACING_HZ)
+        self.tracker.avoid(startup.find_spurs(link, self.n_discarded, self.tuning))
         self._keep_clear()
         self.listen(startup.broad())
 
@@ -96,21 +104,21 @@ class TunedRadio(Device):
         self.link.apply(codes, position)
         for n_discarded in (self.n_discarded, 0):
             samples = self.link.capture(n_discarded)
-            heard = PilotReading(self.follower.read(samples), detection.is_clipped(samples))
-            self._latest = samples, self.follower.tones_hz
+            heard = PilotReading(self.tracker.read(samples), BAND.is_clipped(samples))
+            self._latest = samples, self.tracker.tones_hz
             # After a pause or a blockage a pilot may have drifted off. It is then read again.
-            if not self.follower.follow(samples, self._loudest_floor, heard.clipped):
+            if not self.tracker.follow(samples, self._loudest_floor, heard.clipped):
                 break
-        if self.follower.heard.any():
+        if self.tracker.heard.any():
             self._keep_clear()
         return heard
 
     def _keep_clear(self) -> None:
         if self.pilots.output is not None:  # that UE's frequency would move with the LO
             return
-        if shift_hz := self.follower.wanted_shift_hz():
+        if shift_hz := self.tracker.wanted_shift_hz():
             self.tuning = self.tuning.raised(shift_hz)
-            self.follower.shift(shift_hz)
+            self.tracker.shift(shift_hz)
             self.link.tune(self.tuning)
 
     def element_powers(self, n_captures: int = 1) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ class _State(NamedTuple):
 
 
 def _nearest_phase_deg(phase_deg: float) -> float:
-    """The kernel takes the nearest of 128 steps, but never wraps from the last to the first."""
+    """Round a phase to one of 128 steps as the kernel does, never wrapping from last to first."""
     return min(round(phase_deg % 360 * 128 / 360), 127) * 360 / 128
 
 

@@ -65,7 +65,10 @@ class ReceivePath:
         return signal + _DC_COUNTS[:, None]
 
     def _mix_down(self, phy: Transceiver, rf_hz: float, sums: Complexes) -> tuple[float, Complexes]:
-        """An LO above the signal mirrors the spectrum, and so conjugates the envelope."""
+        """Mix an arrival down to baseband.
+
+        An LO above the signal mirrors the spectrum, and so conjugates the envelope.
+        """
         lo_hz = self._board.lo_hz()
         if lo_hz is None or not _ANTENNA_HZ[0] < rf_hz < _ANTENNA_HZ[1]:
             return math.inf, sums
@@ -76,6 +79,6 @@ class ReceivePath:
         return baseband_hz, (sums.conj() if lo_hz > rf_hz else sums) / math.sqrt(1 + edge**16)
 
     def _tone(self, cycles_per_sample: float, n_samples: int) -> Complexes:
-        """Nothing ties a capture's start to a tone's phase, so that phase is random."""
+        """Return a tone's samples at a random phase, since a capture starts at an unknown time."""
         cycles = cycles_per_sample * np.arange(n_samples) + self._rng.random()
         return np.exp(2j * np.pi * cycles)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from bs_node.check import bounds, limits
-from bs_node.check.kit_probes import against_plane_wave
+from bs_node.check.probes import against_plane_wave
 from bs_node.scenario.check import Check
 from hardware.phaser.geometry import response_at
 
@@ -14,9 +14,10 @@ CARRIER_HZ = 10.4e9
 
 @pytest.mark.parametrize(("count", "n"), [(0, 20), (3, 20), (20, 20), (41, 5000)])
 def test_a_rate_has_the_exact_binomial_interval(count, n):
-    expected = stats.binomtest(count, n).proportion_ci(0.98, method="exact")
+    low = stats.beta.ppf(0.01, count, n - count + 1) if count else 0
+    expected = low, stats.beta.ppf(0.99, count + 1, n - count) if count < n else 1
 
-    assert bounds.rate_interval(count, n, 0.01) == pytest.approx(tuple(expected), abs=1e-9)
+    assert bounds.rate_interval(count, n, 0.01) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize(("rate", "n"), [(0.05, 100), (0.01, 2000), (0.5, 12)])
@@ -54,7 +55,7 @@ def test_phase_errors_cost_what_ruze_says_and_a_rooms_echoes_do_not_count():
         paths = array.at(rng.uniform(-1, 1, len(amplitudes)))
         signal = amplitudes * np.exp(2j * np.pi * rng.random(len(amplitudes))) @ paths
         errors = np.exp(1j * phase_rms_rad * rng.standard_normal(8))
-        return against_plane_wave(CARRIER_HZ, signal * errors).loss_db
+        return against_plane_wave(array, signal * errors).loss_db
 
     drifted = [loss_db(np.ones(1), 0.3) for _ in range(200)]
     echoing = [loss_db(10 ** (np.array([0, -6, -10, -12]) / 20), 0) for _ in range(400)]

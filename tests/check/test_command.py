@@ -18,9 +18,10 @@ from hypothesis import strategies as st
 from bs_node.api import InputError, Pause, subscribe
 from bs_node.check.baseline import read_baseline
 from bs_node.check.junit import to_junit
-from bs_node.check.outcome import Outcome, judged
+from bs_node.check.outcome import Outcome
 from bs_node.check.page import to_html
 from bs_node.scenario.check import Check
+from hardware.findings import judged
 from tests import golden
 from tests.check.checks import QUICK, checked, failures, simulated
 from tests.support.json_values import json_values

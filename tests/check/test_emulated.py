@@ -7,7 +7,7 @@ import pytest
 
 from bs_node.check import probes
 from bs_node.scenario.loading import changed
-from hardware.phaser.calibration import write_calibration
+from hardware.calibration import write_calibration
 from sim_backend.emulator.messages import KillElements, Outage
 from sim_backend.world_messages import ReadTruth
 from tests.check.checks import checked, failures, named

@@ -6,7 +6,7 @@ import runpy
 import pytest
 
 from bs_node.api import Aligner, load_scenario
-from hardware.phaser.calibration import write_calibration
+from hardware.calibration import write_calibration
 from tests.hardware.phaser.rigs import PUBLISHED, emulated
 from tests.scripting.examples import documented, save_examples
 from tests.support.processes import ANY_PORTS, hiepm

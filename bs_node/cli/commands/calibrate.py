@@ -40,34 +40,31 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure a Phaser kit's gain and phase errors from a source at a known place."""
-    from bs_node.backends.phaser import require_uris
-    from bs_node.rig.calibration import calibrate_kit
-    from hardware.phaser.calibration import read_calibration, write_calibration
+    """Measure an array's gain and phase errors from a source at a known place."""
+    from bs_node.backends.operator import open_operator
+    from bs_node.backends.select import select_backend
+    from hardware.calibration import CalibrationPlan, write_calibration
     from hardware.support.files.text_files import check_writable
 
     loaded = scenario_from(scenario, assignments, default="phaser")
     named = Path(loaded.radio.calibration or "").expanduser()
     path = out or (named if named.suffix.lower() == ".json" else Path("cal.json"))
     check_writable(path)
+    driver = select_backend(loaded, "calibrate")
     if from_adi is not None:
-        calibration, found_deg = read_calibration(from_adi), None
+        calibration, found_deg = driver.convert_calibration(from_adi), None
     else:
-        require_uris(loaded)
-        calibration, found_deg = calibrate_kit(
-            loaded,
-            angle_deg=angle,
-            range_m=_range_m(loaded, range_m),
-            verify_deg=verify,
-            progress=_show_progress,
-        )
+        driver.check_settings()
+        plan = CalibrationPlan(angle, _range_m(loaded, range_m, driver.near_field_m), verify)
+        with open_operator(loaded) as operator:
+            if verify is not None:
+                operator.require("--verify")
+            calibration, found_deg = driver.calibrate(operator, plan, _show_progress)
     kept = write_calibration(calibration, path)
     if as_json:
         print_json({"file": str(path), "verified_deg": found_deg, **calibration.to_document()})
         return
-    print("Channels, dB ", *(f"{value:7.2f}" for value in calibration.channel_db))
-    print("Gain factors ", *(f"{value:7.3f}" for value in calibration.gain))
-    print("Phases, °    ", *(f"{value:7.1f}" for value in calibration.phase_deg))
+    print(*calibration.table(), sep="\n")
     if found_deg is not None:
         print(f"Verified: the source at {verify:g}° was found at {found_deg:.1f}°.")
     print(f"Saved {path}." + (f" The earlier one is now {kept}." if kept else ""))
@@ -75,13 +72,12 @@ def command(
         print(f"Use it with --set radio.calibration={path}")
 
 
-def _range_m(scenario: Scenario, given_m: float | None) -> float:
-    from bs_node.rig.operator import ask
-    from hardware.phaser.geometry import NEAR_FIELD_M
+def _range_m(scenario: Scenario, given_m: float | None, near_field_m: float) -> float:
+    from bs_node.backends.operator import ask, at_terminal
 
     if given_m is None and scenario.radio.truth_uri is not None:
         given_m = scenario.emulator.range_m
-    elif given_m is None and not sys.stdin.isatty():
+    elif given_m is None and not at_terminal():
         given_m = 2.0
         say("warning: no --range was given and there is nobody to ask, so 2 m is assumed.")
     elif given_m is None:
@@ -90,10 +86,10 @@ def _range_m(scenario: Scenario, given_m: float | None) -> float:
             given_m = float(answer.lower().removesuffix("m").replace(",", "."))
         except ValueError:
             raise InputError(f"the range is {answer!r}; give metres, such as 1.5") from None
-    if 0 < given_m < NEAR_FIELD_M:
+    if 0 < given_m < near_field_m:
         say(
             f"warning: {given_m:g} m is in the array's near field, where a small error in the "
-            f"source's place spoils the phases. {NEAR_FIELD_M:g} m or more is better."
+            f"source's place spoils the phases. {near_field_m:g} m or more is better."
         )
     return given_m
 

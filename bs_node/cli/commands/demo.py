@@ -31,24 +31,25 @@ def command(
     ] = False,
 ) -> None:
     """Start a base station, a UE and the dashboard, slow enough to watch, and end them together."""
-    from bs_node.backends.phaser import require_uris, wants_kit
+    from bs_node.backends.select import select_backend
     from bs_node.cli.demo_processes import Children
     from bs_node.dashboard.display import why_no_window
     from bs_node.scenario.sockets import on_free_ports
 
     settings = scenario_from(scenario, assignments, "phaser" if emulate else DEFAULT_PRESET)
-    on_kit = emulate or wants_kit(settings)
-    if on_kit:
+    driver = select_backend(settings)
+    if emulate or driver.is_kit:
         from bs_node.cli import demo_kit
 
         settings = demo_kit.with_demo_defaults(settings, scenario, assignments, emulate=emulate)
-    if on_kit and not emulate:
-        require_uris(settings)
+    if not emulate:
+        driver.check_settings()
     obstacle = why_no_window()
     if obstacle:
         seconds = seconds or _TERMINAL_SECONDS
         say(f"No window: {obstacle}. Running in the terminal for {seconds:g} s instead.")
-    settings = _for_an_audience(on_free_ports(settings), windowed=not obstacle, on_kit=on_kit)
+    simulated = driver.simulated and not emulate
+    settings = _for_an_audience(on_free_ports(settings), windowed=not obstacle, simulated=simulated)
     with (
         contextlib.suppress(KeyboardInterrupt),
         tempfile.TemporaryDirectory(prefix="hiepm-demo-") as folder,
@@ -71,14 +72,14 @@ def command(
         children.wait(windows, seconds or math.inf)
 
 
-def _for_an_audience(settings: Scenario, *, windowed: bool, on_kit: bool) -> Scenario:
+def _for_an_audience(settings: Scenario, *, windowed: bool, simulated: bool) -> Scenario:
     """Slow the slots and add a UE process, unless the scenario says otherwise."""
     pause_s = _WINDOW_PAUSE_S if windowed else _TERMINAL_PAUSE_S
     changes: dict[str, Any] = {}
     if settings.timing.pace_us is None:
         pace_us = _WINDOW_PACE_US if windowed and not settings.search.track else _TERMINAL_PACE_US
         changes["timing.pace_us"] = max(pace_us, settings.timing.slot_us)
-    if not settings.ue and not on_kit:  # a kit's source is an HB100 unless the scenario has UEs
+    if not settings.ue and simulated:  # a real source is always on, unless the scenario has UEs
         changes["ue"] = [{"pause_s": pause_s}]
     elif any(ue.free_running for ue in settings.ues):
         changes["timing.hold_s"] = settings.timing.hold_s or pause_s

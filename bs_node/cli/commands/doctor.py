@@ -1,6 +1,7 @@
 """``hiepm doctor``."""
 
 import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,9 @@ import typer
 
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, print_json, scenario_from
 from bs_node.cli.report import print_finding
+from hardware.findings import Finding, Survey, failure
+from hardware.interfaces import Driver
+from hardware.support.errors import HiepmError
 
 
 def command(
@@ -24,27 +28,42 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Check a Phaser kit and its source, and say what to do about each fault."""
-    from bs_node.rig import survey as surveying
-    from bs_node.rig.doctor import Doctor
+    """Check a radio and its source, and say what to do about each fault."""
+    from bs_node.backends.select import select_backend
+    from bs_node.cli import survey_plot
     from hardware.support.files.text_files import check_writable
 
     if plot is not None:
         check_writable(plot)
-        surveying.check_plottable(plot)
-    loaded = scenario_from(scenario, assignments, default="phaser")
-    doctor, findings = Doctor(loaded, sides=sides, survey=survey or plot is not None), []
-    for finding in doctor.examine():
-        findings.append(finding)
+        survey_plot.check_plottable(plot)
+    driver = select_backend(scenario_from(scenario, assignments, default="phaser"), "diagnose")
+    checks, room, exit_status = [], None, 0
+    for found in _examine(driver, sides=sides, survey=survey or plot is not None):
+        if isinstance(found, Survey):
+            room = found
+            continue
+        status = "ok" if found.status == "pass" else found.status
+        checks.append({"check": found.name, "status": status, "detail": found.detail})
+        if status in ("fail", "error"):
+            exit_status = max(exit_status, found.exit_status or 1)
         if not as_json:
-            print_finding(finding.status, f"{finding.check:<16}", finding.detail)
-    exit_status = max(finding.exit_status for finding in findings)
-    if doctor.survey is not None and plot is not None:
-        surveying.save_plot(doctor.survey, plot)
+            print_finding(status, f"{found.name:<16}", found.detail)
+    if room is not None and plot is not None:
+        survey_plot.save_plot(room, plot)
     if as_json:
-        checks = [{"check": f.check, "status": f.status, "detail": f.detail} for f in findings]
-        found = None if doctor.survey is None else dataclasses.asdict(doctor.survey)
-        print_json({"ok": not exit_status, "checks": checks, "survey": found})
-    elif doctor.survey is not None:
-        print(f"\n{surveying.text_plot(doctor.survey)}")
+        surveyed = None if room is None else dataclasses.asdict(room)
+        print_json({"ok": not exit_status, "checks": checks, "survey": surveyed})
+    elif room is not None:
+        print(f"\n{survey_plot.text_plot(room)}")
     raise typer.Exit(exit_status)
+
+
+def _examine(driver: Driver, *, sides: bool, survey: bool) -> Iterator[Finding | Survey]:
+    """Yield what the driver finds. An error that it does not report itself is the last finding."""
+    from bs_node.backends.operator import open_operator
+
+    try:
+        with open_operator(driver.scenario) as operator:
+            yield from driver.diagnose(operator, sides=sides, survey=survey)
+    except HiepmError as error:
+        yield failure("set-up", error)

@@ -45,12 +45,12 @@ def command(
     if index >= len(settings.ues):
         raise InputError(f"--index is {index}, but the scenario has {len(settings.ues)} UE(s)")
 
-    from bs_node.backends.select import open_transmitter
+    from bs_node.backends.select import select_backend
     from bs_node.scenario.sockets import open_sockets
     from ue_node.node import UeNode
 
-    received = []
-    with open_sockets(settings) as sockets, open_transmitter(settings, index, sockets) as radio:
+    driver, received = select_backend(settings, "open_transmitter"), []
+    with open_sockets(settings) as sockets, driver.open_transmitter(index) as radio:
         node = UeNode(sockets, settings.network.access, radio, ue=index, say=say)
         acks = node.acks(pause_s=settings.ues[index].pause_s, timeout_s=timeout)
         with contextlib.suppress(KeyboardInterrupt), contextlib.closing(node):

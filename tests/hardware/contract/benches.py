@@ -4,17 +4,22 @@ A real kit joins in when HIEPM_KIT names its scenario file; see docs/kit.md.
 """
 
 import os
+import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bs_node.backends.phaser import open_kit, open_radio_transmitter
-from bs_node.scenario.loading import load_scenario
+from bs_node.backends.operator import Operator
+from bs_node.backends.phaser import open_radio_transmitter
+from bs_node.backends.select import select_backend
+from bs_node.scenario.loading import changed, load_scenario
 from hardware.array.response import LineArray
+from hardware.calibration import CalibrationPlan, quiet, write_calibration
 from hardware.interfaces import FrontEnd, Transmitter
 from hardware.support.net.messaging import Server
 from hardware.support.net.sockets import Sockets
@@ -23,6 +28,7 @@ from sim_backend.settings import ChannelSettings, User
 from sim_backend.transmitter import SimulatedTransmitter
 from sim_backend.world import World
 from sim_backend.world_messages import Block, Move, ReadTruth, SetSnr, WorldCommand
+from tests.hardware.contract import meter_driver
 from tests.hardware.phaser.rigs import SECOND_PLUTO, driven, emulated
 
 SOURCE_DEG = 20.0
@@ -109,10 +115,20 @@ def emulated_kit(overrides):
 
 
 @contextmanager
+def second_driver():
+    scenario = load_scenario("sim64", meter_driver.SETTINGS)
+    calibration, _ = select_backend(scenario).calibrate(Operator(), CalibrationPlan(0, 100), quiet)
+    with tempfile.TemporaryDirectory() as folder:
+        write_calibration(calibration, path := Path(folder, "cal.json"))
+        with select_backend(changed(scenario, {"radio.calibration": path})).open() as backend:
+            yield Bench(backend.front_end, backend.truth_source.apply)
+
+
+@contextmanager
 def real_kit():
     scenario = load_scenario(os.environ["HIEPM_KIT"])
-    with open_kit(scenario) as front_end:
-        yield Bench(front_end, None, float(os.environ.get("HIEPM_SOURCE_DEG", SOURCE_DEG)))
+    with select_backend(scenario).open() as backend:
+        yield Bench(backend.front_end, None, float(os.environ.get("HIEPM_SOURCE_DEG", SOURCE_DEG)))
 
 
 @contextmanager
@@ -133,6 +149,7 @@ def emulated_transmitter(table):
 FRONT_ENDS = {
     "simulated-8": simulated_array,
     "simulated-64-two-pilots": lambda: simulated_array(64, n_users=2),
+    "second-driver": second_driver,
     "emulated-kit": lambda: emulated_kit({}),
     "emulated-kit-two-pilots-beam-ram-stale": lambda: emulated_kit(
         {

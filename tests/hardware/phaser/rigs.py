@@ -5,8 +5,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from bs_node.backends.emulator import emulator_in_thread
-from bs_node.backends.phaser import pilots_of
+from bs_node.backends.operator import open_operator
+from bs_node.backends.phaser import PhaserDriver, pilots_of
 from bs_node.scenario.loading import load_scenario
+from hardware.calibration import CalibrationPlan, quiet
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.front_end import PhaserFrontEnd
 
@@ -60,3 +62,9 @@ def powers(front_end, beams, beam=0, n_slots=1):
 
 def decibels(power):
     return 10 * np.log10(np.mean(power))
+
+
+def calibrate_kit(scenario, **places):
+    """Return the kit's calibration, and the bearing that verified it."""
+    with open_operator(scenario) as operator:
+        return PhaserDriver(scenario).calibrate(operator, CalibrationPlan(**places), quiet)

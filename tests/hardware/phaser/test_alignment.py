@@ -10,11 +10,10 @@ import pytest
 from bs_node.backends.phaser import pilots_of
 from bs_node.backends.select import Backend
 from bs_node.engine.build import build_engine
-from bs_node.rig.calibration import calibrate_kit
 from bs_node.scenario.loading import load_scenario
 from hardware.phaser.front_end import PhaserFrontEnd
 from sim_backend.world_messages import Move, SetSnr
-from tests.hardware.phaser.rigs import emulated
+from tests.hardware.phaser.rigs import calibrate_kit, emulated
 
 SLOT_S = 0.02
 HALF_POWER_SINE = 0.443 / (8 * 0.486)  # half the 3 dB width of a uniform line, in sin θ

@@ -8,16 +8,16 @@ import msgspec
 import numpy as np
 import pytest
 
-from bs_node.rig.calibration import calibrate_kit
-from bs_node.rig.operator import open_receiver
+from bs_node.backends.phaser import PhaserDriver
+from hardware.calibration import write_calibration
 from hardware.phaser import calibrating
-from hardware.phaser.calibration import Calibration, read_calibration, write_calibration
+from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import CURVE_CODES, PLUTO_INPUT
 from hardware.phaser.startup import NoToneError
 from hardware.support.errors import InputError
 from sim_backend.emulator.messages import KillElements
 from sim_backend.world_messages import Block, Move, SetSnr
-from tests.hardware.phaser.rigs import PUBLISHED, emulated
+from tests.hardware.phaser.rigs import PUBLISHED, calibrate_kit, emulated
 
 
 def assert_same_board(found, published, within_deg=1.0):
@@ -32,7 +32,10 @@ def assert_same_board(found, published, within_deg=1.0):
 @pytest.fixture(scope="module")
 def shared():
     overrides = {"emulator.range_m": 0.5, "channel.level_wander_db": 1}
-    with emulated(overrides) as emulation, open_receiver(emulation.scenario) as receiver:
+    with (
+        emulated(overrides) as emulation,
+        PhaserDriver(emulation.scenario).open_radio() as receiver,
+    ):
         yield receiver, emulation.kit
 
 

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hardware.phaser import detection
 from hardware.phaser.codes import NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB, GainCurve
-from hardware.phaser.frequency_plan import BIN_HZ, N_SAMPLES, SAMPLE_RATE_HZ, Tuning, pilots_hz
-from hardware.phaser.tone_tracker import ToneTracker
+from hardware.phaser.frequency_plan import BAND, N_SAMPLES, SAMPLE_RATE_HZ, Tuning, pilots_hz
+from hardware.pilot.tone_tracker import ToneTracker
 
 FLOOR = 3.8832 / N_SAMPLES  # of noise of unit power, by the window's published bandwidth
+
+
+def tracking(tones_hz):
+    return ToneTracker(BAND, tones_hz, centre_hz=4.5e6, spacing_hz=1e6)
 
 
 def tone(hz, snr_db):
@@ -23,43 +26,43 @@ def noise(rng, n_rows=1):
 
 @pytest.mark.parametrize("off_bins", [0, 0.25, 0.5, 0.75])
 def test_a_tone_between_bins_loses_under_half_a_db_even_before_it_is_followed(off_bins):
-    heard = ToneTracker([150 * BIN_HZ]).read(tone((150 + off_bins) * BIN_HZ, 0))
+    heard = tracking([150 * BAND.bin_hz]).read(tone((150 + off_bins) * BAND.bin_hz, 0))
     assert 10 * np.log10(abs(heard[0, 0]) ** 2 / FLOOR) == pytest.approx(0, abs=0.5)
 
 
 @pytest.mark.parametrize("snr_db", [-100, 60, 84])
 def test_the_floor_ignores_a_strong_tone_a_spur_and_dc(snr_db):
     samples = noise(np.random.default_rng(1), 64) + tone(4.51e6, snr_db) + tone(-2e6, 20) + 30
-    floor = detection.noise_floor(detection.spectrum(samples).mean(axis=0))
+    floor = BAND.noise_floor(BAND.spectrum(samples).mean(axis=0))
     assert floor == pytest.approx(FLOOR, rel=0.04)
 
 
 def test_noise_never_moves_the_frequency_so_its_power_is_exponential():
-    rng, follower, powers = np.random.default_rng(2), ToneTracker([4.5e6]), []
+    rng, tracker, powers = np.random.default_rng(2), tracking([4.5e6]), []
     for _ in range(3000):
         samples = noise(rng)
-        powers.append(abs(follower.read(samples)[0, 0]) ** 2 / FLOOR)
-        follower.follow(samples, FLOOR, clipped=False)
-    assert follower.tones_hz[0] == 4.5e6
+        powers.append(abs(tracker.read(samples)[0, 0]) ** 2 / FLOOR)
+        tracker.follow(samples, FLOOR, clipped=False)
+    assert tracker.tones_hz[0] == 4.5e6
     assert stats.kstest(powers, "expon").pvalue > 0.001
 
 
 def test_a_strong_capture_moves_only_its_own_pilot():
-    follower = ToneTracker([5e6, 4e6])
+    tracker = tracking([5e6, 4e6])
     samples = noise(np.random.default_rng(3)) + tone(5.213e6, 84)
-    assert follower.follow(samples, FLOOR, clipped=False)
-    np.testing.assert_allclose(follower.tones_hz, [5.213e6, 4e6], atol=0.05 * BIN_HZ)
-    assert abs(follower.read(tone(5.213e6, 84))[0, 1]) ** 2 < 0.1 * FLOOR
+    assert tracker.follow(samples, FLOOR, clipped=False)
+    np.testing.assert_allclose(tracker.tones_hz, [5.213e6, 4e6], atol=0.05 * BAND.bin_hz)
+    assert abs(tracker.read(tone(5.213e6, 84))[0, 1]) ** 2 < 0.1 * FLOOR
 
 
 def test_a_known_spur_neither_captures_a_pilot_nor_is_left_under_it():
-    follower, spur = ToneTracker([4.5e6]), tone(6e6, 30)
-    spur_powers = detection.spectrum(spur)[0]
-    follower.avoid(np.where(spur_powers > FLOOR, spur_powers, 0))
-    follower.follow(spur + noise(np.random.default_rng(4)), FLOOR, clipped=False)
-    assert (follower.tones_hz[0], follower.wanted_shift_hz()) == (4.5e6, 0)
-    follower.follow(spur + tone(5.8e6, 60), FLOOR, clipped=False)
-    assert follower.wanted_shift_hz() == pytest.approx(-1.3e6, abs=BIN_HZ)
+    tracker, spur = tracking([4.5e6]), tone(6e6, 30)
+    spur_powers = BAND.spectrum(spur)[0]
+    tracker.avoid(np.where(spur_powers > FLOOR, spur_powers, 0))
+    tracker.follow(spur + noise(np.random.default_rng(4)), FLOOR, clipped=False)
+    assert (tracker.tones_hz[0], tracker.wanted_shift_hz()) == (4.5e6, 0)
+    tracker.follow(spur + tone(5.8e6, 60), FLOOR, clipped=False)
+    assert tracker.wanted_shift_hz() == pytest.approx(-1.3e6, abs=BAND.bin_hz)
 
 
 @pytest.mark.parametrize("n_pilots", [1, 8])

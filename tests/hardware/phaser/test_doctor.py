@@ -3,17 +3,22 @@
 import numpy as np
 import pytest
 
-from bs_node.rig.doctor import Doctor
-from bs_node.rig.survey import save_plot, text_plot, two_paths
+from bs_node.backends.operator import open_operator
+from bs_node.backends.phaser import PhaserDriver
+from bs_node.cli.survey_plot import save_plot, text_plot
 from bs_node.scenario.loading import changed
 from hardware.array.response import LineArray
-from hardware.phaser.calibration import write_calibration
+from hardware.calibration import write_calibration
+from hardware.findings import Finding, Survey
+from hardware.pilot.wavefront import two_paths
 from tests.hardware.phaser.rigs import PUBLISHED, emulated
 
 
 def examine(scenario, **options):
-    doctor = Doctor(scenario, **options)
-    return {finding.check: finding for finding in doctor.examine()}, doctor.survey
+    with open_operator(scenario) as operator:
+        found = list(PhaserDriver(scenario).diagnose(operator, **options))
+    survey = next((item for item in found if isinstance(item, Survey)), None)
+    return {item.name: item for item in found if isinstance(item, Finding)}, survey
 
 
 def failures(findings):
@@ -26,8 +31,8 @@ def test_a_sound_kit_passes_and_its_rooms_echo_is_measured(tmp_path):
     with emulated(room | {"radio.calibration": tmp_path / "cal.json"}) as emulation:
         findings, survey = examine(emulation.scenario, survey=True, sides=True)
     assert failures(findings) == {}
-    assert findings["beam RAM"].status == "ok"
-    assert (findings["survey"].status, findings["left and right"].status) == ("warn", "ok")
+    assert findings["beam RAM"].status == "pass"
+    assert (findings["survey"].status, findings["left and right"].status) == ("warn", "pass")
     assert (survey.source_deg, survey.echo_db) == pytest.approx((15, -8), abs=0.5)
     assert survey.echo_deg == pytest.approx(-35, abs=1.5)
     at_echo = survey.angles_deg.index(-35)
@@ -44,6 +49,9 @@ def test_an_element_in_an_echos_fade_is_a_warning_and_the_survey_goes_on(tmp_pat
     room = {"channel.paths": [echo], "emulator.board": "ideal"}
     with emulated(room | {"radio.calibration": tmp_path / "cal.json"}) as emulation:
         findings, survey = examine(emulation.scenario, survey=True)
+        strict = examine(changed(emulation.scenario, {"check.max_element_loss_db": 10}))[0]
+    assert failures(strict)["elements"].startswith("element")
+    assert "over 15 dB weak" in failures(strict)["elements"]
     assert (failures(findings), findings["elements"].status) == ({}, "warn")
     assert survey.echo_db == pytest.approx(-1.5, abs=0.5)
 

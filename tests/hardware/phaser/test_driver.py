@@ -116,7 +116,7 @@ def test_a_second_base_station_leaves_a_kit_in_use_alone_under_any_of_its_names(
     assert (kit.phaser_server.n_commands, kit.pluto_server.n_commands) == before
 
 
-def test_a_claim_ends_with_its_process_and_leaves_no_file(tmp_path, monkeypatch):
+def test_a_claim_ends_with_its_process_and_covers_each_device_once(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     script = (
         "from hardware.phaser.lock import claimed\n"
@@ -131,7 +131,8 @@ def test_a_claim_ends_with_its_process_and_leaves_no_file(tmp_path, monkeypatch)
         holder.kill()
     with claimed("ip:127.0.0.1", "ip:127.0.0.1:30431", "ip:127.0.0.1:50901"):
         assert len(list(tmp_path.iterdir())) == 2
-    assert list(tmp_path.iterdir()) == []
+    with claimed("ip:127.0.0.1:50901"):  # free again, and open to any other user
+        assert {file.stat().st_mode & 0o777 for file in tmp_path.iterdir()} == {0o666}
 
 
 @pytest.mark.parametrize(

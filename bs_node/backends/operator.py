@@ -1,0 +1,90 @@
+"""Moves the source for ``doctor``, ``calibrate`` and ``check``."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from bs_node.scenario.sockets import open_sockets
+from bs_node.scenario.types import Scenario
+from bs_node.scenario.user_code import device_fault
+from hardware.interfaces import Device, SourceMover
+from hardware.support.errors import InputError, PeerError
+from hardware.support.net.messaging import Client
+from sim_backend.emulator.messages import Hold
+from sim_backend.world_messages import Move, ReadTruth, Truth
+
+
+def at_terminal() -> bool:
+    """Whether there is a person to ask."""
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
+def ask(question: str) -> str:
+    """Put a question on standard error, which ``--json`` leaves free, and return the answer."""
+    print(question, end=" ", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline()
+    if not answer:
+        raise InputError("the input ended before the question was answered")
+    return answer.strip()
+
+
+class Operator(SourceMover, Device):
+    """Places the first UE's source by a turntable, else in a World, else by asking a person.
+
+    ``world`` carries out a World's commands, and its source is put back on ``close``. With
+    ``hold`` that is an emulator's, and the source also stands still and switched on.
+    """
+
+    def __init__(
+        self,
+        world: Callable[[Any], Truth] | None = None,
+        turntable: Callable[[float], object] | None = None,
+        *,
+        hold: bool = False,
+    ) -> None:
+        self._world, self._turntable, self._hold = world, turntable, hold
+        self._put_back: Hold | Move | None = None
+
+    def require(self, option: str) -> None:
+        if not (self._turntable or self._world or at_terminal()):
+            raise InputError(
+                f"{option} needs someone to move the source: run it in a terminal, or on an "
+                "emulator with radio.truth_uri set"
+            )
+
+    def place(self, angle_deg: float, where: str | None = None) -> None:
+        if self._turntable is not None:
+            try:
+                self._turntable(angle_deg)
+            except Exception as error:
+                raise device_fault(error, f"check.turntable, at {angle_deg:g}°,") from error
+        elif self._world is not None and self._hold:
+            self._world(Hold(angle_deg=angle_deg))
+            self._put_back = Hold(angle_deg=None)
+        elif self._world is not None:
+            self._put_back = self._put_back or Move(angle_deg=self._world(ReadTruth()).placement)
+            self._world(Move(angle_deg=angle_deg))
+        elif at_terminal():
+            where = where or (f"at {angle_deg:+g}°" if angle_deg else "straight ahead of the array")
+            ask(f"Stand the source {where}, switched on. Step aside, and press Enter.")
+
+    def keep_still(self) -> None:
+        if self._world is not None:
+            self.place(self._world(ReadTruth()).angle_deg)
+
+    def close(self) -> None:
+        put_back, self._put_back = self._put_back, None
+        if self._world is not None and put_back is not None:
+            with contextlib.suppress(PeerError, InputError):
+                self._world(put_back)
+
+
+@contextlib.contextmanager
+def open_operator(scenario: Scenario) -> Iterator[Operator]:
+    """Yield an operator who holds the source of the emulator at ``radio.truth_uri``, if any."""
+    address = scenario.radio.truth_uri
+    with open_sockets(scenario) as sockets:
+        world = None if address is None else Client(sockets, address, "radio.truth_uri", Truth).ask
+        with Operator(world, hold=True) as operator:
+            yield operator

@@ -1,1 +1,0 @@
-"""Tools for a rig: calibrating, diagnosing, timing and checking it."""

@@ -1,0 +1,43 @@
+"""The result of one alignment."""
+
+from dataclasses import dataclass
+
+from hardware.support.ndtypes import Complexes, Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Alignment:
+    """How one round of ``Aligner.align`` ended: where the UE is, and the beam to talk through.
+
+    >>> from bs_node.api import Aligner, load_scenario
+    >>> with Aligner(load_scenario("sim64", {"channel.snr_db": 10})) as aligner:
+    ...     found = aligner.align()
+    >>> found.verdict, found.weights.shape, found.posterior.shape
+    ('locked', (64,), (128,))
+    """
+
+    verdict: str
+    """``locked``, ``unsure``, ``nobody``, ``outside`` or ``too_strong``."""
+    angle_deg: float
+    confidence: float
+    snr_db: float | None
+    """Per element, as estimated. The paper's model gives none."""
+    slots: int
+    beam: int
+    """The number of the beam to talk through, as in the UE's ACK."""
+    weights: Complexes
+    """That beam as designed: ``(n_elements,)``, of unit norm. It hears ``wᴴx``."""
+    applied_weights: Complexes
+    """That beam as the front end really made it, with its steps of gain and phase. The norm is
+    under 1 where the beam costs sensitivity."""
+    posterior: Floats
+    """Each bin's probability."""
+    true_angle_deg: float | None
+    """This and ``miss`` are None where the truth is unknown."""
+    miss: bool | None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Alignment: {self.verdict} at {self.angle_deg:+.2f}° in {self.slots} slots, "
+            f"confidence {self.confidence:.3f}>"
+        )

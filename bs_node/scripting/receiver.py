@@ -1,0 +1,53 @@
+"""The class to derive from, to run the search on an array of your own."""
+
+from abc import ABC, abstractmethod
+
+from bs_node.scenario.response import nominal_response
+from bs_node.scenario.types import Scenario
+from hardware.interfaces import Device
+from hardware.support.ndtypes import Complexes
+
+
+class Receiver(Device, ABC):
+    """An array of your own. Only ``listen`` must be written; ``close`` is called at the end.
+
+    Name the class as ``array.front_end``, or give an instance to ``Aligner``. This one hears a
+    source at 20°, with 20 dB of SNR at each element:
+
+    >>> import numpy as np
+    >>> from bs_node.api import Aligner, Receiver, load_scenario
+    >>> class Bench(Receiver):
+    ...     def listen(self, weights):
+    ...         return np.vdot(weights, 10 * self.array.at(np.deg2rad(20)))
+    >>> scenario = load_scenario("sim64")
+    >>> with Aligner(scenario, Bench(scenario)) as aligner:
+    ...     abs(aligner.align().angle_deg - 20) < 1
+    True
+    """
+
+    coherent = False
+    """Whether the pilot's phase holds from one slot to the next."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.array = nominal_response(scenario)
+        """The response that beams are designed for. The scenario's, unless you replace it."""
+
+    def realise(self, weights: Complexes) -> Complexes:
+        """Return what the hardware makes of ``(n_beams, n_elements)`` unit-norm weights.
+
+        Round phases and gains here, and the search will allow for it. Each row is scaled back
+        to unit norm, and ``listen`` is given the result.
+        """
+        return weights
+
+    @abstractmethod
+    def listen(self, weights: Complexes) -> complex | None:
+        """Apply one beam, and return the pilot ``wᴴx`` over the noise's rms amplitude.
+
+        A receiver that reads only power returns its square root. None drops the round.
+        """
+
+    def begin_round(self, number: int) -> tuple[float, float] | None:
+        """Start a round. To have it scored, return the true angle in degrees and SNR in dB."""
+        return None

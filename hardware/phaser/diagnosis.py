@@ -1,0 +1,245 @@
+"""Examines a kit for ``hiepm doctor``, from the libraries outwards. A failure says what to do."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from importlib import metadata
+
+import numpy as np
+
+from hardware.findings import Finding, Survey, failure, passed, warned
+from hardware.interfaces import SourceMover
+from hardware.phaser import calibrating, connecting, startup
+from hardware.phaser.calibration import Calibration, read_calibration
+from hardware.phaser.codes import N_ELEMENTS, RegisterCodes
+from hardware.phaser.settings import Radio
+from hardware.phaser.survey import survey_room
+from hardware.phaser.tuned_radio import TunedRadio
+from hardware.pilot.wavefront import bearing
+from hardware.support.errors import HiepmError
+from hardware.support.ndtypes import Floats
+
+_N_TIMED_SLOTS = 100
+_SIDE_DEG = 20.0
+_LOUD_ECHO_DB = -10.0
+_DEEP_FADE_DB = 12.0
+_FADE_MARGIN_DB = 5.0  # from one position, a loss just over the limit may still be an echo's fade
+
+
+def diagnose(
+    radio: Radio,
+    open_radio: Callable[[int | None], AbstractContextManager[TunedRadio]],
+    mover: SourceMover,
+    *,
+    sides: bool,
+    survey: bool,
+    dead_loss_db: float,
+) -> Iterator[Finding | Survey]:
+    """Yield each finding as it is made, stopping where a failure leaves no more to learn.
+
+    ``open_radio`` is given the receive gain of the calibration, or None.
+    """
+    stage = "libraries"  # what an error is put down to
+    try:
+        yield _libraries()
+        stage = "scenario"
+        connecting.require_uris(radio)
+        calibration = None if radio.calibration is None else read_calibration(radio.calibration)
+        connections = [_connection(radio, half) for half in ("phaser", "pluto")]
+        yield from connections
+        if any(finding.status == "fail" for finding in connections):
+            return
+        stage = "set-up"
+        if sides:
+            mover.require("--sides")
+        mover.keep_still()
+        with open_radio(calibration.rx_gain_db if calibration else None) as receiver:
+            stage = "connection"
+            yield from (_stale(receiver), _noise(receiver), _slot_time(receiver))
+            snrs_db = calibrating.element_snrs_db(receiver)
+            yield _tone(receiver, snrs_db.max())
+            yield (clipping := _clipping(receiver))
+            yield (elements := _elements(snrs_db, dead_loss_db))
+            yield (steadiness := _steadiness(receiver))
+            if "fail" in (clipping.status, elements.status) or _is_faint(snrs_db):
+                return
+            if steadiness.status == "pass":
+                yield _beam_ram(receiver)
+            stage = "calibration"
+            yield _calibration(receiver, calibration)
+            if survey:
+                stage = "survey"
+                yield from _survey(receiver, calibration)
+            if sides:
+                stage = "left and right"
+                yield _sides(receiver, mover)
+    except HiepmError as error:
+        yield failure("tone" if isinstance(error, startup.NoToneError) else stage, error)
+
+
+def _survey(receiver: TunedRadio, calibration: Calibration | None) -> Iterator[Finding | Survey]:
+    if calibration is None:
+        yield failure("survey", "board errors would pass for echoes: calibrate first")
+        return
+    yield (survey := survey_room(receiver, calibration))
+    source = f"source at {survey.source_deg:+.1f}°"
+    if survey.echo_db is None:
+        yield passed("survey", f"{source}; no echo stands out")
+        return
+    detail = (
+        f"{source}; the strongest echo is {survey.echo_db:.1f} dB, from {survey.echo_deg:+.0f}°"
+    )
+    if survey.echo_db > _LOUD_ECHO_DB:
+        yield warned("survey", f"{detail}. Move or cover what reflects there")
+    else:
+        yield passed("survey", detail)
+
+
+def _libraries() -> Finding:
+    major, minor, _ = connecting.libraries()[1].version
+    packages = (f"{name} {metadata.version(name)}" for name in ("pylibiio", "pyadi-iio", "numpy"))
+    return passed("libraries", f"libiio {major}.{minor}, {', '.join(packages)}")
+
+
+def _connection(radio: Radio, half: str) -> Finding:
+    uri = getattr(radio, f"{half}_uri")
+    try:
+        with connecting.talking_to(uri):
+            context = (connecting.open_phaser if half == "phaser" else connecting.open_pluto)(radio)
+    except HiepmError as error:
+        return failure(half, error)
+    firmware = context.attrs.get("fw_version")
+    detail = f"{uri}, iiod {context.version[0]}.{context.version[1]}"
+    return passed(half, detail + (f", firmware {firmware}" if firmware else ""))
+
+
+def _stale(receiver: TunedRadio) -> Finding:
+    detail = f"{receiver.n_stale} after a beam change, and {receiver.n_discarded} discarded a slot"
+    if receiver.n_stale > 1:
+        advice = "That slows each slot. Plug the Pluto into this machine, and update its firmware"
+        return warned("stale captures", f"{detail}. {advice}")
+    return passed("stale captures", detail)
+
+
+def _noise(receiver: TunedRadio) -> Finding:
+    a, b = receiver.noise.a.mean(), receiver.noise.b.mean()
+    detail = (
+        f"{a:.3g} ‖w‖² + {b:.3g} counts² a bin at each input, at a gain of {receiver.gain_db} dB"
+    )
+    return passed("noise", detail)
+
+
+def _slot_time(receiver: TunedRadio) -> Finding:
+    rng, times_ms = np.random.default_rng(0), []
+    on = np.ones(N_ELEMENTS, bool)
+    for _ in range(_N_TIMED_SLOTS):
+        codes = RegisterCodes(on, ~on, *rng.integers(128, size=(2, N_ELEMENTS)))
+        start_s = time.perf_counter()
+        receiver.listen(codes)
+        times_ms.append(1e3 * (time.perf_counter() - start_s))
+    median_ms = np.median(times_ms)
+    detail = f"median {median_ms:.1f} ms and at worst {max(times_ms):.1f} ms, with every code new"
+    if median_ms > 50:
+        return warned("slot time", f"{detail}. Use a cable, not Wi-Fi; try radio.beam_ram")
+    return passed("slot time", detail)
+
+
+def _tone(receiver: TunedRadio, snr_db: float) -> Finding:
+    if snr_db < 6:
+        raise startup.NoToneError(f"near {receiver.carrier_hz / 1e9:.4f} GHz (radio.carrier_hz)")
+    tuning = receiver.tuning
+    return passed(
+        "tone",
+        f"{(tuning.dc_hz - receiver.tracker.tones_hz[0]) / 1e9:.5f} GHz, with the LO at "
+        f"{tuning.lo_hz / 1e9:.3f} GHz and the IF at {tuning.rx_lo_hz / 1e9:.2f} GHz",
+    )
+
+
+def _clipping(receiver: TunedRadio) -> Finding:
+    level_dbfs = startup.strongest_dbfs(receiver.link, receiver.n_discarded)
+    if level_dbfs > 0:
+        return failure(
+            "clipping",
+            f"the best beam overloads the Pluto at a gain of {receiver.gain_db} dB. Lower "
+            "radio.rx_gain_db or leave it out, or move the source back",
+        )
+    return passed("clipping", f"the best beam leaves {-level_dbfs:.0f} dB of headroom")
+
+
+def _is_faint(snrs_db: Floats) -> bool:
+    return bool(snrs_db.max() < calibrating.LEAST_SNR_DB + 3)
+
+
+def _elements(snrs_db: Floats, dead_loss_db: float) -> Finding:
+    detail = f"SNR of 1 to 8, each alone: {' '.join(f'{snr:.0f}' for snr in snrs_db)} dB"
+    if _is_faint(snrs_db):
+        return warned("elements", f"{detail}; too weak to judge. Bring the source closer")
+    if fault := calibrating.element_faults(snrs_db, dead_loss_db + _FADE_MARGIN_DB):
+        return failure("elements", f"{fault}. {detail}")
+    # An element in an echo's fade still hears the tone, and the survey can then tell why.
+    if fade := calibrating.element_faults(snrs_db, min(_DEEP_FADE_DB, dead_loss_db)):
+        return warned("elements", f"{fade}. {detail}")
+    return passed("elements", detail)
+
+
+def _steadiness(receiver: TunedRadio) -> Finding:
+    heard, tones_hz = [], []
+    for _ in range(_N_TIMED_SLOTS):
+        heard.append(receiver.listen(startup.broad()).amplitudes[:, 0])
+        tones_hz.append(receiver.tuning.dc_hz - receiver.tracker.tones_hz[0])
+    if len(np.unique(heard, axis=0)) < len(heard):
+        return failure("steadiness", "the Pluto repeats captures. Update its firmware")
+    spread_db = np.std(10 * np.log10(np.sum(np.abs(heard) ** 2, axis=1)))
+    detail = (
+        f"the level varies by {spread_db:.2f} dB rms, the tone by {np.ptp(tones_hz) / 1e3:.0f} kHz"
+    )
+    if spread_db > 1:
+        advice = "Put the source on a stand, and keep people out of the path"
+        return warned("steadiness", f"{detail}. {advice}")
+    return passed("steadiness", detail)
+
+
+def _beam_ram(receiver: TunedRadio) -> Finding:
+    if startup.ram_recalls(receiver.link, receiver.n_discarded):
+        return passed("beam RAM", "recalled beams match written ones")
+    detail = "recalled beams differ from written ones. Keep radio.beam_ram = false"
+    if receiver.radio.beam_ram:
+        return failure("beam RAM", detail)
+    return warned("beam RAM", detail)
+
+
+def _calibration(receiver: TunedRadio, calibration: Calibration | None) -> Finding:
+    if calibration is None:
+        advice = "Run hiepm calibrate, then set radio.calibration"
+        return warned("calibration", f"none, so angles cannot be trusted. {advice}")
+    signal = calibrating.corrected(receiver, calibration, calibrating.measure_wavefront(receiver))
+    angle_deg, loss_db = bearing(receiver.response, signal)
+    detail = (
+        f"the source is at {angle_deg:+.1f}°, and its beam is {loss_db:.1f} dB short of full gain"
+    )
+    doubts = calibration.mismatches(receiver.carrier_hz, receiver.gain_db, receiver.radio.mirror)
+    if loss_db > 1.5:
+        doubts.append("Either an echo is strong (see --survey) or the calibration no longer holds")
+    if doubts:
+        return warned("calibration", ". ".join([detail, *doubts, "Calibrate again"]))
+    return passed("calibration", detail)
+
+
+def _sides(receiver: TunedRadio, mover: SourceMover) -> Finding:
+    """Compare each side with straight ahead, so that no calibration is needed."""
+    mover.place(0.0)
+    ahead, found_deg = calibrating.measure_wavefront(receiver).values, []
+    for side, angle_deg in (("right", _SIDE_DEG), ("left", -_SIDE_DEG)):
+        where = f"about {_SIDE_DEG:g}° to the {side}, as seen from behind the array"
+        mover.place(angle_deg, where)
+        change = calibrating.measure_wavefront(receiver).values / ahead
+        change = change[::-1] if receiver.radio.mirror else change
+        found_deg.append(bearing(receiver.response, change)[0])
+    right_deg, left_deg = found_deg
+    detail = f"right reads {right_deg:+.0f}° and left {left_deg:+.0f}°"
+    if right_deg > 5 and left_deg < -5:
+        return passed("left and right", detail)
+    advice = "The source must stand well to each side in turn: try again"
+    if right_deg < -5 and left_deg > 5:
+        advice = f"They are swapped: set radio.mirror = {str(not receiver.radio.mirror).lower()}"
+    return failure("left and right", f"{detail}. {advice}")

@@ -1,0 +1,78 @@
+"""Reads a tone's amplitude and the noise floor from raw samples. Pure computation.
+
+The window is a flat-top one (HFT90D of Heinzel, Rüdiger and Schilling, 2002). A tone half a bin
+off loses 0.01 dB, and sidelobes start 90 dB down and fall from there, so a strong pilot lifts
+neither the floor nor another pilot. The price is a noise bandwidth of 3.9 bins.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hardware.support.ndtypes import Bools, Complexes, Floats
+
+_LOBE_BINS = 5  # half the width of the window's main lobe
+_COSINE_TERMS = (1.0, -1.942604, 1.340318, -0.440811, 0.043097)
+
+
+@dataclass(frozen=True)
+class Band:
+    """The baseband that a radio captures. Samples are ``(n_rows, n_samples)``, a row an input."""
+
+    sample_rate_hz: float
+    n_samples: int
+    flat_hz: float
+    """The receiver is taken as flat this far either side of DC."""
+    dc_guard_hz: float
+    """Nothing is read this close to the spike at DC."""
+    clips_at: float
+    """The largest I or Q value that the converter can give."""
+
+    @property
+    def bin_hz(self) -> float:
+        """The width of one bin of ``spectrum``."""
+        return self.sample_rate_hz / self.n_samples
+
+    @cached_property
+    def window(self) -> Floats:
+        """The window, scaled so that a tone reads as its own amplitude."""
+        turn = 2 * np.pi * np.arange(self.n_samples) / self.n_samples
+        return np.cos(np.outer(turn, range(len(_COSINE_TERMS)))) @ _COSINE_TERMS / self.n_samples
+
+    @cached_property
+    def frequencies_hz(self) -> Floats:
+        """The baseband frequency of each bin of ``spectrum``, rising."""
+        return (np.arange(self.n_samples, dtype=np.float64) - self.n_samples // 2) * self.bin_hz
+
+    @cached_property
+    def usable(self) -> Bools:
+        """Which bins lie in the flat band and off the DC spike."""
+        offsets_hz = np.abs(self.frequencies_hz)
+        return (offsets_hz > self.dc_guard_hz) & (offsets_hz < self.flat_hz)
+
+    def spectrum(self, samples: Complexes) -> Floats:
+        """Return the power in each bin, for each row of samples."""
+        return np.fft.fftshift(np.abs(np.fft.fft(samples * self.window)) ** 2, axes=-1)
+
+    def tone_filters(self, tones_hz: ArrayLike) -> Complexes:
+        """Return ``(n_samples, n_tones)``, such that ``samples @ filters`` reads each frequency."""
+        cycles = np.outer(np.arange(self.n_samples), np.asarray(tones_hz) / self.sample_rate_hz)
+        return np.asarray(self.window[:, None] * np.exp(-2j * np.pi * cycles))
+
+    def is_clipped(self, samples: Complexes) -> bool:
+        """Whether the converter has hit its end."""
+        return bool(np.abs(samples.view(np.float64)).max() >= self.clips_at)
+
+    def noise_floor(self, mean_powers: Floats) -> float:
+        """Return a bin's noise power, from the mean of some tens of spectra. Lines are left out."""
+        median = np.median(mean_powers[self.usable])
+        near_line = np.convolve(mean_powers > 2 * median, np.ones(2 * _LOBE_BINS + 1), "same") > 0
+        quiet = self.usable & ~near_line
+        return float(np.mean(mean_powers[quiet]) if quiet.any() else median)
+
+    def line_centre_hz(self, powers: Floats, peak_bin: int) -> float:
+        """Return a line's frequency as its centre of power, since a flat top has no sharp peak."""
+        lobe = slice(max(peak_bin - _LOBE_BINS, 0), peak_bin + _LOBE_BINS + 1)
+        return float(powers[lobe] @ self.frequencies_hz[lobe] / powers[lobe].sum())

@@ -1,0 +1,31 @@
+"""Fits plane waves to the signal that an array's elements receive."""
+
+import numpy as np
+
+from hardware.array.response import ArrayResponse
+from hardware.support.ndtypes import Complexes
+
+_MOST_ALIKE = 0.6  # paths whose responses overlap more than this cannot be told apart
+
+
+def bearing(response: ArrayResponse, signal: Complexes) -> tuple[float, float]:
+    """Return the angle of the plane wave nearest a signal, and the dB that a beam there loses."""
+    angles_deg = np.rad2deg(np.linspace(*response.range_rad, 1801))
+    shares = np.abs(response.pencil(np.deg2rad(angles_deg)).conj() @ signal)
+    loss_db = -20 * np.log10(shares.max() / np.linalg.norm(signal))
+    return float(angles_deg[shares.argmax()]), float(loss_db)
+
+
+def two_paths(response: ArrayResponse, signal: Complexes) -> tuple[float, float, float]:
+    """Fit two plane waves. Returns the stronger's angle, the weaker's, and its level in dB."""
+    angles_deg = np.arange(-90, 90.1, 0.25)
+    pencils = response.pencil(np.deg2rad(angles_deg))
+    heard, overlap = pencils.conj() @ signal, pencils.conj() @ pencils.T
+    apart = np.abs(overlap) < _MOST_ALIKE
+    # Least squares for every pair at once: first[i, j] is path i's amplitude beside path j.
+    first = (heard[:, None] - overlap * heard) / np.where(apart, 1 - np.abs(overlap) ** 2, np.inf)
+    explained = np.real(heard[:, None].conj() * first + heard.conj() * first.T)
+    explained[np.abs(first) < np.abs(first.T)] = 0
+    i, j = np.unravel_index(explained.argmax(), explained.shape)
+    echo_db = 20 * np.log10(max(abs(first[j, i] / first[i, j]), 1e-6))
+    return float(angles_deg[i]), float(angles_deg[j]), float(echo_db)
