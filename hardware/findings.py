@@ -8,6 +8,8 @@ import msgspec
 from hardware.support.errors import HiepmError
 
 WHOLE_RIG = "rig"
+DEAD_LOSS_DB = 20.0
+"""The default of ``check.max_element_loss_db``: an element with a greater loss is dead."""
 
 
 class Finding(msgspec.Struct, kw_only=True):

@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import fields
 
-from hardware.pilot.elements import DEAD_LOSS_DB
+from hardware.findings import DEAD_LOSS_DB
 from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings
 
 MAX_POSITIONS = 1000

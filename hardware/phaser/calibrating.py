@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware.calibration import ShowProgress, quiet
+from hardware.findings import DEAD_LOSS_DB
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import (
     CURVE_CODES,
@@ -22,7 +23,7 @@ from hardware.phaser.codes import (
 from hardware.phaser.geometry import spherical_wave
 from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import TunedRadio
-from hardware.pilot.elements import DEAD_LOSS_DB, element_losses_db
+from hardware.pilot.elements import element_losses_db
 from hardware.pilot.wavefront import bearing
 from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Complexes, Floats

@@ -6,8 +6,6 @@ import numpy as np
 
 from hardware.support.ndtypes import Floats
 
-DEAD_LOSS_DB = 20.0
-"""The default of ``check.max_element_loss_db``: an element with a greater loss is dead."""
 SILENT_LOSS_DB = 200.0
 
 

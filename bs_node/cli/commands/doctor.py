@@ -3,15 +3,17 @@
 import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, print_json, scenario_from
 from bs_node.cli.report import print_finding
 from hardware.findings import Finding, Survey, failure
-from hardware.interfaces import Driver
 from hardware.support.errors import HiepmError
+
+if TYPE_CHECKING:
+    from hardware.interfaces import Driver
 
 
 def command(
@@ -58,7 +60,7 @@ def command(
     raise typer.Exit(exit_status)
 
 
-def _examine(driver: Driver, *, sides: bool, survey: bool) -> Iterator[Finding | Survey]:
+def _examine(driver: "Driver", *, sides: bool, survey: bool) -> Iterator[Finding | Survey]:
     """Yield what the driver finds. An error that it does not report itself is the last finding."""
     from bs_node.backends.operator import open_operator
 
