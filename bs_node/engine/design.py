@@ -150,17 +150,23 @@ def search_state(
     ``constants`` replace some of the model's own, by name. Only tuning does that.
     """
     search = scenario.search
+    variable = search.stop == "variable" and not search.track
     inputs = ModelInputs(
         space=LineSpace(design.response, design.grid),
         codebook=design.codebook,
         applied=applied,
         measurement=MEASUREMENTS[measurement_used(scenario)],
         policy=search.policy_traits,
+        n_paths=search.paths,
+        most_slots=max(
+            search.max_slots if variable else search.slots,
+            search.bins * search.policy_traits.compares_powers,
+        ),
+        seed=scenario.seed + ue,
         constants=constants or {},
     )
     request = _policy_request(scenario, design.response, design.grid)
     request = replace(request, seed=scenario.seed + ue, coherent=coherent)
-    variable = search.stop == "variable" and not search.track
     return SearchState(
         search.model_traits.code().build(inputs),
         policy_state(search.policy_traits, request, design.own_beams),

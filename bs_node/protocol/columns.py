@@ -58,6 +58,10 @@ SLOT_TABLE = (
     Column("snr_db", "<f4", "the estimated SNR per element; NaN under the paper's model"),
     Column("bin", "<i2", "the estimate's bin"),
     Column("certainty", "<f4", "the chance that the verdict is right"),
+    Column("second_angle_deg", "<f4", "the second path's angle; NaN if none is reported", None),
+    Column("second_level_db", "<f4", "its level, relative to the strongest path's", None),
+    Column("second_chance", "<f4", "the chance that the likeliest second path is there", 0.0),
+    Column("on_reflection", "u1", "1 while a tracker answers with a reflection", 0),
 )
 """A row of telemetry, in the order of the wire, where every column is a float64."""
 

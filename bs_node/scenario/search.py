@@ -5,7 +5,14 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from bs_node.search.catalogue import MODELS, POLICIES, ModelTraits, PolicyTraits, policy_traits
+from bs_node.search.catalogue import (
+    MODELS,
+    POLICIES,
+    SEVERAL_PATHS,
+    ModelTraits,
+    PolicyTraits,
+    policy_traits,
+)
 from hardware.support.settings import AngleDeg, Settings, SnrDb
 
 MAX_BINS = 4096
@@ -21,6 +28,8 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
     """One of ``POLICIES``, or a user's ``module:Class``."""
     measurement: Literal["one_bit", "power", "iq"] = "one_bit"
     model: Literal["robust", "paper"] = "robust"
+    paths: Annotated[int, Meta(ge=1, le=8)] = 1
+    """How many paths the robust model holds."""
     codebook: Literal["centred", "loaded"] = "centred"
     codebook_file: str | None = None
     """A CSV or MATLAB file whose weights replace those of the tree."""
@@ -49,7 +58,8 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
 
     @property
     def model_traits(self) -> ModelTraits:
-        return MODELS[self.model]
+        several = self.paths > 1 and MODELS[self.model].allows_for_error and not self.track
+        return SEVERAL_PATHS if several else MODELS[self.model]
 
     def __post_init__(self) -> None:
         if self.policy not in POLICIES and ":" not in self.policy:

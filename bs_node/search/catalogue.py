@@ -4,7 +4,7 @@ This file imports no NumPy, so that checking a scenario and drawing a dashboard 
 """
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 
@@ -121,6 +121,9 @@ MODELS = {
         error_field="bin_error_rate",
     ),
 }
+
+SEVERAL_PATHS = replace(MODELS["robust"], module="bs_node.search.models.paths", least_epsilon=1e-4)
+"""What ``robust`` becomes when ``search.paths`` is over 1."""
 
 
 def policy_traits(name: str) -> PolicyTraits:

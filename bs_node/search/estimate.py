@@ -3,7 +3,7 @@
 import numpy as np
 
 from hardware.support.jit import inner
-from hardware.support.ndtypes import Floats
+from hardware.support.ndtypes import Floats, Records
 
 ONE_BIT, POWER, IQ = range(3)
 MEASUREMENTS = {"one_bit": ONE_BIT, "power": POWER, "iq": IQ}
@@ -23,9 +23,20 @@ ESTIMATE = np.dtype(
         ("snr_db", "f8"),
         ("bin", "f8"),
         ("certainty", "f8"),  # the chance that the verdict is right; variable length stops on it
+        ("second_angle_deg", "f8"),  # this and the level are NaN unless a second path is reported
+        ("second_level_db", "f8"),  # relative to the strongest path
+        ("second_chance", "f8"),
+        ("on_reflection", "f8"),  # 1 while a tracker's answer is the second path
     ]
 )
 """All fields are floats, so that the record can also be read as a plain vector."""
+
+
+def blank_estimate() -> Records:
+    """Return an estimate that has no second path."""
+    estimate = np.zeros(1, ESTIMATE)
+    estimate["second_angle_deg"] = estimate["second_level_db"] = np.nan
+    return estimate
 
 
 @inner

@@ -43,6 +43,7 @@ class InformationTables(NamedTuple):
     group_weights: Singles  # each group's sum, then the worth of detail within the leader
     sums: Singles  # scratch: a row per group, and one more
     moments: Singles  # scratch, (3, n_beams)
+    listed: Ints  # scratch, (2 n_families,)
 
 
 def threshold_ladder(n_elements: int, top_snr_db: float) -> Floats:
@@ -92,6 +93,7 @@ def information_tables(
         group_weights=np.ones(_N_GROUPS + 1, np.float32),
         sums=np.zeros((_N_GROUPS + 1, 2 * N_THRESHOLDS), np.float32),
         moments=np.zeros((3, len(power_gains)), np.float32),
+        listed=np.zeros(2 * len(family_ends), np.int64),
     )
 
 
@@ -129,23 +131,37 @@ def _entropy(chance: np.float32) -> np.float32:
 
 @inner
 def best_threshold(tables: InformationTables, beam: int) -> tuple[float, float]:
-    """Return the most telling threshold for a beam, and what it tells, in bits."""
+    """Return the most telling threshold for a beam, and what it tells of the sample, in bits."""
     sample, steps = tables.sample, tables.gain_steps[beam]
+    clear_outcomes(tables)
+    for k in range(sample[POINT, -1]):
+        row = sample[ROW, k] + steps[sample[POINT, k]]
+        add_outcome(tables, sample[GROUP, k], row, tables.sample_weights[k])
+    return best_of_outcomes(tables)
+
+
+@inner
+def clear_outcomes(tables: InformationTables) -> None:
+    """Start to judge a beam."""
     for group in range(_N_GROUPS):
         sums = tables.sums[group]
         for t in range(2 * N_THRESHOLDS):
             sums[t] = 0
-    for k in range(sample[POINT, -1]):
-        outcome = tables.outcomes[sample[ROW, k] + steps[sample[POINT, k]]]
-        sums, weight = tables.sums[sample[GROUP, k]], tables.sample_weights[k]
-        for t in range(2 * N_THRESHOLDS):
-            sums[t] += weight * outcome[t]
-    rivals, leaders, hidden, bits = (
-        tables.sums[RIVAL],
-        tables.sums[LEADER],
-        tables.sums[HIDDEN],
-        tables.sums[-1],
-    )
+
+
+@inner
+def add_outcome(tables: InformationTables, group: int, row: int, weight: np.float32) -> None:
+    """Add what the beam would hear under one hypothesis, which is that row of ``outcomes``."""
+    sums, outcome = tables.sums[group], tables.outcomes[row]
+    for t in range(2 * N_THRESHOLDS):
+        sums[t] += weight * outcome[t]
+
+
+@inner
+def best_of_outcomes(tables: InformationTables) -> tuple[float, float]:
+    """Return the threshold that tells most of the outcomes added, and what it tells, in bits."""
+    sums = tables.sums
+    rivals, leaders, hidden, bits = sums[RIVAL], sums[LEADER], sums[HIDDEN], sums[-1]
     lead_weight, hidden_weight = tables.group_weights[LEADER], tables.group_weights[HIDDEN]
     per_lead, one = np.float32(1 / (lead_weight + 1e-9)), np.float32(1)
     detail = tables.group_weights[-1]
@@ -177,24 +193,33 @@ def _highest(values: Singles, start: int, stop: int) -> int:
 
 @inner
 def best_beam(tables: InformationTables) -> tuple[int, float]:
-    """Return the most telling beam and its threshold.
+    """Return the beam of the shortlist that tells most of the sample, and its threshold."""
+    best, threshold, most_bits = 0, tables.thresholds[0], -1.0
+    for beam in shortlist(tables):
+        level, bits = best_threshold(tables, beam)
+        if bits > most_bits:
+            best, threshold, most_bits = beam, level, bits
+    return best, threshold
 
-    Two beams of each family are judged in full: the one whose lobe splits the sample most evenly,
-    and the next such or, if there are hidden paths to look for, the one that covers most of them.
+
+@inner
+def shortlist(tables: InformationTables) -> Ints:
+    """Return the beams that are worth judging in full: two of each family.
+
+    They are the one whose lobe splits the sample most evenly, and the next such or, if there are
+    hidden paths to look for, the one that covers most of them.
     """
     _score_lobes(tables)
     splits = tables.moments[0]
     seconds = tables.moments[2] if tables.group_weights[HIDDEN] > _FEW_HIDDEN else splits
-    best, threshold, most_bits, start = 0, tables.thresholds[0], -1.0, 0
+    start = n_listed = 0
     for stop in tables.family_ends:
         for scores in (splits, seconds):
-            beam = _highest(scores, start, stop)
+            beam = tables.listed[n_listed] = _highest(scores, start, stop)
             splits[beam] = seconds[beam] = -math.inf
-            level, bits = best_threshold(tables, beam)
-            if bits > most_bits:
-                best, threshold, most_bits = beam, level, bits
+            n_listed += 1
         start = stop
-    return best, threshold
+    return tables.listed
 
 
 @inner

@@ -27,7 +27,7 @@ class SearchState(NamedTuple):
 def begin(s: SearchState, round_number: int, gain: complex, keep_belief: bool) -> None:
     """Start a round. ``gain`` is the pilot's complex amplitude, for the paper's model."""
     if not keep_belief:
-        belief.reset(s.belief, gain)
+        belief.reset(s.belief, round_number, gain)
     choosing.begin(s.policy, round_number, not keep_belief)
     s.rule[0].n_slots = 0
 

@@ -43,6 +43,11 @@ def inner(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
+def exact(function: F) -> F:
+    """Mark an inner function whose arithmetic must round alike on every processor."""
+    return cast(F, register_jitable(**_OPTIONS | {"fastmath": False})(function))
+
+
 def pinned(function: F, *example: Any) -> F:
     """Compile a kernel now for arguments like ``example``, and return that version alone.
 

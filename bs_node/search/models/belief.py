@@ -5,11 +5,11 @@ belief is a named tuple of arrays. It has ``bin_mass``, its posterior by bin, an
 its ``information`` tables, and a method ``changing`` that gives the arrays that slots change.
 """
 
-from bs_node.search.models import paper, robust
+from bs_node.search.models import paper, paths, robust
 from hardware.support.jit import by_state_type
 
-Belief = paper.PaperBelief | robust.RobustBelief
-KERNELS = {paper.PaperBelief: paper, robust.RobustBelief: robust}
+Belief = paper.PaperBelief | robust.RobustBelief | paths.PathsBelief
+KERNELS = {paper.PaperBelief: paper, robust.RobustBelief: robust, paths.PathsBelief: paths}
 
 reset = by_state_type(KERNELS, "reset")
 """Start from the prior."""
@@ -21,8 +21,8 @@ summarise = by_state_type(KERNELS, "summarise")
 """Bring the estimate up to date."""
 threshold_for = by_state_type(KERNELS, "threshold_for")
 """Return the threshold to use with a beam."""
-draw_sample = by_state_type(KERNELS, "draw_sample")
-"""Fill the information tables' sample from the posterior."""
+best_beam = by_state_type(KERNELS, "best_beam")
+"""Return the most informative beam, and its threshold."""
 reads_estimate = by_state_type(KERNELS, "reads_estimate")
 """Say whether the next slot needs the estimate to be up to date."""
 follows_from_bits = by_state_type(KERNELS, "follows_from_bits")

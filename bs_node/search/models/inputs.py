@@ -21,5 +21,9 @@ class ModelInputs:
     measurement: int
     """``ONE_BIT``, ``POWER`` or ``IQ``."""
     policy: PolicyTraits
+    n_paths: int
+    most_slots: int
+    """The longest that a round can be."""
+    seed: int
     constants: Mapping[str, Any]
     """Those of the model's constants that are not to have their default value."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from bs_node.search import information
 from bs_node.search.beams.codebook import Codebook
-from bs_node.search.estimate import ESTIMATE, IQ, LOCKED, ONE_BIT, heaviest
+from bs_node.search.estimate import IQ, LOCKED, ONE_BIT, blank_estimate, heaviest
 from bs_node.search.information import (
     GAIN_STEP_DB,
     LOWEST_GAIN_DB,
@@ -73,7 +73,7 @@ def build(inputs: ModelInputs) -> PaperBelief:
     scalars["measurement"] = inputs.measurement
     return PaperBelief(
         bin_mass=np.zeros(codebook.n_bins),
-        estimate=np.zeros(1, ESTIMATE),
+        estimate=blank_estimate(),
         information=_information_tables(power_gains, codebook, inputs.policy.maximises_information),
         scalars=scalars,
         mass=np.zeros(gains.shape[1]),
@@ -112,7 +112,7 @@ def _fill_p_one(p_one: Singles, powers: Floats, thresholds: Floats) -> None:
 
 
 @inner
-def reset(b: PaperBelief, gain: complex) -> None:
+def reset(b: PaperBelief, round_number: int, gain: complex) -> None:
     """Start from a uniform prior, for a pilot that each element hears as ``gain · a(θ)``."""
     b.scalars[0].gain, b.scalars[0].power = gain, gain.real**2 + gain.imag**2
     for i in range(b.mass.size):
@@ -212,6 +212,13 @@ def summarise(b: PaperBelief, chosen_bin: int) -> None:
     geometry.set_interval(b.axes, b.mass, 1.0, point, b.estimate)
     estimate.confidence = estimate.certainty = min(b.bin_mass[k], 1.0)
     estimate.snr_db = math.nan
+
+
+@inner
+def best_beam(b: PaperBelief) -> tuple[int, float]:
+    """Return the most telling beam and its threshold."""
+    draw_sample(b)
+    return information.best_beam(b.information)
 
 
 @inner

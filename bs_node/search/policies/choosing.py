@@ -7,7 +7,6 @@ import numpy as np
 
 from bs_node.search import decision_cache
 from bs_node.search.catalogue import POLICIES, PolicyTraits
-from bs_node.search.information import best_beam
 from bs_node.search.models import belief
 from bs_node.search.models.belief import Belief
 from bs_node.search.policies.state import (
@@ -67,8 +66,7 @@ def choose(p: PolicyState, b: Belief) -> tuple[int, float]:
     beam, threshold = decision_cache.recall(p.decisions, history)
     if beam < 0:
         if proposed == MOST_INFORMATIVE:
-            belief.draw_sample(b)
-            beam, threshold = best_beam(b.information)
+            beam, threshold = belief.best_beam(b)
         else:
             beam, threshold = proposed, belief.threshold_for(b, proposed)
         decision_cache.remember(p.decisions, history, beam, threshold)

@@ -26,6 +26,15 @@ class LineSpace:
         """Return the array's response towards each point, ``(n_points, n_elements)``."""
         return self.response.at(self.grid.angles_rad)
 
+    def smooth_pencils(self) -> Complexes:
+        """Return the unit vector towards each point, turned into phase with the point before it.
+
+        A path's own phase then keeps its meaning as the path moves from point to point.
+        """
+        pencils = self.response.pencil(self.grid.angles_rad)
+        turns = np.angle(np.sum(pencils[:-1].conj() * pencils[1:], axis=1))
+        return pencils * np.exp(-1j * np.cumsum(np.r_[0, turns]))[:, None]
+
     def exact_axes(self) -> LineAxis:
         """Return the axes of an array that has no errors."""
         grid = self.grid
@@ -70,6 +79,8 @@ class LineSpace:
             beyond=beyond.astype(np.float32),
             within_3db=hits,
             main_lobes=lobes,
+            neighbours=_neighbours(len(lobes), int(np.median(np.diff(lobes[grid.inside])))),
+            n_adjacent=2,
             offsets_db=10 * np.log10(np.mean(np.abs(self.vectors()) ** 2, axis=1)),
         )
 
@@ -88,6 +99,14 @@ def power_gains(beams: Complexes, vectors: Complexes) -> Singles:
     for rows in row_blocks(len(beams)):
         powers[rows] = np.abs(beams[rows].conj().astype(np.complex64) @ columns) ** 2
     return powers
+
+
+def _neighbours(n_points: int, lobe_points: int) -> Ints:
+    """Return each point with those 1 away, and those about a quarter, a half and a whole lobe away."""
+    reaches = [1, *(max(lobe_points // part, 1) for part in (4, 2, 1))]
+    points = np.arange(n_points)[:, None]
+    others = points + np.array([0, *(sign * reach for reach in reaches for sign in (-1, 1))])
+    return np.where((others >= 0) & (others < n_points), others, points)
 
 
 def _main_lobes(within_3db: Singles) -> Ints:

@@ -4,7 +4,7 @@ It is told only the noise floor. docs/theory.md has its equations.
 """
 
 from bs_node.search.models.robust.choice import (
-    draw_sample,
+    best_beam,
     follows_from_bits,
     is_settled,
     reads_estimate,
@@ -17,8 +17,8 @@ from bs_node.search.models.robust.update import reset, update
 
 __all__ = [
     "RobustBelief",
+    "best_beam",
     "build",
-    "draw_sample",
     "drift",
     "follows_from_bits",
     "is_settled",

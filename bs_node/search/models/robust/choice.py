@@ -2,6 +2,7 @@
 
 import math
 
+from bs_node.search import information
 from bs_node.search.estimate import ONE_BIT
 from bs_node.search.information import (
     HIDDEN,
@@ -24,6 +25,13 @@ def threshold_for(b: RobustBelief, beam: int) -> float:
     """Return the threshold at which this beam's bit would tell most."""
     draw_sample(b)
     return best_threshold(b.information, beam)[0]
+
+
+@inner
+def best_beam(b: RobustBelief) -> tuple[int, float]:
+    """Return the most telling beam and its threshold."""
+    draw_sample(b)
+    return information.best_beam(b.information)
 
 
 @inner

@@ -1,5 +1,7 @@
 """From the robust posterior to a direction, a confidence and a verdict."""
 
+from typing import Any
+
 from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG, UNSURE, heaviest
 from bs_node.search.models.robust.levels import (
     LEVEL_STEP_DB,
@@ -11,6 +13,7 @@ from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.space import geometry
 from bs_node.search.space.directions import heaviest_lobe
 from hardware.support.jit import inner
+from hardware.support.ndtypes import Records
 
 
 @inner
@@ -38,7 +41,8 @@ def summarise(b: RobustBelief, chosen_bin: int) -> None:
     estimate.confidence, scalars.outside = hit / total, outside / total
     geometry.set_interval(d.axes, b.mass, present, point, b.estimate)
     estimate.snr_db = _mean_snr_db(b, point)
-    _give_verdict(b, chosen_bin >= 0)
+    nobody, too_strong = b.level_mass[0], b.level_mass[TOO_STRONG_LEVEL:].sum()
+    give_verdict(b.estimate, b.parameters[0], nobody, too_strong, scalars.outside, chosen_bin >= 0)
 
 
 @inner
@@ -56,10 +60,11 @@ def _mean_snr_db(b: RobustBelief, point: int) -> float:
 
 
 @inner
-def _give_verdict(b: RobustBelief, decided: bool) -> None:
+def give_verdict(
+    record: Records, p: Any, nobody: float, too_strong: float, outside: float, decided: bool
+) -> None:
     """Set the verdict. A policy that has ``decided`` stands by that, if somebody is there."""
-    outside, estimate, p = b.scalars[0].outside, b.estimate[0], b.parameters[0]
-    nobody, too_strong = b.level_mass[0], b.level_mass[TOO_STRONG_LEVEL:].sum()
+    estimate = record[0]
     likely = estimate.confidence > max(p.lock_confidence, outside) and nobody < p.lock_nobody_prob
     present = nobody < p.decided_nobody_prob and outside < p.decided_outside_prob
     if too_strong > 0.5:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bs_node.search.estimate import ESTIMATE, IQ
+from bs_node.search.estimate import IQ, blank_estimate
 from bs_node.search.information import InformationTables, information_tables
 from bs_node.search.models.inputs import ModelInputs
 from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_prior
@@ -86,7 +86,7 @@ def build(inputs: ModelInputs) -> RobustBelief:
     phased_beams = beams if uses_phase else beams[:0]
     return RobustBelief(
         bin_mass=np.zeros(inputs.codebook.n_bins),
-        estimate=np.zeros(1, ESTIMATE),
+        estimate=blank_estimate(),
         information=information_tables(
             thresholds,
             p_one.reshape(-1, len(thresholds)),

@@ -23,7 +23,7 @@ _LEAST_FIT = np.float32(1e-12)
 
 
 @inner
-def reset(b: RobustBelief, gain: complex) -> None:
+def reset(b: RobustBelief, round_number: int, gain: complex) -> None:
     """Start from the prior. This model is not told the gain."""
     for s in range(N_LEVELS):
         b.level_mass[s] = b.remembered_levels[s] = b.level_prior[s]

@@ -1,0 +1,31 @@
+"""The robust model with several paths: a posterior over whole channels, held as particles.
+
+Each particle is a channel of up to ``search.paths`` paths. Each slot weighs the particles by Bayes'
+rule, draws them anew, and moves each against all that the round has heard. docs/theory.md has the
+equations.
+"""
+
+from bs_node.search.models.paths.choice import (
+    best_beam,
+    follows_from_bits,
+    is_settled,
+    reads_estimate,
+    threshold_for,
+)
+from bs_node.search.models.paths.estimate import summarise
+from bs_node.search.models.paths.state import PathsBelief, build
+from bs_node.search.models.paths.update import drift, reset, update
+
+__all__ = [
+    "PathsBelief",
+    "best_beam",
+    "build",
+    "drift",
+    "follows_from_bits",
+    "is_settled",
+    "reads_estimate",
+    "reset",
+    "summarise",
+    "threshold_for",
+    "update",
+]

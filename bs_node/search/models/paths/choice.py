@@ -1,0 +1,129 @@
+"""Choosing a beam and its threshold for the most information about the particles."""
+
+import numpy as np
+
+from bs_node.search import information
+from bs_node.search.information import GAIN_STEP_DB, HIDDEN, LEADER, LOWEST_GAIN_DB, RIVAL
+from bs_node.search.models.paths.estimate import pencil_power
+from bs_node.search.models.paths.likelihood import path_gain, rough_log
+from bs_node.search.models.paths.moves import strongest_of
+from bs_node.search.models.paths.state import FIRST_BAND, LEVEL, LEVELS_PER_BAND, POINT, PathsBelief
+from bs_node.search.models.robust.levels import N_LEVELS
+from hardware.support.jit import inner
+
+_STEPS_PER_NAT = 10 / np.log(10) / GAIN_STEP_DB
+_ECHO_ABOVE = 0.03  # of its best pencil's power, a rival has the leader as an echo
+
+
+@inner
+def threshold_for(b: PathsBelief, beam: int) -> float:
+    """Return the threshold at which this beam's bit would tell most."""
+    return _best_threshold(b, beam, _draw_sample(b))[0]
+
+
+@inner
+def best_beam(b: PathsBelief) -> tuple[int, float]:
+    """Return the most telling beam and its threshold.
+
+    A shortlist is made from where the sample's strongest paths are, and then judged on its channels.
+    """
+    tables, n_samples = b.information, _draw_sample(b)
+    _list_strongest_paths(b, n_samples)
+    best, threshold, most_bits = 0, tables.thresholds[0], -1.0
+    for beam in information.shortlist(tables):
+        level, bits = _best_threshold(b, beam, n_samples)
+        if bits > most_bits:
+            best, threshold, most_bits = beam, level, bits
+    return best, threshold
+
+
+@inner
+def _draw_sample(b: PathsBelief) -> int:
+    """Pick evenly from the particles, with more than their share for rivals. Returns how many."""
+    p, confidence = b.parameters[0], b.estimate[0].confidence
+    n_samples = p.n_large_sample if confidence < p.diffuse_confidence else p.n_small_sample
+    leading = rivals = 1e-30
+    for i in range(b.weights.size):
+        leading += b.hits[i] * b.weights[i]
+        rivals += (1 - b.hits[i]) * b.weights[i]
+    share = max(rivals, min(0.5, rivals**p.rival_exponent))
+    due, n_drawn = -0.5, 0
+    for i in range(b.weights.size):
+        boost = b.hits[i] * (1 - share) / leading + (1 - b.hits[i]) * share / rivals
+        due += n_samples * boost * b.weights[i]
+        while due > n_drawn and n_drawn < n_samples:
+            b.sample[0, n_drawn] = i
+            b.sample[1, n_drawn] = LEADER if b.hits[i] > 0.5 else RIVAL
+            n_drawn += 1
+    return n_drawn
+
+
+@inner
+def _list_strongest_paths(b: PathsBelief, n_samples: int) -> None:
+    """Give the information tables each sampled particle's best point, for their shortlist."""
+    counts, tables = b.point_scratch, b.information
+    for group in (RIVAL, LEADER, HIDDEN):
+        for i in range(b.mass.size):
+            counts[group, i] = 0
+    for k in range(n_samples):
+        channel, group = b.particles[b.sample[0, k]], b.sample[1, k]
+        if (point := b.best_points[b.sample[0, k]]) >= 0:
+            at_leader = pencil_power(b, channel, b.scalars[0].point)
+            if group == RIVAL and at_leader > _ECHO_ABOVE * pencil_power(b, channel, point):
+                group = HIDDEN
+            counts[group, point] += 1 / n_samples
+    information.clear_sample(tables, 1.0)
+    for i in range(b.mass.size):
+        for group in (RIVAL, LEADER, HIDDEN):
+            if counts[group, i]:
+                information.add_to_sample(tables, i, 1, group, counts[group, i])
+
+
+@inner
+def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, float]:
+    """Return a beam's most telling threshold, and what it tells, from each sampled channel."""
+    tables, gains, weight = b.information, b.gains[beam], np.float32(1 / n_samples)
+    n_steps = len(tables.outcomes) // N_LEVELS
+    detail = b.parameters[0].leader_detail_worth if b.estimate[0].confidence > 0.5 else 1.0
+    information.clear_sample(tables, detail)
+    information.clear_outcomes(tables)
+    for k in range(n_samples):
+        channel, group = b.particles[b.sample[0, k]], b.sample[1, k]
+        real = imag = np.float32(0)
+        for j in range(len(channel)):
+            re, im = path_gain(b, channel[j])
+            gain = gains[np.uint16(channel[j, POINT])]
+            real += re * gain.real - im * gain.imag
+            imag += re * gain.imag + im * gain.real
+        row = 0
+        if top := channel[strongest_of(channel), LEVEL]:
+            # The tables go by the one-path model's levels. Round up, as echoes add to the leak.
+            band = min((top + LEVELS_PER_BAND // 2) // LEVELS_PER_BAND, FIRST_BAND + N_LEVELS - 1)
+            snr = b.amplitudes[band * LEVELS_PER_BAND + LEVELS_PER_BAND // 2] ** 2
+            place = _STEPS_PER_NAT * rough_log((real * real + imag * imag) / snr + np.float32(1e-9))
+            step = min(max(int(place - LOWEST_GAIN_DB / GAIN_STEP_DB + 1), 0), n_steps - 1)
+            row = (band - FIRST_BAND) * n_steps + step
+        tables.group_weights[group] += weight
+        information.add_outcome(tables, group, row, weight)
+    return information.best_of_outcomes(tables)
+
+
+@inner
+def reads_estimate(b: PathsBelief) -> bool:
+    """Return True: the next choice depends on which lobe leads."""
+    return True
+
+
+@inner
+def follows_from_bits(b: PathsBelief) -> bool:
+    """Return False: each round draws other particles."""
+    return False
+
+
+@inner
+def is_settled(b: PathsBelief, n_repeats: int) -> bool:
+    """Say whether halving has done what it can, by the one-path model's rule."""
+    p, scalars = b.parameters[0], b.scalars[0]
+    absent = p.outside_weight * scalars.outside + scalars.nobody
+    leads = b.estimate[0].confidence > p.settled_confidence
+    return leads or absent > 0.5 or n_repeats > p.most_repeats

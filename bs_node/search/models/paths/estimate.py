@@ -1,0 +1,160 @@
+"""From the particles to a direction, a confidence, a verdict and a second path."""
+
+import math
+
+import numpy as np
+
+from bs_node.search.estimate import heaviest
+from bs_node.search.models.paths.likelihood import path_gain
+from bs_node.search.models.paths.moves import Channel, strongest_of
+from bs_node.search.models.paths.state import (
+    FIRST_BAND,
+    LEVEL,
+    LEVEL_STEP_DB,
+    LEVELS_PER_BAND,
+    POINT,
+    PathsBelief,
+)
+from bs_node.search.models.robust.estimate import give_verdict
+from bs_node.search.models.robust.levels import TOO_STRONG_LEVEL
+from bs_node.search.space import geometry
+from bs_node.search.space.directions import heaviest_lobe, sum_bins
+from hardware.support.jit import inner
+
+_TOO_STRONG = (FIRST_BAND + TOO_STRONG_LEVEL) * LEVELS_PER_BAND
+_CONTENDING_STEPS = round(
+    4 / LEVEL_STEP_DB
+)  # a path this near the strongest may have the best pencil
+_LEAST_MASS = 1e-9
+_APART_BELOW = 0.1  # a pencil hears less than this of a path that is a beamwidth away
+
+
+@inner
+def summarise(b: PathsBelief, chosen_bin: int) -> None:
+    """Report the mean of the lobe in which most particles have their best pencil beam.
+
+    With a ``chosen_bin`` other than -1, report its best point instead. The confidence is the share
+    of the particles through whose own channels that pencil is within 3 dB of their best.
+    """
+    scalars, estimate, d, p = b.scalars[0], b.estimate[0], b.directions, b.parameters[0]
+    too_strong = _find_best_pencils(b)
+    per_bin = (d.stop - d.first) // b.bin_mass.size
+    if chosen_bin >= 0:
+        start = d.first + chosen_bin * per_bin
+        point = heaviest(b.mass, start, start + per_bin)
+        geometry.point_at(d.axes, point, b.estimate)
+    else:
+        lobe = d.main_lobes[heaviest_lobe(d, b.mass, b.point_scratch[0])]
+        point = geometry.point_at_mean(d.axes, b.mass, lobe, b.estimate)
+    estimate.bin, scalars.point = (point - d.first) // per_bin, point
+    hit = level_sum = 0.0
+    for i in range(b.weights.size):
+        channel, best = b.particles[i], b.best_points[i]
+        share = 0.0
+        if best >= 0 and not d.beyond[best]:
+            ratio = pencil_power(b, channel, point) / pencil_power(b, channel, best)
+            share = _chance_of_hit(ratio, p.soft_miss_db)
+        b.hits[i] = share
+        if share:
+            path = channel[strongest_of(channel)]
+            snr_db = 20 * math.log10(b.amplitudes[path[LEVEL]]) - d.offsets_db[path[POINT]]
+            hit += share * b.weights[i]
+            level_sum += share * b.weights[i] * snr_db
+    estimate.confidence = min(hit, 1 - 1 / (b.weights.size * scalars.rival_boost))
+    estimate.snr_db = level_sum / hit if hit else math.nan
+    geometry.set_interval(d.axes, b.mass, b.mass.sum(), point, b.estimate)
+    give_verdict(b.estimate, p, scalars.nobody, too_strong, scalars.outside, chosen_bin >= 0)
+    _report_second_path(b, point)
+
+
+@inner
+def _chance_of_hit(power_ratio: float, soft_db: float) -> float:
+    """Return the chance that a pencil which is ``power_ratio`` of the best is no miss in truth."""
+    if not 0.25 < power_ratio < 0.9:
+        return 1.0 if power_ratio > 0.25 else 0.0
+    return (1 + math.tanh((10 * math.log10(power_ratio) + 3) / soft_db)) / 2
+
+
+@inner
+def pencil_power(b: PathsBelief, channel: Channel, point: int) -> float:
+    """Return what a pencil beam at ``point`` hears of a channel, over the array's gain."""
+    overlaps, real, imag = b.overlaps[point], np.float32(0), np.float32(0)
+    for k in range(len(channel)):
+        re, im = path_gain(b, channel[k])
+        overlap = overlaps[np.uint16(channel[k, POINT])]
+        real += re * overlap.real - im * overlap.imag
+        imag += re * overlap.imag + im * overlap.real
+    return real * real + imag * imag + 1e-12
+
+
+@inner
+def _find_best_pencils(b: PathsBelief) -> float:
+    """Find each particle's best pencil, and sum them by point. Returns the mass of too strong."""
+    scalars, too_strong = b.scalars[0], 0.0
+    scalars.nobody = scalars.outside = 0
+    for i in range(b.mass.size):
+        b.mass[i] = _LEAST_MASS * b.directions.prior[i]
+    for i in range(b.weights.size):
+        channel, weight = b.particles[i], b.weights[i]
+        top = channel[strongest_of(channel), LEVEL]
+        if top == 0:
+            b.best_points[i] = -1
+            scalars.nobody += weight
+            continue
+        best, most = 0, 0.0
+        for k in range(len(channel)):
+            if channel[k, LEVEL] and channel[k, LEVEL] >= top - _CONTENDING_STEPS:
+                point, power = _climb(b, channel, channel[k, POINT])
+                if power > most:
+                    best, most = point, power
+        b.best_points[i] = best
+        b.mass[best] += weight
+        scalars.outside += weight * b.directions.beyond[best]
+        too_strong += weight if top >= _TOO_STRONG else 0.0
+    sum_bins(b.directions, b.mass, b.bin_mass)
+    return too_strong
+
+
+@inner
+def _climb(b: PathsBelief, channel: Channel, start: int) -> tuple[int, float]:
+    """Go from a path's point to the peak of the pencils' power, which other paths may have shifted."""
+    best, most, before = int(start), pencil_power(b, channel, start), -1
+    while best != before:
+        before = best
+        for neighbour in b.directions.neighbours[before, 1 : 1 + b.directions.n_adjacent]:
+            if (power := pencil_power(b, channel, neighbour)) > most:
+                best, most = neighbour, power
+    return best, most
+
+
+@inner
+def _report_second_path(b: PathsBelief, point: int) -> None:
+    """Report the lobe, clear of the answer's, that is likeliest to hold the next strongest path."""
+    d, p, estimate = b.directions, b.parameters[0], b.estimate[0]
+    mass, level_sums = b.point_scratch[1, :-1], b.point_scratch[2, :-1]
+    for i in range(mass.size):
+        mass[i], level_sums[i] = _LEAST_MASS, 0
+    for i in range(b.weights.size):
+        channel = b.particles[i]
+        top, second, level = channel[strongest_of(channel), LEVEL], -1, 0
+        for k in range(len(channel)):
+            if (
+                channel[k, LEVEL] > level
+                and abs(b.overlaps[point, channel[k, POINT]]) ** 2 < _APART_BELOW
+            ):
+                second, level = channel[k, POINT], channel[k, LEVEL]
+        if second >= 0 and (top - level) * LEVEL_STEP_DB <= p.second_path_range_db:
+            mass[second] += b.weights[i]
+            level_sums[second] += b.weights[i] * (level - top) * LEVEL_STEP_DB
+    lobe = d.main_lobes[heaviest_lobe(d, mass, b.point_scratch[0])]
+    chance = level_sum = 0.0
+    for run in lobe:
+        chance += mass[run[0] : run[1]].sum()
+        level_sum += level_sums[run[0] : run[1]].sum()
+    estimate.second_angle_deg = estimate.second_level_db = math.nan
+    estimate.second_chance = min(chance, 1.0)
+    if chance > p.second_path_prob:
+        angle_deg = estimate.angle_deg
+        geometry.point_at_mean(d.axes, mass, lobe, b.estimate)
+        estimate.second_angle_deg, estimate.angle_deg = estimate.angle_deg, angle_deg
+        estimate.second_level_db = level_sum / chance

@@ -1,0 +1,46 @@
+"""The constants of the model of several paths. Its prior and verdicts are the one-path model's."""
+
+from dataclasses import dataclass
+
+from bs_node.search.models.robust.parameters import RobustParameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathsParameters(RobustParameters):
+    """What the model of several paths adds, and what it sets otherwise."""
+
+    # The channel.
+    sidelobe_error_var: float = 0.06
+    """What element errors, and paths too weak to be held, leak into any beam."""
+    mainlobe_error_var: float = 0.01
+    weak_echo_prob: float = 0.0
+    """Echoes are paths here, so the leak needs no tail."""
+    strong_echo_prob: float = 0.0
+    one_path_prob: float = 0.25
+    """The chance of a channel with no echo. Each greater number of paths is as likely as the next."""
+    echo_range_db: float = 18.0
+    """An echo's level is even over this range under the strongest path's."""
+    second_path_range_db: float = 15.0
+    """A second path is reported only within this range of the first."""
+    second_path_prob: float = 0.8
+    """And only with this chance."""
+
+    # The sampler. These decide its precision and its cost, and not what it converges to.
+    n_particles: int = 1024
+    n_moves: int = 4
+    """Of each particle in each slot, until the round's length would make that slow."""
+    fresh_move_prob: float = 0.1
+    """The share of moves that draw a whole new channel."""
+    replace_move_prob: float = 0.45
+    """The share that add, drop or replace one path. The rest are small steps."""
+    drop_prob: float = 0.3
+    """The share of those that drop it."""
+    unguided_share: float = 0.1
+    """The share of new paths that are drawn without regard to what was heard."""
+    cancelled_cost: float = 2.5
+    """In nats: the most that a quiet slot counts against drawing a path, which may be cancelled."""
+    explained_cost: float = 1.5
+    """In nats: the most that a loud slot counts against drawing a path that did not cause it."""
+    n_large_sample: int = 256
+    n_small_sample: int = 96
+    leader_detail_worth: float = 0.3

@@ -1,0 +1,218 @@
+"""The belief of the model of several paths: its particles, the round so far, and its tables.
+
+A path is three integers: its point, its level and its phase. Level 0 is no path at all, and the
+others rise by 0.5 dB. Every six of them make a *band*, and the bands from ``FIRST_BAND`` are the
+one-path model's levels.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bs_node.search.estimate import blank_estimate
+from bs_node.search.information import InformationTables, information_tables, row_blocks
+from bs_node.search.models.inputs import ModelInputs
+from bs_node.search.models.paths.parameters import PathsParameters
+from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_prior, level_snrs_db
+from bs_node.search.models.robust.likelihood import p_one_table
+from bs_node.search.space.directions import Directions
+from hardware.support.ndtypes import Complexes, Floats, Ints, Records, Singles
+from hardware.support.rng import Streams, stream_keys
+
+POINT, LEVEL, PHASE = range(3)
+LEVEL_STEP_DB = 0.5
+LEVELS_PER_BAND = 6
+FIRST_BAND = 3
+"""The band that stands for the one-path model's level 0. Those up to it hold only faint echoes."""
+N_BANDS = FIRST_BAND + N_LEVELS
+N_PHASES = 256
+SLOTS_PER_BLOCK = 16
+"""Slots are worked through this many at a time, which the processor does at once."""
+
+_MOST_SLOTS_KEPT = 4096
+_N_DRAWS = 4096
+_PARTICLE_PURPOSE = 4
+
+_SCALARS = np.dtype(
+    [
+        ("measurement", "i8"),
+        ("n_heard", "i8"),  # the slots of this round
+        ("leader", "i8"),  # the point that leads, which splits the particles into two groups
+        ("rival_boost", "f8"),  # how many times their share of the particles its rivals get
+        ("point", "i8"),  # the estimate's
+        ("flip_cost", "f8"),  # the most that one bit can cost, in nats
+        ("nobody_prior", "f8"),
+        ("nobody_draw", "f8"),  # the chance that a newly drawn channel is empty
+        ("nobody", "f8"),
+        ("outside", "f8"),
+    ]
+)
+
+
+class Heard(NamedTuple):
+    """The round so far, with a column for each slot. A very long round forgets its oldest."""
+
+    beams: Ints
+    readings: Singles  # (3, n_slots): what ``likelihood`` makes of each measurement
+    gains: Singles  # (n_points, 2, n_slots): each slot's wᴴa, real and imaginary
+    tabulated_beams: Ints  # the beam that each column of ``gains`` is of
+
+
+class Guides(NamedTuple):
+    """Where new paths are drawn. The first index is ``ALONE`` or ``AMONG``."""
+
+    costs: NDArray[np.int32]  # (2, N_BANDS * n_points): how badly a path there fits
+    chances: Singles  # the same shape: the chance of drawing it
+    draws: Ints  # (2, _N_DRAWS): a sample of those, as flat indices
+    band_counts: Floats  # scratch, (N_BANDS,)
+
+
+class PathsBelief(NamedTuple):
+    """The particles and their tables."""
+
+    bin_mass: Floats
+    estimate: Records
+    information: InformationTables
+    directions: Directions
+    parameters: Records  # (1,) of PathsParameters
+    scalars: Records
+    particles: NDArray[np.int16]  # (n_particles, n_paths, 3): each path's POINT, LEVEL and PHASE
+    weights: Floats  # (n_particles,), summing to 1
+    costs: Ints  # (n_particles,): minus the log likelihood of the round so far
+    heard: Heard
+    guides: Guides
+    mass: Floats  # (n_points,): the chance that the best pencil beam points there
+    level_prior: Singles  # (N_LEVELS,), as in the one-path model
+    strongest_prior: Floats  # (N_BANDS, n_points): of the strongest path; band 0 is nobody
+    audible: Floats  # the same shape: that, but for the level prior
+    count_prior: Floats  # (n_paths + 1,): the chance of one arrangement of that many paths
+    amplitudes: Singles  # by level
+    turns: Singles  # (N_PHASES, 2): the cosine and sine
+    gains: NDArray[np.complex64]  # (n_beams, n_points): wᴴa
+    overlaps: NDArray[np.complex64]  # (n_points, n_points): a pencil's gain, over its peak
+    keys: Streams
+    streams: Streams
+    spare_particles: NDArray[np.int16]  # scratch
+    spare_costs: Ints
+    best_points: Ints  # (n_particles,): each one's best pencil, or -1 for nobody
+    hits: Floats  # (n_particles,): the chance that the estimate is no miss for each
+    echo_points: Ints  # a sample of the prior over points
+    signal: Singles  # (2, n_slots or n_points)
+    point_scratch: Floats  # (3, n_points + 1)
+    sample: Ints  # (2, n_large_sample): the particles that beams are judged on, and their groups
+
+    def changing(self) -> dict[str, Records]:
+        """Return the arrays that slots change, by the names that checkpoints give them."""
+        names = ["bin_mass", "estimate", "scalars", "mass", "particles", "weights", "costs"]
+        names += ["best_points", "hits", "level_prior", "strongest_prior"]
+        return {name: getattr(self, name) for name in names} | {
+            "particle_streams": self.streams,
+            "heard_beams": self.heard.beams,
+            "heard_readings": self.heard.readings,
+            "guide_costs": self.guides.costs,
+        }
+
+
+def level_db() -> Floats:
+    """Return each level's SNR. The last band stands for all that is louder, so it is wider."""
+    band_centres_db = level_snrs_db()[1] + 3 * (np.arange(N_BANDS) - FIRST_BAND - 1)
+    within_db = LEVEL_STEP_DB * (np.arange(LEVELS_PER_BAND) - (LEVELS_PER_BAND - 1) / 2)
+    levels_db = band_centres_db[:, None] + within_db
+    levels_db[0], levels_db[-1] = -np.inf, 81 + 4 * np.arange(LEVELS_PER_BAND)
+    return levels_db.ravel()
+
+
+def build(inputs: ModelInputs) -> PathsBelief:
+    """Return the belief and its tables. As in the one-path model, a level is the SNR that arrives."""
+    p, space, n_paths = PathsParameters(**inputs.constants), inputs.space, inputs.n_paths
+    vectors = space.vectors()
+    n_points, n_elements = vectors.shape
+    point_prior = space.prior(p.outside_density)
+    directions = space.directions(
+        point_prior,
+        beyond_db=p.beyond_db,
+        soft_db=p.soft_miss_db,
+        phase_error_deg=p.phase_error_deg,
+    )
+    pencils = space.smooth_pencils()
+    gains = _products(inputs.applied * math.sqrt(n_elements), pencils)
+    thresholds, p_one = p_one_table(n_elements, p)
+    inside = slice(directions.first, directions.stop)
+    audible = np.zeros((N_BANDS, n_points))
+    by_level = joint_prior(point_prior, np.ones(N_LEVELS), inside, n_elements).T
+    audible[0], audible[FIRST_BAND + 1 :] = by_level[0], by_level[1:]
+    n_slots = SLOTS_PER_BLOCK * math.ceil(
+        min(inputs.most_slots, _MOST_SLOTS_KEPT) / SLOTS_PER_BLOCK
+    )
+    phases = 2 * np.pi * np.arange(N_PHASES) / N_PHASES
+    scalars = np.zeros(1, _SCALARS)
+    scalars["measurement"], scalars["flip_cost"] = inputs.measurement, -math.log(p.bit_flip_prob)
+    keys = stream_keys(inputs.seed, _PARTICLE_PURPOSE, 1)
+    return PathsBelief(
+        bin_mass=np.zeros(inputs.codebook.n_bins),
+        estimate=blank_estimate(),
+        information=information_tables(
+            thresholds,
+            p_one.reshape(-1, len(thresholds)),
+            np.abs(gains) ** 2,
+            p_one.shape[1],
+            inputs.codebook.family_ends,
+            p.n_large_sample + 1,
+        ),
+        directions=directions,
+        parameters=p.as_record(),
+        scalars=scalars,
+        particles=np.zeros((p.n_particles, n_paths, 3), np.int16),
+        weights=np.zeros(p.n_particles),
+        costs=np.zeros(p.n_particles, np.int64),
+        heard=Heard(
+            beams=np.zeros(n_slots, np.int64),
+            readings=np.zeros((3, n_slots), np.float32),
+            gains=np.zeros((n_points, 2, n_slots), np.float32),
+            tabulated_beams=np.full(n_slots, -1),
+        ),
+        guides=Guides(
+            costs=np.zeros((2, N_BANDS * n_points), np.int32),
+            chances=np.zeros((2, N_BANDS * n_points), np.float32),
+            draws=np.zeros((2, _N_DRAWS), np.int64),
+            band_counts=np.zeros(N_BANDS),
+        ),
+        mass=np.zeros(n_points),
+        level_prior=level_prior(p).astype(np.float32),
+        strongest_prior=np.zeros((N_BANDS, n_points)),
+        audible=audible,
+        count_prior=_count_prior(n_paths, p.one_path_prob),
+        amplitudes=(10 ** (level_db() / 20)).astype(np.float32),
+        turns=np.column_stack([np.cos(phases), np.sin(phases)]).astype(np.float32),
+        gains=gains,
+        overlaps=_products(pencils, pencils),
+        keys=keys,
+        streams=keys.copy(),
+        spare_particles=np.zeros((p.n_particles, n_paths, 3), np.int16),
+        spare_costs=np.zeros(p.n_particles, np.int64),
+        best_points=np.zeros(p.n_particles, np.int64),
+        hits=np.zeros(p.n_particles),
+        echo_points=np.searchsorted(np.cumsum(point_prior), np.arange(0.5, _N_DRAWS) / _N_DRAWS),
+        signal=np.zeros((2, max(n_slots, n_points)), np.float32),
+        point_scratch=np.zeros((3, n_points + 1)),
+        sample=np.zeros((2, max(p.n_large_sample, p.n_small_sample)), np.int64),
+    )
+
+
+def _products(beams: Complexes, pencils: Complexes) -> NDArray[np.complex64]:
+    """Return ``wᴴa``, rounded from double precision so that every machine gets the same."""
+    products = np.zeros((len(beams), len(pencils)), np.complex64)
+    for rows in row_blocks(len(beams)):
+        products[rows] = np.round(beams[rows].conj() @ pencils.T, 6)
+    return products
+
+
+def _count_prior(n_paths: int, one_path_prob: float) -> Floats:
+    """Share each count's chance among the ways to pick its places, and the strongest of those."""
+    prior = np.ones(n_paths + 1)
+    for n in range(1, n_paths + 1):
+        chance = one_path_prob if n == 1 else (1 - one_path_prob) / (n_paths - 1)
+        prior[n] = chance / (n * math.comb(n_paths, n))
+    return prior
