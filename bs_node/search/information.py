@@ -195,7 +195,8 @@ def _highest(values: Singles, start: int, stop: int) -> int:
 def best_beam(tables: InformationTables) -> tuple[int, float]:
     """Return the beam of the shortlist that tells most of the sample, and its threshold."""
     best, threshold, most_bits = 0, tables.thresholds[0], -1.0
-    for beam in shortlist(tables):
+    make_shortlist(tables)
+    for beam in tables.listed:
         level, bits = best_threshold(tables, beam)
         if bits > most_bits:
             best, threshold, most_bits = beam, level, bits
@@ -203,8 +204,8 @@ def best_beam(tables: InformationTables) -> tuple[int, float]:
 
 
 @inner
-def shortlist(tables: InformationTables) -> Ints:
-    """Return the beams that are worth judging in full: two of each family.
+def make_shortlist(tables: InformationTables) -> None:
+    """Fill ``listed`` with the beams that are worth judging in full: two of each family.
 
     They are the one whose lobe splits the sample most evenly, and the next such or, if there are
     hidden paths to look for, the one that covers most of them.
@@ -219,7 +220,6 @@ def shortlist(tables: InformationTables) -> Ints:
             splits[beam] = seconds[beam] = -math.inf
             n_listed += 1
         start = stop
-    return tables.listed
 
 
 @inner

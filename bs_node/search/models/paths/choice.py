@@ -6,8 +6,14 @@ from bs_node.search import information
 from bs_node.search.information import GAIN_STEP_DB, HIDDEN, LEADER, LOWEST_GAIN_DB, RIVAL
 from bs_node.search.models.paths.estimate import pencil_power
 from bs_node.search.models.paths.likelihood import path_gain, rough_log
-from bs_node.search.models.paths.moves import strongest_of
-from bs_node.search.models.paths.state import FIRST_BAND, LEVEL, LEVELS_PER_BAND, POINT, PathsBelief
+from bs_node.search.models.paths.state import (
+    FIRST_BAND,
+    LEVEL,
+    LEVELS_PER_BAND,
+    POINT,
+    PathsBelief,
+    strongest_of,
+)
 from bs_node.search.models.robust.levels import N_LEVELS
 from hardware.support.jit import inner
 
@@ -30,7 +36,8 @@ def best_beam(b: PathsBelief) -> tuple[int, float]:
     tables, n_samples = b.information, _draw_sample(b)
     _list_strongest_paths(b, n_samples)
     best, threshold, most_bits = 0, tables.thresholds[0], -1.0
-    for beam in information.shortlist(tables):
+    information.make_shortlist(tables)
+    for beam in tables.listed:
         level, bits = _best_threshold(b, beam, n_samples)
         if bits > most_bits:
             best, threshold, most_bits = beam, level, bits

@@ -6,14 +6,15 @@ import numpy as np
 
 from bs_node.search.estimate import heaviest
 from bs_node.search.models.paths.likelihood import path_gain
-from bs_node.search.models.paths.moves import Channel, strongest_of
 from bs_node.search.models.paths.state import (
     FIRST_BAND,
     LEVEL,
     LEVEL_STEP_DB,
     LEVELS_PER_BAND,
     POINT,
+    Channel,
     PathsBelief,
+    strongest_of,
 )
 from bs_node.search.models.robust.estimate import give_verdict
 from bs_node.search.models.robust.levels import TOO_STRONG_LEVEL

@@ -17,9 +17,14 @@ from bs_node.search.models.paths.likelihood import (
     power_cost,
     rough_log,
 )
-from bs_node.search.models.paths.state import LEVEL, LEVELS_PER_BAND, N_BANDS, PathsBelief
+from bs_node.search.models.paths.state import (
+    LEVEL,
+    LEVELS_PER_BAND,
+    N_BANDS,
+    PathsBelief,
+    strongest_of,
+)
 from hardware.support.jit import exact
-from hardware.support.ndtypes import Records
 from hardware.support.rng import uniform
 
 ALONE, AMONG = range(2)
@@ -28,12 +33,6 @@ _F = np.float32
 _BAND_ERROR_VAR = _F(0.03)  # a band's middle stands for levels up to 1.5 dB away
 _MOST_NATS = _F(30)
 _BANDS_UNDER, _BANDS_OVER = 6, 4  # a new path is drawn this near to the particles' strongest
-
-
-@exact
-def of_band(b: PathsBelief, values: Records, band: int) -> Records:
-    """Return one band's part of a map, ``(n_points,)``."""
-    return values[band * b.mass.size : (band + 1) * b.mass.size]
 
 
 @exact
@@ -59,10 +58,8 @@ def add_slot(b: PathsBelief, beam: int, slot: int) -> None:
     for band in range(N_BANDS):
         snr = b.amplitudes[band * LEVELS_PER_BAND + LEVELS_PER_BAND // 2] ** 2
         floor = _F(1) + _F(p.sidelobe_error_var) * snr
-        alone, among = (
-            of_band(b, b.guides.costs[ALONE], band),
-            of_band(b, b.guides.costs[AMONG], band),
-        )
+        start = band * b.mass.size
+        alone, among = b.guides.costs[ALONE, start:], b.guides.costs[AMONG, start:]
         for i in range(n_points):
             power = snr * powers[i]
             variance = floor + _BAND_ERROR_VAR * power
@@ -84,13 +81,14 @@ def refresh(b: PathsBelief) -> None:
     for band in range(N_BANDS):
         near[band] = 1e-3
     for channel in b.particles:
-        strongest = channel[:, LEVEL].max() // LEVELS_PER_BAND
+        strongest = channel[strongest_of(channel), LEVEL] // LEVELS_PER_BAND
         for band in range(max(strongest - _BANDS_UNDER, 1), min(strongest + _BANDS_OVER, N_BANDS)):
             near[band] += 1
     near[0] = 0
     chances, point_prior = b.guides.chances, b.directions.prior
     for band in range(N_BANDS):
-        alone, among = of_band(b, chances[ALONE], band), of_band(b, chances[AMONG], band)
+        start = band * b.mass.size
+        alone, among = chances[ALONE, start:], chances[AMONG, start:]
         for i in range(point_prior.size):
             alone[i], among[i] = b.strongest_prior[band, i], _F(near[band]) * point_prior[i]
     for kind in (ALONE, AMONG):

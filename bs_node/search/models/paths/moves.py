@@ -7,7 +7,6 @@ of the way there.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bs_node.search.models.paths.guides import ALONE, AMONG
 from bs_node.search.models.paths.likelihood import UNITS_PER_NAT, channel_cost
@@ -19,12 +18,12 @@ from bs_node.search.models.paths.state import (
     N_PHASES,
     PHASE,
     POINT,
+    Channel,
     PathsBelief,
+    strongest_of,
 )
 from hardware.support.jit import exact
 from hardware.support.rng import uniform
-
-Channel = NDArray[np.int16]
 
 _MISS_RATIO = 10**-0.3
 
@@ -33,16 +32,6 @@ _MISS_RATIO = 10**-0.3
 def below(b: PathsBelief, n: int) -> int:
     """Draw an integer from 0 to ``n - 1``."""
     return int(uniform(b.streams, 0) * n)
-
-
-@exact
-def strongest_of(channel: Channel) -> int:
-    """Return the place of a channel's strongest path."""
-    strongest = 0
-    for k in range(1, len(channel)):
-        if channel[k, LEVEL] > channel[strongest, LEVEL]:
-            strongest = k
-    return strongest
 
 
 @exact

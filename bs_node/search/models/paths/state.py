@@ -18,6 +18,7 @@ from bs_node.search.models.paths.parameters import PathsParameters
 from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_prior, level_snrs_db
 from bs_node.search.models.robust.likelihood import p_one_table
 from bs_node.search.space.directions import Directions
+from hardware.support.jit import exact
 from hardware.support.ndtypes import Complexes, Floats, Ints, Records, Singles
 from hardware.support.rng import Streams, stream_keys
 
@@ -30,6 +31,9 @@ N_BANDS = FIRST_BAND + N_LEVELS
 N_PHASES = 256
 SLOTS_PER_BLOCK = 16
 """Slots are worked through this many at a time, which the processor does at once."""
+
+Channel = NDArray[np.int16]
+"""``(n_paths, 3)``: each path's ``POINT``, ``LEVEL`` and ``PHASE``."""
 
 _MOST_SLOTS_KEPT = 4096
 _N_DRAWS = 4096
@@ -113,6 +117,16 @@ class PathsBelief(NamedTuple):
             "heard_readings": self.heard.readings,
             "guide_costs": self.guides.costs,
         }
+
+
+@exact
+def strongest_of(channel: Channel) -> int:
+    """Return the place of a channel's strongest path."""
+    strongest = 0
+    for k in range(1, len(channel)):
+        if channel[k, LEVEL] > channel[strongest, LEVEL]:
+            strongest = k
+    return strongest
 
 
 def level_db() -> Floats:

@@ -19,9 +19,15 @@ from bs_node.search.models.paths.moves import (
     draw_channel,
     is_rival,
     move_particle,
+)
+from bs_node.search.models.paths.state import (
+    FIRST_BAND,
+    LEVEL,
+    N_BANDS,
+    POINT,
+    PathsBelief,
     strongest_of,
 )
-from bs_node.search.models.paths.state import FIRST_BAND, LEVEL, N_BANDS, POINT, PathsBelief
 from bs_node.search.space.directions import heaviest_lobe, sum_bins
 from hardware.support.jit import exact
 from hardware.support.rng import restart, uniform
@@ -68,7 +74,7 @@ def _set_prior(b: PathsBelief) -> None:
 @exact
 def _refresh_guides(b: PathsBelief) -> None:
     guides.refresh(b)
-    b.scalars[0].nobody_draw = guides.of_band(b, b.guides.chances[guides.ALONE], 0).sum()
+    b.scalars[0].nobody_draw = b.guides.chances[guides.ALONE, : b.mass.size].sum()
 
 
 @exact
