@@ -172,6 +172,13 @@ class TruthSource(ABC):
     def signal(self, ue: int) -> Complexes | None:
         """Return what each element receives now, or None if that cannot be learnt."""
 
+    def signal_without_strongest(self, ue: int) -> Complexes | None:
+        """Return ``signal`` with the strongest path left out, or None if that cannot be learnt.
+
+        A reported second path is scored against it. It is all zeros if there is one path only.
+        """
+        return None
+
     def apply(self, command: Any) -> Any:
         """Give a simulated World one of its commands, and return its ``Truth``.
 

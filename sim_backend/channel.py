@@ -53,6 +53,7 @@ USER = np.dtype(
         ("wander_db", "f8"),
         ("trace_step", "i8"),
         ("trace_offset", "i8"),
+        ("strongest", "i8"),  # the path's number
         ("strongest_rad", "f8"),
         ("gain", "c16"),
         ("gain_estimate", "c16"),  # what the paper's model is handed: fading at the round's start
@@ -195,15 +196,32 @@ def _sum_paths(c: ChannelState, u: int) -> None:
             c.path_gains[u, k] = c.trace_gains[user.trace_step, k]
     for n in range(vector.size):
         vector[n] = 0
-    user.strongest_rad, strongest = c.path_angles_rad[u, 0], 0.0
+    user.strongest, strongest = 0, 0.0
     for k in range(1 if user.blocked == DIRECT_BLOCKED else 0, c.path_gains.shape[1]):
         amplitude = abs(c.path_gains[u, k])
         if amplitude > 0:
             add_path(c.manifold, c.path_angles_rad[u, k], c.path_gains[u, k], vector)
         if amplitude > strongest:
-            user.strongest_rad, strongest = c.path_angles_rad[u, k], amplitude
+            user.strongest, strongest = k, amplitude
+    user.strongest_rad = c.path_angles_rad[u, user.strongest]
     for n in range(vector.size):
         vector[n] *= c.element_errors[n]
+
+
+@kernel
+def signal_without_strongest(c: ChannelState, u: int, signal: Complexes) -> None:
+    """Put in ``signal`` what each element would receive of user ``u`` without its strongest path.
+
+    It is in units of the noise, and exactly 0 where there is no other path.
+    """
+    user = c.users[u]
+    for n in range(signal.size):
+        signal[n] = 0
+    for k in range(1 if user.blocked == DIRECT_BLOCKED else 0, c.path_gains.shape[1]):
+        if k != user.strongest:
+            add_path(c.manifold, c.path_angles_rad[u, k], c.path_gains[u, k], signal)
+    for n in range(signal.size):
+        signal[n] *= user.gain * c.element_errors[n]
 
 
 @kernel

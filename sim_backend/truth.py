@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -69,6 +70,9 @@ class LocalTruth(TruthSource):
     def signal(self, ue: int) -> Complexes:
         return self._gains[ue] * self._world.state.vectors[ue]
 
+    def signal_without_strongest(self, ue: int) -> Complexes:
+        return self._world.signal_without_strongest(ue)
+
     def poll(self) -> None:
         if self._server is not None:
             self._server.answer(self._world.apply)
@@ -103,8 +107,15 @@ class RemoteTruth(TruthSource):
         return self._angles_deg[ue]
 
     def signal(self, ue: int) -> Complexes | None:
+        return self._read_vector(ue, lambda truth: truth.signal)
+
+    def signal_without_strongest(self, ue: int) -> Complexes | None:
+        return self._read_vector(ue, lambda truth: truth.signal_without_strongest)
+
+    def _read_vector(self, ue: int, field: Callable[[Truth], bytes | None]) -> Complexes | None:
         try:
-            return np.frombuffer(self.apply(ReadTruth(ue=ue)).signal, "<c16").copy()
+            packed = field(self.apply(ReadTruth(ue=ue)))
+            return None if packed is None else np.frombuffer(packed, "<c16").copy()
         except (PeerError, ValueError):
             return None
 

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Sequence
 
+import numpy as np
+
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError
 from hardware.support.jit import pinned
@@ -48,6 +50,9 @@ class World:
         self._free_running = [user.free_running for user in users]
         self._lease_ends_s: dict[int, float] = {}
         self._begin_round = pinned(channel.begin_round, self.state, 0, 0)
+        self._without_strongest = pinned(
+            channel.signal_without_strongest, self.state, 0, self.state.vectors[0]
+        )
         self.draw_array(0)
         for ue in range(self.n_users):
             self.begin_round(ue, 0)
@@ -69,6 +74,12 @@ class World:
         """Return what each element receives from a UE now, in units of the noise."""
         return self.state.users[ue]["gain"] * self.state.vectors[ue]
 
+    def signal_without_strongest(self, ue: int) -> Complexes:
+        """Return ``signal`` as it would be with the strongest path left out."""
+        signal = np.empty(self.response.n_elements, complex)
+        self._without_strongest(self.state, range(self.n_users)[ue], signal)
+        return signal
+
     def truth(self, ue: int) -> Truth:
         """Return a UE as it is now."""
         user = self.state.users[ue]
@@ -82,6 +93,7 @@ class World:
             blocked=bool(user["blocked"] == channel.ALL_BLOCKED),
             gain_estimate=(estimate.real, estimate.imag),
             signal=self.signal(ue).astype("<c16").tobytes(),
+            signal_without_strongest=self.signal_without_strongest(ue).astype("<c16").tobytes(),
         )
 
     def apply(self, command: WorldCommand) -> Truth:

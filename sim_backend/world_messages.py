@@ -89,6 +89,8 @@ class Truth(ForUe, tag="truth", kw_only=True):
     """The real and imaginary parts of the fading gain that the paper's model is told."""
     signal: bytes
     """What each element receives, in units of the noise, as little-endian complex128."""
+    signal_without_strongest: bytes | None = None
+    """The same with the strongest path left out."""
 
 
 WorldCommand = KeyPilot | Move | SetSnr | Block | BeginRound | ReadTruth

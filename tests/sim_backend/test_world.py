@@ -1,12 +1,16 @@
 """Commands to the World."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from hardware.support.errors import InputError
-from sim_backend.world_messages import Block, KeyPilot, Move, SetSnr
+from hardware.support.net.messaging import Server
+from hardware.support.net.sockets import Sockets
+from sim_backend.truth import LocalTruth, RemoteTruth
+from sim_backend.world_messages import Block, KeyPilot, Move, SetSnr, WorldCommand
 from tests.support.simulation import world_of
 
 
@@ -41,6 +45,35 @@ def test_commands_change_the_signal_at_once():
     assert world.signal(0) == pytest.approx(10 * 1j ** np.arange(64))
     assert world.apply(Block(blocked=True)).blocked
     assert not world.signal(0).any()
+
+
+@pytest.mark.parametrize(
+    ("channel", "left"),
+    [
+        ({}, 0),
+        ({"paths": [{"gain_db": -20, "angle_deg": -30, "phase_deg": 0}]}, (-1j) ** np.arange(64)),
+        ({"paths": [{"gain_db": 3, "angle_deg": -30}]}, 10 * 1j ** np.arange(64)),
+        (
+            {
+                "paths": [{"gain_db": -6}, {"gain_db": -20, "angle_deg": 0, "phase_deg": 0}],
+                "blockages": [{"start_s": 0, "duration_s": 1, "paths": "direct"}],
+            },
+            1,
+        ),
+    ],
+)
+def test_the_strongest_path_can_be_left_out_here_and_over_a_socket(channel, left):
+    stated = {f"channel.{key}": value for key, value in channel.items()}
+    world = world_of(stated | {"channel.angle_deg": 30, "channel.snr_db": 20}, "paper")
+
+    with Sockets() as sockets, ThreadPoolExecutor() as pool:
+        server = Server(sockets, "tcp://127.0.0.1:0", "network.world", WorldCommand)
+        asked = pool.submit(RemoteTruth(sockets, server.address, 1).signal_without_strongest, 0)
+        while not asked.done():
+            server.answer(world.apply)
+
+    assert LocalTruth(world).signal_without_strongest(0) == pytest.approx(left * np.ones(64))
+    assert asked.result() == pytest.approx(left * np.ones(64))
 
 
 def test_an_unknown_ue_is_refused():
