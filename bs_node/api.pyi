@@ -22,6 +22,7 @@ from .scripting.borrowed import HiepmError as HiepmError
 from .scripting.borrowed import InputError as InputError
 from .scripting.borrowed import Move as Move
 from .scripting.borrowed import PeerError as PeerError
+from .scripting.borrowed import PlacePerson as PlacePerson
 from .scripting.borrowed import SetSnr as SetSnr
 from .scripting.policy import BeamSet as BeamSet
 from .scripting.policy import Policy as Policy

@@ -164,6 +164,10 @@ class TruthSource(ABC):
     def begin_round(self, ue: int, number: int) -> complex | None:
         """Start a UE's round. Returns the channel gain that the paper's model is told, if any."""
 
+    def begin_tracking(self, ue: int, number: int) -> complex | None:
+        """Start a tracker's first round as ``begin_round`` does, and let a ray trace play on."""
+        return self.begin_round(ue, number)
+
     @abstractmethod
     def angle_deg(self, ue: int) -> float:
         """Return the strongest path's angle as last seen, or NaN. Never waits."""

@@ -4,6 +4,8 @@ User u's pilot reaches the elements as ``gain[u] · vectors[u]``, in units of th
 
     vectors[u] = element_errors ⊙ Σ_k path_gains[u, k] · a(path_angles[u, k])
     gain[u]    = √SNR · fading · level wander,  or 0 while the pilot is off or blocked.
+
+The paths are listed in the scenario, played from a ray trace, or made by a room's walls.
 """
 
 import cmath
@@ -14,8 +16,9 @@ import numpy as np
 
 from hardware.array.manifold import Manifold, add_path, beam_output
 from hardware.support.jit import inner, kernel
-from hardware.support.ndtypes import Complexes, Floats, Records
+from hardware.support.ndtypes import Bools, Complexes, Floats, Records
 from hardware.support.rng import Streams, complex_normal, restart, uniform
+from sim_backend import room
 
 FIXED, UNIFORM, GRID = range(3)
 STATIC, RAYLEIGH, RICIAN = range(3)
@@ -37,6 +40,8 @@ SHARED = np.dtype(
         ("wander_db", "f8"),
         ("wander_time_s", "f8"),
         ("trace_step_s", "f8"),
+        ("has_room", "i8"),
+        *room.ROOM_FIELDS,
     ]
 )
 USER = np.dtype(
@@ -47,7 +52,12 @@ USER = np.dtype(
         ("speed_rad_per_s", "f8"),
         ("pilot_on", "i8"),
         ("blocked_by_hand", "i8"),
+        ("range_m", "f8"),
+        ("trace_start", "i8"),  # the first of its rows in the trace's arrays
+        ("n_trace_steps", "i8"),
+        ("trace_plays", "i8"),  # whether its step follows the time, until the next round begins
         # State.
+        ("place_m", "c16"),
         ("blocked", "i8"),
         ("scatter", "c16"),
         ("wander_db", "f8"),
@@ -72,7 +82,7 @@ class ChannelState(NamedTuple):
     element_errors: Complexes  # (n_elements,)
     echoes: Floats  # (n_echoes, 3): amplitude, angle and phase; NaN is drawn each round
     blockages: Floats  # (n_blockages, 4): start, duration, period and what is blocked
-    trace_angles_rad: Floats  # (n_steps, n_paths); no steps without a trace
+    trace_angles_rad: Floats  # (n_rows, n_paths): each user's steps in turn; none without a trace
     trace_gains: Complexes
     manifold: Manifold
     keys: Streams
@@ -116,7 +126,9 @@ def begin_round(c: ChannelState, u: int, trial: int) -> None:
     user.scatter = complex_normal(c.streams, stream)
     user.wander_db = shared.wander_db * math.sqrt(2) * complex_normal(c.streams, stream).real
     user.gain_estimate = _fading(c, u) + shared.estimate_sd * complex_normal(c.streams, stream)
-    user.trace_offset = trial - int(shared.time_s / shared.trace_step_s)
+    if len(c.trace_gains):
+        user.trace_step, user.trace_plays = trial % user.n_trace_steps, 0
+        user.trace_offset = trial - int(shared.time_s / shared.trace_step_s)
     refresh(c, u, True)
 
 
@@ -165,8 +177,8 @@ def refresh(c: ChannelState, u: int, moved: bool) -> None:
             since_s %= c.blockages[b, 2]
         if 0 <= since_s < c.blockages[b, 1]:
             blocked = max(blocked, int(c.blockages[b, 3]))
-    if len(c.trace_gains):
-        step = (user.trace_offset + int(shared.time_s / shared.trace_step_s)) % len(c.trace_gains)
+    if user.trace_plays:
+        step = (user.trace_offset + int(shared.time_s / shared.trace_step_s)) % user.n_trace_steps
         moved = moved or step != user.trace_step
         user.trace_step = step
     if moved or blocked != user.blocked:
@@ -188,12 +200,40 @@ def _fading(c: ChannelState, u: int) -> complex:
 
 
 @inner
+def _reflect_in_walls(c: ChannelState, u: int) -> None:
+    """Place user ``u`` in the room by its direct path's angle, and work out every path."""
+    shared, user, direct_rad = c.shared[0], c.users[u], c.path_angles_rad[u, 0]
+    user.place_m = room.place_at(shared, direct_rad, user.range_m)
+    # A line's response counts phase from its first element, and the room from its centre.
+    half_line_rad = math.pi * c.manifold.spacing_wavelengths * (c.element_errors.size - 1)
+    for k in range(len(room.IMAGES)):
+        image_m = room.image_of(shared, user.place_m, k)
+        angle_rad = direct_rad if k == 0 else math.atan2(image_m.real, image_m.imag)
+        turn = cmath.rect(1.0, half_line_rad * (math.sin(direct_rad) - math.sin(angle_rad)))
+        c.path_angles_rad[u, k] = angle_rad
+        c.path_gains[u, k] = turn * room.path_gain(shared, user.place_m, image_m, k)
+
+
+@kernel
+def find_corners(c: ChannelState, u: int, corners_m: Complexes, crossed: Bools) -> None:
+    """Fill in each path's corners, ``(n_paths, 4)``, and whether it goes through the person."""
+    shared = c.shared[0]
+    for k in range(len(room.IMAGES)):
+        image_m = room.image_of(shared, c.users[u].place_m, k)
+        crossed[k] = room.n_crossings(shared, image_m, k) > 0
+        for n, corner_m in enumerate(room.corners_of(shared, image_m, k)):
+            corners_m[k, n] = corner_m
+
+
+@inner
 def _sum_paths(c: ChannelState, u: int) -> None:
     user, vector = c.users[u], c.vectors[u]
     if len(c.trace_gains):
         for k in range(c.path_gains.shape[1]):
-            c.path_angles_rad[u, k] = c.trace_angles_rad[user.trace_step, k]
-            c.path_gains[u, k] = c.trace_gains[user.trace_step, k]
+            c.path_angles_rad[u, k] = c.trace_angles_rad[user.trace_start + user.trace_step, k]
+            c.path_gains[u, k] = c.trace_gains[user.trace_start + user.trace_step, k]
+    elif c.shared[0].has_room:
+        _reflect_in_walls(c, u)
     for n in range(vector.size):
         vector[n] = 0
     user.strongest, strongest = 0, 0.0

@@ -7,12 +7,14 @@ import numpy as np
 
 from hardware.array.manifold import manifold_of
 from hardware.array.response import ArrayResponse
+from hardware.support.errors import InputError
 from hardware.support.ndtypes import Floats
 from hardware.support.rng import stream_keys
 from sim_backend import channel
 from sim_backend.channel import ChannelState
-from sim_backend.ray_trace import read_trace
-from sim_backend.settings import AngleSetting, ChannelSettings, User
+from sim_backend.ray_trace import load_traces
+from sim_backend.room import IMAGES, LIGHT_M_PER_S
+from sim_backend.settings import MAX_PATHS, AngleSetting, ChannelSettings, Room, User
 
 _CHANNEL_PURPOSE = 0
 _FADING = {"static": channel.STATIC, "rayleigh": channel.RAYLEIGH, "rician": channel.RICIAN}
@@ -29,14 +31,14 @@ def build_channel(
     n_bins: int,
 ) -> ChannelState:
     """Return a channel with every pilot off and nothing drawn yet."""
-    trace_angles_rad, trace_gains = np.zeros((0, 0)), np.zeros((0, 0), complex)
-    if settings.trace_file is not None:
-        trace_angles_rad, trace_gains = read_trace(
-            settings.trace_file,
-            heading_deg=settings.trace_heading_deg or 0.0,
-            receiver=settings.trace_receiver,
-        )
-    n_paths = max(1 + len(settings.paths), trace_gains.shape[1])
+    _check_users(settings, users)
+    traces = load_traces(settings, users, sector_deg)
+    n_paths = 1 + len(settings.paths)
+    if traces:
+        n_paths = MAX_PATHS
+    elif settings.room is not None:
+        n_paths = len(IMAGES)
+    no_steps = np.zeros((0, n_paths))
     keys = stream_keys(seed, _CHANNEL_PURPOSE, 1 + 2 * len(users))
     state = ChannelState(
         shared=np.zeros(1, channel.SHARED),
@@ -50,8 +52,8 @@ def build_channel(
             [(b.start_s, b.duration_s, b.every_s, _BLOCKED[b.paths]) for b in settings.blockages],
             dtype=float,
         ).reshape(-1, 4),
-        trace_angles_rad=trace_angles_rad,
-        trace_gains=trace_gains,
+        trace_angles_rad=np.vstack([no_steps, *(trace.angles_rad for trace in traces)]),
+        trace_gains=np.vstack([no_steps, *(trace.gains for trace in traces)], dtype=complex),
         manifold=manifold_of(response),
         keys=keys,
         streams=keys.copy(),
@@ -74,7 +76,37 @@ def build_channel(
         state.users[u]["amplitude"] = 10 ** (snr_db / 20)
         state.users[u]["speed_rad_per_s"] = math.radians(speed)
         set_angle(state, u, settings.angle_deg if user.angle_deg is None else user.angle_deg)
+    if traces:
+        n_steps = np.array([len(trace.gains) for trace in traces])
+        state.users["n_trace_steps"] = n_steps
+        state.users["trace_start"] = np.cumsum(n_steps) - n_steps
+    if settings.room is not None:
+        set_room(state, settings.room)
+        state.users["range_m"] = [user.range_m or settings.room.range_m for user in users]
     return state
+
+
+def _check_users(settings: ChannelSettings, users: Sequence[User]) -> None:
+    for u, user in enumerate(users):
+        if user.range_m is not None and settings.room is None:
+            raise InputError(f"ue.{u}.range_m is a distance in a room, so it needs channel.room")
+        if user.trace_transmitter is not None and settings.trace_file is None:
+            raise InputError(f"ue.{u}.trace_transmitter needs channel.trace_file")
+
+
+def set_room(state: ChannelState, room: Room) -> None:
+    """Put up a room's walls, and place its person. A ``refresh`` of each user must follow."""
+    shared, person = state.shared[0], room.person
+    shared["has_room"] = True
+    shared["left_m"], shared["right_m"], shared["far_m"] = room.left_m, room.right_m, room.far_m
+    # A wall inverts the wave that it reflects.
+    shared["left_reflection"] = -(10 ** (-room.left_loss_db / 20))
+    shared["right_reflection"] = -(10 ** (-room.right_loss_db / 20))
+    shared["far_reflection"] = -(10 ** (-room.far_loss_db / 20))
+    shared["wavelength_m"] = LIGHT_M_PER_S / room.carrier_hz
+    shared["person_m"] = complex(*person.place_m or (0, 0))
+    shared["person_width_m"] = 0 if person.place_m is None else person.width_m
+    shared["person_transmission"] = 10 ** (-person.loss_db / 20)
 
 
 def set_angle(state: ChannelState, u: int, angle_deg: AngleSetting) -> None:

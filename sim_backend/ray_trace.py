@@ -1,72 +1,199 @@
-"""Ray traces in the JSON format of NIST's Q-D channel realisation software."""
+"""Gives each UE a link of a ray trace, and turns its rays into paths at the array."""
 
-import json
-import re
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+import functools
+import itertools
+import logging
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hardware.support.errors import InputError
-from hardware.support.files.text_files import read_text
 from hardware.support.ndtypes import Complexes, Floats
-from sim_backend.settings import MAX_PATHS
+from sim_backend.settings import MAX_PATHS, ChannelSettings, User
+from sim_backend.trace_file import Link, read_links
 
-_FIELDS = ("Gain", "Phase", "AOAAZ", "AOAEL")
-_SPACE = re.compile(r"\s*")
+_log = logging.getLogger(__name__)
+
+_OVERHEAD_DEG = 45.0
+_MOST_PHASE_RAD = 8 * np.pi  # allows for π at each bounce, added up and not wrapped
 
 
-def read_trace(path: str | Path, *, heading_deg: float, receiver: int) -> tuple[Floats, Complexes]:
-    """Return the angles and gains of the rays into a node, each ``(n_steps, n_paths)``.
+class Trace(NamedTuple):
+    """One UE's paths, each ``(n_steps, MAX_PATHS)``, strongest first. The best of all is 1."""
 
-    The array is level and faces the room azimuth ``heading_deg``, so a ray from azimuth φ and
-    zenith angle ζ arrives at ``sin θ = sin ζ · sin(φ - heading)``. Rays from behind are lost.
-    Each step's rays are sorted strongest first, and the strongest of the whole trace has gain 1.
+    angles_rad: Floats
+    gains: Complexes
+
+
+def load_traces(
+    settings: ChannelSettings, users: Sequence[User], sector_deg: tuple[float, float]
+) -> list[Trace]:
+    """Return each user's trace, or none without a ``trace_file``.
+
+    Whatever had to be chosen for the user, or looks wrong, is logged once in a process.
     """
-    link = next((link for link in _links(path) if link.get("RX") == receiver), None)
-    if link is None:
-        raise InputError(f"{path} has no link with RX = {receiver} (channel.trace_receiver)")
-    for field in _FIELDS:
-        if not isinstance(link.get(field), list) or len(link[field]) != len(link["Gain"]):
-            raise InputError(f"{path}: the link into node {receiver} lacks {field} for each step")
-    angles_rad = np.zeros((len(link["Gain"]), MAX_PATHS))
-    gains = np.zeros(angles_rad.shape, complex)
-    for step in range(len(gains)):
-        gain_db, phase_rad, azimuth_deg, zenith_deg = _rays(link, step, path)
-        bearing_rad = np.deg2rad(azimuth_deg - heading_deg)
-        kept = [k for k in np.argsort(-gain_db) if np.cos(bearing_rad[k]) > 0][:MAX_PATHS]
-        sines = np.sin(np.deg2rad(zenith_deg)) * np.sin(bearing_rad)
-        angles_rad[step, : len(kept)] = np.arcsin(sines[kept])
-        gains[step, : len(kept)] = 10 ** (gain_db[kept] / 20) * np.exp(1j * phase_rad[kept])
-    if not gains.any():
-        raise InputError(
-            f"{path}: no ray reaches the front of an array that faces {heading_deg:g}° "
-            "(channel.trace_heading_deg)"
+    if settings.trace_file is None:
+        return []
+    links = _links_into_array(settings.trace_file, settings)
+    traces = []
+    for link in _link_of_each_user(links, settings, users):
+        for doubt in _doubts_about(link, settings):
+            _say_once(f"warning: {link.path}: {doubt}.")
+        traces.append(_paths_at_array(link, settings, sector_deg))
+    return traces
+
+
+@functools.cache
+def _say_once(line: str) -> None:
+    _log.warning("%s", line)
+
+
+def _listed(numbers: Sequence[int | None]) -> str:
+    return ", ".join(map(str, dict.fromkeys(numbers)))
+
+
+def _links_into_array(path: str, settings: ChannelSettings) -> list[Link]:
+    """Return the links that end at the receiver, between the antenna arrays that are wanted."""
+    links = list(read_links(path))
+    for attribute, field, wanted in (
+        ("receiver", "RX", settings.trace_receiver),
+        ("receiver_array", "PAA_RX", settings.trace_receiver_array),
+        ("transmitter_array", "PAA_TX", settings.trace_transmitter_array),
+    ):
+        numbers = [getattr(link, attribute) or 0 for link in links]
+        if wanted is not None and wanted not in numbers:
+            raise InputError(
+                f"{path} has no link with {field} = {wanted} (channel.trace_{attribute}); "
+                f"choose from {_listed(numbers)}"
+            )
+        if wanted is not None:
+            links = [link for link, number in zip(links, numbers, strict=True) if number == wanted]
+    return links
+
+
+def _link_of_each_user(
+    links: Sequence[Link], settings: ChannelSettings, users: Sequence[User]
+) -> list[Link]:
+    """Give each user its stated transmitter, and the others those that are left, in turn."""
+    path, receiver = links[0].path, settings.trace_receiver
+    offered = list(dict.fromkeys(link.transmitter for link in links))
+    stated = [
+        settings.trace_transmitter if user.trace_transmitter is None else user.trace_transmitter
+        for user in users
+    ]
+    for number in stated:
+        if number is not None and number not in offered:
+            raise InputError(
+                f"{path} has no link from TX {number} to RX {receiver} (trace_transmitter); "
+                f"choose from {_listed(offered)}"
+            )
+    left = itertools.cycle([number for number in offered if number not in stated] or offered)
+    numbers = [next(left) if number is None else number for number in stated]
+    guessed = None in stated and len(offered) > 1
+    if guessed or len(set(numbers)) < len(numbers):
+        given = ", ".join(f"UE {ue} is TX {number}" for ue, number in enumerate(numbers))
+        _say_once(
+            f"note: in {path}, RX {receiver} hears TX {_listed(offered)}. Here {given}; "
+            "choose with channel.trace_transmitter, or trace_transmitter in each [[ue]]."
         )
-    return angles_rad, gains / np.abs(gains).max()
+    return [_first_of([link for link in links if link.transmitter == n]) for n in numbers]
 
 
-def _links(path: str | Path) -> Iterator[dict[str, Any]]:
-    """Yield the objects of a file that holds them one after another, or in a list."""
-    text, decoder = read_text(path, "ray trace").strip(), json.JSONDecoder()
-    position = 0
-    while position < len(text):
-        try:
-            value, end = decoder.raw_decode(text, position)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not a Q-D JSON file: {error}") from None
-        values = value if isinstance(value, list) else [value]
-        yield from (link for link in values if isinstance(link, dict))
-        position = _SPACE.match(text, end).end()  # type: ignore[union-attr]  # always matches
+def _first_of(links: Sequence[Link]) -> Link:
+    """Return the first of the links between two nodes, and say so if there are several."""
+    link = links[0]
+    if len(links) > 1:
+        pairs = {(each.transmitter_array, each.receiver_array) for each in links}
+        choice = "nothing in the file tells them apart"
+        if len(pairs) > 1:
+            choice = (
+                f"it has PAA_TX {link.transmitter_array} and PAA_RX {link.receiver_array}; choose "
+                "with channel.trace_transmitter_array and channel.trace_receiver_array"
+            )
+        _say_once(
+            f"note: {link.path} has {len(links)} links from {link.name}. The first is used: "
+            f"{choice}."
+        )
+    return link
 
 
-def _rays(link: dict[str, Any], step: int, path: str | Path) -> Floats:
-    """Return one step's fields, ``(4, n_rays)``. MATLAB writes a lone ray as a bare number."""
-    try:
-        rays = np.array([np.atleast_1d(link[field][step]) for field in _FIELDS], dtype=float)
-    except (TypeError, ValueError):
-        rays = np.full(1, np.nan)
-    if rays.ndim != 2 or not np.isfinite(rays).all() or (np.abs(rays[0]) > 1000).any():
-        raise InputError(f"{path}, time step {step}: {', '.join(_FIELDS)} need a number per ray")
-    return rays
+def _angles_deg(link: Link, settings: ChannelSettings) -> tuple[Floats, Floats]:
+    """Return each ray's azimuth and zenith angle."""
+    azimuth, elevation = link.rays.azimuth, link.rays.elevation
+    if settings.trace_angle_unit == "rad":
+        azimuth, elevation = np.rad2deg(azimuth), np.rad2deg(elevation)
+    return azimuth, 90 - elevation if settings.trace_elevation_from == "horizon" else elevation
+
+
+def _doubts_about(link: Link, settings: ChannelSettings) -> Iterator[str]:
+    """Yield a sentence for each sign that a link does not keep Q-D's conventions."""
+    rays, (_, zenith_deg) = link.rays, _angles_deg(link, settings)
+    if not rays.gain.size:
+        return
+    small = np.abs(rays.azimuth).max() < 6.3 and np.abs(rays.elevation).max() < 3.15
+    in_radians = settings.trace_angle_unit is None and small
+    if in_radians and (rays.azimuth.any() or rays.elevation.any()):
+        yield (
+            "no angle is over 2π, so AOAAZ and AOAEL may be in radians, but they are read as "
+            'degrees. Set channel.trace_angle_unit to "rad", or to "deg" if that is right'
+        )
+    # In radians, level rays are at π/2 from the zenith, or at 0 from the horizon.
+    overhead = np.deg2rad(_OVERHEAD_DEG) if in_radians else _OVERHEAD_DEG
+    if settings.trace_elevation_from is None and (
+        zenith_deg.min() < 0 or zenith_deg.max() < overhead
+    ):
+        yield (
+            "AOAEL looks like an elevation above the horizon, but is read as the angle from the "
+            'zenith, where 90° is level. Set channel.trace_elevation_from to "horizon", or to '
+            '"zenith" if that is right'
+        )
+    if _MOST_PHASE_RAD < np.abs(rays.phase).max() <= 360:
+        yield "Phase looks like degrees, but is read as radians"
+    if rays.gain.min() > 0 and np.ptp(rays.gain) > 0:
+        yield "every Gain is positive, like a path loss or a linear gain, but is read as gain in dB"
+    if link.step_with_a_hole is not None:
+        yield f"a ray with no Gain is left out, first in time step {link.step_with_a_hole}"
+    if len(link.steps) > 1 and not any(isinstance(step[0], list) for step in link.steps):
+        yield (
+            f"Gain is a flat list, which is read as {len(link.steps)} time steps of one ray. For "
+            "one step of several rays, put each field's list inside another"
+        )
+
+
+def _paths_at_array(
+    link: Link, settings: ChannelSettings, sector_deg: tuple[float, float]
+) -> Trace:
+    """Return the paths that a level array hears when it faces ``trace_heading_deg``.
+
+    A ray from azimuth φ and zenith angle ζ arrives at ``sin θ = sin ζ · sin(φ - heading)``. Rays
+    from behind are lost.
+    """
+    rays, heading_deg = link.rays, settings.trace_heading_deg or 0.0
+    if not rays.gain.size:
+        raise InputError(f"{link.path}: the link {link.name} has no rays")
+    azimuth_deg, zenith_deg = _angles_deg(link, settings)
+    bearing_rad = np.deg2rad(azimuth_deg - heading_deg)
+    angles_rad = np.arcsin(np.sin(np.deg2rad(zenith_deg)) * np.sin(bearing_rad))
+    gains = 10 ** (rays.gain / 20) * np.exp(1j * rays.phase)
+    in_front, best = np.cos(bearing_rad) > 0, np.argmax(rays.gain)
+    advice = (
+        f"the strongest ray from {link.name} comes from azimuth {azimuth_deg[best]:.0f}°, and the "
+        f"array faces {heading_deg:g}° (channel.trace_heading_deg)"
+    )
+    if not in_front.any():
+        raise InputError(f"{link.path}: no ray reaches the front of the array: {advice}")
+    if not in_front[best]:
+        _say_once(f"note: {link.path}: {advice}, so that ray is behind it and is lost.")
+    elif not sector_deg[0] <= np.rad2deg(angles_rad[best]) <= sector_deg[1]:
+        _say_once(f"note: {link.path}: {advice}, so that ray is outside the sector.")
+
+    shape = (len(link.steps), MAX_PATHS)
+    trace = Trace(np.zeros(shape), np.zeros(shape, complex))
+    starts = np.searchsorted(rays.step, np.arange(len(link.steps) + 1))
+    for step, (start, stop) in enumerate(itertools.pairwise(starts)):
+        strongest_first = start + np.argsort(-rays.gain[start:stop])
+        kept = strongest_first[in_front[strongest_first]][:MAX_PATHS]
+        trace.angles_rad[step, : len(kept)] = angles_rad[kept]
+        trace.gains[step, : len(kept)] = gains[kept]
+    return trace._replace(gains=trace.gains / np.abs(trace.gains).max())

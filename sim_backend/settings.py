@@ -4,10 +4,18 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from hardware.support.errors import InputError
 from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings, SnrDb, SpeedDegPerS
 
 AngleSetting = AngleDeg | Literal["uniform", "grid"]
 MAX_PATHS = 32
+
+CoordinateM = Annotated[float, Meta(ge=-1000, le=1000)]
+WallM = Annotated[float, Meta(ge=1, le=1000)]
+RangeM = Annotated[float, Meta(ge=0.1, le=1000)]
+WidthM = Annotated[float, Meta(gt=0, le=10)]
+LossDb = Annotated[float, Meta(ge=0, le=200)]
+NodeNumber = Annotated[int, Meta(ge=0)]
 
 
 class Echo(Settings, frozen=True, kw_only=True):
@@ -28,6 +36,44 @@ class Blockage(Settings, frozen=True, kw_only=True):
     paths: Literal["all", "direct"] = "all"
 
 
+class Person(Settings, frozen=True, kw_only=True):
+    """Somebody who stands in a room, and weakens each path that goes through them."""
+
+    place_m: tuple[CoordinateM, CoordinateM] | None = None
+    """``(x, y)``, or None while they are out of the room."""
+    width_m: WidthM = 0.4
+    loss_db: LossDb = 20.0
+
+
+class Room(Settings, frozen=True, kw_only=True):
+    """Three walls around the array, which is at (0, 0). x is to its right, and y ahead of it."""
+
+    left_m: WallM = 3.0
+    right_m: WallM = 3.5
+    far_m: WallM = 5.0
+    left_loss_db: LossDb = 4.0
+    right_loss_db: LossDb = 4.0
+    far_loss_db: LossDb = 6.0
+    range_m: RangeM = 4.0
+    """The user's distance from the array, wherever the walls leave that much."""
+    carrier_hz: Annotated[float, Meta(ge=1e8, le=1e12)] = 60e9
+    person: Person = Person()
+
+    def check_inside(self, place_m: tuple[float, float] | None) -> None:
+        """Raise ``InputError`` if a person's place is beyond the walls."""
+        if place_m is None:
+            return
+        x_m, y_m = place_m
+        if not (-self.left_m <= x_m <= self.right_m and 0 <= y_m <= self.far_m):
+            raise InputError(
+                f"the person's place_m is ({x_m:g}, {y_m:g}), which is outside the room: x runs "
+                f"from {-self.left_m:g} to {self.right_m:g} m, and y from 0 to {self.far_m:g} m"
+            )
+
+    def __post_init__(self) -> None:
+        self.check_inside(self.person.place_m)
+
+
 class ChannelSettings(Settings, frozen=True, kw_only=True):
     """What lies between the UEs and the array. The defaults are the bench setting."""
 
@@ -45,9 +91,17 @@ class ChannelSettings(Settings, frozen=True, kw_only=True):
     pilot: bool = True
     paths: Annotated[tuple[Echo, ...], Meta(max_length=MAX_PATHS - 1)] = ()
     blockages: Annotated[tuple[Blockage, ...], Meta(max_length=1000)] = ()
+    room: Room | None = None
     trace_file: str | None = None
     trace_heading_deg: Annotated[float, Meta(ge=-360, le=360)] | None = None
-    trace_receiver: Annotated[int, Meta(ge=0)] = 0
+    trace_receiver: NodeNumber = 0
+    trace_transmitter: NodeNumber | None = None
+    trace_receiver_array: NodeNumber | None = None
+    trace_transmitter_array: NodeNumber | None = None
+    trace_angle_unit: Literal["deg", "rad"] | None = None
+    """Left out, it is degrees, with a warning if the file looks otherwise."""
+    trace_elevation_from: Literal["zenith", "horizon"] | None = None
+    """Left out, it is the zenith, with a warning if the file looks otherwise."""
     trace_step_s: Positive = 0.01
 
     def __post_init__(self) -> None:
@@ -57,6 +111,9 @@ class ChannelSettings(Settings, frozen=True, kw_only=True):
             )
         if self.trace_file is not None and self.paths:
             raise ValueError("give either paths or trace_file: a trace brings its own paths")
+        if self.room is not None and (self.paths or self.trace_file is not None):
+            other = "paths" if self.paths else "trace_file"
+            raise ValueError(f"give either room or {other}: a room's walls make its paths")
 
 
 class User(Settings, frozen=True, kw_only=True):
@@ -65,5 +122,8 @@ class User(Settings, frozen=True, kw_only=True):
     angle_deg: AngleSetting | None = None
     snr_db: SnrDb | None = None
     speed_deg_per_s: SpeedDegPerS | None = None
+    range_m: RangeM | None = None
+    """In a room."""
+    trace_transmitter: NodeNumber | None = None
     free_running: bool = True
     """Whether the pilot is on without a UE process to key it."""

@@ -40,6 +40,9 @@ class StatedTruth(TruthSource):
     def begin_round(self, ue: int, number: int) -> complex | None:
         return None if self._inner is None else self._inner.begin_round(ue, number)
 
+    def begin_tracking(self, ue: int, number: int) -> complex | None:
+        return None if self._inner is None else self._inner.begin_tracking(ue, number)
+
     def angle_deg(self, ue: int) -> float:
         return self._angle_deg
 
@@ -62,6 +65,10 @@ class LocalTruth(TruthSource):
 
     def begin_round(self, ue: int, number: int) -> complex:
         self._world.begin_round(ue, number)
+        return self._amplitudes.item(ue) * self._estimates.item(ue)
+
+    def begin_tracking(self, ue: int, number: int) -> complex:
+        self._world.begin_round(ue, number, tracking=True)
         return self._amplitudes.item(ue) * self._estimates.item(ue)
 
     def angle_deg(self, ue: int) -> float:
@@ -102,6 +109,10 @@ class RemoteTruth(TruthSource):
     def begin_round(self, ue: int, number: int) -> None:
         with contextlib.suppress(PeerError, InputError):
             self.apply(BeginRound(ue=ue, round=number))
+
+    def begin_tracking(self, ue: int, number: int) -> None:
+        with contextlib.suppress(PeerError, InputError):
+            self.apply(BeginRound(ue=ue, round=number, tracking=True))
 
     def angle_deg(self, ue: int) -> float:
         return self._angles_deg[ue]

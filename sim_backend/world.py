@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 
+import msgspec
 import numpy as np
 
 from hardware.array.response import ArrayResponse
@@ -11,13 +12,15 @@ from hardware.support.errors import InputError
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes
 from sim_backend import channel
-from sim_backend.channel_setup import angle_setting, build_channel, set_angle
-from sim_backend.settings import ChannelSettings, User
+from sim_backend.channel_setup import angle_setting, build_channel, set_angle, set_room
+from sim_backend.describing import room_state, true_paths
+from sim_backend.settings import ChannelSettings, Person, User
 from sim_backend.world_messages import (
     BeginRound,
     Block,
     KeyPilot,
     Move,
+    PlacePerson,
     SetSnr,
     Truth,
     WorldCommand,
@@ -47,6 +50,8 @@ class World:
             response, settings, users, seed=seed, sector_deg=sector_deg, n_bins=n_bins
         )
         self._may_transmit = settings.pilot
+        self.room = settings.room
+        """With the person where they now stand."""
         self._free_running = [user.free_running for user in users]
         self._lease_ends_s: dict[int, float] = {}
         self._begin_round = pinned(channel.begin_round, self.state, 0, 0)
@@ -55,12 +60,19 @@ class World:
         )
         self.draw_array(0)
         for ue in range(self.n_users):
-            self.begin_round(ue, 0)
+            self.begin_round(ue, 0, tracking=True)  # time passes even if nobody begins rounds
             self._key(ue, self._free_running[ue])
+        if self.room is not None:
+            true_paths(self.state, 0)  # compiled now, and not between two slots
 
-    def begin_round(self, ue: int, number: int) -> None:
-        """Draw a UE's angle, echoes and fading for a round."""
+    def begin_round(self, ue: int, number: int, *, tracking: bool = False) -> None:
+        """Draw a UE's angle, echoes and fading for a round.
+
+        A ray trace goes to step ``number`` and stays there, or with ``tracking`` plays on.
+        """
         self._begin_round(self.state, range(self.n_users)[ue], number)
+        if tracking and len(self.state.trace_gains):
+            self.state.users[ue]["trace_plays"] = True
 
     def draw_array(self, number: int) -> None:
         """Draw the element errors of array ``number``. They apply from the next round."""
@@ -83,7 +95,7 @@ class World:
     def truth(self, ue: int) -> Truth:
         """Return a UE as it is now."""
         user = self.state.users[ue]
-        estimate = complex(user["gain_estimate"])
+        estimate, place_m = complex(user["gain_estimate"]), complex(user["place_m"])
         return Truth(
             ue=ue,
             angle_deg=math.degrees(user["strongest_rad"]),
@@ -94,6 +106,9 @@ class World:
             gain_estimate=(estimate.real, estimate.imag),
             signal=self.signal(ue).astype("<c16").tobytes(),
             signal_without_strongest=self.signal_without_strongest(ue).astype("<c16").tobytes(),
+            paths=true_paths(self.state, ue),
+            place_m=None if self.room is None else (place_m.real, place_m.imag),
+            room=None if self.room is None else room_state(self.room),
         )
 
     def apply(self, command: WorldCommand) -> Truth:
@@ -106,17 +121,41 @@ class World:
                 self._lease_ends_s[ue] = time.monotonic() + command.lease_s
                 self._key(ue, command.on)
             case Move():
-                if len(self.state.trace_gains):
-                    raise InputError("the UE follows channel.trace_file and cannot be moved")
-                set_angle(self.state, ue, command.angle_deg)
+                self._move(command)
+            case PlacePerson():
+                self._place_person(command)
             case SetSnr():
                 self.state.users[ue]["amplitude"] = 10 ** (command.snr_db / 20)
             case Block():
                 self.state.users[ue]["blocked_by_hand"] = command.blocked
             case BeginRound():
-                self.begin_round(ue, command.round)
+                self.begin_round(ue, command.round, tracking=command.tracking)
         channel.refresh(self.state, ue, True)
         return self.truth(ue)
+
+    def _move(self, command: Move) -> None:
+        if len(self.state.trace_gains):
+            raise InputError("the UE follows channel.trace_file and cannot be moved")
+        if command.range_m is not None:
+            if self.room is None:
+                raise InputError("range_m is a distance in a room, so it needs channel.room")
+            self.state.users[command.ue]["range_m"] = command.range_m
+        set_angle(self.state, command.ue, command.angle_deg)
+
+    def _place_person(self, command: PlacePerson) -> None:
+        if self.room is None:
+            raise InputError("a person needs a room to stand in: set channel.room, as lab does")
+        before = self.room.person
+        person = Person(
+            place_m=command.place_m,
+            width_m=before.width_m if command.width_m is None else command.width_m,
+            loss_db=before.loss_db if command.loss_db is None else command.loss_db,
+        )
+        self.room.check_inside(person.place_m)
+        self.room = msgspec.structs.replace(self.room, person=person)
+        set_room(self.state, self.room)
+        for ue in range(self.n_users):
+            channel.refresh(self.state, ue, True)
 
     def expire_leases(self) -> None:
         """Let go of each pilot whose UE has fallen silent: off, unless it is free-running."""

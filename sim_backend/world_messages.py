@@ -2,11 +2,14 @@
 
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import Meta, Struct
 
 from hardware.support.net.messaging import Exchange
 from hardware.support.settings import SnrDb
-from sim_backend.settings import AngleSetting
+from sim_backend.settings import AngleSetting, CoordinateM, LossDb, RangeM, WidthM
+
+PlaceM = tuple[float, float]
+"""``(x, y)`` from the array's centre: x towards positive angles, and y straight ahead."""
 
 
 class ForUe(Exchange, kw_only=True):
@@ -34,6 +37,8 @@ class Move(ForUe, tag="move", kw_only=True):
     """
 
     angle_deg: AngleSetting
+    range_m: RangeM | None = None
+    """In a room, its distance from the array, as far as the walls allow. None leaves that."""
 
 
 class SetSnr(ForUe, tag="set_snr", kw_only=True):
@@ -64,14 +69,58 @@ class Block(ForUe, tag="block", kw_only=True):
     blocked: bool
 
 
+class PlacePerson(ForUe, tag="place_person", kw_only=True):
+    """Stand the person of a simulated room at ``(x, y)`` or, with None, take them out of it.
+
+    They weaken each path that goes through them, whichever UE it is from. The array is at (0, 0),
+    with x towards positive angles and y straight ahead. Send it to a running base station with
+    ``Subscriber.send``.
+
+    >>> from bs_node.api import PlacePerson
+    >>> command = PlacePerson(place_m=(0.5, 2.0))
+    >>> command.place_m, command.width_m
+    ((0.5, 2.0), None)
+    """
+
+    place_m: tuple[CoordinateM, CoordinateM] | None
+    width_m: WidthM | None = None
+    """None leaves it as it is."""
+    loss_db: LossDb | None = None
+    """None leaves it as it is."""
+
+
 class BeginRound(ForUe, tag="begin_round", kw_only=True):
     """Draw what the scenario leaves to chance, for round number ``round``."""
 
     round: Annotated[int, Meta(ge=0, le=2**62)]
+    tracking: bool = False
+    """Whether a ray trace plays on from that round's step. Otherwise it stays there."""
 
 
 class ReadTruth(ForUe, tag="read_truth", kw_only=True):
     """Ask for a UE's ``Truth``, and change nothing."""
+
+
+class TruePath(Struct, kw_only=True):
+    """One path from a UE to the array."""
+
+    angle_deg: float
+    level_db: float
+    """Over the UE's ``snr_db``. It counts a person's loss, but not a blockage."""
+    blocked: bool
+    """Whether a person weakens it, or a blockage stops it."""
+    corners_m: tuple[PlaceM, ...] = ()
+    """In a room: the UE's place, each bounce, and the array's."""
+
+
+class RoomState(Struct, kw_only=True):
+    """A room from above. Its walls are at ``x = -left_m``, ``x = right_m`` and ``y = far_m``."""
+
+    left_m: float
+    right_m: float
+    far_m: float
+    person_m: PlaceM | None
+    person_width_m: float
 
 
 class Truth(ForUe, tag="truth", kw_only=True):
@@ -91,6 +140,10 @@ class Truth(ForUe, tag="truth", kw_only=True):
     """What each element receives, in units of the noise, as little-endian complex128."""
     signal_without_strongest: bytes | None = None
     """The same with the strongest path left out."""
+    paths: tuple[TruePath, ...] = ()
+    """The direct one first, or a ray trace's strongest."""
+    place_m: PlaceM | None = None
+    room: RoomState | None = None
 
 
-WorldCommand = KeyPilot | Move | SetSnr | Block | BeginRound | ReadTruth
+WorldCommand = KeyPilot | Move | SetSnr | Block | PlacePerson | BeginRound | ReadTruth

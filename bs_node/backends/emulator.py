@@ -20,6 +20,8 @@ from hardware.support.files.text_files import read_text, write_atomically
 from hardware.support.net.messaging import Client, Server
 from sim_backend.emulator.kit import HB100_HZ, EmulatedKit, Source, phaser_response
 from sim_backend.emulator.messages import EmulatorCommand, parse_fault
+from sim_backend.room import CLEARANCE_M
+from sim_backend.settings import Room
 from sim_backend.world_messages import Truth
 
 _POLL_MS = 20
@@ -69,6 +71,12 @@ def _sources(scenario: Scenario, carrier_hz: float, any_ports: bool) -> list[Sou
     return sources
 
 
+def _with_kit_in_room(scenario: Scenario, room: Room, carrier_hz: float) -> Scenario:
+    """Give the room the kit's carrier, and note the range at which a calibration would be made."""
+    ahead_m = min(scenario.ues[0].range_m or room.range_m, room.far_m - CLEARANCE_M)
+    return changed(scenario, {"channel.room.carrier_hz": carrier_hz, "emulator.range_m": ahead_m})
+
+
 @contextmanager
 def open_emulator(scenario: Scenario, *, any_ports: bool = False) -> Iterator[Emulation]:
     """Start serving the kit. Commands to its World wait for ``serve``."""
@@ -79,6 +87,8 @@ def open_emulator(scenario: Scenario, *, any_ports: bool = False) -> Iterator[Em
         phaser_port=_port(radio.phaser_uri, settings.phaser_port, any_ports),
         pluto_port=_port(radio.pluto_uri, settings.pluto_port, any_ports),
     )
+    if scenario.channel.room is not None:
+        scenario = _with_kit_in_room(scenario, scenario.channel.room, carrier_hz)
     with open_sockets(scenario) as sockets:
         address, key = _world_address(scenario)
         server = Server(

@@ -12,6 +12,7 @@ from hardware.array.response import ArrayResponse
 from hardware.interfaces import Backend, Driver, Transmitter
 from hardware.support.net.messaging import Server
 from sim_backend.array import SimulatedArray
+from sim_backend.ray_trace import load_traces
 from sim_backend.transmitter import SimulatedTransmitter
 from sim_backend.truth import LocalTruth
 from sim_backend.world import World
@@ -34,6 +35,11 @@ def make_world(scenario: Scenario, response: ArrayResponse) -> World:
         sector_deg=scenario.search.sector_deg,
         n_bins=scenario.search.bins,
     )
+
+
+def check_traces(scenario: Scenario) -> None:
+    """Read the scenario's ray trace, if any, so that its notes and faults are told at once."""
+    load_traces(scenario.channel, scenario.ues, scenario.search.sector_deg)
 
 
 def simulated_backend(scenario: Scenario, world: World, server: Server | None = None) -> Backend:

@@ -7,6 +7,7 @@ from bs_node.backends.emulator import emulator_in_thread
 from bs_node.backends.operator import open_operator
 from bs_node.backends.phaser import PhaserDriver, check_fits_kit, pilots_of
 from bs_node.backends.phaser_scenario import moved_to_kit, stated_keys
+from bs_node.backends.simulated import check_traces
 from bs_node.cli.demo_processes import Children
 from bs_node.cli.options import say
 from bs_node.scenario.loading import changed, parse_overrides, to_toml
@@ -45,6 +46,7 @@ def start_emulator(settings: Scenario, children: Children, folder: Path) -> Scen
     settings = changed(settings, changes)
     file, addresses = folder / "emulator.toml", folder / "emulator.json"
     file.write_text(to_toml(settings), encoding="utf-8")
+    check_traces(settings)  # the emulator's process prints nothing
     say("Starting an emulated kit.")
     children.start("emulate", str(file), "--addresses", str(addresses), quiet=True)
     if settings.radio.calibration is None:  # while that process starts
@@ -57,7 +59,7 @@ def start_emulator(settings: Scenario, children: Children, folder: Path) -> Scen
 def _calibrate_twin(settings: Scenario, file: Path) -> None:
     """Calibrate the same board on a clean bench: the demo's source may be weak or echoing."""
     clean: dict[str, Any] = {"pilot": True, "snr_db": 60, "fading": "static", "level_wander_db": 0}
-    clean |= {"paths": [], "blockages": [], "trace_file": None}
+    clean |= {"paths": [], "blockages": [], "room": None, "trace_file": None}
     changes: dict[str, Any] = {f"channel.{key}": value for key, value in clean.items()}
     changes |= {"ue": [], "emulator.dead_elements": []}
     if carrier_hz := pilots_of(settings).carrier_hz:

@@ -11,7 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
-from bs_node.backends.simulated import nominal_response
+from bs_node.backends.simulated import check_traces, nominal_response
 from bs_node.cli.options import say
 from bs_node.cli.report import number, percent
 from bs_node.cli.waiting import explain_compiling
@@ -57,6 +57,8 @@ def print_notes(scenarios: Sequence[Scenario]) -> None:
             lines.append("a sweep simulates [array] and [channel], and does not touch the kit")
     for line in dict.fromkeys(lines):
         say(f"note: {line}")
+    for scenario in scenarios:
+        check_traces(scenario)
 
 
 def print_table(results: Sequence[Result], varied: Sequence[str]) -> None:

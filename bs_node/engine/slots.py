@@ -86,7 +86,10 @@ class SlotEngine:
         number = self.round_numbers[ue] + 1 if number is None else number
         gain = None
         if self.truth_source is not None and not keep_belief:
-            gain = self.truth_source.begin_round(ue, number)
+            if self.tracking is None:
+                gain = self.truth_source.begin_round(ue, number)
+            else:
+                gain = self.truth_source.begin_tracking(ue, number)
         if self._assumed_amplitude is not None:
             gain = self._assumed_amplitude * (gain / abs(gain) if gain else 1 + 0j)
         gain = gain or 0j

@@ -12,7 +12,7 @@ from msgspec import Meta
 from hardware.support.ndtypes import Bools, Complexes, Floats
 from hardware.support.net.messaging import Exchange, Refusal
 from hardware.support.settings import SnrDb
-from sim_backend.world_messages import Block, Move, SetSnr
+from sim_backend.world_messages import Block, Move, PlacePerson, SetSnr
 
 Count = Annotated[int, Meta(ge=0)]
 
@@ -257,7 +257,7 @@ class Beams(Exchange, tag="beams", kw_only=True):
         return 10 * np.log10(np.abs(response @ self.weights_of(beam).conj()) ** 2 + 1e-9)
 
 
-WorldControl = Move | SetSnr | Block
+WorldControl = Move | SetSnr | Block | PlacePerson
 """The station passes these on to its World, in the simulator or the emulator."""
 Control = (
     Pause | Step | Restart | SetSpeed | Configure | SetRace | BackOff | Record | Seek | WorldControl

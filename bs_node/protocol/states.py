@@ -4,6 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from sim_backend.world_messages import PlaceM, RoomState, TruePath
+
 
 class UeState(Struct, kw_only=True):
     """The true state of one simulated or emulated UE."""
@@ -13,6 +15,11 @@ class UeState(Struct, kw_only=True):
     """As set, per element."""
     blocked: bool
     pilot_on: bool
+    paths: tuple[TruePath, ...] = ()
+    """The direct one first, or a ray trace's strongest."""
+    place_m: PlaceM | None = None
+    room: RoomState | None = None
+    """The same for every UE."""
 
 
 class RecordingState(Struct, kw_only=True):

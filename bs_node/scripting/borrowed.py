@@ -1,6 +1,6 @@
 """The public names that are defined outside ``bs_node``, where the API's loader cannot look."""
 
 from hardware.support.errors import HiepmError, InputError, PeerError
-from sim_backend.world_messages import Block, Move, SetSnr
+from sim_backend.world_messages import Block, Move, PlacePerson, SetSnr
 
-__all__ = ["Block", "HiepmError", "InputError", "Move", "PeerError", "SetSnr"]
+__all__ = ["Block", "HiepmError", "InputError", "Move", "PeerError", "PlacePerson", "SetSnr"]

@@ -61,7 +61,7 @@ class StatusPublisher:
             n_rounds=int(sum(each["n_rounds"] for each in sums)),
             n_scored=int(sum(each["n_scored"] for each in sums)),
             n_missed=int(sum(each["n_missed"] for each in sums)),
-            controls=self._controls(has_world=bool(ues)),
+            controls=self._controls(ues),
             policies=self._changes.policies,
             measurements=("one_bit", "power", "iq")[: 3 if front_end.coherent else 2],
             stop=engines.config.race_stop if engines.race else search.stop,
@@ -82,16 +82,18 @@ class StatusPublisher:
         )
         state.recording.add_status(status)
 
-    def _controls(self, *, has_world: bool) -> tuple[str, ...]:
+    def _controls(self, ues: tuple[UeState, ...]) -> tuple[str, ...]:
         if self._state.closed_to_controls:
             return ()
         controls = list(_ALWAYS)
         if self._state.front_end.offers("back_off"):
             controls.append("back_off")
-        if has_world:
+        if ues:
             controls += ["set_snr", "block"]
             if self._state.engines.config.scenario.channel.trace_file is None:
                 controls.append("move")
+            if ues[0].room is not None:
+                controls.append("place_person")
         return tuple(controls)
 
     def _ues(self) -> tuple[UeState, ...]:

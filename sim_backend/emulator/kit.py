@@ -11,18 +11,20 @@ import numpy as np
 from hardware.array.response import LineArray
 from hardware.interfaces import Device
 from hardware.support.errors import InputError
-from hardware.support.ndtypes import Complexes
+from hardware.support.ndtypes import Complexes, Floats
+from sim_backend.channel import DIRECT_BLOCKED
+from sim_backend.describing import path_lengths_m
 from sim_backend.emulator.iiod import Conditions, IiodServer
 from sim_backend.emulator.messages import Delay, EmulatorCommand, Hold, KillElements, Outage
 from sim_backend.emulator.phaser import PITCH_M, WIRING, PhaserBoard
 from sim_backend.emulator.pluto import Pluto
 from sim_backend.emulator.receive_path import ReceivePath
 from sim_backend.emulator.settings import Emulator
+from sim_backend.room import LIGHT_M_PER_S
 from sim_backend.world import World
 from sim_backend.world_messages import KeyPilot, Move, Truth
 
 HB100_HZ = 10.4071e9
-_LIGHT_M_PER_S = 299_792_458
 # A UE's radio gives channel.snr_db with a half-scale tone at a gain of -10 dB.
 _NOMINAL_DRIVE = 0.5 * 10 ** (-10 / 20)
 _OFF_AIR = 1e-3
@@ -42,7 +44,7 @@ class Source(NamedTuple):
 
 def phaser_response(carrier_hz: float) -> LineArray:
     """Return the response that an emulated kit's World must have."""
-    return LineArray(len(WIRING), PITCH_M * carrier_hz / _LIGHT_M_PER_S)
+    return LineArray(len(WIRING), PITCH_M * carrier_hz / LIGHT_M_PER_S)
 
 
 class EmulatedKit(Device):
@@ -160,20 +162,36 @@ class EmulatedKit(Device):
     def _arrivals(self) -> Iterator[tuple[float, Complexes]]:
         for ue in range(len(self._sources)):
             # For ADI, a positive angle delays the higher elements: the World's conjugate.
-            envelopes = self._world.signal(ue).conj() * self._curvature(ue)
+            envelopes = self.field(ue).conj()
             for rf_hz, level in self._lines(ue):
                 yield rf_hz, level * (envelopes[::-1] if self._settings.mirrored else envelopes)
 
-    def _curvature(self, ue: int) -> Complexes:
-        """Return a spherical wave over a plane one, both from the strongest path's direction."""
-        response, range_m = self._world.response, self._settings.range_m
+    def field(self, ue: int) -> Complexes:
+        """Return the World's signal from a UE, with the curved wavefronts of a source nearby.
+
+        In a room each path curves about its own image source. Elsewhere all curve as the
+        strongest does, at ``emulator.range_m``.
+        """
+        world, state = self._world, self._world.state
+        user = state.users[ue]
+        if world.room is None:
+            return world.signal(ue) * self._curvature(user["strongest_rad"], self._settings.range_m)
+        angles_rad, gains = state.path_angles_rad[ue], state.path_gains[ue].copy()
+        if user["blocked"] == DIRECT_BLOCKED:
+            gains[0] = 0
+        curvatures = self._curvature(angles_rad[:, None], path_lengths_m(state, ue)[:, None])
+        waves = world.response.at(angles_rad) * curvatures
+        return np.asarray(user["gain"] * state.element_errors * (gains @ waves))
+
+    def _curvature(self, angle_rad: float | Floats, range_m: float | Floats) -> Complexes:
+        """Return a spherical wave over a plane one, with the elements along the last axis."""
+        response = self._world.response
         assert isinstance(response, LineArray)
-        angle_rad = self._world.state.users[ue]["strongest_rad"]
         along_m = PITCH_M * (np.arange(8) - 3.5)
-        paths_m = np.hypot(range_m * math.sin(angle_rad) - along_m, range_m * math.cos(angle_rad))
-        excess_m = paths_m - (range_m - along_m * math.sin(angle_rad))
+        paths_m = np.hypot(range_m * np.sin(angle_rad) - along_m, range_m * np.cos(angle_rad))
+        excess_m = paths_m - (range_m - along_m * np.sin(angle_rad))
         wavelength_m = PITCH_M / response.spacing_wavelengths
-        return np.asarray(range_m / paths_m * np.exp(2j * np.pi * excess_m / wavelength_m))
+        return np.asarray(range_m / paths_m * np.exp(-2j * np.pi * excess_m / wavelength_m))
 
     def _capture(self, n_samples: int) -> Complexes:
         self.tick(idle_s=0.0)

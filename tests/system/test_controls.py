@@ -20,6 +20,7 @@ from bs_node.protocol.control import (
     Done,
     Move,
     Pause,
+    PlacePerson,
     Progress,
     Record,
     Restart,
@@ -178,6 +179,24 @@ def test_the_ue_can_be_moved_turned_down_and_blocked(viewer):
     viewer.ask(Block(blocked=True))
     assert viewer.status.ues[0].blocked
     assert sum(result.verdict == "locked" for result in next_rounds(viewer, 9)) <= 3
+
+
+@pytest.mark.parametrize("emulated", [False, True])
+def test_a_person_in_the_lab_makes_a_wall_the_strongest_path(processes, emulated):
+    lab = ("lab", "--set=search.paths=1", "--set=channel.angle_deg=20")
+    if emulated:
+        lab = (processes.emulator(*lab)[1],)
+    with subscribe(processes.station(*lab)[1]["telemetry"]) as viewer:
+        status = viewer.wait_for_status(PATIENCE_S)
+        assert "place_person" in status.controls
+        x_m, y_m = status.ues[0].place_m
+        image_m = (2 * status.ues[0].room.right_m - x_m, y_m)
+
+        wall_deg = np.degrees(np.arctan2(*image_m))
+        for place_m, angle_deg in (((x_m / 2, y_m / 2), wall_deg), (None, 20)):
+            viewer.ask(PlacePerson(place_m=place_m), PATIENCE_S)
+            assert viewer.status.ues[0].paths[0].blocked == (place_m is not None)
+            assert viewer.status.ues[0].angle_deg == pytest.approx(angle_deg)
 
 
 def test_changes_sent_together_are_made_in_order(viewer):
