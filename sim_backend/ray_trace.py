@@ -61,7 +61,7 @@ def _links_into_array(path: str, settings: ChannelSettings) -> list[Link]:
         ("receiver_array", "PAA_RX", settings.trace_receiver_array),
         ("transmitter_array", "PAA_TX", settings.trace_transmitter_array),
     ):
-        numbers = [getattr(link, attribute) or 0 for link in links]
+        numbers = [getattr(link, attribute) for link in links]
         if wanted is not None and wanted not in numbers:
             raise InputError(
                 f"{path} has no link with {field} = {wanted} (channel.trace_{attribute}); "
@@ -88,16 +88,29 @@ def _link_of_each_user(
                 f"{path} has no link from TX {number} to RX {receiver} (trace_transmitter); "
                 f"choose from {_listed(offered)}"
             )
-    left = itertools.cycle([number for number in offered if number not in stated] or offered)
+    first_links = {link.transmitter: link for link in reversed(links)}
+    heard = [n for n in offered if _is_heard(first_links[n], settings)] or offered
+    left = itertools.cycle([number for number in heard if number not in stated] or heard)
     numbers = [next(left) if number is None else number for number in stated]
     guessed = None in stated and len(offered) > 1
     if guessed or len(set(numbers)) < len(numbers):
         given = ", ".join(f"UE {ue} is TX {number}" for ue, number in enumerate(numbers))
+        if unheard := [number for number in offered if number not in heard]:
+            given += f" (no usable ray from TX {_listed(unheard)} is in front of the array)"
         _say_once(
             f"note: in {path}, RX {receiver} hears TX {_listed(offered)}. Here {given}; "
             "choose with channel.trace_transmitter, or trace_transmitter in each [[ue]]."
         )
     return [_first_of([link for link in links if link.transmitter == n]) for n in numbers]
+
+
+def _is_heard(link: Link, settings: ChannelSettings) -> bool:
+    """Whether a link can be read, and has a ray that reaches the front of the array."""
+    try:
+        azimuth_deg, _ = _angles_deg(link, settings)
+    except InputError:
+        return False
+    return bool((np.cos(np.deg2rad(azimuth_deg - (settings.trace_heading_deg or 0.0))) > 0).any())
 
 
 def _first_of(links: Sequence[Link]) -> Link:

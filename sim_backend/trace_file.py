@@ -114,10 +114,10 @@ def _links_in(text: str, path: str) -> tuple[Link, ...]:
     return tuple(
         Link(
             path,
-            transmitter=_number(fields, "TX", path),
-            receiver=_number(fields, "RX", path),
-            transmitter_array=_number(fields, "PAA_TX", path),
-            receiver_array=_number(fields, "PAA_RX", path),
+            transmitter=_number(fields.get("TX")),
+            receiver=_number(fields.get("RX")),
+            transmitter_array=_number(fields.get("PAA_TX", 0)),
+            receiver_array=_number(fields.get("PAA_RX", 0)),
             fields=fields,
         )
         for fields in found
@@ -145,13 +145,7 @@ def _links_under(value: Any) -> Iterator[dict[str, Any]]:
             yield from _links_under(item)
 
 
-def _number(fields: dict[str, Any], key: str, path: str) -> int | None:
+def _number(value: Any) -> int | None:
     """Return the number of a node or of an array, which may be written as 1, 1.0 or "1"."""
-    value = fields.get(key)
-    if value is None:
-        return None
-    if digits := re.fullmatch(r"(\d{1,18})(\.0*)?", str(value).strip()):
-        return int(digits[1])
-    if key == "RX":
-        raise InputError(f"{path}: RX is {value!r:.60}, but must be a node's number")
-    return None  # such a link can still be played, though no key can name it
+    digits = re.fullmatch(r"(\d{1,18})(\.0*)?", str(value).strip())
+    return int(digits[1]) if digits else None

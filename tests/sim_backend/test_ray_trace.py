@@ -128,6 +128,14 @@ def test_a_link_is_chosen_by_a_key_or_else_aloud(tmp_path, caplog, keys, expecte
     assert note in caplog.text if note else not caplog.text
 
 
+@pytest.mark.parametrize("unusable", [level_rays(180, TX=2), level_rays(0, TX=2, Phase=None)])
+def test_a_link_that_cannot_be_heard_is_passed_over_aloud(tmp_path, caplog, unusable):
+    links = level_rays(5, RX="wall"), level_rays(25), unusable, level_rays(-40, TX=3)
+
+    assert angles_deg(playing(tmp_path, *links) | {"ue": [{}, {}]}) == [25, -40]
+    assert "UE 1 is TX 3 (no usable ray from TX 2" in caplog.text
+
+
 def test_links_of_different_lengths_each_start_again_at_their_own_end(tmp_path):
     links = level_rays(1, 2), level_rays(11, 12, 13, TX=2)
     world = world_of(playing(tmp_path, *links) | {"ue": [{}, {}]})
