@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from bs_node.search.catalogue import (
     MODELS,
+    MOST_PATHS,
     POLICIES,
     SEVERAL_PATHS,
     ModelTraits,
@@ -28,7 +29,7 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
     """One of ``POLICIES``, or a user's ``module:Class``."""
     measurement: Literal["one_bit", "power", "iq"] = "one_bit"
     model: Literal["robust", "paper"] = "robust"
-    paths: Annotated[int, Meta(ge=1, le=8)] = 1
+    paths: Annotated[int, Meta(ge=1, le=MOST_PATHS)] = 1
     """How many paths the robust model holds."""
     codebook: Literal["centred", "loaded"] = "centred"
     codebook_file: str | None = None

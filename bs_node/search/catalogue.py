@@ -122,6 +122,7 @@ MODELS = {
     ),
 }
 
+MOST_PATHS = 4
 SEVERAL_PATHS = replace(MODELS["robust"], module="bs_node.search.models.paths", least_epsilon=1e-4)
 """What ``robust`` becomes when ``search.paths`` is over 1."""
 

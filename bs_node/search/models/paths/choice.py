@@ -3,6 +3,7 @@
 import numpy as np
 
 from bs_node.search import information
+from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.information import GAIN_STEP_DB, HIDDEN, LEADER, LOWEST_GAIN_DB, RIVAL
 from bs_node.search.models.paths.estimate import pencil_power
 from bs_node.search.models.paths.likelihood import path_gain, rough_log
@@ -17,7 +18,8 @@ from bs_node.search.models.paths.state import (
 from bs_node.search.models.robust.levels import N_LEVELS
 from hardware.support.jit import inner
 
-_STEPS_PER_NAT = 10 / np.log(10) / GAIN_STEP_DB
+_STEPS_PER_NAT = np.float32(10 / np.log(10) / GAIN_STEP_DB)
+_LOWEST_STEP = np.float32(LOWEST_GAIN_DB / GAIN_STEP_DB - 1)
 _ECHO_ABOVE = 0.03  # of its best pencil's power, a rival has the leader as an echo
 
 
@@ -59,31 +61,51 @@ def _draw_sample(b: PathsBelief) -> int:
         boost = b.hits[i] * (1 - share) / leading + (1 - b.hits[i]) * share / rivals
         due += n_samples * boost * b.weights[i]
         while due > n_drawn and n_drawn < n_samples:
-            b.sample[0, n_drawn] = i
-            b.sample[1, n_drawn] = LEADER if b.hits[i] > 0.5 else RIVAL
+            _put_in_sample(b, n_drawn, i)
             n_drawn += 1
     return n_drawn
 
 
 @inner
+def _put_in_sample(b: PathsBelief, k: int, particle: int) -> None:
+    """Note a particle as the information tables need it: by a level of the one-path model."""
+    entry, channel = b.sample[k], b.particles[particle]
+    entry.particle, entry.group = particle, LEADER if b.hits[particle] > 0.5 else RIVAL
+    top = channel[strongest_of(channel), LEVEL]
+    # Round the level up, as echoes add to what leaks into a beam.
+    band = min((top + LEVELS_PER_BAND // 2) // LEVELS_PER_BAND, FIRST_BAND + N_LEVELS - 1)
+    entry.row = max(band - FIRST_BAND, 0) * (len(b.information.outcomes) // N_LEVELS)
+    scale = 1 / b.amplitudes[band * LEVELS_PER_BAND + LEVELS_PER_BAND // 2] if top else 0.0
+    for j in range(MOST_PATHS):
+        re, im = path_gain(b, channel, j)
+        entry.points[j], entry.amplitudes[j] = channel[j, POINT], scale * complex(re, im)
+
+
+@inner
 def _list_strongest_paths(b: PathsBelief, n_samples: int) -> None:
     """Give the information tables each sampled particle's best point, for their shortlist."""
-    counts, tables = b.point_scratch, b.information
-    for group in (RIVAL, LEADER, HIDDEN):
+    shares, tables = b.point_scratch, b.information
+    for group in range(len(shares)):
         for i in range(b.mass.size):
-            counts[group, i] = 0
+            shares[group, i] = 0
     for k in range(n_samples):
-        channel, group = b.particles[b.sample[0, k]], b.sample[1, k]
-        if (point := b.best_points[b.sample[0, k]]) >= 0:
-            at_leader = pencil_power(b, channel, b.scalars[0].point)
-            if group == RIVAL and at_leader > _ECHO_ABOVE * pencil_power(b, channel, point):
-                group = HIDDEN
-            counts[group, point] += 1 / n_samples
+        if b.best_points[b.sample[k].particle] >= 0:
+            shares[_listed_group(b, k), b.best_points[b.sample[k].particle]] += 1 / n_samples
     information.clear_sample(tables, 1.0)
     for i in range(b.mass.size):
-        for group in (RIVAL, LEADER, HIDDEN):
-            if counts[group, i]:
-                information.add_to_sample(tables, i, 1, group, counts[group, i])
+        for group in range(len(shares)):
+            if shares[group, i]:
+                information.add_to_sample(tables, i, 1, group, shares[group, i])
+
+
+@inner
+def _listed_group(b: PathsBelief, k: int) -> int:
+    """Return a sampled particle's group. A rival with a path at the leader too is a hidden path."""
+    if b.sample[k].group == LEADER:
+        return LEADER
+    channel, best = b.particles[b.sample[k].particle], b.best_points[b.sample[k].particle]
+    at_leader = pencil_power(b, channel, b.scalars[0].point)
+    return HIDDEN if at_leader > _ECHO_ABOVE * pencil_power(b, channel, best) else RIVAL
 
 
 @inner
@@ -95,23 +117,14 @@ def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, f
     information.clear_sample(tables, detail)
     information.clear_outcomes(tables)
     for k in range(n_samples):
-        channel, group = b.particles[b.sample[0, k]], b.sample[1, k]
-        real = imag = np.float32(0)
-        for j in range(len(channel)):
-            re, im = path_gain(b, channel[j])
-            gain = gains[np.uint16(channel[j, POINT])]
-            real += re * gain.real - im * gain.imag
-            imag += re * gain.imag + im * gain.real
-        row = 0
-        if top := channel[strongest_of(channel), LEVEL]:
-            # The tables go by the one-path model's levels. Round up, as echoes add to the leak.
-            band = min((top + LEVELS_PER_BAND // 2) // LEVELS_PER_BAND, FIRST_BAND + N_LEVELS - 1)
-            snr = b.amplitudes[band * LEVELS_PER_BAND + LEVELS_PER_BAND // 2] ** 2
-            place = _STEPS_PER_NAT * rough_log((real * real + imag * imag) / snr + np.float32(1e-9))
-            step = min(max(int(place - LOWEST_GAIN_DB / GAIN_STEP_DB + 1), 0), n_steps - 1)
-            row = (band - FIRST_BAND) * n_steps + step
-        tables.group_weights[group] += weight
-        information.add_outcome(tables, group, row, weight)
+        entry, heard = b.sample[k], np.complex64(0)
+        for j in range(MOST_PATHS):
+            heard += entry.amplitudes[j] * gains[entry.points[j]]
+        gain = max(heard.real * heard.real + heard.imag * heard.imag, np.float32(1e-9))
+        step = int(_STEPS_PER_NAT * rough_log(gain) - _LOWEST_STEP)
+        tables.group_weights[entry.group] += weight
+        row = entry.row + min(max(step, 0), n_steps - 1)
+        information.add_outcome(tables, entry.group, row, weight)
     return information.best_of_outcomes(tables)
 
 

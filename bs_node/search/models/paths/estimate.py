@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.estimate import heaviest
 from bs_node.search.models.paths.likelihood import path_gain
 from bs_node.search.models.paths.state import (
@@ -58,10 +59,16 @@ def summarise(b: PathsBelief, chosen_bin: int) -> None:
         b.hits[i] = share
         if share:
             path = channel[strongest_of(channel)]
-            snr_db = 20 * math.log10(b.amplitudes[path[LEVEL]]) - d.offsets_db[path[POINT]]
+            snr_db = b.levels_db[path[LEVEL]] - d.offsets_db[path[POINT]]
             hit += share * b.weights[i]
             level_sum += share * b.weights[i] * snr_db
     estimate.confidence = min(hit, 1 - 1 / (b.weights.size * scalars.rival_boost))
+    if estimate.confidence > 0.5:
+        estimate.confidence = 1 / (
+            1
+            + (1 / estimate.confidence - 1)
+            ** (p.doubt_exponent if scalars.measurement == 0 else p.power_doubt_exponent)
+        )
     estimate.snr_db = level_sum / hit if hit else math.nan
     geometry.set_interval(d.axes, b.mass, b.mass.sum(), point, b.estimate)
     give_verdict(b.estimate, p, scalars.nobody, too_strong, scalars.outside, chosen_bin >= 0)
@@ -80,9 +87,9 @@ def _chance_of_hit(power_ratio: float, soft_db: float) -> float:
 def pencil_power(b: PathsBelief, channel: Channel, point: int) -> float:
     """Return what a pencil beam at ``point`` hears of a channel, over the array's gain."""
     overlaps, real, imag = b.overlaps[point], np.float32(0), np.float32(0)
-    for k in range(len(channel)):
-        re, im = path_gain(b, channel[k])
-        overlap = overlaps[np.uint16(channel[k, POINT])]
+    for k in range(MOST_PATHS):
+        re, im = path_gain(b, channel, k)
+        overlap = overlaps[channel[k, POINT]]
         real += re * overlap.real - im * overlap.imag
         imag += re * overlap.imag + im * overlap.real
     return real * real + imag * imag + 1e-12
@@ -103,7 +110,7 @@ def _find_best_pencils(b: PathsBelief) -> float:
             scalars.nobody += weight
             continue
         best, most = 0, 0.0
-        for k in range(len(channel)):
+        for k in range(MOST_PATHS):
             if channel[k, LEVEL] and channel[k, LEVEL] >= top - _CONTENDING_STEPS:
                 point, power = _climb(b, channel, channel[k, POINT])
                 if power > most:
@@ -123,7 +130,8 @@ def _climb(b: PathsBelief, channel: Channel, start: int) -> tuple[int, float]:
     while best != before:
         before = best
         for neighbour in b.directions.neighbours[before, 1 : 1 + b.directions.n_adjacent]:
-            if (power := pencil_power(b, channel, neighbour)) > most:
+            power = pencil_power(b, channel, neighbour)
+            if power > most:
                 best, most = neighbour, power
     return best, most
 
@@ -138,15 +146,13 @@ def _report_second_path(b: PathsBelief, point: int) -> None:
     for i in range(b.weights.size):
         channel = b.particles[i]
         top, second, level = channel[strongest_of(channel), LEVEL], -1, 0
-        for k in range(len(channel)):
-            if (
-                channel[k, LEVEL] > level
-                and abs(b.overlaps[point, channel[k, POINT]]) ** 2 < _APART_BELOW
-            ):
+        for k in range(MOST_PATHS):
+            overlap = b.overlaps[point, channel[k, POINT]]
+            if channel[k, LEVEL] > level and overlap.real**2 + overlap.imag**2 < _APART_BELOW:
                 second, level = channel[k, POINT], channel[k, LEVEL]
-        if second >= 0 and (top - level) * LEVEL_STEP_DB <= p.second_path_range_db:
+        if second >= 0 and (int(top) - level) * LEVEL_STEP_DB <= p.second_path_range_db:
             mass[second] += b.weights[i]
-            level_sums[second] += b.weights[i] * (level - top) * LEVEL_STEP_DB
+            level_sums[second] += b.weights[i] * (level - int(top)) * LEVEL_STEP_DB
     lobe = d.main_lobes[heaviest_lobe(d, mass, b.point_scratch[0])]
     chance = level_sum = 0.0
     for run in lobe:

@@ -31,7 +31,10 @@ ALONE, AMONG = range(2)
 
 _F = np.float32
 _BAND_ERROR_VAR = _F(0.03)  # a band's middle stands for levels up to 1.5 dB away
+_FINE_BITS = 48
+_FINE = _F(2**_FINE_BITS)
 _MOST_NATS = _F(30)
+_EVERY = 8  # one particle in this many says how strong that is
 _BANDS_UNDER, _BANDS_OVER = 6, 4  # a new path is drawn this near to the particles' strongest
 
 
@@ -46,7 +49,12 @@ def clear(b: PathsBelief) -> None:
 @exact
 def add_slot(b: PathsBelief, beam: int, slot: int) -> None:
     """Add one slot's cost to both maps."""
-    p, measurement, gains, powers = b.parameters[0], b.scalars[0].measurement, b.gains, b.signal[0]
+    p, measurement, gains, powers = (
+        b.parameters[0],
+        b.scalars[0].measurement,
+        b.gains,
+        b.beam_powers,
+    )
     value, partner = b.heard.readings[VALUE, slot], b.heard.readings[PARTNER, slot]
     if measurement == IQ:  # the maps know no phase
         loudness = value * value + partner * partner
@@ -80,8 +88,8 @@ def refresh(b: PathsBelief) -> None:
     near = b.guides.band_counts
     for band in range(N_BANDS):
         near[band] = 1e-3
-    for channel in b.particles:
-        strongest = channel[strongest_of(channel), LEVEL] // LEVELS_PER_BAND
+    for i in range(0, len(b.particles), _EVERY):
+        strongest = b.particles[i, strongest_of(b.particles[i]), LEVEL] // LEVELS_PER_BAND
         for band in range(max(strongest - _BANDS_UNDER, 1), min(strongest + _BANDS_OVER, N_BANDS)):
             near[band] += 1
     near[0] = 0
@@ -99,25 +107,28 @@ def refresh(b: PathsBelief) -> None:
 def _weigh_and_draw(b: PathsBelief, kind: int) -> None:
     """Replace a map's prior by a mixture of that and its posterior, and sample it evenly."""
     costs, chances = b.guides.costs[kind], b.guides.chances[kind]
-    least = np.int32(2**31 - 1)
+    least, most = np.int32(2**31 - 1), np.int32(2**31 - 1)
     for i in range(costs.size):
-        least = min(least, costs[i] if chances[i] > 0 else np.int32(2**31 - 1))
-    prior_total = posterior_total = 0.0
+        least = min(least, costs[i] if chances[i] > 0 else most)
+    # Whole numbers add up to the same in any order, so these sums can be done many at a time.
+    prior_total = posterior_total = 0
     for i in range(costs.size):
-        prior_total += chances[i]
-        posterior_total += chances[i] * _fit(costs[i] - least)
-    unguided = b.parameters[0].unguided_share
-    per_prior, per_posterior = _F(unguided / prior_total), _F((1 - unguided) / posterior_total)
+        prior_total += np.int64(chances[i] * _FINE)
+        posterior_total += np.int64(chances[i] * _fit(costs[i] - least) * _FINE)
+    unguided = b.parameters[0].unguided_share if posterior_total else 1.0
+    per_prior = _F(unguided * _FINE / prior_total)
+    per_posterior = _F((1 - unguided) * _FINE / max(posterior_total, 1))
     for i in range(costs.size):
         chances[i] *= per_prior + per_posterior * _fit(costs[i] - least)
-    draws, n_drawn = b.guides.draws[kind], 0
-    due = -uniform(b.streams, 0)
-    for i in range(costs.size):
-        due += draws.size * np.float64(chances[i])
-        while due > n_drawn and n_drawn < draws.size:
-            draws[n_drawn], n_drawn = i, n_drawn + 1
-    for k in range(n_drawn, draws.size):  # rounding may leave the last one over
-        draws[k] = draws[0]
+    draws = b.guides.draws[kind]
+    for k in range(draws.size):
+        draws[k] = 0
+    due, last = np.int64(uniform(b.streams, 0) * _FINE), 0
+    for i in range(costs.size):  # mark where each cell's draws start, and then fill in between
+        draws[min(due >> _FINE_BITS, draws.size - 1)] = i
+        due += np.int64(chances[i] * _F(draws.size - 1) * _FINE)
+    for k in range(draws.size):
+        last = draws[k] = max(last, draws[k])
 
 
 @exact

@@ -11,16 +11,22 @@ a particle another way, and a recording would then not verify on another process
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bs_node.search.estimate import IQ, ONE_BIT
-from bs_node.search.models.paths.state import LEVEL, PHASE, POINT, SLOTS_PER_BLOCK, PathsBelief
+from bs_node.search.models.paths.state import (
+    LEVEL,
+    PHASE,
+    POINT,
+    SLOTS_PER_BLOCK,
+    Channel,
+    PathsBelief,
+)
 from hardware.support.jit import exact
 
 UNITS_PER_NAT = 256
-VALUE, PARTNER, USED = range(3)
-"""The rows of the readings. A bit keeps ``√threshold`` and ±1 for loud or quiet, a power its root
-and its logarithm, and ``iq`` its two parts. ``USED`` is 0 for a slot still to come."""
+VALUE, PARTNER, UNITS, FADE = range(4)
+"""The rows of the readings. A bit keeps ``√threshold`` and its ``pull``, a power its root and
+its logarithm, and ``iq`` its two parts. ``UNITS`` is those per nat, or 0 for a slot still to come."""
 
 _F = np.float32
 _STRAY_COST = _F(8.0)  # a power or an IQ value may be a stray, whatever the channel
@@ -32,14 +38,17 @@ def note_reading(b: PathsBelief, slot: int, threshold: float, y: complex) -> Non
     """Put a measurement in a column of the round's readings."""
     readings, power = b.heard.readings, y.real**2 + y.imag**2
     if b.scalars[0].measurement == ONE_BIT:
-        value, partner = math.sqrt(max(threshold, 1.0)), 1.0 if power > threshold else -1.0
+        value = math.sqrt(max(threshold, 1.0))
+        partner = (1.0 if power > threshold else -1.0) / (8 * value)
     elif b.scalars[0].measurement == IQ:
         scale = math.sqrt(_LOUDEST_POWER / max(power, _LOUDEST_POWER))
         value, partner = scale * y.real, scale * y.imag
     else:
         power = min(power, _LOUDEST_POWER)
         value, partner = math.sqrt(power), math.log(1 + power)
-    readings[VALUE, slot], readings[PARTNER, slot], readings[USED, slot] = value, partner, 1
+    readings[VALUE, slot], readings[PARTNER, slot] = value, partner
+    readings[UNITS, slot] = UNITS_PER_NAT
+    readings[FADE, slot] = b.fade_costs[b.heard.beams[slot]]
 
 
 @exact
@@ -52,16 +61,25 @@ def rough_log(x: np.float32) -> np.float32:
 
 
 @exact
+def _inverse_root(x: np.float32) -> np.float32:
+    """Return ``1/√x`` to 0.2%: a guess from the bits of x, and a step of Newton's method."""
+    guess = np.int32(0x5F3759DF - (_F(x).view(np.int32) >> 1)).view(np.float32)
+    return guess * (_F(1.5) - _F(0.5) * x * guess * guess)
+
+
+@exact
 def bit_cost(
-    power: np.float32, variance: np.float32, root: np.float32, sign: np.float32, most: np.float32
+    power: np.float32, variance: np.float32, root: np.float32, pull: np.float32, most: np.float32
 ) -> np.float32:
     """Return minus the log chance of a bit, in nats and at most ``most``.
 
     With ``r = root / σ``, a 1 has the chance ``Φ(√2 (√(|s|²/σ² + 1/4) - r + 1/(8r)))``, and
-    ``-ln Φ(z) ≈ 0.04 (u³ + u²)`` for ``u = max(2.3 - z, 0)``.
+    ``-ln Φ(z) ≈ 0.04 (u³ + u²)`` for ``u = max(2.3 - z, 0)``. ``pull`` is ``1 / (8 root)``, negated
+    for a 0.
     """
-    excess = np.sqrt(power + _F(0.25) * variance) - root + _F(0.125) * variance / root
-    u = max(_F(2.3) - sign * excess * np.sqrt(_F(2) / variance), _F(0))
+    excess = np.sqrt(power + _F(0.25) * variance) - root + variance * abs(pull)
+    z = excess * _inverse_root(variance) * (_F(2**0.5) if pull > 0 else _F(-(2**0.5)))
+    u = max(_F(2.3) - z, _F(0))
     return min(_F(0.04) * u * u * (u + _F(1)), most)
 
 
@@ -78,8 +96,8 @@ def power_cost(
     x = _F(2) * root * amplitude * per_variance
     spread = max(_F(1) + _F(3) * x, _F(2 * math.pi) * x - _F(1.7))
     gap = root - amplitude
-    cost = gap * gap * per_variance + rough_log(variance * np.sqrt(spread)) - log_power
-    return min(cost, _STRAY_COST)
+    scale = _F(0.5) * rough_log(variance * variance * spread) - log_power
+    return min(gap * gap * per_variance + scale, _STRAY_COST)
 
 
 @exact
@@ -92,42 +110,50 @@ def _iq_cost(
 
 
 @exact
-def path_gain(b: PathsBelief, path: NDArray[np.int16]) -> tuple[np.float32, np.float32]:
-    """Return the real and imaginary parts of a path's complex amplitude."""
-    amplitude, turn = b.amplitudes[np.uint16(path[LEVEL])], b.turns[np.uint16(path[PHASE])]
-    return amplitude * turn[0], amplitude * turn[1]
+def path_gain(b: PathsBelief, channel: Channel, k: int) -> tuple[np.float32, np.float32]:
+    """Return the real and imaginary parts of path k's complex amplitude."""
+    amplitude, phase = b.amplitudes[channel[k, LEVEL]], channel[k, PHASE]
+    return amplitude * b.turns[phase, 0], amplitude * b.turns[phase, 1]
 
 
 @exact
-def channel_cost(b: PathsBelief, channel: NDArray[np.int16]) -> int:
-    """Return the cost of the whole round for one channel, ``(n_paths, 3)``."""
-    p, heard, measurement = b.parameters[0], b.heard, b.scalars[0].measurement
-    n_blocks = (min(b.scalars[0].n_heard, heard.beams.size) - 1) // SLOTS_PER_BLOCK + 1
-    n_slots, reals, imags = n_blocks * SLOTS_PER_BLOCK, b.signal[0], b.signal[1]
-    for t in range(n_slots):
-        reals[t] = imags[t] = 0
-    arriving = _F(0)
-    for k in range(len(channel)):
-        if channel[k, LEVEL]:
-            re, im = path_gain(b, channel[k])
-            arriving += re * re + im * im
-            point = np.uint16(channel[k, POINT])
-            gains_re, gains_im = heard.gains[point, 0], heard.gains[point, 1]
-            for t in range(n_slots):
-                reals[t] += re * gains_re[t] - im * gains_im[t]
-                imags[t] += re * gains_im[t] + im * gains_re[t]
+def round_cost(b: PathsBelief, channel: Channel) -> int:
+    """Return the cost of all the slots that the round has kept."""
+    n_blocks = (min(b.scalars[0].n_heard, b.heard.beams.size) - 1) // SLOTS_PER_BLOCK + 1
+    return slots_cost(b, channel, 0, n_blocks * SLOTS_PER_BLOCK)
+
+
+@exact
+def slots_cost(b: PathsBelief, channel: Channel, start: int, stop: int) -> int:
+    """Return the cost of a range of slots. The paths are written out, to make one vector loop."""
+    p, gains, readings = b.parameters[0], b.heard.gains, b.heard.readings
+    re0, im0 = path_gain(b, channel, 0)
+    re1, im1 = path_gain(b, channel, 1)
+    re2, im2 = path_gain(b, channel, 2)
+    re3, im3 = path_gain(b, channel, 3)
+    g0, g1 = gains[channel[0, POINT]], gains[channel[1, POINT]]
+    g2, g3 = gains[channel[2, POINT]], gains[channel[3, POINT]]
+    arriving = re0 * re0 + im0 * im0 + re1 * re1 + im1 * im1
+    arriving += re2 * re2 + im2 * im2 + re3 * re3 + im3 * im3
     floor, ripple = _F(1) + _F(p.sidelobe_error_var) * arriving, _F(p.mainlobe_error_var)
-    values, partners, used = heard.readings[VALUE], heard.readings[PARTNER], heard.readings[USED]
-    total, most = np.int32(0), _F(b.scalars[0].flip_cost)
-    for t in range(n_slots):
-        power = reals[t] * reals[t] + imags[t] * imags[t]
+    total, most, measurement = np.int32(0), _F(b.scalars[0].flip_cost), b.scalars[0].measurement
+    for t in range(np.uint64(start), np.uint64(stop)):
+        real = re0 * g0[0, t] - im0 * g0[1, t] + (re1 * g1[0, t] - im1 * g1[1, t])
+        real += re2 * g2[0, t] - im2 * g2[1, t] + (re3 * g3[0, t] - im3 * g3[1, t])
+        imag = re0 * g0[1, t] + im0 * g0[0, t] + (re1 * g1[1, t] + im1 * g1[0, t])
+        imag += re2 * g2[1, t] + im2 * g2[0, t] + (re3 * g3[1, t] + im3 * g3[0, t])
+        power, value, partner = real * real + imag * imag, readings[VALUE, t], readings[PARTNER, t]
         variance = floor + ripple * power
         if measurement == ONE_BIT:
-            cost = bit_cost(power, variance, values[t], partners[t], most)
+            cost = bit_cost(power, variance, value, partner, most)
+            faded = max(rough_log((power + variance) * _F(64) * partner * partner), _F(0))
+            cost = min(cost, readings[FADE, t] + faded) if partner < 0 else cost
         elif measurement == IQ:
-            loudness = values[t] * values[t] + partners[t] * partners[t]
-            cost = _iq_cost(values[t] - reals[t], partners[t] - imags[t], variance, loudness)
+            loudness = value * value + partner * partner
+            cost = _iq_cost(value - real, partner - imag, variance, loudness)
         else:
-            cost = power_cost(power, variance, values[t], partners[t])
-        total = np.int32(total + np.int32(cost * used[t] * _F(UNITS_PER_NAT)))
+            cost = power_cost(power, variance, value, partner)
+            faded = value * value / (power + variance) + rough_log(power + variance) - partner
+            cost = min(cost, readings[FADE, t] + faded)
+        total = np.int32(total + np.int32(cost * readings[UNITS, t]))
     return int(total)

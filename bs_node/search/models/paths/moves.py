@@ -4,15 +4,13 @@ Each proposal changes a copy of a channel and returns the odds of proposing the 
 of the way there.
 """
 
-import math
-
 import numpy as np
 
+from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.models.paths.guides import ALONE, AMONG
-from bs_node.search.models.paths.likelihood import UNITS_PER_NAT, channel_cost
+from bs_node.search.models.paths.likelihood import UNITS_PER_NAT, rough_log, round_cost
 from bs_node.search.models.paths.state import (
     LEVEL,
-    LEVEL_STEP_DB,
     LEVELS_PER_BAND,
     N_BANDS,
     N_PHASES,
@@ -38,9 +36,9 @@ def below(b: PathsBelief, n: int) -> int:
 def is_rival(b: PathsBelief, channel: Channel) -> bool:
     """Say whether a pencil at the leading point would miss this channel, judging path by path."""
     overlaps, heard, best = b.overlaps[b.scalars[0].leader], np.float32(0), np.float32(0)
-    for k in range(len(channel)):
-        overlap = overlaps[np.uint16(channel[k, POINT])]
-        power = b.amplitudes[np.uint16(channel[k, LEVEL])] ** 2
+    for k in range(MOST_PATHS):
+        overlap = overlaps[channel[k, POINT]]
+        power = b.amplitudes[channel[k, LEVEL]] ** 2
         heard = max(heard, power * (overlap.real**2 + overlap.imag**2))
         best = max(best, power)
     return bool(heard <= _MISS_RATIO * best)
@@ -56,25 +54,20 @@ def _priors(b: PathsBelief, channel: Channel) -> tuple[float, float]:
     top, point_prior = channel[strongest, LEVEL], b.directions.prior
     if top == 0:
         return b.scalars[0].nobody_prior, 1.0
-    n_steps, n_paths, rest = _echo_steps(b), 1, 1.0
-    for k in range(len(channel)):
-        if k != strongest and channel[k, LEVEL]:
-            in_range = top - channel[k, LEVEL] <= n_steps
-            rest *= point_prior[np.uint16(channel[k, POINT])] / n_steps if in_range else 0.0
-            n_paths += 1
+    n_paths, rest = 0, 1.0
+    for k in range(MOST_PATHS):
+        level = channel[k, LEVEL]
+        density = point_prior[channel[k, POINT]] * b.echo_level_prior[top - level]
+        rest *= density if level != 0 and k != strongest else 1.0
+        n_paths += level != 0
     own = b.strongest_prior[top // LEVELS_PER_BAND, channel[strongest, POINT]] / LEVELS_PER_BAND
     return own, rest * b.count_prior[n_paths]
 
 
 @exact
-def _echo_steps(b: PathsBelief) -> int:
-    return int(b.parameters[0].echo_range_db / LEVEL_STEP_DB)
-
-
-@exact
 def _draw_path(b: PathsBelief, kind: int, path: Channel) -> None:
     draws = b.guides.draws[kind]
-    band, path[POINT] = divmod(np.uint32(draws[below(b, draws.size)]), np.uint32(b.mass.size))
+    band, path[POINT] = divmod(np.uint32(draws[below(b, draws.size - 1)]), np.uint32(b.mass.size))
     path[LEVEL] = band * LEVELS_PER_BAND + below(b, LEVELS_PER_BAND) if band else 0
     path[PHASE] = below(b, N_PHASES)
 
@@ -88,19 +81,22 @@ def _chance_of_drawing(b: PathsBelief, kind: int, path: Channel) -> float:
 @exact
 def draw_channel(b: PathsBelief, channel: Channel) -> None:
     """Draw the strongest path from the ``ALONE`` map, and its echoes from the prior."""
-    n_places, p = len(channel), b.parameters[0]
+    n_places, (points, drops, counts) = (
+        b.scalars[0].n_paths,
+        (b.echo_draws[0], b.echo_draws[1], b.echo_draws[2]),
+    )
     for k in range(n_places):
         channel[k, LEVEL] = 0
     first = below(b, n_places)
     _draw_path(b, ALONE, channel[first])
-    if channel[first, LEVEL] == 0 or uniform(b.streams, 0) < p.one_path_prob:
+    if channel[first, LEVEL] == 0:
         return
-    wanted, left = 1 + below(b, n_places - 1), n_places - 1
+    wanted, left = counts[below(b, counts.size)], n_places - 1
     for k in range(n_places):
         if k != first:
             if below(b, left) < wanted:
-                level = channel[first, LEVEL] - 1 - below(b, _echo_steps(b))
-                channel[k, POINT] = b.echo_points[below(b, b.echo_points.size)]
+                level = channel[first, LEVEL] - drops[below(b, drops.size)]
+                channel[k, POINT] = points[below(b, points.size)]
                 channel[k, LEVEL] = level if level >= LEVELS_PER_BAND else 0
                 channel[k, PHASE] = below(b, N_PHASES)
                 wanted -= 1
@@ -119,19 +115,18 @@ def _chance_of_channel(b: PathsBelief, channel: Channel, rest_prior: float) -> f
 def _replace_path(b: PathsBelief, path: Channel) -> float:
     """Drop a path, or put one from the ``AMONG`` map in its place."""
     drop = b.parameters[0].drop_prob
-    back = (1 - drop) * _chance_of_drawing(b, AMONG, path) if path[LEVEL] else drop
+    back = _chance_of_drawing(b, AMONG, path) if path[LEVEL] else drop
     if path[LEVEL] and uniform(b.streams, 0) < drop:
         path[LEVEL] = 0
         return back / drop
-    there = 1 - drop if path[LEVEL] else 1.0
     _draw_path(b, AMONG, path)
-    return back / (there * _chance_of_drawing(b, AMONG, path))
+    return back / _chance_of_drawing(b, AMONG, path)
 
 
 @exact
 def _step(b: PathsBelief, channel: Channel) -> float:
     """Nudge one path, or the level of them all, by a step of a random size."""
-    n_places, size = len(channel), 1 << below(b, 4)
+    n_places, size = b.scalars[0].n_paths, 1 << below(b, 4)
     k = below(b, n_places)
     for _ in range(n_places):
         if channel[k, LEVEL] == 0:
@@ -141,9 +136,10 @@ def _step(b: PathsBelief, channel: Channel) -> float:
     shift, together = below(b, 2 * size + 1) - size, uniform(b.streams, 0) < 0.25
     for j in range(n_places):
         if channel[j, LEVEL] and (together or j == k):
-            channel[j, LEVEL] += 2 * shift if together else shift
-            if not LEVELS_PER_BAND <= channel[j, LEVEL] < N_BANDS * LEVELS_PER_BAND:
+            level = channel[j, LEVEL] + (2 * shift if together else shift)
+            if not LEVELS_PER_BAND <= level < N_BANDS * LEVELS_PER_BAND:
                 return 0.0
+            channel[j, LEVEL] = level
     if not together:
         neighbours = b.directions.neighbours[channel[k, POINT]]
         channel[k, POINT] = neighbours[below(b, min(2 * size + 1, neighbours.size))]
@@ -165,7 +161,7 @@ def move_particle(b: PathsBelief, i: int, n_moves: int) -> None:
             draw_channel(b, tried)
             odds = 1.0
         elif kind < p.fresh_move_prob + p.replace_move_prob:
-            odds = _replace_path(b, tried[below(b, len(tried))])
+            odds = _replace_path(b, tried[below(b, b.scalars[0].n_paths)])
         else:
             odds = _step(b, tried)
         if odds == 0:
@@ -177,8 +173,9 @@ def move_particle(b: PathsBelief, i: int, n_moves: int) -> None:
             odds = _chance_of_channel(b, channel, rest) / _chance_of_channel(b, tried, new_rest)
         new_tilt = boost if is_rival(b, tried) else 1.0
         odds *= (new_own * new_rest * new_tilt) / (own * rest * tilt)
-        cost = channel_cost(b, tried)
-        if uniform(b.streams, 0) < odds * math.exp((b.costs[i] - cost) / UNITS_PER_NAT):
+        cost = round_cost(b, tried)
+        log_odds = rough_log(np.float32(min(odds / uniform(b.streams, 0), 1e30) + 1e-30))
+        if log_odds * UNITS_PER_NAT > cost - b.costs[i]:
             copy_channel(tried, channel)
             own, rest, tilt, b.costs[i] = new_own, new_rest, new_tilt, cost
     b.weights[i] = 1 / tilt
@@ -187,6 +184,6 @@ def move_particle(b: PathsBelief, i: int, n_moves: int) -> None:
 @exact
 def copy_channel(source: Channel, target: Channel) -> None:
     """Overwrite one channel with another."""
-    for k in range(len(source)):
-        for part in (POINT, LEVEL, PHASE):
+    for k in range(MOST_PATHS):
+        for part in range(3):
             target[k, part] = source[k, part]

@@ -16,22 +16,27 @@ class PathsParameters(RobustParameters):
     weak_echo_prob: float = 0.0
     """Echoes are paths here, so the leak needs no tail."""
     strong_echo_prob: float = 0.0
-    one_path_prob: float = 0.25
-    """The chance of a channel with no echo. Each greater number of paths is as likely as the next."""
-    echo_range_db: float = 18.0
+    echo_count_probs: tuple[float, float, float, float] = (0.2, 0.15, 0.2, 0.45)
+    """Of no echo, one, two, and three or more."""
+    echo_range_db: float = 14.0
     """An echo's level is even over this range under the strongest path's."""
+    echo_tail_db: float = 3.0
+    """Below that range its density falls by e in this many dB."""
     second_path_range_db: float = 15.0
     """A second path is reported only within this range of the first."""
     second_path_prob: float = 0.8
     """And only with this chance."""
 
     # The sampler. These decide its precision and its cost, and not what it converges to.
+    doubt_exponent: float = 0.75
+    power_doubt_exponent: float = 0.55
+    fade_prob: float = 0.6
     n_particles: int = 1024
     n_moves: int = 4
     """Of each particle in each slot, until the round's length would make that slow."""
     fresh_move_prob: float = 0.1
     """The share of moves that draw a whole new channel."""
-    replace_move_prob: float = 0.45
+    replace_move_prob: float = 0.65
     """The share that add, drop or replace one path. The rest are small steps."""
     drop_prob: float = 0.3
     """The share of those that drop it."""
@@ -43,4 +48,5 @@ class PathsParameters(RobustParameters):
     """In nats: the most that a loud slot counts against drawing a path that did not cause it."""
     n_large_sample: int = 256
     n_small_sample: int = 96
+    rival_exponent: float = 0.2
     leader_detail_worth: float = 0.3

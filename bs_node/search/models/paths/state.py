@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.estimate import blank_estimate
 from bs_node.search.information import InformationTables, information_tables, row_blocks
 from bs_node.search.models.inputs import ModelInputs
@@ -29,11 +30,11 @@ FIRST_BAND = 3
 """The band that stands for the one-path model's level 0. Those up to it hold only faint echoes."""
 N_BANDS = FIRST_BAND + N_LEVELS
 N_PHASES = 256
-SLOTS_PER_BLOCK = 16
+SLOTS_PER_BLOCK = 8
 """Slots are worked through this many at a time, which the processor does at once."""
 
-Channel = NDArray[np.int16]
-"""``(n_paths, 3)``: each path's ``POINT``, ``LEVEL`` and ``PHASE``."""
+Channel = NDArray[np.uint16]
+"""``(MOST_PATHS, 3)``: each path's ``POINT``, ``LEVEL`` and ``PHASE``."""
 
 _MOST_SLOTS_KEPT = 4096
 _N_DRAWS = 4096
@@ -42,6 +43,7 @@ _PARTICLE_PURPOSE = 4
 _SCALARS = np.dtype(
     [
         ("measurement", "i8"),
+        ("n_paths", "i8"),  # the places of a channel that may hold one
         ("n_heard", "i8"),  # the slots of this round
         ("leader", "i8"),  # the point that leads, which splits the particles into two groups
         ("rival_boost", "f8"),  # how many times their share of the particles its rivals get
@@ -53,13 +55,22 @@ _SCALARS = np.dtype(
         ("outside", "f8"),
     ]
 )
+_SAMPLED = np.dtype(
+    [
+        ("particle", "i8"),
+        ("group", "u8"),
+        ("row", "i8"),  # of the information tables, for its level
+        ("amplitudes", "c8", MOST_PATHS),  # relative to that level
+        ("points", "u2", MOST_PATHS),
+    ]
+)
 
 
 class Heard(NamedTuple):
     """The round so far, with a column for each slot. A very long round forgets its oldest."""
 
     beams: Ints
-    readings: Singles  # (3, n_slots): what ``likelihood`` makes of each measurement
+    readings: Singles  # (4, n_slots): what ``likelihood`` makes of each measurement
     gains: Singles  # (n_points, 2, n_slots): each slot's wᴴa, real and imaginary
     tabulated_beams: Ints  # the beam that each column of ``gains`` is of
 
@@ -82,7 +93,9 @@ class PathsBelief(NamedTuple):
     directions: Directions
     parameters: Records  # (1,) of PathsParameters
     scalars: Records
-    particles: NDArray[np.int16]  # (n_particles, n_paths, 3): each path's POINT, LEVEL and PHASE
+    particles: NDArray[
+        np.uint16
+    ]  # (n_particles, MOST_PATHS, 3): each path's POINT, LEVEL and PHASE
     weights: Floats  # (n_particles,), summing to 1
     costs: Ints  # (n_particles,): minus the log likelihood of the round so far
     heard: Heard
@@ -92,20 +105,23 @@ class PathsBelief(NamedTuple):
     strongest_prior: Floats  # (N_BANDS, n_points): of the strongest path; band 0 is nobody
     audible: Floats  # the same shape: that, but for the level prior
     count_prior: Floats  # (n_paths + 1,): the chance of one arrangement of that many paths
+    echo_level_prior: Floats  # by how many levels it is under the strongest path
+    levels_db: Floats
     amplitudes: Singles  # by level
     turns: Singles  # (N_PHASES, 2): the cosine and sine
     gains: NDArray[np.complex64]  # (n_beams, n_points): wᴴa
+    fade_costs: Singles
     overlaps: NDArray[np.complex64]  # (n_points, n_points): a pencil's gain, over its peak
     keys: Streams
     streams: Streams
-    spare_particles: NDArray[np.int16]  # scratch
+    spare_particles: NDArray[np.uint16]  # scratch
     spare_costs: Ints
     best_points: Ints  # (n_particles,): each one's best pencil, or -1 for nobody
     hits: Floats  # (n_particles,): the chance that the estimate is no miss for each
-    echo_points: Ints  # a sample of the prior over points
-    signal: Singles  # (2, n_slots or n_points)
+    echo_draws: Ints  # (3, _N_DRAWS): samples of the priors of their point, level and number
+    beam_powers: Singles  # scratch, (n_points,)
     point_scratch: Floats  # (3, n_points + 1)
-    sample: Ints  # (2, n_large_sample): the particles that beams are judged on, and their groups
+    sample: Records  # the particles on which beams are judged
 
     def changing(self) -> dict[str, Records]:
         """Return the arrays that slots change, by the names that checkpoints give them."""
@@ -122,11 +138,10 @@ class PathsBelief(NamedTuple):
 @exact
 def strongest_of(channel: Channel) -> int:
     """Return the place of a channel's strongest path."""
-    strongest = 0
-    for k in range(1, len(channel)):
-        if channel[k, LEVEL] > channel[strongest, LEVEL]:
-            strongest = k
-    return strongest
+    ranked = 0
+    for k in range(MOST_PATHS):  # the place rides along with the level, which saves a branch
+        ranked = max(ranked, int(channel[k, LEVEL]) * MOST_PATHS + k)
+    return ranked % MOST_PATHS
 
 
 def level_db() -> Floats:
@@ -163,6 +178,7 @@ def build(inputs: ModelInputs) -> PathsBelief:
     phases = 2 * np.pi * np.arange(N_PHASES) / N_PHASES
     scalars = np.zeros(1, _SCALARS)
     scalars["measurement"], scalars["flip_cost"] = inputs.measurement, -math.log(p.bit_flip_prob)
+    scalars["n_paths"] = n_paths
     keys = stream_keys(inputs.seed, _PARTICLE_PURPOSE, 1)
     return PathsBelief(
         bin_mass=np.zeros(inputs.codebook.n_bins),
@@ -178,40 +194,50 @@ def build(inputs: ModelInputs) -> PathsBelief:
         directions=directions,
         parameters=p.as_record(),
         scalars=scalars,
-        particles=np.zeros((p.n_particles, n_paths, 3), np.int16),
+        particles=np.zeros((p.n_particles, MOST_PATHS, 3), np.uint16),
         weights=np.zeros(p.n_particles),
         costs=np.zeros(p.n_particles, np.int64),
         heard=Heard(
             beams=np.zeros(n_slots, np.int64),
-            readings=np.zeros((3, n_slots), np.float32),
+            readings=np.zeros((4, n_slots), np.float32),
             gains=np.zeros((n_points, 2, n_slots), np.float32),
             tabulated_beams=np.full(n_slots, -1),
         ),
         guides=Guides(
             costs=np.zeros((2, N_BANDS * n_points), np.int32),
             chances=np.zeros((2, N_BANDS * n_points), np.float32),
-            draws=np.zeros((2, _N_DRAWS), np.int64),
+            draws=np.zeros((2, _N_DRAWS + 1), np.int64),
             band_counts=np.zeros(N_BANDS),
         ),
         mass=np.zeros(n_points),
         level_prior=level_prior(p).astype(np.float32),
         strongest_prior=np.zeros((N_BANDS, n_points)),
         audible=audible,
-        count_prior=_count_prior(n_paths, p.one_path_prob),
+        count_prior=_arrangement_prior(_count_probs(n_paths, p)),
+        echo_level_prior=_echo_level_prior(p),
+        levels_db=level_db(),
         amplitudes=(10 ** (level_db() / 20)).astype(np.float32),
         turns=np.column_stack([np.cos(phases), np.sin(phases)]).astype(np.float32),
         gains=gains,
+        fade_costs=(-np.log(1e-30 + p.fade_prob / np.abs(gains).max(axis=1) ** 2)).astype(
+            np.float32
+        ),
         overlaps=_products(pencils, pencils),
         keys=keys,
         streams=keys.copy(),
-        spare_particles=np.zeros((p.n_particles, n_paths, 3), np.int16),
+        spare_particles=np.zeros((p.n_particles, MOST_PATHS, 3), np.uint16),
         spare_costs=np.zeros(p.n_particles, np.int64),
         best_points=np.zeros(p.n_particles, np.int64),
         hits=np.zeros(p.n_particles),
-        echo_points=np.searchsorted(np.cumsum(point_prior), np.arange(0.5, _N_DRAWS) / _N_DRAWS),
-        signal=np.zeros((2, max(n_slots, n_points)), np.float32),
+        echo_draws=np.array(
+            [
+                _quantiles(each)
+                for each in (point_prior, _echo_level_prior(p), _count_probs(n_paths, p))
+            ]
+        ),
+        beam_powers=np.zeros(n_points, np.float32),
         point_scratch=np.zeros((3, n_points + 1)),
-        sample=np.zeros((2, max(p.n_large_sample, p.n_small_sample)), np.int64),
+        sample=np.zeros(max(p.n_large_sample, p.n_small_sample), _SAMPLED),
     )
 
 
@@ -223,10 +249,25 @@ def _products(beams: Complexes, pencils: Complexes) -> NDArray[np.complex64]:
     return products
 
 
-def _count_prior(n_paths: int, one_path_prob: float) -> Floats:
+def _count_probs(n_paths: int, p: PathsParameters) -> Floats:
+    """Return the chance of each number of echoes. The most that there is room for takes the rest."""
+    return np.array([*p.echo_count_probs[: n_paths - 1], sum(p.echo_count_probs[n_paths - 1 :])])
+
+
+def _arrangement_prior(count_probs: Floats) -> Floats:
     """Share each count's chance among the ways to pick its places, and the strongest of those."""
-    prior = np.ones(n_paths + 1)
-    for n in range(1, n_paths + 1):
-        chance = one_path_prob if n == 1 else (1 - one_path_prob) / (n_paths - 1)
-        prior[n] = chance / (n * math.comb(n_paths, n))
-    return prior
+    ways = [n * math.comb(len(count_probs), n) for n in range(1, len(count_probs) + 1)]
+    return np.r_[1, count_probs / ways]
+
+
+def _echo_level_prior(p: PathsParameters) -> Floats:
+    """Return the chance that an echo is each number of levels under the strongest path."""
+    under_db = LEVEL_STEP_DB * np.arange(N_BANDS * LEVELS_PER_BAND)
+    prior = np.exp(-np.maximum(under_db - p.echo_range_db, 0) / p.echo_tail_db)
+    prior[0] /= 2  # either of two equal paths may be called the strongest
+    return prior / prior.sum()
+
+
+def _quantiles(chances: Floats) -> Ints:
+    """Return values that have these chances when one is picked at random."""
+    return np.searchsorted(np.cumsum(chances), np.arange(0.5, _N_DRAWS) / _N_DRAWS)

@@ -8,11 +8,12 @@ from bs_node.search.estimate import UNSURE
 from bs_node.search.models.paths import guides
 from bs_node.search.models.paths.likelihood import (
     PARTNER,
+    UNITS,
     UNITS_PER_NAT,
-    USED,
     VALUE,
-    channel_cost,
     note_reading,
+    round_cost,
+    slots_cost,
 )
 from bs_node.search.models.paths.moves import (
     copy_channel,
@@ -43,7 +44,7 @@ def reset(b: PathsBelief, round_number: int, gain: complex) -> None:
     restart(b.streams, b.keys, 0, round_number)
     scalars.n_heard, scalars.leader, scalars.rival_boost = 0, b.directions.first, 1
     for t in range(readings.shape[1]):
-        readings[VALUE, t], readings[PARTNER, t], readings[USED, t] = 1, 0, 0
+        readings[VALUE, t], readings[PARTNER, t], readings[UNITS, t] = 1, 0, 0
     _set_prior(b)
     guides.clear(b)
     _refresh_guides(b)
@@ -87,7 +88,7 @@ def update(b: PathsBelief, beam: int, threshold: float, y: complex) -> None:
     note_reading(b, slot, threshold, y)
     _tabulate_gains(b)
     guides.add_slot(b, beam, slot)
-    _weigh(b)
+    _weigh(b, slot)
     _resample(b)
     _refresh_guides(b)
     effort = min(_FULL_EFFORT_SLOTS / min(scalars.n_heard, b.heard.beams.size), 1.0)
@@ -111,12 +112,13 @@ def _tabulate_gains(b: PathsBelief) -> None:
 
 
 @exact
-def _weigh(b: PathsBelief) -> None:
-    """Multiply each weight by the change in its particle's likelihood."""
+def _weigh(b: PathsBelief, slot: int) -> None:
+    """Multiply each weight by its particle's likelihood of the latest slot."""
+    forgets = b.scalars[0].n_heard > b.heard.beams.size
     for i in range(b.weights.size):
-        cost = channel_cost(b, b.particles[i])
-        b.weights[i] *= math.exp((b.costs[i] - cost) / UNITS_PER_NAT)
-        b.costs[i] = cost
+        cost = slots_cost(b, b.particles[i], slot, slot + 1)
+        b.weights[i] *= math.exp(-cost / UNITS_PER_NAT)
+        b.costs[i] = round_cost(b, b.particles[i]) if forgets else b.costs[i] + cost
     _normalise(b)
 
 
