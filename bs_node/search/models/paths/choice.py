@@ -56,13 +56,22 @@ def _draw_sample(b: PathsBelief) -> int:
         leading += b.hits[i] * b.weights[i]
         rivals += (1 - b.hits[i]) * b.weights[i]
     share = max(rivals, min(0.5, rivals**p.rival_exponent))
-    due, n_drawn = -0.5, 0
+    per_hit, per_miss = n_samples * (1 - share) / leading, n_samples * share / rivals
+    # Going through them in the order of their best points spreads the sample evenly over those.
+    due, n_drawn = b.point_scratch[0], 0
+    for place in range(due.size):
+        due[place] = 0
     for i in range(b.weights.size):
-        boost = b.hits[i] * (1 - share) / leading + (1 - b.hits[i]) * share / rivals
-        due += n_samples * boost * b.weights[i]
-        while due > n_drawn and n_drawn < n_samples:
+        due[b.best_points[i] + 1] += b.weights[i] * (per_miss + b.hits[i] * (per_hit - per_miss))
+    before = 0.5
+    for place in range(due.size):
+        before, due[place] = before + due[place], before % 1
+    for i in range(b.weights.size):
+        place = b.best_points[i] + 1
+        due[place] += b.weights[i] * (per_miss + b.hits[i] * (per_hit - per_miss))
+        while due[place] >= 1 and n_drawn < n_samples:
             _put_in_sample(b, n_drawn, i)
-            n_drawn += 1
+            due[place], n_drawn = due[place] - 1, n_drawn + 1
     return n_drawn
 
 

@@ -30,9 +30,9 @@ class PathsParameters(RobustParameters):
     # The sampler. These decide its precision and its cost, and not what it converges to.
     doubt_exponent: float = 0.75
     power_doubt_exponent: float = 0.55
-    fade_prob: float = 0.6
+    fade_prob: float = 0.3
     n_particles: int = 1024
-    n_moves: int = 4
+    n_moves: int = 3
     """Of each particle in each slot, until the round's length would make that slow."""
     fresh_move_prob: float = 0.1
     """The share of moves that draw a whole new channel."""
@@ -49,4 +49,4 @@ class PathsParameters(RobustParameters):
     n_large_sample: int = 256
     n_small_sample: int = 96
     rival_exponent: float = 0.2
-    leader_detail_worth: float = 0.3
+    leader_detail_worth: float = 0.4
