@@ -105,4 +105,7 @@ def _spread(durations: Durations) -> dict[str, float | None]:
 
 
 def _size(state: Any) -> int:
-    return state.nbytes if isinstance(state, np.ndarray) else sum(map(_size, state))
+    """Return the bytes in the arrays of a search's state, however deep in its tuples they lie."""
+    if isinstance(state, tuple):
+        return sum(map(_size, state))
+    return state.nbytes if isinstance(state, np.ndarray | np.void) else 0
