@@ -9,6 +9,7 @@ from bs_node.check.visiting import CheckRun
 from bs_node.engine.results import quantile
 from bs_node.engine.slots import SlotEngine
 from bs_node.engine.tally import histogram_values
+from bs_node.search.space import tree
 from bs_node.study.charts import ChartPanel, Curve
 from hardware.support.ndtypes import Floats, Ints
 
@@ -66,11 +67,12 @@ def _patterns(engine: SlotEngine, positions: list[Position]) -> list[ChartPanel]
     measured = [(p.angle_deg, p.pattern.measured_db) for p in positions if p.pattern]
     if not measured:
         return []
-    n_beams = min(len(measured[0][1]), 2 ** (_MOST_LEVELS + 1) - 2)
+    n_beams = min(len(measured[0][1]), tree.beams_of_level(_MOST_LEVELS).stop)
+    last_level, _ = tree.place_of_beam(n_beams - 1)
     angles_deg, gains = predicted_gains(engine, n_beams)
     gains_db, panels = 10 * np.log10(gains + 1e-12), [_against_predicted(positions)]
-    for level in range(1, (n_beams + 2).bit_length() - 1):
-        curves, beams = [], range(2**level - 2, 2 ** (level + 1) - 2)
+    for level in range(1, last_level + 1):
+        curves, beams = [], tree.beams_of_level(level)
         for beam in beams:
             colour, dots = f"C{beam - beams[0]}", [row[beam] for _, row in measured]
             curves.append(Curve("", angles_deg.tolist(), gains_db[beam].tolist(), colour=colour))

@@ -16,6 +16,7 @@ from bs_node.scenario.loading import changed
 from bs_node.scenario.sockets import on_free_ports
 from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import load_function
+from bs_node.search.space import tree
 from bs_node.station.loop import Station
 from bs_node.station.opening import open_station
 from hardware.support.errors import InputError
@@ -86,7 +87,7 @@ class CheckRun:
             position.elements = probes.measure_elements(one_pass)
         position.wavefront = probes.measure_wavefront(engine)
         if angle_deg is not None and check.measures_patterns:
-            n_beams = 2 * self._scenario.search.bins - 2
+            n_beams = tree.n_beams(self._scenario.search.bins)
             position.pattern = probes.measure_pattern(engine, n_beams, angle_deg)
 
         state.restart()

@@ -25,7 +25,7 @@ def with_demo_defaults(
     check_fits_kit(settings)
     search = settings.search
     changes: dict[str, Any] = {}
-    can_track = search.model == "robust" and search.policy not in ("bisection", "sweep")
+    can_track = search.model_traits.can_track and not search.policy_traits.compares_powers
     if can_track and search.stop == "fixed" and "search.track" not in stated:
         changes["search.track"] = True
     placed = stated & {"channel.angle_deg", *_CARRIED_BY_HAND} or any(

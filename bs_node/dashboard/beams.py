@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bs_node.protocol.control import Beams
+from bs_node.search.space import tree
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Bools, Complexes, Floats
 
@@ -25,12 +26,9 @@ class Beam:
     """The most that any unit-norm beam could reach on this array."""
 
     @property
-    def node(self) -> tuple[int, int] | None:
-        """The level, from 1, and the place in it, if the beam is one of the tree's."""
-        if self.number >= 2 * self.cover.size - 2:
-            return None
-        level = (self.number + 2).bit_length() - 1
-        return level, self.number + 2 - 2**level
+    def is_in_tree(self) -> bool:
+        """Whether it is one of the tree's beams, and not one that a policy added."""
+        return self.number < tree.n_beams(self.cover.size)
 
 
 class BeamBook:

@@ -11,15 +11,9 @@ from bs_node.dashboard.history import within
 from bs_node.dashboard.strips import Cell
 from bs_node.protocol.messages import RoundResult, Status
 from bs_node.protocol.states import RaceState
+from bs_node.search.catalogue import policy_traits
 
 READABLE_PACE_US = 100_000
-_RULES = {
-    "hiepm": "the beam that holds nearest half the probability",
-    "greedy": "the beam whose answer should tell the most",
-    "bisection": "each half in turn, keeping the louder",
-    "sweep": "every narrow beam in turn",
-    "random": "a few directions drawn at random",
-}
 _ENDINGS = {
     "unsure": "no direction stood out enough to claim",
     "nobody": "every beam heard only noise",
@@ -51,7 +45,7 @@ def captions(frame: Frame) -> list[Cell]:
 def _in_general(status: Status) -> list[Cell]:
     one_bit = status.measurement == "one_bit"
     return [
-        Cell("1  Ask with a beam", _RULES.get(status.policy, "chosen by your own policy"), "beam"),
+        Cell("1  Ask with a beam", policy_traits(status.policy).rule, "beam"),
         Cell(
             "2  Hear yes or no" if one_bit else "2  Measure the pilot",
             "is the power over the threshold?" if one_bit else "the whole reading is used",
@@ -84,12 +78,12 @@ def _region(frame: Frame, beam: Beam) -> str:
 
 
 def _question(frame: Frame, status: Status, trace: Trace, beam: Beam) -> Cell:
-    row, why = trace.row, _RULES.get(status.policy, "chosen by your own policy")
+    row, why = trace.row, policy_traits(status.policy).rule
     if row["serving"] != trace.ue:
         why = f"chosen for UE {row['serving']}; this UE's pilot is heard too"
     elif row["confirming"]:
         why = "one answer leads, so test it against its rivals"
-    elif status.policy == "hiepm" and trace.before is not None:
+    elif policy_traits(status.policy).halves_posterior and trace.before is not None:
         held = words.percent(trace.before[beam.cover].sum())
         why = f"chosen for holding {held}, the nearest to half"
     return Cell(f"1  Anyone {_region(frame, beam)}?", why, "beam")

@@ -2,9 +2,10 @@
 
 import math
 
+from bs_node.search.catalogue import policy_traits
+
 UNKNOWN = "–"
-_POLICIES = {"hiepm": "hiePM", "greedy": "Greedy", "bisection": "Bisection", "random": "Random"}
-_OTHERS = {"sweep": "Sweep", "one_bit": "one bit", "iq": "IQ", "too_strong": "too strong"}
+_NAMES = {"one_bit": "one bit", "iq": "IQ", "too_strong": "too strong"}
 
 
 def plain(text: str, most: int = 300) -> str:
@@ -14,7 +15,7 @@ def plain(text: str, most: int = 300) -> str:
 
 def name_of(value: str) -> str:
     """Return what people call a policy, a measurement or a verdict. A user's is its class."""
-    return (_POLICIES | _OTHERS).get(value, plain(value.rpartition(":")[2], 40))
+    return policy_traits(value).title or _NAMES.get(value, plain(value.rpartition(":")[2], 40))
 
 
 def degrees(angle_deg: float, digits: int = 1) -> str:

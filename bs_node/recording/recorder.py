@@ -185,12 +185,14 @@ def _start_writer(folder: Path) -> tuple[socket.socket, subprocess.Popen[bytes]]
     A socket pair is the one private channel that is non-blocking on every system.
     """
     ours, theirs = socket.socketpair()
-    with theirs:
+    with theirs, contextlib.ExitStack() as on_failure:
+        on_failure.enter_context(ours)
         if sys.platform == "win32":
             writer = start_module("bs_node.recording.writer", str(folder), stdin=subprocess.PIPE)
             with writer.stdin as pipe:
                 pipe.write(theirs.share(writer.pid))
         else:
             writer = start_module("bs_node.recording.writer", str(folder), stdin=theirs.fileno())
+        on_failure.pop_all()
     ours.setblocking(False)
     return ours, writer

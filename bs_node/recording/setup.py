@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from bs_node.recording.format import Count
+from bs_node.search.space import tree
 from hardware.array.response import ArrayResponse, LineArray, TabulatedArray
 
 Arrays = dict[str, NDArray[Any]]
@@ -59,7 +60,7 @@ class Setup:
                 self.of_lane(lane, "weights").shape == (n_beams, n_elements)
                 and self.of_lane(lane, "applied").shape == (n_beams, n_elements)
                 and n_bins == about.search["bins"]
-                and 2 * n_bins - 2 == about.own_beams[0] <= about.own_beams[1] <= n_beams
+                and tree.n_beams(n_bins) == about.own_beams[0] <= about.own_beams[1] <= n_beams
                 and 0 < n_bins * about.points_per_bin <= n_points - about.first_point
                 and (np.diff(ends, prepend=0) > 0).all()
                 and ends[-1:].tolist() == [n_beams]

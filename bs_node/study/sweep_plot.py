@@ -58,7 +58,8 @@ def _fields_to_draw(points: Sequence[Point], results: Sequence[Result]) -> list[
     searches = [point.scenario.search for point in points]
     if not any(result["scored_rounds"] for result in results):
         return ["lock_rate", "mean_slots"]
-    names = ["bin_error_rate" if all(s.model == "paper" for s in searches) else "miss_rate"]
+    error_fields = {search.model_traits.error_field for search in searches}
+    names = [error_fields.pop() if len(error_fields) == 1 else "miss_rate"]
     names.append("tracked_rate" if any(s.track for s in searches) else "spectral_efficiency")
     if len({result["mean_slots"] for result in results}) > 1:
         names.append("mean_slots")

@@ -9,6 +9,7 @@ from bs_node.dashboard import words
 from bs_node.protocol import control
 from bs_node.protocol.control import Control, tag_of
 from bs_node.protocol.messages import Status
+from bs_node.search.catalogue import MODELS
 from sim_backend.world_messages import Block, Move, SetSnr
 
 _SPEEDS = (1, 2, 4, 10, 20, 50, 100, 300, 1000, 3000)
@@ -91,7 +92,9 @@ def _of_ue(name: str, status: Status, ue: int) -> Any:
 def _why_no_tracking(status: Status) -> str:
     if status.race:
         return "the race's runners do not track"
-    return "the paper's model assumes a user who stands still" if status.model == "paper" else ""
+    if status.model in MODELS and not MODELS[status.model].can_track:
+        return "the paper's model assumes a user who stands still"
+    return ""
 
 
 def _is_recording(status: Status, *, iq: bool = False) -> bool:

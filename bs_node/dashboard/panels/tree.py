@@ -14,6 +14,7 @@ from bs_node.dashboard.beams import spans
 from bs_node.dashboard.panels.panel import Panel, bars, rectangles
 from bs_node.dashboard.style import ramp
 from bs_node.dashboard.text_painter import CENTRE, TextPainter
+from bs_node.search.space import tree
 from hardware.support.ndtypes import Floats, Singles
 
 _WORTH_A_LABEL = 0.05
@@ -21,8 +22,8 @@ _WORTH_A_LABEL = 0.05
 
 def node_masses(posterior: Singles) -> list[Floats]:
     """Return each level's masses, from the two halves down to the bins."""
-    n_levels = posterior.size.bit_length() - 1
-    return [posterior.reshape(2**level, -1).sum(1, float) for level in range(1, n_levels + 1)]
+    levels = map(tree.beams_of_level, range(1, tree.n_levels(posterior.size) + 1))
+    return [posterior.reshape(len(beams), -1).sum(1, float) for beams in levels]
 
 
 @functools.lru_cache(maxsize=1)
@@ -32,10 +33,11 @@ def _walls(area: tuple[float, float, float, float], n_levels: int) -> Floats:
     step = height / max(n_levels, 1)
     lines: list[tuple[float, ...]] = []
     for level in range(n_levels):
-        y, node_width = top + level * step, width / 2 ** (level + 1)
+        n_nodes = len(tree.beams_of_level(level + 1))
+        y, node_width = top + level * step, width / n_nodes
         lines.append((left, round(y + step) - 1, width, 1))
         if node_width >= 4:
-            places = (round(left + n * node_width) - 1 for n in range(1, 2 ** (level + 1)))
+            places = (round(left + n * node_width) - 1 for n in range(1, n_nodes))
             lines += [(x, y, 2 if node_width > 16 else 1, step) for x in places]
     return np.array(lines, float).reshape(-1, 4).T
 
@@ -58,13 +60,13 @@ class TreePanel(Panel):
             return ()
         if trace.result is not None and trace.verdict == "locked":
             return [("□ final beam", theme.beam)]
-        chosen = "□ chosen" if beam.node else "□ chosen, from outside the tree"
+        chosen = "□ chosen" if beam.is_in_tree else "□ chosen, from outside the tree"
         return [(chosen, theme.beam), ("before this slot", theme.dim)]
 
     def plot(self) -> None:
         frame, trace, theme = self.frame, self.frame.trace, self.look.theme
         n_bins = frame.n_bins
-        n_levels, (low, high) = n_bins.bit_length() - 1, frame.sector_deg
+        n_levels, (low, high) = tree.n_levels(n_bins), frame.sector_deg
         marks = [(0.5, "wide"), (n_levels - 0.5, "narrow")] if n_levels > 1 else []
         self.set_axes(frame.sector_deg, (n_levels, 0), (), marks)
         posterior = np.zeros(n_bins, np.float32)

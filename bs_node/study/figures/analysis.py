@@ -9,6 +9,7 @@ from bs_node.backends.simulated import nominal_response
 from bs_node.engine.design import tree_weights
 from bs_node.scenario.loading import load_scenario
 from bs_node.scenario.types import Scenario
+from bs_node.search.space import tree
 from bs_node.study import link_budget, theory
 from bs_node.study.charts import Chart, ChartPanel, Curve, measured
 from bs_node.study.figures.trials import MEAN_SLOTS, SNR_LABEL, FigureTrials, method
@@ -31,14 +32,11 @@ def beams(lab: FigureTrials) -> Chart:
         response = nominal_response(scenario)
         heard = tree_weights(scenario, response).conj() @ response.at(np.deg2rad(angles_deg)).T
         gains_db = np.round(20 * np.log10(np.abs(heard) + 1e-9), 3)
-        curves = [
-            Curve(
-                f"level {level}",
-                angles_deg.tolist(),
-                gains_db[2**level - 2 + (_SHOWN_BIN >> (_N_LEVELS - level))].tolist(),
-            )
-            for level in (7, 5, 3, 2, 1)
-        ]
+        curves = []
+        for level in (7, 5, 3, 2, 1):
+            level_beams = tree.beams_of_level(level)
+            beam = level_beams[_SHOWN_BIN * len(level_beams) // scenario.search.bins]
+            curves.append(Curve(f"level {level}", angles_deg.tolist(), gains_db[beam].tolist()))
         panels.append(ChartPanel(title, "Angle, degrees", "Gain, dB", curves, y_range=(-20, 20)))
     return Chart("Beam patterns", panels, "64 elements, half a wavelength apart; 128 bins in ±60°.")
 
