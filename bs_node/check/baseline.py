@@ -7,14 +7,7 @@ import msgspec
 import numpy as np
 
 from bs_node.check.health import name_elements
-from bs_node.check.outcome import (
-    FORMAT,
-    FORMAT_VERSION,
-    Elements,
-    Outcome,
-    Position,
-    WavefrontResidual,
-)
+from bs_node.check.outcome import FORMAT, FORMAT_VERSION, Elements, Outcome, Position
 from bs_node.check.probes import SIGMAS
 from bs_node.scenario.check import Check
 from hardware.findings import Finding, judged
@@ -68,7 +61,8 @@ def compare(check: Check, now: Position, then: Position) -> list[Finding]:
         detail = "the elements were not measured on both nights"
         tests.append(Finding(name="baseline_level", status="skip", detail=detail))
     if now.wavefront and then.wavefront:
-        tests.append(_phases(now.wavefront, then.wavefront, check.max_element_shift_deg))
+        now_deg, then_deg = now.wavefront.phase_deg, then.wavefront.phase_deg
+        tests.append(_phases(now_deg, then_deg, check.max_element_shift_deg))
     for test in tests:
         test.place = now.place
     return tests
@@ -102,8 +96,8 @@ def _gains(now: Elements, then: Elements, limit: float) -> Finding:
     return _each("baseline_gains", shifts_db - np.median(shifts_db), noise_db, limit, " dB", "")
 
 
-def _phases(now: WavefrontResidual, then: WavefrontResidual, limit: float) -> Finding:
-    shifts_deg = (np.subtract(now.phase_deg, then.phase_deg) + 180) % 360 - 180
+def _phases(now_deg: list[float], then_deg: list[float], limit: float) -> Finding:
+    shifts_deg = (np.subtract(now_deg, then_deg) + 180) % 360 - 180
     advice = ". The calibration is stale, or an echo has changed"
     return _each("baseline_phases", shifts_deg, np.zeros_like(shifts_deg), limit, "°", advice)
 

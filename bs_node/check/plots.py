@@ -26,13 +26,12 @@ def plots_of(run: CheckRun, baseline: Baseline) -> list[ChartPanel]:
     # Of many positions, a few spread along the tour stand for the rest.
     visits = run.visits[:: -(-len(run.visits) // _MOST_CURVES) or 1]
     angles_deg, _, errors_deg = histogram_values()
-    scored = any(visit.tally.errors.any() for visit in visits)
-    bearings = [
-        _spread(visit.position.place, visit.tally.errors, errors_deg)
-        if scored
-        else _spread(visit.position.place, visit.tally.angles, angles_deg)
-        for visit in visits
-    ]
+    if any(visit.tally.errors.any() for visit in visits):
+        title, x_label = "Angle error", "Error (°)"
+        bearings = [_spread(v.position.place, v.tally.errors, errors_deg) for v in visits]
+    else:
+        title, x_label = "Bearing", "Angle (°)"
+        bearings = [_spread(v.position.place, v.tally.angles, angles_deg) for v in visits]
     slots = _spread("", *run.station.state.pacer.work.histogram_us())
     snrs, phases = [], []
     for number, now in enumerate(visit.position for visit in visits):
@@ -42,7 +41,6 @@ def plots_of(run: CheckRun, baseline: Baseline) -> list[ChartPanel]:
                 snrs.append(_by_element(label, night.elements.snr_db, number, line))
             if night is not None and night.wavefront is not None:
                 phases.append(_by_element(label, night.wavefront.phase_deg, number, line))
-    title, x_label = ("Angle error", "Error (°)") if scored else ("Bearing", "Angle (°)")
     panels = [
         ChartPanel(title, x_label, "Locks at or under it (%)", bearings),
         ChartPanel("Slot time", "A slot's work (µs)", "Slots at or under it (%)", [slots]),
@@ -85,16 +83,12 @@ def _patterns(engine: SlotEngine, positions: list[Position]) -> list[ChartPanel]
 
 
 def _against_predicted(positions: list[Position]) -> ChartPanel:
-    pairs = np.hstack(
-        [(p.pattern.predicted_db, p.pattern.measured_db) for p in positions if p.pattern]
-    )
+    patterns = [position.pattern for position in positions if position.pattern]
+    pairs = np.hstack([(pattern.predicted_db, pattern.measured_db) for pattern in patterns])
     ends = (float(pairs.max()) + 1 - _PATTERN_DEPTH_DB, float(pairs.max()) + 1)
     # Rounding makes dots coincide, which keeps a long tour's page small.
     x, y = np.unique((2 * pairs[:, (pairs > ends[0]).all(axis=0)]).round() / 2, axis=1).tolist()
-    curves = [
-        Curve("", ends, ends, colour="C6", line="--"),
-        Curve("", x, y, colour="C0", line="none"),
-    ]
-    return ChartPanel(
-        "Every beam, at every position", "Predicted gain (dB)", "Measured gain (dB)", curves
-    )
+    equal = Curve("", ends, ends, colour="C6", line="--")
+    dots = Curve("", x, y, colour="C0", line="none")
+    title = "Every beam, at every position"
+    return ChartPanel(title, "Predicted gain (dB)", "Measured gain (dB)", [equal, dots])

@@ -62,11 +62,15 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False), flush=True)
 
 
-def check_seconds(seconds: float | None) -> float | None:
-    """An option's callback that refuses a time that is not positive and finite."""
+def _check_seconds(seconds: float | None) -> float | None:
     if seconds is not None and not 0 < seconds < math.inf:
         raise typer.BadParameter(f"{seconds} is not a positive number of seconds")
     return seconds
+
+
+def seconds_option(help: str) -> Any:
+    """Return an option that takes a positive, finite number of seconds."""
+    return typer.Option(callback=_check_seconds, help=help)
 
 
 def check_output(option: str, path: Path | None, *endings: str) -> None:

@@ -108,9 +108,8 @@ def print_summary(result: dict[str, Any]) -> None:
     }
     for ue in result.get("per_ue", ()):
         angle = number(ue["angle_deg_median"], "+.2f", "°")
-        rows[f"UE {ue['ue']}"] = (
-            f"{ue['rounds']} rounds, {angle}, missed {percent(ue, 'miss_rate')}"
-        )
+        missed = percent(ue, "miss_rate")
+        rows[f"UE {ue['ue']}"] = f"{ue['rounds']} rounds, {angle}, missed {missed}"
     for runner in result.get("race", {}).get("runners", ()):
         rows[f"race, {runner['policy']}"] = (
             f"won {runner['n_wins']}, missed {runner['n_missed']}, "

@@ -1,7 +1,6 @@
 """A word of explanation when start-up takes long."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 from numba.core import event
 
@@ -20,8 +19,6 @@ class _CompileNotice(event.Listener):
         pass
 
 
-@contextmanager
-def explain_compiling() -> Iterator[None]:
+def explain_compiling() -> AbstractContextManager[object]:
     """Say so, once, if numba has to compile inside this block instead of loading its cache."""
-    with event.install_listener("numba:compile", _CompileNotice()):
-        yield
+    return event.install_listener("numba:compile", _CompileNotice())

@@ -43,14 +43,12 @@ def captions(frame: Frame) -> list[Cell]:
 
 
 def _in_general(status: Status) -> list[Cell]:
-    one_bit = status.measurement == "one_bit"
+    hearing = Cell("2  Measure the pilot", "the whole reading is used", "good")
+    if status.measurement == "one_bit":
+        hearing = Cell("2  Hear yes or no", "is the power over the threshold?", "good")
     return [
         Cell("1  Ask with a beam", policy_traits(status.policy).rule, "beam"),
-        Cell(
-            "2  Hear yes or no" if one_bit else "2  Measure the pilot",
-            "is the power over the threshold?" if one_bit else "the whole reading is used",
-            "good",
-        ),
+        hearing,
         Cell("3  Update, and ask again", "Bayes' rule moves the probability", "ue"),
     ]
 

@@ -112,14 +112,14 @@ def trace_of(
     *,
     tracking: bool,
     whole_round: bool,
-    latest_round: float = math.inf,
+    latest: float = math.inf,
 ) -> Trace:
     """Return a track's newest slots or, with ``whole_round``, its last finished round.
 
-    That round is no later than ``latest_round``, so that a race's runners show the same heat.
+    That round is no later than ``latest``, so that a race's runners show the same heat.
     """
     end = len(track.rows) - 1
-    endings = (each for each in reversed(track.results) if each[1].round <= latest_round)
+    endings = (each for each in reversed(track.results) if each[1].round <= latest)
     ended_s, result = next(endings, (0.0, None))
     usual = result.slots if result else _USUAL_SLOTS
     last = None if result is None or tracking else track.end_of(result)
@@ -139,9 +139,8 @@ def trace_of(
         slots = rows["slot"] + 1.0
         longest = max(usual, int(slots[-1]), *(each.slots for each in recent))
         slot_range = (1, _room_for(longest))
-    return Trace(
-        ue, rows, posteriors, before, result if last == end else None, recent, slots, slot_range
-    )
+    ending = result if last == end else None
+    return Trace(ue, rows, posteriors, before, ending, recent, slots, slot_range)
 
 
 def _room_for(n_slots: int) -> int:

@@ -129,9 +129,8 @@ class DashboardModel:
         if status is None:
             return Frame()
         fast = status.pace_us < FAST_PACE_US and not status.paused
-        frame = Frame(
-            status, ue=self.ue, fast=fast, spectrum=self._spectrum, stale=not self.is_live
-        )
+        stale = not self.is_live
+        frame = Frame(status, ue=self.ue, fast=fast, spectrum=self._spectrum, stale=stale)
         tracks = self.history.tracks
         if self.history.source != (status.run_id, status.config_epoch, status.n_bins):
             tracks = {}
@@ -213,7 +212,7 @@ def _heat(runners: list[SlotHistory | None], ue: int, *, finished: bool) -> list
     finished = finished and len(ended) == len(runners)
     latest = min(ended) if finished else math.inf
     traces = [
-        trace_of(track, ue, tracking=False, whole_round=finished, latest_round=latest)
+        trace_of(track, ue, tracking=False, whole_round=finished, latest=latest)
         if track and len(track.rows)
         else None
         for track in runners

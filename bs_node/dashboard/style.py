@@ -29,6 +29,8 @@ class Theme:
     ues: tuple[str, ...]
 
 
+_ON_BLACK = ("#56b4e9", "#e08fbe", "#2fd0a0", "#f0e442", "#9b9bff", "#ff7a45", "#c8c8c8", "#b5e8e0")
+_ON_WHITE = ("#0072b2", "#b04a86", "#007a59", "#857a00", "#4b3fb5", "#c03d00", "#555555", "#3a9ca6")
 THEMES = {
     "dark": Theme(
         window="#0b0f15",
@@ -41,16 +43,7 @@ THEMES = {
         beam="#f0a818",
         good="#2fd0a0",
         bad="#ff7a45",
-        ues=(
-            "#56b4e9",
-            "#e08fbe",
-            "#2fd0a0",
-            "#f0e442",
-            "#9b9bff",
-            "#ff7a45",
-            "#c8c8c8",
-            "#b5e8e0",
-        ),
+        ues=_ON_BLACK,
     ),
     "light": Theme(
         window="#e6eaf0",
@@ -63,16 +56,7 @@ THEMES = {
         beam="#c27400",
         good="#007a59",
         bad="#c03d00",
-        ues=(
-            "#0072b2",
-            "#b04a86",
-            "#007a59",
-            "#857a00",
-            "#4b3fb5",
-            "#c03d00",
-            "#555555",
-            "#3a9ca6",
-        ),
+        ues=_ON_WHITE,
     ),
 }
 

@@ -58,7 +58,7 @@ class Window(QWidget):
         for part in (self.headline, self.captions, self._pages, self.toolbar, self.health):
             whole.addWidget(part, 1 if part is self._pages else 0)
         self.setWindowTitle("hiepm")
-        self._paint_background()
+        self._restyle(self.look)
         self.setMinimumSize(960, 540)
         self.resize(*BASE_SIZE)
         self.timer = QTimer(self, interval=_FRAME_MS)
@@ -103,10 +103,7 @@ class Window(QWidget):
 
     def _restyle(self, look: Style) -> None:
         self.look, self._text_due_s = look, 0.0
-        self._paint_background()
-
-    def _paint_background(self) -> None:
-        self.setPalette(QPalette(QColor(self.look.theme.card), QColor(self.look.theme.window)))
+        self.setPalette(QPalette(QColor(look.theme.card), QColor(look.theme.window)))
 
     def _follow_next_ue(self) -> None:
         if (status := self.model.status) is not None:

@@ -9,15 +9,8 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from bs_node.protocol.columns import (
-    SLOT_TABLE,
-    VERDICTS,
-    RoundResult,
-    added_names,
-    round_table,
-    with_defaults,
-)
-from bs_node.protocol.messages import SLOT_COLUMNS
+from bs_node.protocol.columns import SLOT_TABLE, VERDICTS, added_names, round_table, with_defaults
+from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
 from bs_node.recording.reader import Recording, reading
 from hardware.support.errors import InputError
 from hardware.support.files.atomic import open_atomically

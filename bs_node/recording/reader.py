@@ -26,16 +26,8 @@ from hardware.support.ndtypes import Records
 
 T = TypeVar("T")
 # NumPy reads a header with Python's own parser.
-_DAMAGE = (
-    ValueError,
-    TypeError,
-    EOFError,
-    SyntaxError,
-    tokenize.TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
-
+_BAD_HEADER = (ValueError, TypeError, SyntaxError, tokenize.TokenError)
+_BAD_ARCHIVE = (EOFError, zipfile.BadZipFile, zlib.error)
 # What was saved just before one of these, at the same row, does not hold for the rows after it.
 _OUTDATES = {"setup": ("checkpoint", "status"), "gap": ("checkpoint",)}
 
@@ -58,7 +50,7 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}") from None
-    except _DAMAGE as error:
+    except (*_BAD_HEADER, *_BAD_ARCHIVE) as error:
         raise InputError(f"{path} is damaged: {str(error)[:200]}") from None
 
 
@@ -116,9 +108,8 @@ class Recording:
         """Return what a user should be told about this recording."""
         lines = []
         if self.problem:
-            lines.append(
-                f"the recording stops after {self.time_s(len(self)):.1f} s: {self.problem}"
-            )
+            seconds = self.time_s(len(self))
+            lines.append(f"the recording stops after {seconds:.1f} s: {self.problem}")
         if self.gaps.rows:
             lines.append(
                 f"{sum(self.gaps.contents)} rows were lost in {len(self.gaps.rows)} gap(s), the "

@@ -78,15 +78,10 @@ class Recorder:
         """Queue the samples behind the rows just added, unless those were lost or dropped."""
         if not self._gap and self.n_rows > self._capture_row:
             self._capture_row = self.n_rows
+            iq, tones_hz = capture.iq.T.astype("<c8").tobytes(), list(map(float, capture.tones_hz))
+            rate_hz, carrier_hz = float(capture.sample_rate_hz), float(capture.carrier_hz)
             self._put(
-                feed.Samples(
-                    self._now_s(),
-                    capture.iq.T.astype("<c8").tobytes(),
-                    len(capture.iq),
-                    float(capture.sample_rate_hz),
-                    float(capture.carrier_hz),
-                    list(map(float, capture.tones_hz)),
-                )
+                feed.Samples(self._now_s(), iq, len(capture.iq), rate_hz, carrier_hz, tones_hz)
             )
 
     def add_checkpoint(self, arrays: Arrays) -> None:

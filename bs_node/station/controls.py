@@ -2,19 +2,7 @@
 
 from collections.abc import Callable
 
-from bs_node.protocol.control import (
-    BackOff,
-    Configure,
-    Control,
-    Done,
-    Pause,
-    Record,
-    Restart,
-    Seek,
-    SetRace,
-    SetSpeed,
-    Step,
-)
+from bs_node.protocol import control
 from bs_node.protocol.service import Request
 from bs_node.station.engine_set import Rebuild, RunConfig
 from bs_node.station.reconfigure import ReconfigureQueue
@@ -40,7 +28,7 @@ class Controls:
             try:
                 if self._state.closed_to_controls:
                     raise InputError(self._state.closed_to_controls)
-                if isinstance(request.control, Configure | SetRace):
+                if isinstance(request.control, control.Configure | control.SetRace):
                     self.changes.add(request)
                 else:
                     self._confirm(request, self._carry_out(request.control))
@@ -52,36 +40,36 @@ class Controls:
     def _confirm(self, request: Request, note: str) -> None:
         service = self._state.service
         self._state.recording.add_event("control", request.control)
-        service.reply(request, Done(note=note, seq=service.publisher.seq))
+        service.reply(request, control.Done(note=note, seq=service.publisher.seq))
         self.status_is_owed = True
 
-    def _carry_out(self, control: Control) -> str:
+    def _carry_out(self, command: control.Control) -> str:
         """Carry out a quick control, and return a note for its sender. Raises to refuse it."""
         state = self._state
-        match control:
-            case Pause():
-                state.paused = control.paused
-            case Step():
+        match command:
+            case control.Pause():
+                state.paused = command.paused
+            case control.Step():
                 self._step()
-            case Restart():
+            case control.Restart():
                 state.restart()
-            case SetSpeed():
-                asked_us = 1e6 / control.slots_per_s if control.slots_per_s else 0.0
+            case control.SetSpeed():
+                asked_us = 1e6 / command.slots_per_s if command.slots_per_s else 0.0
                 state.pacer.set_period(max(asked_us, state.engines.config.scenario.timing.slot_us))
-            case BackOff():
-                state.front_end.back_off(control.snr_db)
-                state.back_off_snr_db = control.snr_db
-            case Record(on=True):
-                return f"recording in {state.recording.start(state.engines, iq=control.iq)}"
-            case Record():
+            case control.BackOff():
+                state.front_end.back_off(command.snr_db)
+                state.back_off_snr_db = command.snr_db
+            case control.Record(on=True):
+                return f"recording in {state.recording.start(state.engines, iq=command.iq)}"
+            case control.Record():
                 return f"the recording is in {state.recording.stop(state.engines)}"
-            case Seek() | Configure() | SetRace():
+            case control.Seek() | control.Configure() | control.SetRace():
                 raise InputError("only a replay can seek")
             case _ if state.truth_source is None:
                 raise InputError("only a simulated or emulated UE can be changed from here")
             case _:
-                state.truth_source.apply(control)
-        if state.engines.race is not None and isinstance(control, BackOff | SetSnr):
+                state.truth_source.apply(command)
+        if state.engines.race is not None and isinstance(command, control.BackOff | SetSnr):
             state.restart()  # who wins depends on the level, so a tally is of one level
         return ""
 

@@ -71,11 +71,8 @@ def _steps(config: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSe
         design = yield progress, design_beams, (scenario, front_end.response)
         loaded = front_end.load(design.codebook.weights)
         progress = Progress(text=f"building the tables for {name}", fraction=(lane + 0.5) * share)
-        states = yield (
-            progress,
-            _warm_states,
-            (scenario, design, loaded.weights, front_end.coherent),
-        )
+        arguments = (scenario, design, loaded.weights, front_end.coherent)
+        states = yield progress, _warm_states, arguments
         designs.append(design)
         lanes.append(join_engine(scenario, backend, design, loaded, states, lane=lane))
     return EngineSet(config, lanes, lambda: _setup(config, designs, lanes))

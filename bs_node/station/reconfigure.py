@@ -30,9 +30,8 @@ class ReconfigureQueue:
         confirm: Callable[[Request, str], None],
     ) -> None:
         self._state, self._rebuild, self._confirm = state, rebuild, confirm
-        self.policies = tuple(
-            dict.fromkeys([*POLICIES, state.engines.config.scenario.search.policy])
-        )
+        own_policy = state.engines.config.scenario.search.policy
+        self.policies = tuple(dict.fromkeys([*POLICIES, own_policy]))
         self.waiting: deque[Request] = deque()
         self.ready: EngineSet | None = None
         """Engines that wait only for the end of a round."""
@@ -102,9 +101,8 @@ class ReconfigureQueue:
             if value is not None and name not in Exchange.__struct_fields__
         }
         if config.race:
-            config = dataclasses.replace(
-                config, race_stop=keys.pop("search.stop", config.race_stop)
-            )
+            stop = keys.pop("search.stop", config.race_stop)
+            config = dataclasses.replace(config, race_stop=stop)
         return dataclasses.replace(config, scenario=changed(config.scenario, keys))
 
     def _note(self) -> str:

@@ -8,6 +8,8 @@ from bs_node.engine.results import Result
 from bs_node.study.export import to_csv
 
 CHART_VERSION = 1
+_DETAILS = ("rounds", "mean_slots", "search.epsilon")
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
@@ -53,17 +55,10 @@ def measured(
     label: str, x: Sequence[Any], results: Sequence[Result], name: str, **style: Any
 ) -> Curve:
     """Return the curve of one result field."""
-    return Curve(
-        label,
-        x,
-        [result[name] for result in results],
-        [result.get(f"{name}_ci95") for result in results],
-        details=[
-            {key: result.get(key) for key in ("rounds", "mean_slots", "search.epsilon")}
-            for result in results
-        ],
-        **style,
-    )
+    values = [result[name] for result in results]
+    intervals = [result.get(f"{name}_ci95") for result in results]
+    details = [{key: result.get(key) for key in _DETAILS} for result in results]
+    return Curve(label, x, values, intervals, details=details, **style)
 
 
 def chart_csv(chart: Chart) -> str:

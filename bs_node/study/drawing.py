@@ -40,9 +40,8 @@ def _figure(chart: Chart) -> Figure:
     figure.subplots_adjust(0.85 / width, below / height, 1 - 0.25 / width, 1 - 0.7 / height, 0.2)
     figure.suptitle(chart.title, y=1 - 0.1 / height, fontsize=12, fontweight="bold")
     figure.text(0.5, 0.06 / height, "\n".join(note), ha="center", va="bottom", size=8, color="0.3")
-    for axes, panel in zip(
-        figure.subplots(1, n_columns, squeeze=False)[0], chart.panels, strict=True
-    ):
+    row = figure.subplots(1, n_columns, squeeze=False)[0]
+    for axes, panel in zip(row, chart.panels, strict=True):
         _draw_panel(axes, panel)
     return figure
 

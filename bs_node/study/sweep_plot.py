@@ -1,12 +1,10 @@
 """The chart that ``sweep --plot`` draws."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from bs_node.engine.results import Result
 from bs_node.study.charts import Chart, ChartPanel, measured
-from bs_node.study.drawing import save_chart
 from bs_node.study.sweep import Point
 
 _LABELS = {
@@ -17,13 +15,6 @@ _LABELS = {
     "mean_slots": "Mean length, slots",
     "spectral_efficiency": "Spectral efficiency, bit/s/Hz",
 }
-
-
-def plot_sweep(
-    path: Path, points: Sequence[Point], results: Sequence[Result], varied: Sequence[str]
-) -> None:
-    """Save the sweep's chart."""
-    save_chart(sweep_chart(points, results, varied), path)
 
 
 def sweep_chart(points: Sequence[Point], results: Sequence[Result], varied: Sequence[str]) -> Chart:
@@ -39,12 +30,10 @@ def sweep_chart(points: Sequence[Point], results: Sequence[Result], varied: Sequ
         groups.setdefault(label, []).append(result)
     panels = []
     for name in _fields_to_draw(points, results):
-        curves = [
-            measured(
-                label, [r[x_key] if numeric else _short(r.get(x_key, "")) for r in rows], rows, name
-            )
-            for label, rows in groups.items()
-        ]
+        curves = []
+        for label, rows in groups.items():
+            x = [row[x_key] if numeric else _short(row.get(x_key, "")) for row in rows]
+            curves.append(measured(label, x, rows, name))
         log_y = name in ("miss_rate", "bin_error_rate")
         panels.append(ChartPanel("", x_key, _LABELS[name], curves, log_y=log_y))
     note = (

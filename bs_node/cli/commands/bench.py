@@ -2,40 +2,30 @@
 
 from typing import Annotated, Any
 
-import typer
-
-from bs_node.cli.options import (
-    JsonOption,
-    ScenarioArgument,
-    SetOption,
-    check_seconds,
-    print_json,
-    say,
-    scenario_from,
-)
+from bs_node.cli import options
 from bs_node.cli.report import number, percent
 
 _ROWS = {"station": "whole slot", "numpy_hiepm": "plain NumPy hiePM", "bare_loop": "bare loop"}
 
 
 def command(
-    scenario: ScenarioArgument = None,
-    assignments: SetOption = None,
+    scenario: options.ScenarioArgument = None,
+    assignments: options.SetOption = None,
     seconds: Annotated[
-        float, typer.Option(callback=check_seconds, help="How long each of the four parts runs.")
+        float, options.seconds_option("How long each of the four parts runs.")
     ] = 3.0,
-    as_json: JsonOption = False,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Time each stage of a slot, to see whether this machine can hold the slot rate."""
-    settings = scenario_from(scenario, assignments)
+    settings = options.scenario_from(scenario, assignments)
 
     from bs_node.bench.timing import bench
     from bs_node.cli.waiting import explain_compiling
 
-    say(f"Measuring for about {4 * seconds:g} s. Leave the machine as it will be in use.")
+    options.say(f"Measuring for about {4 * seconds:g} s. Leave the machine as it will be in use.")
     with explain_compiling():
         result = bench(settings, seconds)
-    (print_json if as_json else _print_table)(result)
+    (options.print_json if as_json else _print_table)(result)
 
 
 def _print_table(result: dict[str, Any]) -> None:

@@ -6,14 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bs_node.cli.options import (
-    JsonOption,
-    ScenarioArgument,
-    SetOption,
-    print_json,
-    say,
-    scenario_from,
-)
+from bs_node.cli import options
 from bs_node.scenario.types import Scenario
 from hardware.support.errors import InputError
 
@@ -21,8 +14,8 @@ _BAR_WIDTH = 24
 
 
 def command(
-    scenario: ScenarioArgument = None,
-    assignments: SetOption = None,
+    scenario: options.ScenarioArgument = None,
+    assignments: options.SetOption = None,
     angle: Annotated[float, typer.Option(metavar="DEG", help="Where the source stands.")] = 0.0,
     range_m: Annotated[
         float | None,
@@ -38,7 +31,7 @@ def command(
         Path | None,
         typer.Option(metavar="FOLDER", help="Measure nothing, but convert ADI's .pkl files."),
     ] = None,
-    as_json: JsonOption = False,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Measure an array's gain and phase errors from a source at a known place."""
     from bs_node.backends.operator import open_operator
@@ -46,7 +39,7 @@ def command(
     from hardware.calibration import CalibrationPlan, write_calibration
     from hardware.support.files.text_files import check_writable
 
-    loaded = scenario_from(scenario, assignments, default="phaser")
+    loaded = options.scenario_from(scenario, assignments, default="phaser")
     named = Path(loaded.radio.calibration or "").expanduser()
     path = out or (named if named.suffix.lower() == ".json" else Path("cal.json"))
     check_writable(path)
@@ -62,7 +55,9 @@ def command(
             calibration, found_deg = driver.calibrate(operator, plan, _show_progress)
     kept = write_calibration(calibration, path)
     if as_json:
-        print_json({"file": str(path), "verified_deg": found_deg, **calibration.to_document()})
+        options.print_json(
+            {"file": str(path), "verified_deg": found_deg, **calibration.to_document()}
+        )
         return
     print(*calibration.table(), sep="\n")
     if found_deg is not None:
@@ -79,7 +74,7 @@ def _range_m(scenario: Scenario, given_m: float | None, near_field_m: float) -> 
         given_m = scenario.emulator.range_m
     elif given_m is None and not at_terminal():
         given_m = 2.0
-        say("warning: no --range was given and there is nobody to ask, so 2 m is assumed.")
+        options.say("warning: no --range was given and there is nobody to ask, so 2 m is assumed.")
     elif given_m is None:
         answer = ask("How far is the source from the array, in metres?")
         try:
@@ -87,7 +82,7 @@ def _range_m(scenario: Scenario, given_m: float | None, near_field_m: float) -> 
         except ValueError:
             raise InputError(f"the range is {answer!r}; give metres, such as 1.5") from None
     if 0 < given_m < near_field_m:
-        say(
+        options.say(
             f"warning: {given_m:g} m is in the array's near field, where a small error in the "
             f"source's place spoils the phases. {near_field_m:g} m or more is better."
         )
@@ -98,6 +93,6 @@ def _show_progress(stage: str, fraction: float) -> None:
     if sys.stderr.isatty():
         bar = ("#" * round(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
         end = "\n" if fraction == 1 else ""
-        say(f"\r{stage:<34}{bar} {fraction:4.0%}", end)
+        options.say(f"\r{stage:<34}{bar} {fraction:4.0%}", end)
     elif fraction == 1:
-        say(f"{stage}: done")
+        options.say(f"{stage}: done")

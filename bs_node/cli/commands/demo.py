@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bs_node.cli.options import ScenarioArgument, SetOption, check_seconds, say, scenario_from
+from bs_node.cli.options import ScenarioArgument, SetOption, say, scenario_from, seconds_option
 from bs_node.scenario.loading import DEFAULT_PRESET, changed, to_toml
 from bs_node.scenario.types import Scenario
 
@@ -23,9 +23,7 @@ _TERMINAL_SECONDS = 4.0
 def command(
     scenario: ScenarioArgument = None,
     assignments: SetOption = None,
-    seconds: Annotated[
-        float | None, typer.Option(callback=check_seconds, help="End the demo after this long.")
-    ] = None,
+    seconds: Annotated[float | None, seconds_option("End the demo after this long.")] = None,
     emulate: Annotated[
         bool, typer.Option("--emulate", help="Start and calibrate an emulated Phaser kit first.")
     ] = False,

@@ -7,20 +7,14 @@ from typing import Annotated
 
 import typer
 
-from bs_node.cli.options import (
-    AddressesOption,
-    JsonOption,
-    ScenarioArgument,
-    SetOption,
-    scenario_from,
-)
+from bs_node.cli import options
 from bs_node.scenario.loading import parse_overrides, presets
 from hardware.support.files.text_files import check_writable, write_atomically
 
 
 def command(
-    scenario: ScenarioArgument = None,
-    assignments: SetOption = None,
+    scenario: options.ScenarioArgument = None,
+    assignments: options.SetOption = None,
     out: Annotated[
         Path | None, typer.Option(help="Write a new scenario file that points at the emulator.")
     ] = None,
@@ -32,14 +26,14 @@ def command(
             "disconnect=SECONDS, delay=MICROSECONDS or dead=ELEMENT,...",
         ),
     ] = None,
-    as_json: JsonOption = False,
-    addresses: AddressesOption = None,
+    as_json: options.JsonOption = False,
+    addresses: options.AddressesOption = None,
 ) -> None:
     """Serve an emulated Phaser and Pluto on this machine, until Ctrl-C."""
     from bs_node.backends.emulator import open_emulator, send_fault, write_scenario
     from bs_node.backends.phaser_scenario import moved_to_kit, stated_keys
 
-    loaded = scenario_from(scenario, assignments, default="phaser")
+    loaded = options.scenario_from(scenario, assignments, default="phaser")
     if fault is not None:
         send_fault(loaded, fault)
         return
@@ -55,9 +49,9 @@ def command(
         if as_json:  # on one line, since the output stays open
             print(json.dumps(emulation.addresses), flush=True)
         else:
-            options = " ".join(f"--set {key}={uri}" for key, uri in emulation.addresses.items())
+            settings = " ".join(f"--set {key}={uri}" for key, uri in emulation.addresses.items())
             is_file = scenario is not None and scenario not in presets()
-            target = out or f"{scenario if is_file else 'phaser'} {options}"
+            target = out or f"{scenario if is_file else 'phaser'} {settings}"
             print("Emulating a Phaser and its Pluto. Ctrl-C ends it. In another terminal, try:")
             print(f"  hiepm doctor {target}", flush=True)
         emulation.serve()

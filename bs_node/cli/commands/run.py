@@ -9,16 +9,7 @@ from typing import Annotated
 
 import typer
 
-from bs_node.cli.options import (
-    AddressesOption,
-    JsonOption,
-    ScenarioArgument,
-    SetOption,
-    check_seconds,
-    print_json,
-    say,
-    scenario_from,
-)
+from bs_node.cli import options
 from hardware.support.errors import InputError, PeerError
 from hardware.support.files.text_files import check_writable, write_atomically
 
@@ -29,14 +20,12 @@ class RaceStop(enum.StrEnum):
 
 
 def command(
-    scenario: ScenarioArgument = None,
-    assignments: SetOption = None,
+    scenario: options.ScenarioArgument = None,
+    assignments: options.SetOption = None,
     rounds: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Stop after this many rounds.")
     ] = None,
-    seconds: Annotated[
-        float | None, typer.Option(callback=check_seconds, help="Stop after this long.")
-    ] = None,
+    seconds: Annotated[float | None, options.seconds_option("Stop after this long.")] = None,
     race: Annotated[
         bool, typer.Option("--race", help="Race hiePM, greedy, bisection and the sweep.")
     ] = False,
@@ -53,11 +42,11 @@ def command(
     recordings: Annotated[
         Path, typer.Option(metavar="DIR", help="Where recordings that a viewer starts are put.")
     ] = Path(),
-    as_json: JsonOption = False,
-    addresses: AddressesOption = None,
+    as_json: options.JsonOption = False,
+    addresses: options.AddressesOption = None,
 ) -> None:
     """Run the base station, until a limit or Ctrl-C."""
-    settings = scenario_from(scenario, assignments)
+    settings = options.scenario_from(scenario, assignments)
     if addresses is not None:
         check_writable(addresses)
     if race_stop and not race:
@@ -80,11 +69,11 @@ def command(
     with explain_compiling(), opened as (station, listening):
         recording = station.state.recording
         for line in advice(settings, station.engine.front_end.response):
-            say(f"note: {line}")
+            options.say(f"note: {line}")
         if not as_json:
-            say(f"Base station ready, with telemetry on {listening['telemetry']}.")
+            options.say(f"Base station ready, with telemetry on {listening['telemetry']}.")
         elif station.is_waiting:
-            say("Waiting for a UE (start one with: hiepm ue).")
+            options.say("Waiting for a UE (start one with: hiepm ue).")
         if record is not None:
             recording.start(station.state.engines, record, iq=iq)
         station.on_status = live = LiveLine(quiet=as_json)
@@ -97,7 +86,7 @@ def command(
         except PeerError as error:  # the rounds before the radio was lost still count
             lost = error
         recording.close()
-        (print_json if as_json else print_summary)(station.result())
+        (options.print_json if as_json else print_summary)(station.result())
     if lost is not None:
         raise lost
     if (recorded := recording.state()) and recorded.problem:

@@ -69,9 +69,10 @@ def command(
         if out is not None:
             write_atomically(out, (to_csv if out.suffix.lower() == ".csv" else to_json)(results))
         if plot is not None:
-            from bs_node.study.sweep_plot import plot_sweep
+            from bs_node.study.drawing import save_chart
+            from bs_node.study.sweep_plot import sweep_chart
 
-            plot_sweep(plot, points, results, list(varied))
+            save_chart(sweep_chart(points, results, list(varied)), plot)
     if as_json:
         print(to_json(results), end="")
     else:

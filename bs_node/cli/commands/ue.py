@@ -7,21 +7,13 @@ from typing import Annotated
 import msgspec
 import typer
 
-from bs_node.cli.options import (
-    JsonOption,
-    ScenarioArgument,
-    SetOption,
-    check_seconds,
-    print_json,
-    say,
-    scenario_from,
-)
+from bs_node.cli import options
 from hardware.support.errors import InputError
 
 
 def command(
-    scenario: ScenarioArgument = None,
-    assignments: SetOption = None,
+    scenario: options.ScenarioArgument = None,
+    assignments: options.SetOption = None,
     index: Annotated[
         int, typer.Option(min=0, metavar="N", help="Which [[ue]] table this is, from 0.")
     ] = 0,
@@ -35,13 +27,12 @@ def command(
         ),
     ] = None,
     timeout: Annotated[
-        float | None,
-        typer.Option(callback=check_seconds, help="Give up after this many seconds with no ACK."),
+        float | None, options.seconds_option("Give up after this many seconds with no ACK.")
     ] = None,
-    as_json: JsonOption = False,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Run a UE: ask for access with the pilot on, until the base station's ACK."""
-    settings = scenario_from(scenario, assignments)
+    settings = options.scenario_from(scenario, assignments)
     if index >= len(settings.ues):
         raise InputError(f"--index is {index}, but the scenario has {len(settings.ues)} UE(s)")
 
@@ -51,7 +42,7 @@ def command(
 
     driver, received = select_backend(settings, "open_transmitter"), []
     with open_sockets(settings) as sockets, driver.open_transmitter(index) as radio:
-        node = UeNode(sockets, settings.network.access, radio, ue=index, say=say)
+        node = UeNode(sockets, settings.network.access, radio, ue=index, say=options.say)
         acks = node.acks(pause_s=settings.ues[index].pause_s, timeout_s=timeout)
         with contextlib.suppress(KeyboardInterrupt), contextlib.closing(node):
             for ack in itertools.islice(acks, rounds or None):
@@ -67,4 +58,4 @@ def command(
                 if rounds is None and not ack.tracking:
                     break
     if as_json:
-        print_json(received)
+        options.print_json(received)

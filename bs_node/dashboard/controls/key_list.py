@@ -13,18 +13,17 @@ from bs_node.dashboard.text_painter import RIGHT, TextPainter
 _ARROWS = {"Left": "←", "Right": "→", "Up": "↑", "Down": "↓"}
 
 
+def _with_arrows(keys: tuple[str, ...]) -> str:
+    return "  ".join(_ARROWS.get(key, key) for key in keys)
+
+
 class KeyList(QWidget):
     """A page that lists each key and what it does."""
 
     def __init__(self, actions: dict[str, Action]) -> None:
         super().__init__()
-        self._lines = [
-            *(
-                ("  ".join(_ARROWS.get(k, k) for k in knob.keys), knob.help)
-                for knob in KNOBS.values()
-            ),
-            *((action.key, action.help) for action in actions.values()),
-        ]
+        self._lines = [(_with_arrows(knob.keys), knob.help) for knob in KNOBS.values()]
+        self._lines += [(action.key, action.help) for action in actions.values()]
         self.written: list[str] = []
         self._look = Style()
 

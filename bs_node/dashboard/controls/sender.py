@@ -96,9 +96,8 @@ class Sender:
         if status.tracking and simulated and slowed:
             self._speed_before_tracking = status.slots_per_s
             self.send("speed", math.inf, 0)
-            self.tell(
-                "Tracking in real time", "drag the user; in slow motion, a drag would lose it"
-            )
+            hint = "drag the user; in slow motion, a drag would lose it"
+            self.tell("Tracking in real time", hint)
         elif not status.tracking and not slowed and before is not None:
             self.send("speed", before, 0)
 

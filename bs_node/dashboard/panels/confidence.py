@@ -4,10 +4,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.panels.panel import Panel, bars
+from bs_node.dashboard.panels.panel import PERCENT_TICKS, Panel, bars
 from bs_node.dashboard.style import tint
-
-_TICKS = [(0, "0%"), (0.5, "50%"), (1, "100%")]
 
 
 class ConfidencePanel(Panel):
@@ -23,7 +21,7 @@ class ConfidencePanel(Panel):
     def plot(self) -> None:
         trace = self.frame.trace
         x, x_ticks = self.slot_axis(3)
-        self.set_axes(x, (0, 1.03), x_ticks, _TICKS)
+        self.set_axes(x, (0, 1.03), x_ticks, PERCENT_TICKS)
         self._curve.setVisible(trace is not None)
         if trace is not None:
             self._curve.setData(

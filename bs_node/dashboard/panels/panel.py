@@ -18,6 +18,7 @@ from hardware.support.ndtypes import Floats
 
 Ticks = Sequence[tuple[float, str]]
 Range = tuple[float, float]
+PERCENT_TICKS = [(0, "0%"), (0.5, "50%"), (1, "100%")]
 
 
 class Panel(pg.GraphicsView):
@@ -133,10 +134,8 @@ class Panel(pg.GraphicsView):
     def drawForeground(self, painter: QPainter, exposed: QRectF) -> None:
         look, edge = self.look, self.look.px(10)
         text = TextPainter(painter, look, QRectF(self.rect()).adjusted(edge / 2, 0, -edge / 2, 0))
-        y, x = look.px(14), self.width() - edge
-        text.write(
-            self.heading(), edge, y, self.heading_colour(), size=13, bold=True, room=x - edge
-        )
+        y, x, colour = look.px(14), self.width() - edge, self.heading_colour()
+        text.write(self.heading(), edge, y, colour, size=13, bold=True, room=x - edge)
         for entry, colour in self.key():
             box = text.write(entry, x, y, colour, align=RIGHT)
             if box is None:

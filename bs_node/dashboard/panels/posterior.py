@@ -29,6 +29,7 @@ class PosteriorPanel(DraggingPanel):
 
     title = "Where is the user? Probability by angle"
     margins = (52, 38, 22, 22)
+    y_ticks = _TICKS
 
     def colour(self, ue: int) -> str:
         return self.look.ue(ue)
@@ -38,7 +39,7 @@ class PosteriorPanel(DraggingPanel):
         return float(np.interp(point.x(), edges_px, self.frame.sector_deg))
 
     def plot(self) -> None:
-        self.set_axes(self.frame.sector_deg, (0, 1), self.angle_ticks(), _TICKS)
+        self.set_axes(self.frame.sector_deg, (0, 1), self.angle_ticks(), self.y_ticks)
 
     def key(self) -> Sequence[tuple[str, str]]:
         frame, theme = self.frame, self.look.theme
@@ -104,6 +105,8 @@ class PosteriorPanel(DraggingPanel):
 class LanePanel(PosteriorPanel):
     """One runner's posterior in the race."""
 
+    y_ticks = _TICKS[1::2]
+
     def __init__(self, lane: int) -> None:
         super().__init__()
         self._lane = lane
@@ -126,9 +129,6 @@ class LanePanel(PosteriorPanel):
         if self.frame.fast or trace is None:
             return ()
         return [("finished", theme.good) if trace.result else ("searching", theme.beam)]
-
-    def plot(self) -> None:
-        self.set_axes(self.frame.sector_deg, (0, 1), self.angle_ticks(), _TICKS[1::2])
 
     def _before(self) -> None:
         return None

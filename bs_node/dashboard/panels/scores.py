@@ -31,12 +31,10 @@ class Score(NamedTuple):
 def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
     """Return this heat's figures, or the means where heats come too quickly to read."""
     runner, n_heats = race.runners[lane], max(race.n_heats, 1)
-    all_slots, all_snrs_db = zip(
-        *(_figures(frame, race, each) for each in range(len(race.runners))), strict=True
-    )
-    slots, snr_db = all_slots[lane], all_snrs_db[lane]
-    longest = max(frame.n_bins, *(n for n in all_slots if n > 0), 1)
-    best_db = max((level for level in all_snrs_db if math.isfinite(level)), default=0)
+    figures = [_figures(frame, race, each) for each in range(len(race.runners))]
+    slots, snr_db = figures[lane]
+    longest = max(frame.n_bins, *(n for n, _ in figures if n > 0), 1)
+    best_db = max((level for _, level in figures if math.isfinite(level)), default=0)
     mean_slots = within(runner.mean_slots, 0, 1e7)
     mean_db = within(runner.mean_beam_snr_db, -99, 300)
     slots_detail = snr_detail = failure = ""
@@ -48,26 +46,15 @@ def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
         elif trace.result.miss:
             failure = "missed"
     mean = "mean " if frame.fast else ""
+    slots_text = f"{slots:.0f}" if slots >= 0 else words.UNKNOWN
+    snr_text = failure or words.decibels(snr_db, 1)
+    snr_share = 1 - (best_db - snr_db) / _SNR_DEPTH_DB
+    wins_text = words.count(runner.n_wins) if runner.n_wins > 99_999 else f"{runner.n_wins:,}"
+    wins_detail = f"missed {runner.n_missed / n_heats:.0%}" if race.n_heats else ""
     return [
-        Score(
-            f"{mean}slots used",
-            f"{slots:.0f}" if slots >= 0 else words.UNKNOWN,
-            slots / longest,
-            slots_detail,
-        ),
-        Score(
-            f"{mean}SNR in its beam",
-            failure or words.decibels(snr_db, 1),
-            1 - (best_db - snr_db) / _SNR_DEPTH_DB,
-            snr_detail,
-            bool(failure),
-        ),
-        Score(
-            "heats won",
-            words.count(runner.n_wins) if runner.n_wins > 99_999 else f"{runner.n_wins:,}",
-            runner.n_wins / n_heats,
-            f"missed {runner.n_missed / n_heats:.0%}" if race.n_heats else "",
-        ),
+        Score(f"{mean}slots used", slots_text, slots / longest, slots_detail),
+        Score(f"{mean}SNR in its beam", snr_text, snr_share, snr_detail, bool(failure)),
+        Score("heats won", wins_text, runner.n_wins / n_heats, wins_detail),
     ]
 
 

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.panels.panel import Panel, bars
+from bs_node.dashboard.panels.panel import PERCENT_TICKS, Panel, bars
 from bs_node.dashboard.style import tint
 from bs_node.dashboard.text_painter import RIGHT, TextPainter
 
-_TICKS = [(0, "0%"), (0.5, "50%"), (1, "100%")]
 _MOST_DRAWN = 512
 
 
@@ -25,7 +24,8 @@ class WeightsPanel(Panel):
     def plot(self) -> None:
         n_elements = self.frame.beam.weights.size if self.frame.beam else 0
         marks = [(1, "1"), ((n_elements + 1) / 2, "element"), (n_elements, f"{n_elements}")]
-        self.set_axes((0.5, max(n_elements, 1) + 0.5), (0, 1), marks if n_elements else (), _TICKS)
+        x = (0.5, max(n_elements, 1) + 0.5)
+        self.set_axes(x, (0, 1), marks if n_elements else (), PERCENT_TICKS)
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
         look, beam = self.look, self.frame.beam

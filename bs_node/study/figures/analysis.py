@@ -65,14 +65,10 @@ def bounds(lab: FigureTrials) -> Chart:
     """The flip probabilities, and the bounds on error beside trials on ideal beams."""
     snrs_db, n_trials = lab.thinned(_SNRS_DB), lab.n_slow_trials
     smooth_db = _FINE_SNRS_DB[:: 25 if lab.coarse else 5]
-    flips = [
-        Curve(
-            f"level {level}",
-            smooth_db,
-            [math.exp(theory.level_log_flip(_ratio(db), level)) for db in smooth_db],
-        )
-        for level in range(1, _N_LEVELS + 1)
-    ]
+    flips = []
+    for level in range(1, _N_LEVELS + 1):
+        chances = [math.exp(theory.level_log_flip(_ratio(db), level)) for db in smooth_db]
+        flips.append(Curve(f"level {level}", smooth_db, chances))
     gallager = {db: theory.gallager_bound(_ratio(db)) for db in {*smooth_db, *snrs_db}}
     bisection = [theory.bisection_error(_ratio(db)) for db in smooth_db]
 
@@ -80,6 +76,9 @@ def bounds(lab: FigureTrials) -> Chart:
         scenario = _at(db, _VARIABLE)
         epsilon = tuned_epsilon(scenario, MEAN_SLOTS, lambda s: ideal_result(s, n_trials))
         return _VARIABLE | {"search.epsilon": epsilon}
+
+    def best_random(db: float) -> dict[str, Any]:
+        return {"search.policy": "random", "search.random_directions": gallager[db][1]}
 
     def simulated(label: str, colour: str, settings: Any) -> Curve:
         cases = [(db, settings(db)) for db in snrs_db]
@@ -91,24 +90,16 @@ def bounds(lab: FigureTrials) -> Chart:
         Curve("random: Gallager", smooth_db, [gallager[db][0] for db in smooth_db], None, "C2"),
         Curve("bisection: exact", smooth_db, bisection, None, "C1"),
         simulated("hiePM (VL, FR): trials", "C0", variable_length),
-        simulated(
-            "random, same q: trials",
-            "C2",
-            lambda db: {"search.policy": "random", "search.random_directions": gallager[db][1]},
-        ),
+        simulated("random, same q: trials", "C2", best_random),
         simulated("bisection: trials", "C1", lambda db: {"search.policy": "bisection"}),
     ]
     limits: dict[str, Any] = {"log_y": True, "y_range": (1e-6, 1.5)}
-    return Chart(
-        "Bounds on ideal beams",
-        [
-            ChartPanel(
-                "Flip probability p[l]", SNR_LABEL, "Chance of a wrong bit", flips, **limits
-            ),
-            ChartPanel("Error in 28 slots", SNR_LABEL, "Bin error rate", errors, **limits),
-        ],
-        f"One bit a slot, but bisection hears amplitudes. {method(n_trials)}",
-    )
+    panels = [
+        ChartPanel("Flip probability p[l]", SNR_LABEL, "Chance of a wrong bit", flips, **limits),
+        ChartPanel("Error in 28 slots", SNR_LABEL, "Bin error rate", errors, **limits),
+    ]
+    note = f"One bit a slot, but bisection hears amplitudes. {method(n_trials)}"
+    return Chart("Bounds on ideal beams", panels, note)
 
 
 def corollary_1(label: str, **style: Any) -> Curve:

@@ -76,16 +76,11 @@ def open_choices(lab: FigureTrials) -> Chart:
         _curve(lab, f"q = {q}", _ERROR, {"search.policy": "random", "search.random_directions": q})
         for q in (4, 8, 16, 32, 64)
     ]
-    by_epsilon = [_curve(lab, "FR", _EFFICIENCY, {}, _FEW_SNRS_DB[:6])] + [
-        _curve(
-            lab,
-            f"VR, ε = {epsilon}",
-            _EFFICIENCY,
-            _VARIABLE_RESOLUTION | {"search.epsilon": epsilon},
-            _FEW_SNRS_DB[:6],
-        )
-        for epsilon in (0.01, 0.1, 0.5)
-    ]
+    snrs_db = _FEW_SNRS_DB[:6]
+    by_epsilon = [_curve(lab, "FR", _EFFICIENCY, {}, snrs_db)]
+    for epsilon in (0.01, 0.1, 0.5):
+        settings = _VARIABLE_RESOLUTION | {"search.epsilon": epsilon}
+        by_epsilon.append(_curve(lab, f"VR, ε = {epsilon}", _EFFICIENCY, settings, snrs_db))
     panels = [
         _errors(lab, "Random search over q of 128 directions", by_q),
         _efficiencies("hiePM's resolution, at fixed length", by_epsilon, log_y=True),
@@ -116,30 +111,21 @@ def _efficiency_panels(lab: FigureTrials, channel: Mapping[str, Any]) -> list[Ch
     bare = [theory.bare_efficiency(10 ** (snr_db / 10), k) for snr_db in known[0].x]
     known.append(Curve("no beamforming", known[0].x, bare, None, "0.4", "-."))
     gain = "First gain" if channel else "Gain"
+    mismatched = _mismatched(lab, channel, _EFFICIENCY)
     return [
         _efficiencies(f"{gain} known", known),
-        _efficiencies(
-            f"{gain} estimated, with error variance σ²", _mismatched(lab, channel, _EFFICIENCY)
-        ),
+        _efficiencies(f"{gain} estimated, with error variance σ²", mismatched),
     ]
 
 
 def _mismatched(lab: FigureTrials, channel: Mapping[str, Any], field: str) -> list[Curve]:
     """Return a curve per search and error in the gain's estimate. Bisection uses no estimate."""
     names = _FIXED_RESOLUTION if field == _ERROR else list(_SEARCHES)
-    curves = [
-        _search(
-            lab,
-            name,
-            field,
-            {**channel, "channel.gain_estimate_variance": variance},
-            _SNRS_DB,
-            f"σ² = {variance}",
-            line,
-        )
-        for name in names[:-1]
-        for variance, line in _MISMATCHES
-    ]
+    curves = []
+    for name in names[:-1]:
+        for variance, line in _MISMATCHES:
+            settings = {**channel, "channel.gain_estimate_variance": variance}
+            curves.append(_search(lab, name, field, settings, case=f"σ² = {variance}", line=line))
     return [*curves, _search(lab, names[-1], field, channel)]
 
 
