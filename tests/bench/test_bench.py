@@ -43,6 +43,7 @@ def test_time_is_put_down_to_the_stage_that_takes_it(tmp_path):
     assert min(medians_us["choose"], result["station"]["p50_us"]) >= 4900
     assert result["station"]["late_rate"] > 0.5
     assert result["holds"] is False
+    assert result["tables_mb"] > 0
 
 
 def test_an_unpaced_scenario_has_no_late_slots():

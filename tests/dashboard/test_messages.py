@@ -78,6 +78,24 @@ def test_the_tree_sums_the_bins_under_each_node():
     assert [level.round(6).tolist() for level in masses] == [[0.3, 0.7], [0.1, 0.2, 0.3, 0.4]]
 
 
+@pytest.mark.parametrize(
+    ("policy", "model", "title", "rule", "can_track"),
+    [
+        ("sweep", "paper", "Sweep", "every narrow beam in turn", False),
+        ("newer", "unheard_of", "newer", "chosen by your own policy", True),
+    ],
+)
+def test_a_policy_and_a_model_are_shown_whether_known_or_not(
+    feed, policy, model, title, rule, can_track
+):
+    driver, publish = feed
+
+    written = publish(policy=policy, model=model, controls=EVERY_CONTROL)
+
+    assert {f"{title}, one bit each slot, 8 elements", rule} <= set(written)
+    assert driver.window.toolbar.widgets["track"].isEnabled() == can_track
+
+
 @pytest.mark.parametrize("size", [(1280, 720), (1920, 1080), (960, 540)])
 def test_a_posterior_is_drawn_at_its_angle_and_no_text_is_cut_short(feed, size):
     driver, publish = feed

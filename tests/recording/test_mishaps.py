@@ -3,6 +3,8 @@
 import functools
 import json
 import os
+import socket
+import sys
 
 import numpy as np
 import psutil
@@ -14,6 +16,7 @@ from bs_node.recording.recorder import Recorder
 from bs_node.recording.replay import MODEL
 from bs_node.recording.verify import verify
 from bs_node.station import recording_controller
+from hardware.support.errors import PeerError
 from tests.recording.making import tape
 from tests.support.processes import PATIENCE_S, hiepm, wait_for
 from tests.support.viewing import GENTLE, SMALL, status_where
@@ -105,3 +108,14 @@ def test_a_folder_in_use_is_left_as_it_was(copy):
     done = hiepm("run", "--record", copy)
     assert (done.returncode, "never overwrites" in done.stderr) == (2, True)
     assert {path: path.read_bytes() for path in copy.rglob("*.*")} == before
+
+
+def test_a_writer_that_cannot_start_leaves_no_socket_open(tmp_path, monkeypatch):
+    ends = socket.socketpair()
+    monkeypatch.setattr(socket, "socketpair", lambda: ends)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "no-python"))
+
+    with pytest.raises(PeerError, match="cannot start a process"):
+        Recorder(tmp_path / "run", model_version=1)
+
+    assert [end.fileno() for end in ends] == [-1, -1]
