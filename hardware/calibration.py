@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from hardware.support.errors import InputError
+from hardware.support.errors import InputError, trying_to
 from hardware.support.files.text_files import write_atomically
 
 RANGES_M = (0.1, 1000.0)
@@ -57,9 +57,7 @@ def write_calibration(calibration: CalibrationRecord, path: Path) -> Path | None
     kept = None
     if path.exists():
         kept = path.with_name(f"{path.stem}.previous{path.suffix}")
-        try:
+        with trying_to(f"keep a copy of {path}"):
             write_atomically(kept, path.read_bytes())
-        except OSError as error:
-            raise InputError(f"cannot keep a copy of {path}: {error.strerror}") from None
     write_atomically(path, json.dumps(calibration.to_document(), indent=2) + "\n")
     return kept

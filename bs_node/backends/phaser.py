@@ -29,18 +29,16 @@ _log = logging.getLogger(__name__)
 def pilots_of(scenario: Scenario) -> Pilots:
     """Return what the kit listens for. Only a lone free-running source can be searched for."""
     ues = scenario.ues
-    outputs = [
-        u.transmitter.output for u in ues if u.transmitter and u.transmitter.kind == "phaser"
-    ]
+    transmitters = [ue.transmitter for ue in ues if ue.transmitter]
+    outputs = [each.output for each in transmitters if each.kind == "phaser"]
     if len(outputs) > 1:
         raise InputError(
             "only one UE can use the Phaser's own output; give each other one a transmitter of "
             'kind = "pluto"'
         )
     unknown = len(ues) == 1 and ues[0].free_running and ues[0].transmitter is None
-    carrier_hz = scenario.radio.carrier_hz or (
-        None if unknown else frequency_plan.DEFAULT_CARRIER_HZ
-    )
+    default_hz = None if unknown else frequency_plan.DEFAULT_CARRIER_HZ
+    carrier_hz = scenario.radio.carrier_hz or default_hz
     return Pilots(carrier_hz, len(ues), outputs[0] if outputs else None)
 
 
@@ -75,14 +73,8 @@ def open_radio_transmitter(scenario: Scenario, ue: int, *, owner: bool = True) -
         )
     if settings.kind == "phaser":
         require_uris(scenario.radio)
-    return PlutoTransmitter(
-        settings,
-        scenario.radio,
-        carrier_hz=pilots.carrier_hz,
-        ue=ue,
-        n_ues=pilots.n_pilots,
-        owner=owner,
-    )
+    radio, carrier_hz, n_ues = scenario.radio, pilots.carrier_hz, pilots.n_pilots
+    return PlutoTransmitter(settings, radio, carrier_hz=carrier_hz, ue=ue, n_ues=n_ues, owner=owner)
 
 
 class PhaserDriver(Driver):

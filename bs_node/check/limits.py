@@ -96,10 +96,9 @@ def judge_speed(check: Check, tally: Tally, pacer: Pacer, n_dropped: int) -> lis
     for key, limit in check.limits.items():
         name = key.removeprefix("max_")
         if key == "max_mean_slots":
-            mean = float(sums["slots"] / sums["n_rounds"])
-            least = bounds.least_mean(
-                sums["slots"], sums["slots_squared"], sums["n_rounds"], risk(check)
-            )
+            total, n_rounds = sums["slots"], sums["n_rounds"]
+            mean = float(total / n_rounds)
+            least = bounds.least_mean(total, sums["slots_squared"], n_rounds, risk(check))
             detail = f"{mean:.1f} slots a round{_at_least(least, mean, '')}; the limit is {limit:g}"
             tests.append(judged(name, least > limit, detail, measured=mean, limit=limit))
         elif key.startswith("max_slot_us"):

@@ -28,9 +28,8 @@ def with_demo_defaults(
     can_track = search.model_traits.can_track and not search.policy_traits.compares_powers
     if can_track and search.stop == "fixed" and "search.track" not in stated:
         changes["search.track"] = True
-    placed = stated & {"channel.angle_deg", *_CARRIED_BY_HAND} or any(
-        ue.angle_deg is not None for ue in settings.ues
-    )
+    has_angle = any(ue.angle_deg is not None for ue in settings.ues)
+    placed = has_angle or stated & {"channel.angle_deg", *_CARRIED_BY_HAND}
     if emulate and (search.track or changes) and not placed:
         changes |= _CARRIED_BY_HAND
     return changed(settings, changes)

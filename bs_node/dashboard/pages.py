@@ -4,7 +4,6 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QVBoxLayout, QWidget
 
 from bs_node.dashboard.frame import Frame
-from bs_node.dashboard.history import MOST_LANES
 from bs_node.dashboard.panels.confidence import ConfidencePanel
 from bs_node.dashboard.panels.panel import Panel
 from bs_node.dashboard.panels.polar import PolarPanel
@@ -68,7 +67,7 @@ class RacePage(QWidget):
         self._layout = _filled(QVBoxLayout(self))
 
     def show_frame(self, frame: Frame, look: Style) -> None:
-        for lane in range(len(self.rows), min(len(frame.lanes), MOST_LANES)):
+        for lane in range(len(self.rows), len(frame.lanes)):
             posterior, figures = LanePanel(lane), ScorePanel(lane)
             posterior.dragged.connect(self.dragged)
             self.rows.append((posterior, figures))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bs_node.protocol.columns import SLOT_TABLE, VERDICTS, added_names, round_table, with_defaults
 from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
 from bs_node.recording.reader import Recording, reading
-from hardware.support.errors import InputError
+from hardware.support.errors import InputError, trying_to
 from hardware.support.files.atomic import open_atomically
 from hardware.support.ndtypes import Records
 
@@ -80,7 +80,7 @@ def _by_name(rows: Records) -> Columns:
 
 def _write_csv(path: Path, table: Records, columns_of: Callable[[Records], Columns]) -> None:
     """Write a table as CSV, a piece at a time. The file takes its name only once it is whole."""
-    try:
+    with trying_to(f"write {path}"):
         path.parent.mkdir(parents=True, exist_ok=True)
         with open_atomically(path, text=True) as file:
             writer = csv.writer(file)
@@ -88,8 +88,6 @@ def _write_csv(path: Path, table: Records, columns_of: Callable[[Records], Colum
             for start in range(0, len(table), _CHUNK_ROWS):
                 columns = columns_of(table[start : start + _CHUNK_ROWS])
                 writer.writerows(zip(*map(_texts, columns, columns.values()), strict=True))
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _texts(name: str, column: NDArray[Any]) -> list[Any]:

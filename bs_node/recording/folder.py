@@ -9,7 +9,7 @@ import msgspec
 from bs_node.recording import format as files
 from bs_node.recording.format import Ending, Header
 from bs_node.recording.tables import table_header
-from hardware.support.errors import InputError
+from hardware.support.errors import InputError, trying_to
 
 UNFINISHED = "it is still being made, or its writer was killed"
 _ENDING_BYTES = 1024
@@ -17,11 +17,9 @@ _ENDING_BYTES = 1024
 
 def check_unused(folder: Path) -> None:
     """Refuse anything but a new or an empty folder."""
-    try:
+    with trying_to(f"record in {folder}"):
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder} already exists, and a recording never overwrites anything")
-    except OSError as error:
-        raise InputError(f"cannot record in {folder}: {error.strerror}") from None
 
 
 def create_recording(folder: Path, model_version: int) -> Header:

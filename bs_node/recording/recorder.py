@@ -80,9 +80,8 @@ class Recorder:
             self._capture_row = self.n_rows
             iq, tones_hz = capture.iq.T.astype("<c8").tobytes(), list(map(float, capture.tones_hz))
             rate_hz, carrier_hz = float(capture.sample_rate_hz), float(capture.carrier_hz)
-            self._put(
-                feed.Samples(self._now_s(), iq, len(capture.iq), rate_hz, carrier_hz, tones_hz)
-            )
+            item = feed.Samples(self._now_s(), iq, len(capture.iq), rate_hz, carrier_hz, tones_hz)
+            self._put(item)
 
     def add_checkpoint(self, arrays: Arrays) -> None:
         """Queue the searches' states, unless the queue is full."""

@@ -103,9 +103,8 @@ class Writer:
         _write_new(path, content.getvalue())
 
     def _add_event(self, item: feed.Item, kind: str, content: bytes) -> None:
-        event = files.Event(
-            row=self._slots.n_rows, time_s=item.time_s, type=kind, content=msgspec.Raw(content)
-        )
+        row = self._slots.n_rows
+        event = files.Event(row=row, time_s=item.time_s, type=kind, content=msgspec.Raw(content))
         write_all(self._events, msgspec.json.encode(event) + b"\n")
 
 

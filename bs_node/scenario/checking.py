@@ -41,9 +41,8 @@ def _lower_choices(places: dict[str, tuple[Any, types.Type]]) -> None:
     """Put each word that is one of a key's choices in lower case. Other text may be a path."""
     for key, (value, kind) in places.items():
         choices = [word for option in _options(kind) for word in getattr(option, "values", ())]
-        if isinstance(value, str) and value.lower() in (
-            POLICIES if key == "search.policy" else choices
-        ):
+        known = POLICIES if key == "search.policy" else choices
+        if isinstance(value, str) and value.lower() in known:
             table, _, name = key.rpartition(".")
             places[table][0][name] = value.lower()
 

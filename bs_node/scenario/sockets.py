@@ -13,11 +13,6 @@ def open_sockets(scenario: Scenario) -> Sockets:
 
 def on_free_ports(scenario: Scenario) -> Scenario:
     """Return the scenario with any free port for each socket that it leaves at its default."""
-    return changed(
-        scenario,
-        {
-            f"network.{key}": "tcp://127.0.0.1:0"
-            for key in ("telemetry", "control", "access", "world")
-            if getattr(scenario.network, key) == getattr(Network(), key)
-        },
-    )
+    keys = ("telemetry", "control", "access", "world")
+    unstated = [key for key in keys if getattr(scenario.network, key) == getattr(Network(), key)]
+    return changed(scenario, {f"network.{key}": "tcp://127.0.0.1:0" for key in unstated})

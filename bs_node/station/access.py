@@ -64,11 +64,8 @@ class AccessServer:
     def poll(self) -> set[int]:
         """Read messages and repeat ACKs. Returns the UEs that arrived, asked anew or left."""
         now_s = time.monotonic()
-        changed = {
-            message.ue
-            for peer, message in self._server.receive()
-            if self._take(peer, message, now_s)
-        }
+        received = self._server.receive()
+        changed = {message.ue for peer, message in received if self._take(peer, message, now_s)}
         for ue, visitor in list(self._visitors.items()):
             if now_s - visitor.heard_s > SILENCE_S:
                 del self._visitors[ue]

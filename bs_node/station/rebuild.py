@@ -31,8 +31,7 @@ def build_engines(config: RunConfig, backend: Backend) -> EngineSet:
             _, function, arguments = steps.send(result)
             result = function(*arguments)
     except StopIteration as finished:
-        engines: EngineSet = finished.value
-        return engines
+        return finished.value
 
 
 class WorkerRebuild:
@@ -43,6 +42,7 @@ class WorkerRebuild:
         self._advance(None)
 
     def poll(self) -> EngineSet | None:
+        """Return the engines if they are ready. Raises ``HiepmError`` if they cannot be built."""
         try:
             result = self._worker.result()
         except RuntimeError as error:  # a refusal with its cause, as the slots must go on
@@ -53,8 +53,7 @@ class WorkerRebuild:
         try:
             self.progress, function, arguments = self._steps.send(result)
         except StopIteration as finished:
-            engines: EngineSet = finished.value
-            return engines
+            return finished.value
         self._worker.submit(function, *arguments)
         return None
 

@@ -34,9 +34,8 @@ class Rounds:
     @property
     def is_waiting(self) -> bool:
         """Whether there is nobody to serve until a UE process appears."""
-        return not any(
-            free or self._access.is_attached(ue) for ue, free in enumerate(self._free_running)
-        )
+        ues = range(len(self._free_running))
+        return not any(self._free_running) and not any(map(self._access.is_attached, ues))
 
     def poll(self) -> None:
         """Hear the UE processes, and open the rounds that are due."""

@@ -63,21 +63,20 @@ def measured(
 
 def chart_csv(chart: Chart) -> str:
     """Return a row for each point of each curve."""
-    return to_csv(
-        [
-            {
-                "version": CHART_VERSION,
-                "panel": panel.title,
-                "curve": curve.label,
-                "x_label": panel.x_label,
-                "x": x,
-                "y_label": panel.y_label,
-                "y": curve.y[i],
-                "y_ci95": curve.intervals[i] if curve.intervals else None,
-                **(curve.details[i] if curve.details else {}),
-            }
-            for panel in chart.panels
-            for curve in panel.curves
-            for i, x in enumerate(curve.x)
-        ]
-    )
+    rows = [
+        {
+            "version": CHART_VERSION,
+            "panel": panel.title,
+            "curve": curve.label,
+            "x_label": panel.x_label,
+            "x": x,
+            "y_label": panel.y_label,
+            "y": curve.y[i],
+            "y_ci95": curve.intervals[i] if curve.intervals else None,
+            **(curve.details[i] if curve.details else {}),
+        }
+        for panel in chart.panels
+        for curve in panel.curves
+        for i, x in enumerate(curve.x)
+    ]
+    return to_csv(rows)

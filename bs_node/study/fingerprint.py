@@ -11,7 +11,7 @@ from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import source_file
 from hardware.support.code_digest import digest_of
-from hardware.support.errors import InputError
+from hardware.support.errors import InputError, trying_to
 
 Stamp = tuple[Path, int, int]
 
@@ -56,8 +56,5 @@ def _data_files(scenario: Scenario) -> dict[str, Path]:
 
 @functools.lru_cache(maxsize=64)
 def _file_digest(stamp: Stamp) -> bytes:
-    try:
-        with stamp[0].open("rb") as file:
-            return hashlib.file_digest(file, "sha256").digest()
-    except OSError as error:
-        raise InputError(f"cannot read {stamp[0]}: {error.strerror}") from None
+    with trying_to(f"read {stamp[0]}"), stamp[0].open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()

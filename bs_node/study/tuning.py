@@ -86,9 +86,8 @@ def tuned_points(
     }
     runner = replace(runner, advance=lambda n: None)
     while unsettled := {i: bracket for i, bracket in brackets.items() if bracket.steps_left}:
-        tried = [
-            Point({}, _with_epsilon(points[i].scenario, b.epsilon)) for i, b in unsettled.items()
-        ]
+        scenarios = [_with_epsilon(points[i].scenario, b.epsilon) for i, b in unsettled.items()]
+        tried = [Point({}, scenario) for scenario in scenarios]
         for i, result in zip(unsettled, results_of(tried, n_trials, runner), strict=True):
             brackets[i].take(result)
     tuned = []

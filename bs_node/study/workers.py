@@ -17,6 +17,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import is_from_script
 from bs_node.station.worker import Worker
 from bs_node.study.blocks import BlockResult, needs_python, run_block
+from hardware.interfaces import Device
 from hardware.support.errors import HiepmError
 
 BLOCKS_IN_FLIGHT_PER_WORKER = 4
@@ -28,7 +29,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Workers:
+class Workers(Device):
     """Runs each block at once, in the caller's thread. Subclasses run several at a time."""
 
     def capacity(self) -> int:

@@ -188,9 +188,8 @@ def _rounded(values: Floats, n_digits: int) -> tuple[float, ...]:
 
 def corrected(receiver: TunedRadio, calibration: Calibration, wavefront: Wavefront) -> Complexes:
     """Return a wavefront as the ``x`` of the nominal response, with the board's errors out."""
-    values = (
-        wavefront.values * calibration.input_gains()[PLUTO_INPUT] / calibration.element_errors()
-    )
+    input_gains = calibration.input_gains()[PLUTO_INPUT]
+    values = wavefront.values * input_gains / calibration.element_errors()
     return values[::-1] if receiver.radio.mirror else values
 
 
@@ -210,9 +209,8 @@ def verify(
     advice = "Check both angles, and move the kit and the source away from walls and metal"
     first, second, found = np.sin(np.deg2rad([calibration.angle_deg, angle_deg, found_deg]))
     if abs(found - (2 * first - second)) < 0.1 < abs(found - second):
-        advice = (
-            f"Left and right are swapped: set radio.mirror = {str(not calibration.mirror).lower()}"
-        )
+        mirror = str(not calibration.mirror).lower()
+        advice = f"Left and right are swapped: set radio.mirror = {mirror}"
     raise PoorFitError(
         f"the source at {angle_deg:g}° was found at {found_deg:.1f}°, with a beam {loss_db:.1f} dB "
         f"short of full gain (the limits are 5° and 1 dB). {advice}"

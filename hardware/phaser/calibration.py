@@ -20,9 +20,8 @@ from hardware.support.settings import AngleDeg, Positive, Settings
 FORMAT, FORMAT_VERSION = "hiepm-calibration", 1
 _CARRIER_TOLERANCE_HZ = 20e6
 _OLD_AFTER_DAYS = 90
-_N_CODES = len(CURVE_CODES)
-
 _Db = Annotated[float, Meta(ge=-60, le=60)]
+_OnePerCode = Meta(min_length=len(CURVE_CODES), max_length=len(CURVE_CODES))
 _Eight = Meta(min_length=8, max_length=8)
 
 
@@ -37,9 +36,7 @@ class Calibration(Settings, frozen=True, kw_only=True):
     """Multiplies each element's amplitude, after the channel correction."""
     phase_deg: Annotated[tuple[Annotated[float, Meta(ge=-720, le=720)], ...], _Eight] = (0.0,) * 8
     """Added to each element's phase."""
-    gain_curve_db: Annotated[tuple[_Db, ...], Meta(min_length=_N_CODES, max_length=_N_CODES)] = (
-        NOMINAL_CURVE_DB
-    )
+    gain_curve_db: Annotated[tuple[_Db, ...], _OnePerCode] = NOMINAL_CURVE_DB
     """The gain at each of ``CURVE_CODES``."""
     attenuator_db: Annotated[float, Meta(ge=-60, le=0)] = NOMINAL_ATTENUATOR_DB
     carrier_hz: Annotated[float, Meta(ge=8e9, le=13e9)] | None = None

@@ -13,21 +13,7 @@ PLUTO_INPUT = np.array([1, 1, 1, 1, 0, 0, 0, 0])
 """The index in ``rx()`` of each element's sub-array. The cables cross."""
 
 CURVE_CODES = (0, 1, 4, 10, 18, 27, 41, 60, 83, 95, 106, 117, 127)
-NOMINAL_CURVE_DB = (
-    -21.0,
-    -20.0,
-    -18.0,
-    -15.0,
-    -12.0,
-    -10.0,
-    -8.0,
-    -6.0,
-    -4.0,
-    -3.0,
-    -2.0,
-    -1.0,
-    0.0,
-)
+NOMINAL_CURVE_DB = tuple(map(float, (-21, -20, -18, -15, -12, -10, -8, -6, -4, -3, -2, -1, 0)))
 """Gain at ``CURVE_CODES``, by ADI's fit for this chip on another board. Code 0 is not off."""
 NOMINAL_ATTENUATOR_DB = -15.4
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hardware.phaser.settings import Radio, check_uri
-from hardware.support.errors import HiepmError, InputError, PeerError
+from hardware.support.errors import InputError, PeerError
 
 _INSTALL = (
     "Install libiio 0.x (Debian or Ubuntu: sudo apt install libiio0; conda: conda install -c "
@@ -57,9 +57,7 @@ def talking_to(what: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if isinstance(error, HiepmError) or not (
-            isinstance(error, OSError) or type(error) is Exception
-        ):
+        if not isinstance(error, OSError) and type(error) is not Exception:
             raise
         # These frames hold libiio's buffer, which would keep the Pluto busy to a new connection.
         traceback.clear_frames(error.__traceback__)

@@ -86,9 +86,8 @@ def _survey(receiver: TunedRadio, calibration: Calibration | None) -> Iterator[F
     if survey.echo_db is None:
         yield passed("survey", f"{source}; no echo stands out")
         return
-    detail = (
-        f"{source}; the strongest echo is {survey.echo_db:.1f} dB, from {survey.echo_deg:+.0f}°"
-    )
+    echo = f"{survey.echo_db:.1f} dB, from {survey.echo_deg:+.0f}°"
+    detail = f"{source}; the strongest echo is {echo}"
     if survey.echo_db > _LOUD_ECHO_DB:
         yield warned("survey", f"{detail}. Move or cover what reflects there")
     else:
@@ -123,10 +122,8 @@ def _stale(receiver: TunedRadio) -> Finding:
 
 def _noise(receiver: TunedRadio) -> Finding:
     a, b = receiver.noise.a.mean(), receiver.noise.b.mean()
-    detail = (
-        f"{a:.3g} ‖w‖² + {b:.3g} counts² a bin at each input, at a gain of {receiver.gain_db} dB"
-    )
-    return passed("noise", detail)
+    power = f"{a:.3g} ‖w‖² + {b:.3g} counts²"
+    return passed("noise", f"{power} a bin at each input, at a gain of {receiver.gain_db} dB")
 
 
 def _slot_time(receiver: TunedRadio) -> Finding:
@@ -190,9 +187,8 @@ def _steadiness(receiver: TunedRadio) -> Finding:
     if len(np.unique(heard, axis=0)) < len(heard):
         return failure("steadiness", "the Pluto repeats captures. Update its firmware")
     spread_db = np.std(10 * np.log10(np.sum(np.abs(heard) ** 2, axis=1)))
-    detail = (
-        f"the level varies by {spread_db:.2f} dB rms, the tone by {np.ptp(tones_hz) / 1e3:.0f} kHz"
-    )
+    spread_khz = np.ptp(tones_hz) / 1e3
+    detail = f"the level varies by {spread_db:.2f} dB rms, the tone by {spread_khz:.0f} kHz"
     if spread_db > 1:
         advice = "Put the source on a stand, and keep people out of the path"
         return warned("steadiness", f"{detail}. {advice}")

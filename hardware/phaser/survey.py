@@ -22,9 +22,9 @@ def survey_room(receiver: TunedRadio, calibration: Calibration) -> Survey:
     source_deg, echo_deg, echo_db = two_paths(response, signal)
     order = slice(None, None, -1 if receiver.radio.mirror else 1)
     errors = calibration.element_errors().conj()
-    codes, on_chips = GainCurve(calibration.gain_curve_db, calibration.attenuator_db).quantise(
-        response.pencil(np.deg2rad(_SWEPT_DEG))[:, order] / errors, may_power_down=True
-    )
+    curve = GainCurve(calibration.gain_curve_db, calibration.attenuator_db)
+    wanted = response.pencil(np.deg2rad(_SWEPT_DEG))[:, order] / errors
+    codes, on_chips = curve.quantise(wanted, may_power_down=True)
     heard = [receiver.listen(codes.row(beam)).amplitudes[:, 0] for beam in range(len(_SWEPT_DEG))]
     measured = np.abs(np.array(heard) @ calibration.input_gains())
     single = np.abs((on_chips * errors)[:, order].conj() @ response.at(np.deg2rad(source_deg)))

@@ -45,9 +45,8 @@ class PlutoTransmitter(Transmitter):
         mixer_hz = settings.lo_hz or tuning.lo_hz
         side = 1 if mixer_hz > carrier_hz else -1
         self._tx_lo_hz = round(side * (mixer_hz - tuning.dc_hz))
-        self._tone_hz = round(
-            side * (tuning.dc_hz - frequency_plan.pilots_hz(carrier_hz, n_ues)[ue])
-        )
+        pilot_hz = frequency_plan.pilots_hz(carrier_hz, n_ues)[ue]
+        self._tone_hz = round(side * (tuning.dc_hz - pilot_hz))
         if not _PLUTO_RANGE_HZ[0] <= self._tx_lo_hz <= _PLUTO_RANGE_HZ[1]:
             raise InputError(
                 f"ue.{ue}.transmitter.lo_hz is {abs(self._tx_lo_hz) / 1e6:.0f} MHz from the "

@@ -138,9 +138,8 @@ class TunedRadio(Device):
         if self._latest is None:
             return None
         samples, tones_hz = self._latest
-        return Capture(
-            samples / FULL_SCALE, SAMPLE_RATE_HZ, self.carrier_hz, tuple(tones_hz.tolist())
-        )
+        iq = samples / FULL_SCALE
+        return Capture(iq, SAMPLE_RATE_HZ, self.carrier_hz, tuple(tones_hz.tolist()))
 
     def recover(self) -> None:
         """Connect and set the kit up as it was, trying for ``radio.retry_s``."""

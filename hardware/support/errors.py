@@ -1,5 +1,8 @@
 """The failures a user can act on. The command line prints them without a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class HiepmError(Exception):
     """The base of hiepm's errors. The message says what went wrong and, if it can, what to do.
@@ -48,3 +51,12 @@ class PeerError(HiepmError):
     """
 
     exit_status = 3
+
+
+@contextmanager
+def trying_to(deed: str) -> Iterator[None]:
+    """Turn an ``OSError`` into an ``InputError`` that says "cannot", the deed and the cause."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot {deed}: {error.strerror}") from None

@@ -125,10 +125,8 @@ class Synthesiser(IioDevice):
     """``cf-ad9361-dds-core-lpc``: tone generators, or the strongest line of a cyclic waveform."""
 
     def __init__(self, n_channels: int) -> None:
-        data = [
-            IioChannel(f"OUTPUT voltage{i}", {}, None, "le:S16/16>>0")
-            for i in range(2 * n_channels)
-        ]
+        scopes = [f"OUTPUT voltage{i}" for i in range(2 * n_channels)]
+        data = [IioChannel(scope, {}, None, "le:S16/16>>0") for scope in scopes]
         names = [f"TX{c + 1}_{iq}_F{f}" for c in range(n_channels) for iq in "IQ" for f in (1, 2)]
         silent = {"frequency": "0", "phase": "0", "raw": "0", "scale": "0"}
         tones = [IioChannel(f"OUTPUT altvoltage{i}", dict(silent), n) for i, n in enumerate(names)]
@@ -149,9 +147,8 @@ class Synthesiser(IioDevice):
             self._columns = []
             return
         words = np.frombuffer(data, "<i2").reshape(-1, len(self._columns))
-        for column, samples in zip(
-            self._columns[::2], (words / 2**15).view(complex).T, strict=True
-        ):
+        waveforms = (words / 2**15).view(complex).T
+        for column, samples in zip(self._columns[::2], waveforms, strict=True):
             spectrum = np.abs(np.fft.fft(samples)) / len(samples)
             cycles = np.fft.fftfreq(len(samples))[spectrum.argmax()]
             self._lines[column // 2] = float(cycles), float(spectrum.max())
@@ -196,9 +193,8 @@ class Pluto:
 
     def transmitted(self, channel: int) -> list[tuple[float, float]]:
         """Return each line at a transmit port: its frequency, and amplitude against full power."""
-        tones = self._synthesiser.tones(
-            channel, self.phy.get("INPUT voltage0", "sampling_frequency")
-        )
+        sample_rate_hz = self.phy.get("INPUT voltage0", "sampling_frequency")
+        tones = self._synthesiser.tones(channel, sample_rate_hz)
         if not tones:
             return []
         lo_hz = self.phy.get("OUTPUT altvoltage1", "frequency")

@@ -55,9 +55,8 @@ def command(
             calibration, found_deg = driver.calibrate(operator, plan, _show_progress)
     kept = write_calibration(calibration, path)
     if as_json:
-        options.print_json(
-            {"file": str(path), "verified_deg": found_deg, **calibration.to_document()}
-        )
+        about = {"file": str(path), "verified_deg": found_deg}
+        options.print_json(about | calibration.to_document())
         return
     print(*calibration.table(), sep="\n")
     if found_deg is not None:

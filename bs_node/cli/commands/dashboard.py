@@ -52,9 +52,7 @@ def command(
 
         with open_sockets(settings) as sockets:
             address = settings.network.telemetry
-            run_window(
-                sockets, address, theme=theme.value, size=pixels, snapshot=snapshot, ready=ready
-            )
+            run_window(sockets, address, theme=theme, size=pixels, snapshot=snapshot, ready=ready)
 
 
 def _parse_size(text: str) -> tuple[int, int]:

@@ -88,9 +88,8 @@ def _note_missed_lengths(points: list[Any], results: list[dict[str, Any]], wante
         slots = result["mean_slots"] or 0
         if has_variable_length(point.scenario) and abs(slots - wanted) > 0.1 * wanted:
             where = ", ".join(f"{key}={value}" for key, value in point.varied.items())
-            options.say(
-                f"note: the nearest mean length to {wanted:g} was {slots:.1f}, with {where}"
-            )
+            nearest = f"the nearest mean length to {wanted:g} was {slots:.1f}"
+            options.say(f"note: {nearest}, with {where}")
 
 
 def _parse_vary(assignments: list[str]) -> dict[str, list[Any]]:

@@ -18,10 +18,7 @@ class DraggingPanel(Panel):
 
     dragged = Signal(int, float)
     """A UE, and the angle in degrees to which it has been dragged."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._held: int | None = None
+    _held: int | None = None
 
     def angle_at(self, point: QPointF) -> float:
         raise NotImplementedError

@@ -24,10 +24,7 @@ class PowerPanel(Panel):
 
     title = "Power over the noise"
     margins = (52, 40, 18, 22)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._top_db = 30
+    _top_db = 30
 
     def key(self) -> Sequence[tuple[str, str]]:
         theme = self.look.theme

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hardware.support.errors import InputError
+from hardware.support.errors import InputError, trying_to
 from hardware.support.files.atomic import open_atomically
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -23,11 +23,8 @@ _MARKS = (
 
 def read_bytes(path: str | Path, what: str) -> bytes:
     """Return a file's content, unless it is too large. ``what`` names it in error messages."""
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read the {what} {path}: {error.strerror}") from None
+    with trying_to(f"read the {what} {path}"), Path(path).expanduser().open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"the {what} {path} is over the limit of {MAX_FILE_BYTES >> 20} MB")
     return data
@@ -89,10 +86,8 @@ def lower_keyed(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def make_folder(path: Path) -> None:
     """Make a folder for output, unless it is there."""
-    try:
+    with trying_to(f"make the folder {path}"):
         path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
 
 
 def check_writable(path: Path) -> None:
@@ -107,8 +102,5 @@ def check_writable(path: Path) -> None:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Save a whole file through ``open_atomically``. Raises ``InputError`` if it cannot."""
-    try:
-        with open_atomically(path, text=isinstance(content, str)) as file:
-            file.write(content)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    with trying_to(f"write {path}"), open_atomically(path, text=isinstance(content, str)) as file:
+        file.write(content)
