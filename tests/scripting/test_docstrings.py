@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from bs_node import api
 from tests.recording.making import VERSION_1
 from tests.support.processes import Processes
 from tests.support.viewing import GENTLE
@@ -46,6 +47,14 @@ def radio(processes):
 @pytest.fixture
 def replay(processes):
     return processes.start_listening("replay", VERSION_1, "--no-window", "--paused")[1]
+
+
+@pytest.mark.parametrize("name", api.__all__)
+def test_a_public_name_has_a_docstring_with_an_example(name):
+    summary, *rest = doctest.DocTestParser().parse(getattr(api, name).__doc__ or "")
+
+    assert summary.strip()
+    assert any(isinstance(part, doctest.Example) for part in rest)
 
 
 @pytest.mark.parametrize("test", list(all_doctests()), ids=lambda test: test.name)
