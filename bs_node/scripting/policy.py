@@ -16,6 +16,19 @@ class BeamSet:
 
     Level l of the tree, from 1, splits the sector into 2^l equal parts, and part k of it is beam
     ``2^l - 2 + k``. The arrays are read-only.
+
+    >>> from bs_node.api import Aligner, Policy, load_scenario
+    >>> class Showing(Policy):
+    ...     def __init__(self, beams):
+    ...         print(beams.weights.shape, beams.cover[1].astype(int), beams.angles_deg.round())
+    ...
+    ...     def choose(self, posterior):
+    ...         return 0
+    >>> import __main__
+    >>> __main__.Showing = Showing  # a class in a script is there already
+    >>> small = {"array.elements": 8, "search.bins": 4, "search.policy": "__main__:Showing"}
+    >>> Aligner(load_scenario("sim64", small)).close()
+    (6, 8) [0 0 1 1] [-45. -15.  15.  45.]
     """
 
     weights: Complexes
@@ -33,6 +46,14 @@ class Policy(ABC):
 
     One is made for each UE, and for each block of a sweep. For a sweep's numbers to repeat, let
     nothing that one round learns steer the next, and draw only from ``begin``'s generator.
+
+    This one listens through the narrowest beam of the likeliest bin:
+
+    >>> class Likeliest(Policy):
+    ...     def choose(self, posterior):
+    ...         return len(posterior) - 2 + int(posterior.argmax())
+    >>> Likeliest(beams=None).choose(np.array([0.1, 0.2, 0.6, 0.1]))
+    4
     """
 
     def __init__(self, beams: BeamSet) -> None:
