@@ -78,16 +78,10 @@ class Recorder:
         """Queue the samples behind the rows just added, unless those were lost or dropped."""
         if not self._gap and self.n_rows > self._capture_row:
             self._capture_row = self.n_rows
-            self._put(
-                feed.Samples(
-                    self._now_s(),
-                    capture.iq.T.astype("<c8").tobytes(),
-                    len(capture.iq),
-                    float(capture.sample_rate_hz),
-                    float(capture.carrier_hz),
-                    list(map(float, capture.tones_hz)),
-                )
-            )
+            iq, tones_hz = capture.iq.T.astype("<c8").tobytes(), list(map(float, capture.tones_hz))
+            rate_hz, carrier_hz = float(capture.sample_rate_hz), float(capture.carrier_hz)
+            item = feed.Samples(self._now_s(), iq, len(capture.iq), rate_hz, carrier_hz, tones_hz)
+            self._put(item)
 
     def add_checkpoint(self, arrays: Arrays) -> None:
         """Queue the searches' states, unless the queue is full."""
@@ -185,12 +179,14 @@ def _start_writer(folder: Path) -> tuple[socket.socket, subprocess.Popen[bytes]]
     A socket pair is the one private channel that is non-blocking on every system.
     """
     ours, theirs = socket.socketpair()
-    with theirs:
+    with theirs, contextlib.ExitStack() as on_failure:
+        on_failure.enter_context(ours)
         if sys.platform == "win32":
             writer = start_module("bs_node.recording.writer", str(folder), stdin=subprocess.PIPE)
             with writer.stdin as pipe:
                 pipe.write(theirs.share(writer.pid))
         else:
             writer = start_module("bs_node.recording.writer", str(folder), stdin=theirs.fileno())
+        on_failure.pop_all()
     ours.setblocking(False)
     return ours, writer

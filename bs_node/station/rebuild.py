@@ -31,8 +31,7 @@ def build_engines(config: RunConfig, backend: Backend) -> EngineSet:
             _, function, arguments = steps.send(result)
             result = function(*arguments)
     except StopIteration as finished:
-        engines: EngineSet = finished.value
-        return engines
+        return finished.value
 
 
 class WorkerRebuild:
@@ -43,6 +42,7 @@ class WorkerRebuild:
         self._advance(None)
 
     def poll(self) -> EngineSet | None:
+        """Return the engines if they are ready. Raises ``HiepmError`` if they cannot be built."""
         try:
             result = self._worker.result()
         except RuntimeError as error:  # a refusal with its cause, as the slots must go on
@@ -53,8 +53,7 @@ class WorkerRebuild:
         try:
             self.progress, function, arguments = self._steps.send(result)
         except StopIteration as finished:
-            engines: EngineSet = finished.value
-            return engines
+            return finished.value
         self._worker.submit(function, *arguments)
         return None
 
@@ -71,11 +70,8 @@ def _steps(config: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSe
         design = yield progress, design_beams, (scenario, front_end.response)
         loaded = front_end.load(design.codebook.weights)
         progress = Progress(text=f"building the tables for {name}", fraction=(lane + 0.5) * share)
-        states = yield (
-            progress,
-            _warm_states,
-            (scenario, design, loaded.weights, front_end.coherent),
-        )
+        arguments = (scenario, design, loaded.weights, front_end.coherent)
+        states = yield progress, _warm_states, arguments
         designs.append(design)
         lanes.append(join_engine(scenario, backend, design, loaded, states, lane=lane))
     return EngineSet(config, lanes, lambda: _setup(config, designs, lanes))

@@ -1,12 +1,10 @@
 """The chart that ``sweep --plot`` draws."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from bs_node.engine.results import Result
 from bs_node.study.charts import Chart, ChartPanel, measured
-from bs_node.study.drawing import save_chart
 from bs_node.study.sweep import Point
 
 _LABELS = {
@@ -17,13 +15,6 @@ _LABELS = {
     "mean_slots": "Mean length, slots",
     "spectral_efficiency": "Spectral efficiency, bit/s/Hz",
 }
-
-
-def plot_sweep(
-    path: Path, points: Sequence[Point], results: Sequence[Result], varied: Sequence[str]
-) -> None:
-    """Save the sweep's chart."""
-    save_chart(sweep_chart(points, results, varied), path)
 
 
 def sweep_chart(points: Sequence[Point], results: Sequence[Result], varied: Sequence[str]) -> Chart:
@@ -39,12 +30,10 @@ def sweep_chart(points: Sequence[Point], results: Sequence[Result], varied: Sequ
         groups.setdefault(label, []).append(result)
     panels = []
     for name in _fields_to_draw(points, results):
-        curves = [
-            measured(
-                label, [r[x_key] if numeric else _short(r.get(x_key, "")) for r in rows], rows, name
-            )
-            for label, rows in groups.items()
-        ]
+        curves = []
+        for label, rows in groups.items():
+            x = [row[x_key] if numeric else _short(row.get(x_key, "")) for row in rows]
+            curves.append(measured(label, x, rows, name))
         log_y = name in ("miss_rate", "bin_error_rate")
         panels.append(ChartPanel("", x_key, _LABELS[name], curves, log_y=log_y))
     note = (
@@ -58,7 +47,8 @@ def _fields_to_draw(points: Sequence[Point], results: Sequence[Result]) -> list[
     searches = [point.scenario.search for point in points]
     if not any(result["scored_rounds"] for result in results):
         return ["lock_rate", "mean_slots"]
-    names = ["bin_error_rate" if all(s.model == "paper" for s in searches) else "miss_rate"]
+    error_fields = {search.model_traits.error_field for search in searches}
+    names = [error_fields.pop() if len(error_fields) == 1 else "miss_rate"]
     names.append("tracked_rate" if any(s.track for s in searches) else "spectral_efficiency")
     if len({result["mean_slots"] for result in results}) > 1:
         names.append("mean_slots")

@@ -69,9 +69,10 @@ def command(
         if out is not None:
             write_atomically(out, (to_csv if out.suffix.lower() == ".csv" else to_json)(results))
         if plot is not None:
-            from bs_node.study.sweep_plot import plot_sweep
+            from bs_node.study.drawing import save_chart
+            from bs_node.study.sweep_plot import sweep_chart
 
-            plot_sweep(plot, points, results, list(varied))
+            save_chart(sweep_chart(points, results, list(varied)), plot)
     if as_json:
         print(to_json(results), end="")
     else:
@@ -87,9 +88,8 @@ def _note_missed_lengths(points: list[Any], results: list[dict[str, Any]], wante
         slots = result["mean_slots"] or 0
         if has_variable_length(point.scenario) and abs(slots - wanted) > 0.1 * wanted:
             where = ", ".join(f"{key}={value}" for key, value in point.varied.items())
-            options.say(
-                f"note: the nearest mean length to {wanted:g} was {slots:.1f}, with {where}"
-            )
+            nearest = f"the nearest mean length to {wanted:g} was {slots:.1f}"
+            options.say(f"note: {nearest}, with {where}")
 
 
 def _parse_vary(assignments: list[str]) -> dict[str, list[Any]]:
