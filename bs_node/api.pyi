@@ -20,6 +20,7 @@ from .scripting.alignment import Alignment as Alignment
 from .scripting.borrowed import Block as Block
 from .scripting.borrowed import HiepmError as HiepmError
 from .scripting.borrowed import InputError as InputError
+from .scripting.borrowed import ModelWarning as ModelWarning
 from .scripting.borrowed import Move as Move
 from .scripting.borrowed import PeerError as PeerError
 from .scripting.borrowed import PlacePerson as PlacePerson

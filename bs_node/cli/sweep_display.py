@@ -15,6 +15,7 @@ from bs_node.backends.simulated import check_traces, nominal_response
 from bs_node.cli.options import say
 from bs_node.cli.report import number, percent
 from bs_node.cli.waiting import explain_compiling
+from bs_node.engine.assumptions import broken_assumptions
 from bs_node.engine.design import advice
 from bs_node.engine.results import Result
 from bs_node.scenario.types import Scenario
@@ -51,6 +52,8 @@ def open_runner(
 def print_notes(scenarios: Sequence[Scenario]) -> None:
     """Say once each thing that a user should know about these points."""
     lines = []
+    for scenario in scenarios:
+        lines += broken_assumptions(scenario)
     for scenario in {(s.array, s.search, s.radio): s for s in scenarios}.values():
         lines += advice(scenario, nominal_response(scenario))
         if scenario.uses_radio and scenario.array.front_end is None:

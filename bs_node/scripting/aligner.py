@@ -7,6 +7,7 @@ import numpy as np
 from bs_node.backends.select import select_backend
 from bs_node.backends.simulated import free_running
 from bs_node.backends.user_receiver import ReceiverDriver
+from bs_node.engine.assumptions import warn_of_broken_assumptions
 from bs_node.engine.build import build_engine
 from bs_node.scenario.types import Scenario
 from bs_node.scripting.alignment import Alignment
@@ -42,6 +43,7 @@ class Aligner(Device):
         with ExitStack() as stack:
             backend = stack.enter_context(driver.open())
             self._engine = build_engine(scenario, backend)
+            warn_of_broken_assumptions([scenario], has_receiver=receiver is not None)
             self._stack: ExitStack | None = stack.pop_all()
         self._tracked: set[int] = set()
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bs_node.engine.assumptions import warn_of_broken_assumptions
 from bs_node.scenario.types import Scenario
 from bs_node.study.cluster import open_workers
 from bs_node.study.runner import SweepRunner
@@ -38,6 +39,7 @@ def sweep(
         if not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"{name} is {count!r}, but must be a whole number, at least 1")
     points = sweep_points(scenario, {key: _listed(key, row) for key, row in (vary or {}).items()})
+    warn_of_broken_assumptions(point.scenario for point in points)
     with open_workers(workers, scheduler) as opened:
         return list(results_of(points, operator.index(trials), SweepRunner(opened)))
 

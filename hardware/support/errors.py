@@ -60,3 +60,15 @@ def trying_to(deed: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot {deed}: {error.strerror}") from None
+
+
+class ModelWarning(UserWarning):
+    """A scenario breaks the assumptions of its model, whose confidence then cannot be trusted.
+
+    >>> import warnings
+    >>> from bs_node.api import Aligner, ModelWarning, load_scenario
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     Aligner(load_scenario("room", {"search.model": "paper"})).close()
+    >>> caught[0].category is ModelWarning, "echoes" in str(caught[0].message)
+    (True, True)
+    """
