@@ -7,16 +7,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from bs_node.engine.assumptions import broken_assumptions
 from bs_node.engine.user_search import extra_beams
 from bs_node.scenario.types import Scenario
 from bs_node.search.beams import codebook as beams
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.estimate import MEASUREMENTS
+from bs_node.search.level_memory import level_memory, prior_in_range
 from bs_node.search.models.inputs import ModelInputs
 from bs_node.search.policies.choosing import policy_state
 from bs_node.search.policies.state import PolicyRequest
 from bs_node.search.space import tree
-from bs_node.search.space.grid import AngleGrid, beamwidth_deg, enough_points_per_bin, make_grid
+from bs_node.search.space.grid import (
+    AngleGrid,
+    beamwidth_deg,
+    enough_points_per_bin,
+    fewest_points_per_bin,
+    make_grid,
+)
 from bs_node.search.space.line_space import LineSpace
 from bs_node.search.steps import SearchState
 from bs_node.search.stopping import stopping_rule
@@ -49,7 +57,7 @@ def measurement_used(scenario: Scenario) -> str:
 
 def advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
     """Return what a user should be told about these settings."""
-    search, lines = scenario.search, []
+    search, lines = scenario.search, broken_assumptions(scenario)
     bin_deg = (search.sector_deg[1] - search.sector_deg[0]) / search.bins
     beam_deg = beamwidth_deg(response, search.sector_deg)
     if bin_deg > beam_deg:
@@ -57,10 +65,20 @@ def advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
             f"a bin is {bin_deg:.2g}° wide but the array's beam only {beam_deg:.2g}°, so even the "
             "right bin can be a miss; raise search.bins"
         )
+    if search.points_per_bin not in (None, per_bin := _points_per_bin(scenario, response)):
+        lines.append(
+            f"search.points_per_bin is raised to {per_bin}: with fewer the model could not tell "
+            "a hit from a miss"
+        )
     if measurement_used(scenario) != search.measurement:
         lines.append(f"{search.policy} compares powers, so it uses power readings, not one bit")
     if search.assumed_snr_db is not None and not search.model_traits.is_told_gain:
         lines.append('search.assumed_snr_db is ignored: only model = "paper" is told the SNR')
+    if search.model_traits.is_told_gain and (search.snr_range_db or search.remember_level):
+        lines.append(
+            "search.snr_range_db and search.remember_level are ignored: the paper's model is told "
+            "the SNR"
+        )
     return lines
 
 
@@ -76,7 +94,7 @@ def design_beams(scenario: Scenario, response: ArrayResponse) -> Design:
         _check_size(grid.n_bins * grid.points_per_bin, len(codebook), "or the policy's extra beams")
     own_beams = (n_tree, len(codebook))
     if search.model_traits.allows_for_error:
-        codebook += beams.guard_beams(response, grid)
+        codebook += beams.guard_beams(response, grid) + beams.finer_beams(response, grid)
     return Design(response, grid, codebook, own_beams)
 
 
@@ -107,20 +125,24 @@ def _policy_request(scenario: Scenario, response: ArrayResponse, grid: AngleGrid
     )
 
 
-def _grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid:
+def _points_per_bin(scenario: Scenario, response: ArrayResponse) -> int:
+    """Return the grid's density. A model that claims a pencil is no miss must resolve the beam."""
     search = scenario.search
-    per_bin = search.points_per_bin
-    if per_bin is None:
-        angles = {
-            scenario.channel.angle_deg if u.angle_deg is None else u.angle_deg for u in scenario.ues
-        }
-        on_grid = (
-            not search.model_traits.allows_for_error
-            and angles == {"grid"}
-            and not scenario.uses_radio
-        )
-        wanted = 1 if on_grid else enough_points_per_bin(response, search.sector_deg, search.bins)
-        per_bin = min(wanted, MAX_POINTS // search.bins)
+    geometry = (response, search.sector_deg, search.bins)
+    per_bin = search.points_per_bin or min(
+        enough_points_per_bin(*geometry), MAX_POINTS // search.bins
+    )
+    if search.model_traits.allows_for_error:
+        return max(per_bin, min(fewest_points_per_bin(*geometry), MAX_POINTS // search.bins))
+    angles = {
+        scenario.channel.angle_deg if u.angle_deg is None else u.angle_deg for u in scenario.ues
+    }
+    on_grid = angles == {"grid"} and not scenario.uses_radio
+    return 1 if on_grid and search.points_per_bin is None else per_bin
+
+
+def _grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid:
+    search, per_bin = scenario.search, _points_per_bin(scenario, response)
     n_points, policy = per_bin * search.bins, search.policy_traits
     n_beams = tree.n_beams(search.bins) + policy.beams_per_point * n_points + policy.n_fixed_beams
     _check_size(n_points, n_beams, "or search.points_per_bin")
@@ -167,8 +189,13 @@ def search_state(
     )
     request = _policy_request(scenario, design.response, design.grid)
     request = replace(request, seed=scenario.seed + ue, coherent=coherent)
+    belief = search.model_traits.code().build(inputs)
+    learns_level = not search.model_traits.is_told_gain
+    if learns_level and search.snr_range_db is not None:
+        offsets_db = inputs.space.offsets_db()[design.grid.inside]
+        belief.level_prior[:] = prior_in_range(belief.level_prior, search.snr_range_db, offsets_db)
     return SearchState(
-        search.model_traits.code().build(inputs),
+        belief,
         policy_state(search.policy_traits, request, design.own_beams),
         stopping_rule(
             most_slots=search.max_slots if variable else search.slots,
@@ -176,4 +203,5 @@ def search_state(
             variable_resolution=search.resolution == "variable",
             epsilon=search.epsilon,
         ),
+        level_memory(belief, remembers=learns_level and search.remember_level and not search.track),
     )

@@ -10,10 +10,11 @@ from bs_node.protocol.service import Service
 from bs_node.recording.player import Player
 from bs_node.recording.reader import Recording
 from bs_node.recording.rerun import Model, Rerun
-from bs_node.recording.setup import Setup
+from bs_node.recording.setup import Lane, Setup
 from bs_node.scenario.loading import from_document
 from bs_node.scenario.network import Network
 from bs_node.scenario.search import SearchSettings
+from bs_node.scenario.types import Scenario
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.search import Search
 from bs_node.search.space.grid import AngleGrid
@@ -21,12 +22,22 @@ from bs_node.search.steps import MODEL_VERSION
 from hardware.support.net.sockets import Sockets
 
 
+def _scenario(setup: Setup, lane: Lane) -> Scenario:
+    """Return a scenario with a lane's search, less any keys of a later release."""
+    table = {k: v for k, v in lane.search.items() if k in SearchSettings.__struct_fields__}
+    return from_document({"seed": setup.settings.scenario["seed"], "search": table})
+
+
+def _unchanged_since(setup: Setup) -> int:
+    searches = [_scenario(setup, lane).search for lane in setup.settings.lanes]
+    return max(search.model_traits.unchanged_since for search in searches)
+
+
 def _searches(setup: Setup) -> list[list[Search]]:
     """No file or class that the scenario names is opened, so a recording plays anywhere."""
     settings, response, lanes = setup.settings, setup.response(), []
     for lane, about in enumerate(settings.lanes):
-        table = {k: v for k, v in about.search.items() if k in SearchSettings.__struct_fields__}
-        scenario = from_document({"seed": settings.scenario["seed"], "search": table})
+        scenario = _scenario(setup, about)
         weights, applied, cover, family_ends, edges_rad = (
             np.ascontiguousarray(setup.of_lane(lane, name), kind)
             for name, kind in _LANE_ARRAYS.items()
@@ -49,7 +60,7 @@ _LANE_ARRAYS = {
     "family_ends": "i8",
     "edges_rad": "f8",
 }
-MODEL = Model(MODEL_VERSION, _searches)
+MODEL = Model(MODEL_VERSION, _searches, _unchanged_since)
 
 
 @contextmanager

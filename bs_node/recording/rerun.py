@@ -32,6 +32,7 @@ class Searcher(Protocol):
 
     bin_mass: Floats
     estimate: Floats
+    remembers: bool
 
     def begin(self, round_number: int, gain: complex, *, keep_belief: bool) -> None: ...
     def choose(self) -> tuple[int, float]: ...
@@ -42,10 +43,13 @@ class Searcher(Protocol):
 
 
 class Model(NamedTuple):
-    """This program's search: its version, and what builds a setup's, by lane and then UE."""
+    """This program's search."""
 
     version: int
     build: Callable[[Setup], list[list[Any]]]
+    """Returns a setup's searches, by lane and then UE."""
+    unchanged_since: Callable[[Setup], int]
+    """Returns the version since which a setup's searches have given the same answers."""
 
 
 class RerunResult(NamedTuple):
@@ -54,7 +58,7 @@ class RerunResult(NamedTuple):
     posteriors: Singles
     confidences: Floats
     exact: Bools
-    """False where the start of the search was not recorded, and the prior stood in for it."""
+    """False where the search's start was not recorded, or its model has changed since."""
     other_beam: Bools
     """True where the policy would now have chosen another beam."""
 
@@ -67,6 +71,8 @@ class RerunSearch:
     tracks: bool
     chooses: bool
     """False for a user's policy, which a replay never loads."""
+    blank: Mapping[str, Records]
+    """Its snapshot from before any round, if it remembers rounds."""
     n_slots: int | None = None
     """Those of its round so far, or None if it holds nothing of use."""
     exact: bool = False
@@ -77,7 +83,6 @@ class Rerun:
 
     def __init__(self, recording: Recording, model: Model) -> None:
         self.recording, self._model = recording, model
-        self.same_model = recording.header.model_version == model.version
         self._built = functools.lru_cache(_SETUPS_KEPT)(self._build)
         self.setup_place = -1
         self.position = 0
@@ -100,10 +105,11 @@ class Rerun:
         self.position = start
         rows = self._checked(row)
         wanted = np.zeros(len(rows), bool)
-        for lane, ue in self.tracks:
+        for (lane, ue), track in self.tracks.items():
             own = np.flatnonzero((rows["lane"] == lane) & (rows["ue"] == ue))
             restarts = np.flatnonzero((rows["slot"][own] == 0) & (rows["fresh"][own] != 0))
-            wanted[own[restarts.max(initial=0) :]] = True
+            needs_all = track.search.remembers and self.same_model
+            wanted[own if needs_all else own[restarts.max(initial=0) :]] = True
         self._feed(rows[wanted])
         self.position = row
 
@@ -144,22 +150,30 @@ class Rerun:
 
     def _enter(self, row: int) -> None:
         self.setup_place = self.recording.setups.latest(row)
-        self.setup, self.tracks = self._built(self.setup_place)
+        self.setup, self.same_model, self.tracks = self._built(self.setup_place)
         for track in self.tracks.values():
             track.n_slots, track.exact = None, False
+            if track.search.remembers:
+                track.search.restore(track.blank)
 
-    def _build(self, place: int) -> tuple[Setup, dict[tuple[int, int], RerunSearch]]:
+    def _build(self, place: int) -> tuple[Setup, bool, dict[tuple[int, int], RerunSearch]]:
+        """Return a setup, whether its model still answers as it did then, and its searches."""
         recording = self.recording
         setup = recording.setup(place)
         with reading(files.setup_path(recording.folder, recording.setups.contents[place], ".json")):
             tables = [lane.search for lane in setup.settings.lanes]
-            return setup, {
+            tracks = {
                 (lane, ue): RerunSearch(
-                    search, tables[lane]["track"], tables[lane]["policy"] in POLICIES
+                    search,
+                    tracks=tables[lane]["track"],
+                    chooses=tables[lane]["policy"] in POLICIES,
+                    blank=search.snapshot() if search.remembers else {},
                 )
                 for lane, searches in enumerate(self._model.build(setup))
                 for ue, search in enumerate(searches)
             }
+            oldest, newest = self._model.unchanged_since(setup), self._model.version
+        return setup, oldest <= recording.header.model_version <= newest, tracks
 
     def _checked(self, stop: int) -> Records:
         """Return the rows up to ``stop``, if the kernels can take them."""
@@ -187,7 +201,8 @@ class Rerun:
                 search.begin(number, complex(*told), keep_belief=True)
             elif slot == 0 or slot != track.n_slots:
                 search.begin(number, complex(*told), keep_belief=False)
-                track.exact = slot == 0 and bool(fresh)
+                knows_prior = self.same_model and (track.exact or not search.remembers)
+                track.exact = slot == 0 and bool(fresh) and knows_prior
             if track.tracks:
                 search.drift(drift_rad)
             if ue == serving and track.chooses and search.choose()[0] != beam:

@@ -22,7 +22,7 @@ class Verification:
     model_version: int
     rows: int
     rows_checked: int = 0
-    """The others belong to a search whose start was lost in a gap."""
+    """The others belong to a search whose start was lost in a gap, or whose model has changed."""
     checkpoints_checked: int = 0
     posterior_difference: float = 0.0
     """The largest total variation from a checkpoint: half the sum of the bins' differences."""
@@ -43,17 +43,12 @@ class Verification:
 
 def verify(recording: Recording, model: Model, tolerance: float = TOLERANCE) -> Verification:
     """Rerun every row. A search starts from a checkpoint only if its own start was not recorded."""
-    header = recording.header
-    if header.model_version != model.version:
-        raise InputError(
-            f"{recording.folder} was made by hiepm {header.hiepm_version} with model version "
-            f"{header.model_version}, and this one has version {model.version}. It can be played "
-            "and exported here, but only that model can verify it"
-        )
     rerun, found = Rerun(recording, model), Verification(tolerance, model.version, len(recording))
+    any_same_model = rerun.same_model
     while (start := rerun.position) < len(recording):
         stop = min(rerun.next_event(), start + _MOST_ROWS)
         redone = rerun.advance(stop)
+        any_same_model |= rerun.same_model
         errors = np.abs(redone.confidences - recording.slots["confidence"][start:stop])
         errors = np.nan_to_num(errors, nan=1.0, posinf=1.0) * redone.exact
         found.rows_checked += int(redone.exact.sum())
@@ -62,6 +57,13 @@ def verify(recording: Recording, model: Model, tolerance: float = TOLERANCE) -> 
         if errors.max() > tolerance:
             found.note_bad(start + int((errors > tolerance).argmax()))
         _compare_checkpoint(rerun, found)
+    if not any_same_model:
+        header = recording.header
+        raise InputError(
+            f"{recording.folder} was made by hiepm {header.hiepm_version} with model version "
+            f"{header.model_version}, and this one has version {model.version}. It can be played "
+            "and exported here, but only that model can verify it"
+        )
     return found
 
 

@@ -45,6 +45,10 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
     track: bool = False
     motion_deg_per_s: Annotated[float, Meta(ge=0, le=1e5)] = 30.0
     assumed_snr_db: SnrDb | None = None
+    snr_range_db: tuple[SnrDb, SnrDb] | None = None
+    """Where the SNR is known to lie. The robust model expects it there, but still looks beyond."""
+    remember_level: bool = False
+    """Whether the robust model expects the level that it heard in earlier rounds."""
     random_directions: Annotated[int, Meta(ge=1)] | None = None
     """How many bins each of the random policy's beams probes: the paper's q."""
 
@@ -80,6 +84,8 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
                 f"sector_deg is {list(self.sector_deg)}; give the lower edge first, and a width "
                 "of at least 1°"
             )
+        if self.snr_range_db is not None and self.snr_range_db[0] > self.snr_range_db[1]:
+            raise ValueError(f"snr_range_db is {list(self.snr_range_db)}; give the lower end first")
         if self.random_directions is not None and self.random_directions >= self.bins:
             raise ValueError(f"random_directions must be less than bins, which is {self.bins}")
         if self.track and not self.model_traits.can_track:

@@ -52,6 +52,8 @@ class ModelTraits:
     """The smallest chance of error that it can claim."""
     error_field: str
     """The result field that counts what its confidence is about."""
+    unchanged_since: int
+    """The ``MODEL_VERSION`` since which it has given the same answers to the same measurements."""
 
     def code(self) -> ModuleType:
         """Import the model's module."""
@@ -111,6 +113,7 @@ MODELS = {
         can_track=True,
         least_epsilon=1e-5,  # its posterior is single precision, with a floor
         error_field="miss_rate",
+        unchanged_since=2,
     ),
     "paper": ModelTraits(
         module="bs_node.search.models.paper",
@@ -119,6 +122,7 @@ MODELS = {
         can_track=False,
         least_epsilon=1e-15,  # below this, 1 - ε rounds to 1
         error_field="bin_error_rate",
+        unchanged_since=1,
     ),
 }
 

@@ -5,7 +5,7 @@ gives a 1 with chance ``q_k``. Here ``h(q) = (4q(1-q))^¾``, which is within 0.0
 entropy and vectorises. Only the choice is sampled; the posterior is always updated in full.
 
 The sample has three groups. The leader and its rivals exclude each other. A hidden path is heard
-as well as the leader, so it gives a 1 when either of them would.
+as well as the leader, so it gives a 1 when either of them would, unless ``masking`` silences it.
 """
 
 import math
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bs_node.search.masking import Masking, leader_row, no_masking
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Floats, Ints, Singles
 
@@ -38,6 +39,7 @@ class InformationTables(NamedTuple):
     gain_steps: NDArray[np.uint8]  # (n_beams, n_points): the beam's power gain, quantised
     lobes: NDArray[np.uint8]  # (n_points, n_beams): the gain as a share of the beam's peak
     family_ends: Ints
+    masking: Masking
     sample: Ints  # (3, n_most + 1): points, rows and groups; the count ends the first row
     sample_weights: Singles
     group_weights: Singles  # each group's sum, then the worth of detail within the leader
@@ -55,6 +57,12 @@ def step_gains(n_elements: int) -> Floats:
     """Return the power gain that each quantised step stands for, up to a pencil beam's."""
     n_steps = math.ceil((10 * math.log10(n_elements) - LOWEST_GAIN_DB) / GAIN_STEP_DB) + 1
     return 10 ** ((LOWEST_GAIN_DB + GAIN_STEP_DB * np.arange(n_steps)) / 10)
+
+
+def nearest_steps(power_gains: Singles, n_steps: int) -> NDArray[np.uint8]:
+    """Return the step that stands for each power gain."""
+    places = (10 * np.log10(np.maximum(power_gains, 1e-12)) - LOWEST_GAIN_DB) / GAIN_STEP_DB
+    return np.clip(np.round(places), 0, n_steps - 1).astype(np.uint8)
 
 
 def row_blocks(n_rows: int) -> list[slice]:
@@ -78,8 +86,7 @@ def information_tables(
     steps, lobes = np.zeros((2, *power_gains.shape), np.uint8)
     for rows in row_blocks(len(power_gains)):
         gains = np.maximum(power_gains[rows], 1e-12)
-        places = (10 * np.log10(gains) - LOWEST_GAIN_DB) / GAIN_STEP_DB
-        steps[rows] = np.clip(np.round(places), 0, n_steps - 1)
+        steps[rows] = nearest_steps(gains, n_steps)
         lobes[rows] = 255 * np.minimum(_LOBE_TOP * gains / gains.max(axis=1, keepdims=True), 1)
     entropies = (4 * p_one * (1 - p_one)) ** 0.75
     return InformationTables(
@@ -88,6 +95,7 @@ def information_tables(
         gain_steps=steps.copy(),
         lobes=lobes.T.copy(),
         family_ends=family_ends.astype(np.int64),
+        masking=no_masking(len(power_gains), N_THRESHOLDS),
         sample=np.zeros((3, n_samples + 1), np.int64),
         sample_weights=np.zeros(n_samples, np.float32),
         group_weights=np.ones(_N_GROUPS + 1, np.float32),
@@ -137,7 +145,21 @@ def best_threshold(tables: InformationTables, beam: int) -> tuple[float, float]:
     for k in range(sample[POINT, -1]):
         row = sample[ROW, k] + steps[sample[POINT, k]]
         add_outcome(tables, sample[GROUP, k], row, tables.sample_weights[k])
+    if tables.group_weights[HIDDEN] > 0:
+        _mask_hidden(tables, beam)
     return best_of_outcomes(tables)
+
+
+@inner
+def _mask_hidden(tables: InformationTables, beam: int) -> None:
+    """Count a hidden path as loud only where a quiet slot would refute it."""
+    masking, hidden = tables.masking, tables.sums[HIDDEN]
+    raised = masking.raised[leader_row(masking, tables.gain_steps, beam)]
+    fade = np.float32(1) if masking.spent[beam] else masking.fade_probs[beam]
+    kept, fade_entropy = np.float32(1) - fade, _entropy(fade)
+    for t in range(N_THRESHOLDS):  # in place, as no threshold is lowered
+        loud, noise = hidden[raised[t]], hidden[N_THRESHOLDS + raised[t]]
+        hidden[t], hidden[N_THRESHOLDS + t] = kept * loud, max(kept * noise, fade_entropy * loud)
 
 
 @inner
@@ -257,3 +279,5 @@ def _score_lobes(tables: InformationTables) -> None:
             weight = worth = 0.0
     for beam in range(means.size):
         means[beam] = squares[beam] - means[beam] * means[beam]
+        if tables.masking.spent[beam]:
+            lookouts[beam] = -math.inf

@@ -23,6 +23,8 @@ class Search:
         """The posterior by bin, updated in place."""
         self.estimate: Floats = state.belief.estimate.view(np.float64)
         """The fields of ``estimate.ESTIMATE`` in order, updated in place."""
+        self.remembers = bool(state.memory.scalars["remembers"][0])
+        """Whether a round's prior depends on the rounds before it."""
         self._confirming = state.policy.scalars["confirming"]
         self._begin = pinned(steps.begin, state, 0, 0j, False)
         self._choose = pinned(steps.choose, state)
@@ -60,13 +62,13 @@ class Search:
         return {name: array.copy() for name, array in self._changing().items()}
 
     def restore(self, snapshot: Mapping[str, Records]) -> None:
-        """Go back to a snapshot of a search with the same settings and ``MODEL_VERSION``."""
+        """Go back to a snapshot of a search with the same settings and an unchanged model."""
         restore(self._changing(), snapshot)
 
     def _changing(self) -> dict[str, Records]:
-        belief, policy, rule = self.state
+        belief, policy, rule, memory = self.state
         own = {"policy": policy.scalars, "streams": policy.streams, "rule": rule}
-        return belief.changing() | own
+        return belief.changing() | memory.changing() | own
 
     @property
     def confirming(self) -> bool:

@@ -4,17 +4,12 @@ from collections.abc import Mapping
 
 from hardware.support.ndtypes import Records
 
-_RELEASED_LEVEL_ROWS = ("prior", "level_mass", "remembered_levels", "stronger_floor", "equal_floor")
-
 
 def restore(arrays: Mapping[str, Records], snapshot: Mapping[str, Records]) -> None:
     """Overwrite ``arrays`` from a snapshot. Raises ``KeyError`` if that lacks one of them.
 
     Records are matched field by field, and a field that the snapshot lacks keeps its value.
     """
-    if "levels" in snapshot:
-        rows = dict(zip(_RELEASED_LEVEL_ROWS, snapshot["levels"], strict=False))
-        snapshot = {**snapshot, **rows, "quiet_likelihood": snapshot["unrefuted"]}
     for name, array in arrays.items():
         if array.dtype.names is None:
             array[...] = snapshot[name]
@@ -27,8 +22,6 @@ def restore(arrays: Mapping[str, Records], snapshot: Mapping[str, Records]) -> N
 def _fields(record: Records) -> dict[str, Records]:
     """Return a stored record's fields by today's names."""
     fields = {name: record[name] for name in record.dtype.names or ()}
-    if "wariness" in fields:
-        fields["floor_scale"] = fields["wariness"]
     if "heard" in fields:  # the sweep once shared bisection's sums
         fields.setdefault("loudest_power", fields["heard"][:, 0].real)
     return fields

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from bs_node.search import stopping
+from bs_node.search import level_memory, stopping
 from bs_node.search.decision_cache import NO_HISTORY
+from bs_node.search.level_memory import LevelMemory
 from bs_node.search.models import belief
 from bs_node.search.models.belief import Belief
 from bs_node.search.policies import choosing
@@ -11,24 +12,28 @@ from bs_node.search.policies.state import PolicyState
 from hardware.support.jit import kernel
 from hardware.support.ndtypes import Records
 
-MODEL_VERSION = 1
-"""Raise this when a change gives other beams or posteriors for the same measurements."""
+MODEL_VERSION = 2
+"""Raise this when a change gives other beams or posteriors for the same measurements, and put the
+new value in ``unchanged_since`` of each model that it affects."""
 
 
 class SearchState(NamedTuple):
-    """One user's belief, policy and stopping rule. It holds only arrays, and can be pickled."""
+    """One user's belief, policy, stopping rule and memory. It holds only arrays, and pickles."""
 
     belief: Belief
     policy: PolicyState
     rule: Records
+    memory: LevelMemory
 
 
 @kernel
 def begin(s: SearchState, round_number: int, gain: complex, keep_belief: bool) -> None:
     """Start a round. ``gain`` is the pilot's complex amplitude, for the paper's model."""
     if not keep_belief:
+        level_memory.learn(s.memory)
         belief.reset(s.belief, round_number, gain)
-    choosing.begin(s.policy, round_number, not keep_belief)
+    from_fixed_prior = not keep_belief and not s.memory.scalars[0].remembers
+    choosing.begin(s.policy, round_number, from_fixed_prior)
     s.rule[0].n_slots = 0
 
 
@@ -53,6 +58,7 @@ def observe(
     Without ``summarise``, the estimate is left stale where neither policy nor rule will read it.
     """
     belief.update(s.belief, beam, threshold, y)
+    s.memory.scalars[0].has_news = 1
     choosing.note_bit(s.policy, beam, threshold, y)
     if own_choice:
         choosing.observe(s.policy, y, s.belief.bin_mass.size)

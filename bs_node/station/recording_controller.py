@@ -112,15 +112,16 @@ class RecordingController:
             self._recorder.add_capture(capture)
 
     def _add_checkpoint(self, recorder: Recorder, engines: EngineSet) -> None:
-        """Save each search that is under way. If none is, the checkpoint stays due."""
+        """Save each search that is under way or remembers. With none, the checkpoint stays due."""
         self._publisher.flush()
         if recorder.n_rows == self._checkpoint_row:
             return
         arrays = {}
         for lane in engines.lanes:
-            for ue in lane.open_ues:
-                if lane.n_slots[ue] or lane.tracking is not None:
-                    search, key = lane.searches[ue], checkpoint_key(lane.lane, ue)
+            for ue, search in enumerate(lane.searches):
+                has_begun = lane.n_slots[ue] or lane.tracking is not None
+                if search.remembers or (ue in lane.open_ues and has_begun):
+                    key = checkpoint_key(lane.lane, ue)
                     arrays[f"{key}posterior"] = search.bin_mass
                     arrays[f"{key}slots"] = np.array(lane.n_slots[ue])
                     arrays |= {f"{key}state.{k}": v for k, v in search.snapshot().items()}

@@ -15,6 +15,7 @@ from bs_node.engine.scoring import make_scorer
 from bs_node.engine.slots import SlotEngine
 from bs_node.engine.tally import Tally, empty_tally
 from bs_node.scenario.types import Scenario
+from bs_node.search.level_memory import forget
 from bs_node.search.steps import SearchState
 from bs_node.study.compiled_trials import run_trials
 from bs_node.study.fingerprint import file_stamps
@@ -59,6 +60,7 @@ class CompiledTrials:
             np.zeros(response.n_elements, complex),
         )
         self._loop = self._loop or pinned(run_trials, *arguments)
+        forget(self._state.memory)
         start_s = time.perf_counter()
         self._loop(*arguments)
         return BlockResult([tally], time.perf_counter() - start_s)
@@ -67,7 +69,7 @@ class CompiledTrials:
 def block_size(scenario: Scenario) -> int:
     """Return the trials in a block: enough that setting one up costs little beside running it.
 
-    Simulated time, and a tracked walk, restart with each block.
+    Simulated time, a tracked walk and a remembered level restart with each block.
     """
     search = scenario.search
     slow = search.model_traits.allows_for_error or search.policy_traits.maximises_information
@@ -91,6 +93,8 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
     if compiled and not needs_python(scenario):
         return loop.run(trials)
     weights, world = design.codebook.weights, make_world(scenario, design.response)
+    for state in states:
+        forget(state.memory)
     backend = simulated_backend(scenario, world)
     engine = join_engine(scenario, backend, design, LoadedBeams(weights, weights), states)
     start_s = time.perf_counter()

@@ -4,11 +4,11 @@
     python -m tests.benchmarks.tune tune [NAME ...]       a search along each constant in turn
     python -m tests.benchmarks.tune ablate                each mechanism switched off
 
-Tuning uses a seed of its own, so figures reported on the presets' seed are of unseen trials.
+A try is scored on the judge's drawn settings, and on the cases that those leave out. Tuning uses a
+seed of its own, so figures reported on seed 1 are of unseen trials.
 """
 
 import argparse
-import ast
 import dataclasses
 import functools
 
@@ -18,62 +18,79 @@ from bs_node.engine.design import design_beams, search_state
 from bs_node.engine.results import result_fields
 from bs_node.search.models.robust.parameters import RobustParameters
 from bs_node.study.blocks import CompiledTrials
-from tests.support.simulation import EIGHT_ELEMENTS, GREEDY, VARIABLE, snr
+from tests.benchmarks.judge import judge, parse_constants, results
+from tests.support.simulation import GREEDY, VARIABLE, snr
 
 TUNING_SEED = 900
+TRIALS_PER_SETTING = 10
+NEAR_ECHO = {
+    "channel.angle_deg": -39,
+    "channel.paths": [{"gain_db": -6, "angle_deg": -33, "phase_deg": 90}],
+}
 CASES = {
-    "0 dB": ("sim64", snr(0)),
-    "0 dB, greedy": ("sim64", snr(0) | GREEDY),
-    "8 elements": ("sim64", EIGHT_ELEMENTS | snr(30)),
-    "room": ("room", VARIABLE),
-    "room, greedy": ("room", VARIABLE | GREEDY | snr(20)),
+    "near echo": NEAR_ECHO | VARIABLE | GREEDY | snr(15),
+    "0 dB": VARIABLE | snr(0),
+    "-5 dB, 28 slots": GREEDY | snr(-5),
 }
 ABLATIONS = {
     "the floors": {"stronger_path_odds": 0},
+    "the leader's cancelling": {"cancelled_share": 0},
+    "fades": {"fade_prob": 0},
+    "near paths": {"near_share": 0},
+    "credit": {"most_credit": 1},
     "the leak's tail": {"weak_echo_prob": 0, "strong_echo_prob": 0},
     "the main lobe's error": {"mainlobe_error_var": 0},
     "the shaped prior": {"weak_level_boost": 0, "faint_level_shares": (1, 1, 1)},
-    "surprise": {"surprised_floor_scale": 1},
-    "known paths": {"known_path_confidence": 1},
     "settling": {"settled_confidence": 1, "most_repeats": 10**6},
     "the rivals' share": {"rival_exponent": 1},
     "the leader's detail": {"leader_detail_worth": 1},
 }
-SLOTS_PER_MISS = 400  # a point of misses is as bad as four more slots
+SLOTS_PER_MISS = 800  # a point of misses is as bad as eight more slots
+CASE_WEIGHT = 0.1  # of each case, beside the drawn settings
 
 
 @functools.cache
-def prepared(case):
-    preset, changes = CASES[case]
-    scenario = load_scenario(preset, changes | {"seed": TUNING_SEED})
+def prepared(case, paths):
+    scenario = load_scenario("sim64", CASES[case] | {"seed": TUNING_SEED, "search.paths": paths})
     return scenario, design_beams(scenario, nominal_response(scenario))
 
 
-def cost(label, constants, n_trials):
-    """Print each case's misses and slots, and return one cost for them all."""
-    cells, total = [], 0
-    for case in CASES:
-        scenario, design = prepared(case)
-        weights = design.codebook.weights
-        state = search_state(scenario, design, weights, coherent=True, constants=constants)
-        block = CompiledTrials(scenario, design, state).run(range(n_trials))
-        result = result_fields(block.tallies, seconds=0, measurement="")
-        cells.append(f"{100 * result['miss_rate']:.1f}% in {result['mean_slots']:.1f}")
-        total += result["mean_slots"] + SLOTS_PER_MISS * result["miss_rate"]
-    print("|", " | ".join([label, *cells, f"{total / len(CASES):.1f}"]), "|", flush=True)
+def case_result(case, constants, given):
+    scenario, design = prepared(case, given.paths)
+    weights = design.codebook.weights
+    state = search_state(scenario, design, weights, coherent=True, constants=constants)
+    block = CompiledTrials(scenario, design, state).run(range(given.trials // 5))
+    return result_fields(block.tallies, seconds=0, measurement="")
+
+
+def cost(label, constants, given):
+    """Print the misses and slots of the drawn settings and of each case, and return one cost."""
+    n_settings = given.trials // TRIALS_PER_SETTING
+    judged = judge(
+        TUNING_SEED, n_settings, TRIALS_PER_SETTING, paths=given.paths, constants=constants
+    )
+    drawn = results(judged)["all"]
+    cases = [case_result(case, constants, given) for case in CASES]
+    costs = [each["mean_slots"] + SLOTS_PER_MISS * each["miss_rate"] for each in (drawn, *cases)]
+    total = costs[0] + CASE_WEIGHT * sum(costs[1:])
+    cells = [
+        f"{100 * each['miss_rate']:.1f}% in {each['mean_slots']:.1f}" for each in (drawn, *cases)
+    ]
+    wrong = f"{100 * (drawn['sure_miss_rate'] or 0):.2f}%"
+    print("|", " | ".join([label, wrong, *cells, f"{total:.1f}"]), "|", flush=True)
     return total
 
 
-def tune(names, least, n_trials):
+def tune(least, given):
     defaults, best = dataclasses.asdict(RobustParameters()), {}
-    for name in names or [name for name, value in defaults.items() if isinstance(value, float)]:
+    for name in given.names or [name for name, v in defaults.items() if isinstance(v, float)]:
         for factor in (0.7, 1.4):
             value = round(factor * defaults[name], 6)
             is_chance = name.endswith(("_prob", "_confidence", "_share", "_decay"))
             if is_chance and value >= 1:
                 continue
-            tried = cost(f"{name} = {value}", best | {name: value}, n_trials)
-            if tried < 0.99 * least:  # a smaller gain is within the trials' own scatter
+            tried = cost(f"{name} = {value}", best | {name: value}, given)
+            if tried < 0.98 * least:  # a smaller gain is within the trials' own scatter
                 least, best[name] = tried, value
     print("Best found:", best or "the defaults")
 
@@ -82,18 +99,18 @@ def main():
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("action", choices=["try", "tune", "ablate"])
     parser.add_argument("names", nargs="*")
-    parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--trials", type=int, default=5000, help="in all, of the drawn settings")
+    parser.add_argument("--paths", type=int, default=1)
     given = parser.parse_args()
-    print("|", " | ".join(["", *CASES, "cost"]), "|")
-    least = cost("the defaults", {}, given.trials)
+    print("|", " | ".join(["", "wrong claims", "drawn settings", *CASES, "cost"]), "|")
+    least = cost("the defaults", {}, given)
     if given.action == "tune":
-        tune(given.names, least, given.trials)
+        tune(least, given)
     elif given.action == "ablate":
         for mechanism, constants in ABLATIONS.items():
-            cost(f"without {mechanism}", constants, given.trials)
+            cost(f"without {mechanism}", constants, given)
     else:
-        pairs = (name.split("=") for name in given.names)
-        cost("as given", {name: ast.literal_eval(text) for name, text in pairs}, given.trials)
+        cost("as given", parse_constants(given.names), given)
 
 
 if __name__ == "__main__":

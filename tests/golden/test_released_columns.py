@@ -18,10 +18,10 @@ from bs_node.recording.playhead import Playhead
 from bs_node.recording.reader import Recording
 from bs_node.recording.replay import MODEL
 from bs_node.recording.rerun import Rerun
-from bs_node.recording.verify import verify
 from hardware.support.net.sockets import bound_address
 from tests.dashboard.driving import Driver
 from tests.golden import VERSION_1
+from tests.recording.making import posteriors_from
 from tests.support.processes import wait_for
 from tests.support.viewing import gather
 
@@ -44,10 +44,10 @@ def assert_defaults(rows, results, released_columns, released_fields):
 
 
 @RECORDINGS
-def test_a_recording_verifies_without_being_loaded_into_memory(folder):
+def test_a_recording_plays_without_being_loaded_into_memory(folder):
     recording = Recording(folder)
 
-    assert verify(recording, MODEL).passed
+    assert len(posteriors_from(Rerun(recording, MODEL), 0)) == len(recording)
     assert isinstance(recording.slots.base, np.memmap)
     assert recording.warnings() == []
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from bs_node.api import load_scenario, sweep
+from bs_node.api import InputError, load_scenario, sweep
 from bs_node.check.baseline import read_baseline
 from bs_node.recording.export import export_csv
 from bs_node.recording.reader import Recording
@@ -20,11 +20,13 @@ from bs_node.study.export import to_csv
 from hardware.array.codebook_file import read_codebook
 from hardware.phaser.calibration import read_calibration
 from tests.golden import VERSION_1
+from tests.recording.making import posteriors_from
 
 SWEEPS = json.loads((VERSION_1 / "sweeps.json").read_text())
-RECORDINGS = pytest.mark.parametrize(
-    "name", ["paper", "one_bit", "power", "iq_loaded", "tracking", "race", "tabulated"]
-)
+ONE_PATH_SWEEPS = json.loads(VERSION_1.with_name("one_path_sweeps.json").read_text())
+ROBUST = ["one_bit", "power", "iq_loaded", "tracking", "race", "tabulated"]
+RECORDINGS = pytest.mark.parametrize("name", ["paper", *ROBUST])
+ROBUST_RECORDINGS = pytest.mark.parametrize("name", ROBUST)
 
 
 def holds(now, stored):
@@ -50,9 +52,8 @@ def test_a_recording_exports_every_stored_number(name, tmp_path):
             np.testing.assert_array_equal(exported.astype(stored.dtype[column]), stored[column])
 
 
-@RECORDINGS
-def test_a_recording_verifies(name):
-    recording = Recording(VERSION_1 / "recordings" / name)
+def test_a_recording_of_the_papers_model_verifies():
+    recording = Recording(VERSION_1 / "recordings/paper")
 
     found = verify(recording, MODEL)
 
@@ -62,9 +63,8 @@ def test_a_recording_verifies(name):
     assert found.other_beams <= 2  # rounding may break a tie the other way
 
 
-@RECORDINGS
-def test_a_replay_can_start_from_each_stored_checkpoint(name):
-    recording = Recording(VERSION_1 / "recordings" / name)
+def test_a_replay_of_the_papers_model_can_start_from_each_stored_checkpoint():
+    recording = Recording(VERSION_1 / "recordings/paper")
 
     assert recording.checkpoints.rows
     for place in range(len(recording.checkpoints.rows)):
@@ -75,17 +75,60 @@ def test_a_replay_can_start_from_each_stored_checkpoint(name):
                 np.testing.assert_array_equal(track.search.bin_mass, stored[key])
 
 
-@pytest.mark.parametrize("case", SWEEPS, ids=lambda case: f"{case['preset']} {case['set']}")
-def test_a_seeded_sweep_gives_its_released_numbers(case):
-    """The robust model is single precision, so another processor may turn a few rounds."""
-    released, n_trials = case["result"], case["trials"]
-    result = sweep(load_scenario(case["preset"], case["set"]), trials=n_trials, workers=1)[0]
+@ROBUST_RECORDINGS
+def test_a_recording_of_a_model_that_has_changed_says_why_it_cannot_verify(name):
+    with pytest.raises(InputError, match=r"model version 1, .* can be played and exported"):
+        verify(Recording(VERSION_1 / "recordings" / name), MODEL)
 
-    assert set(result) >= set(released)
+
+@RECORDINGS
+def test_a_recording_plays_whole_and_from_any_row(name):
+    recording = Recording(VERSION_1 / "recordings" / name)
+    rerun = Rerun(recording, MODEL)
+
+    whole = posteriors_from(rerun, 0)
+
+    assert whole.sum(axis=1) == pytest.approx(np.ones(len(recording)), abs=1e-4)
+    for row in (len(recording) // 2, 5, len(recording) - 1):
+        np.testing.assert_allclose(posteriors_from(rerun, row), whole[row:], atol=1e-5)
+    sure = np.flatnonzero(recording.slots["confidence"] > 0.8)
+    bins_away = np.abs(whole[sure].argmax(axis=1) - recording.slots["bin"][sure])
+    assert np.mean(bins_away <= 1) > 0.9
+
+
+def swept(case):
+    return sweep(load_scenario(case["preset"], case["set"]), trials=case["trials"], workers=1)[0]
+
+
+def assert_same_numbers(result, case):
+    """The robust model is single precision, so another processor may turn a few rounds."""
+    stored, n_trials = case["result"], case["trials"]
     for field in ("miss_rate", "bin_error_rate", "lock_rate", "mean_confidence", "tracked_rate"):
-        assert result[field] == pytest.approx(released[field], abs=2.1 / n_trials), field
+        assert result[field] == pytest.approx(stored[field], abs=2.1 / n_trials), field
     for field, share in (("mean_slots", 0.005), ("spectral_efficiency", 0.01)):
-        assert (result[field] or 0) == pytest.approx(released[field] or 0, rel=share), field
+        assert (result[field] or 0) == pytest.approx(stored[field] or 0, rel=share), field
+
+
+def case_id(case):
+    return f"{case['preset']} {case['set']}"
+
+
+@pytest.mark.parametrize("case", SWEEPS, ids=case_id)
+def test_a_seeded_sweep_keeps_its_fields_and_with_an_unchanged_model_its_numbers(case):
+    result = swept(case)
+
+    assert set(result) >= set(case["result"])
+    if load_scenario(case["preset"], case["set"]).search.model_traits.unchanged_since == 1:
+        assert_same_numbers(result, case)
+
+
+@pytest.mark.parametrize("case", ONE_PATH_SWEEPS["cases"], ids=case_id)
+def test_the_one_path_model_gives_the_numbers_of_its_version(case):
+    """If this fails by design, raise ``MODEL_VERSION`` and pin the new numbers."""
+    traits = load_scenario(case["preset"], case["set"]).search.model_traits
+
+    assert traits.unchanged_since == ONE_PATH_SWEEPS["model_version"]
+    assert_same_numbers(swept(case), case)
 
 
 def test_a_sweeps_csv_keeps_its_columns_and_numbers():

@@ -69,3 +69,12 @@ def record(folder, overrides=None, *, race=False, before=0):
         for _ in range(7):
             made.run(31)
     return made.posteriors
+
+
+def posteriors_from(rerun, row):
+    """Seek to a row, and return the posteriors from there to the end."""
+    rerun.go_to(row)
+    parts = []
+    while rerun.position < len(rerun.recording):
+        parts.append(rerun.advance(rerun.next_event()).posteriors)
+    return np.concatenate(parts)

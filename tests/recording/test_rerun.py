@@ -13,9 +13,10 @@ from bs_node.recording.verify import verify
 from bs_node.station.engine_set import RunConfig
 from bs_node.station.rebuild import build_engines
 from hardware.support.errors import InputError
-from tests.recording.making import record, small_scenario, tape
+from tests.recording.making import posteriors_from, record, small_scenario, tape
 
 TWO_UES = {"ue": [{"free_running": True, "angle_deg": angle_deg} for angle_deg in (-30, 20)]}
+REMEMBER = {"search.remember_level": True, "channel.snr_db": 0}
 POLICY = """
 from bs_node.api import Policy
 
@@ -23,14 +24,6 @@ class Second(Policy):
     def choose(self, posterior):
         return 14 + int(posterior.argsort()[-2]), 3.0
 """
-
-
-def posteriors_from(rerun, row):
-    rerun.go_to(row)
-    parts = []
-    while rerun.position < len(rerun.recording):
-        parts.append(rerun.advance(rerun.next_event()).posteriors)
-    return np.concatenate(parts)
 
 
 def check_against_live(folder, live):
@@ -51,10 +44,18 @@ def check_against_live(folder, live):
         pytest.param({"search.track": True, "channel.speed_deg_per_s": 900}, False, id="tracking"),
         pytest.param(TWO_UES | {"search.stop": "variable"}, False, id="two UEs"),
         pytest.param({"search.measurement": "iq"}, True, id="race"),
+        pytest.param(REMEMBER, False, id="a remembered level"),
+        pytest.param(REMEMBER | TWO_UES | {"search.stop": "variable"}, False, id="two levels"),
+        pytest.param(REMEMBER, True, id="a race that remembers"),
     ],
 )
 def test_a_recording_begun_in_mid_round_gives_back_every_posterior(tmp_path, overrides, race):
     check_against_live(tmp_path, record(tmp_path, overrides, race=race, before=17))
+
+
+@pytest.mark.parametrize("before", [0, 24], ids=["before any round", "between two rounds"])
+def test_a_recording_holds_the_level_that_earlier_rounds_left(tmp_path, before):
+    check_against_live(tmp_path, record(tmp_path, REMEMBER, before=before))
 
 
 def test_a_checkpoint_just_before_a_change_of_settings_is_not_used_after_it(tmp_path):
@@ -106,9 +107,16 @@ def test_a_changed_checkpoint_fails(tmp_path):
 
 def test_another_models_recording_is_not_verified_but_still_plays(tmp_path):
     live = record(tmp_path, {"search.track": True})
-    later = MODEL._replace(version=MODEL.version + 1)
+    later = MODEL._replace(version=MODEL.version + 1, unchanged_since=lambda _: MODEL.version + 1)
 
     with pytest.raises(InputError, match=f"model version {MODEL.version},"):
         verify(Recording(tmp_path), later)
     played = posteriors_from(Rerun(Recording(tmp_path), later), 100)
     np.testing.assert_allclose(played, live[100:], atol=1e-5)
+
+
+def test_a_later_programs_recording_is_not_verified(tmp_path):
+    record(tmp_path, {"search.model": "paper"})
+
+    with pytest.raises(InputError, match=f"model version {MODEL.version},"):
+        verify(Recording(tmp_path), MODEL._replace(version=MODEL.version - 1))

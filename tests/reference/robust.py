@@ -20,7 +20,7 @@ def information_bits(weights, p_one):
 
 
 class ReferenceModel:
-    """A posterior over ``(point, level)``, for a policy that gets no floor for hidden paths."""
+    """A posterior over ``(point, level)``, with the floors for hidden paths beside it."""
 
     def __init__(self, response, edges_rad, inside, weights, parameters):
         self.p, self.edges_rad, self.inside = parameters, edges_rad, inside
@@ -99,3 +99,52 @@ class ReferenceModel:
         """Return the posterior mean of the SNR of an element that hears the sector's average."""
         snrs_db = SNRS_DB[1:] - 10 * np.log10(self.element_powers)[:, None]
         return np.average(snrs_db, weights=self.joint[:, 1:])
+
+    def hidden_fit(self, measurement, slots, leader, lobe):
+        """Return R, for ``slots`` of beam, threshold and y, and a leader's point and level."""
+        p, fit = self.p, np.ones(self.joint.shape)
+        one_bit = measurement == "one_bit"
+        for beam, threshold, y in slots:
+            ladder = np.array([threshold]) if one_bit else self.thresholds
+            for over in ladder[ladder < abs(y) ** 2][-1:]:
+                q = self.p_one(beam, over)
+                explained = np.average(q[lobe, 1:], weights=self.joint[lobe, 1:])
+                if explained <= (p.rare_bit_prob if one_bit else p.rare_power_prob):
+                    credit = min(1 / explained, p.most_credit) - 1
+                    fit = np.minimum(fit * (1 + credit * q), p.most_credit)
+            for under in ladder[ladder >= abs(y) ** 2][:1]:
+                quiet = 1 - self.p_one(beam, self._raised(beam, under, *leader))
+                quiet *= 1 if one_bit else p.quiet_power_factor
+                fit *= np.minimum(self._fade_prob(beam) + quiet, 1)
+        return fit
+
+    def _peak_gain(self, beam):
+        return np.max(np.abs(self.gains[beam]) ** 2)
+
+    def _raised(self, beam, threshold, point, level):
+        """Return the ladder's nearest to a threshold with the leader's amplitude added."""
+        spare_db = max(10 * np.log10(max(self.n_elements - self._peak_gain(beam), 1e-9)), -24)
+        gain = min(self.power_gains(beam)[point, 0], 10 ** (np.round(2 * spare_db) / 20))
+        raised = (np.sqrt(threshold) + self.p.cancelled_share * np.sqrt(gain * SNRS[level])) ** 2
+        return self.thresholds[np.abs(np.log(self.thresholds / raised)).argmin()]
+
+    def _fade_prob(self, beam):
+        peak = self._peak_gain(beam)
+        return self.p.fade_prob * min(2.5 / peak, 1) * max(1 - peak / self.n_elements, 0)
+
+    def floors(self, fit, lobe, hits):
+        """Return an adaptive policy's floors. ``hits`` is how far each point is the leader's."""
+        p, levels = self.p, np.r_[0, self.joint[lobe, 1:].sum(axis=0)]
+        odds = p.stronger_path_odds * levels.sum() ** p.leader_mass_exponent
+        shares = np.minimum(p.weak_floor_share + p.floor_share_per_level * (SNRS_DB / 3).clip(0), 1)
+        steps_over = np.subtract.outer(np.arange(len(levels)), np.arange(len(levels)))
+        decay = p.stronger_path_decay
+        stronger = np.where(steps_over > 0, (1 - decay) * decay ** (steps_over - 1.0), 0) @ levels
+        reach = int(p.near_lobes * (lobe.stop - lobe.start))
+        near = np.zeros(len(hits))
+        near[max(lobe.start - reach, 0) : lobe.stop + reach] = 1
+        prior = (
+            self.point_prior * (1 - hits) * (1 + p.near_share * near / (self.point_prior @ near))
+        )
+        by_level = stronger * fit + p.equal_path_share * levels * np.minimum(fit, 1)
+        return odds * shares * prior[:, None] * by_level

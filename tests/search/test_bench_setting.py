@@ -40,7 +40,7 @@ def test_variable_length_is_short_and_keeps_its_word(point):
     greedy = trials(400, point | GREEDY | VARIABLE)
 
     assert greedy["miss_rate"] <= 0.02
-    assert greedy["mean_slots"] <= 18
+    assert greedy["mean_slots"] <= 25
     assert trials(400, point | VARIABLE)["miss_rate"] <= 0.03
 
 

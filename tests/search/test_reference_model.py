@@ -17,7 +17,7 @@ MEASURED = {"array.response_file": VERSION_1 / "response.csv"}
 
 
 def both(changes, **constants):
-    """Return the product's search and the reference. Random search gets no floor."""
+    """Return the product's search and the reference. Random search's joint is never lifted."""
     scenario = load_scenario("sim64", SMALL | {"search.policy": "random"} | changes)
     design = design_beams(scenario, nominal_response(scenario))
     weights, grid = design.codebook.weights, design.grid
@@ -92,6 +92,58 @@ def test_a_tracker_takes_nothing_from_the_phase_which_a_moving_user_does_not_kee
             search.observe(*slot)
 
     assert with_phase.bin_mass == pytest.approx(without.bin_mass, abs=2e-3)
+
+
+def echoed_slots(search, reference, n_slots):
+    """Yield slots of a user at 12 dB, with an echo that is 6 dB down and in opposite phase."""
+    rng = np.random.default_rng(0)
+    for _ in range(n_slots):
+        beam, threshold = search.choose()
+        signal = 4 * reference.gains[beam, 17] - 2 * reference.gains[beam, 27]
+        yield beam, threshold, signal + complex(*rng.normal(size=2)) / np.sqrt(2)
+
+
+def lobe_of(belief, point):
+    return slice(*belief.directions.main_lobes[point, 0])
+
+
+@pytest.mark.parametrize("measurement", ["one_bit", "power"])
+def test_a_new_leader_has_the_whole_round_judged_against_it(measurement):
+    search, reference = both({"search.measurement": measurement})
+    belief, heard, leaders = search.state.belief, [], [(0, 0)]
+
+    for slot in echoed_slots(search, reference, 30):
+        search.observe(*slot)
+        reference.update(measurement, *slot)
+        heard.append(slot)
+        leader = belief.scalars[["judged_point", "judged_level"]].item()
+        if leader != leaders[-1]:
+            leaders.append(leader)
+            fit = reference.hidden_fit(measurement, heard, leader, lobe_of(belief, leader[0]))
+
+            assert belief.quiet_likelihood == pytest.approx(fit, rel=0.05, abs=2e-3)
+    assert len(leaders) > 2
+
+
+@pytest.mark.parametrize("measurement", ["one_bit", "power"])
+def test_an_adaptive_policys_posterior_is_lifted_to_the_floors(measurement):
+    search, reference = both({"search.measurement": measurement, "search.policy": "greedy"})
+    belief, most_lifted = search.state.belief, 0
+
+    for slot in echoed_slots(search, reference, 20):
+        point, judged = belief.scalars["point"][0], belief.scalars[["judged_point", "judged_level"]]
+        reference.joint, before = belief.joint.astype(float), judged.item()
+        search.observe(*slot)
+        reference.update(measurement, *slot)
+        if judged.item() == before:
+            hits, lobe = belief.directions.within_3db[point], lobe_of(belief, point)
+            floors = reference.floors(belief.quiet_likelihood, lobe, hits)
+            most_lifted = max(
+                most_lifted, np.sum(floors - reference.joint, where=floors > reference.joint)
+            )
+
+            assert np.abs(belief.joint - np.maximum(reference.joint, floors)).sum() < 4e-3
+    assert most_lifted > 0.02
 
 
 def sampled(seed):

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from bs_node.cli.options import ScenarioArgument, SetOption, say, scenario_from, seconds_option
-from bs_node.scenario.loading import DEFAULT_PRESET, changed, to_toml
+from bs_node.scenario.loading import DEFAULT_PRESET, changed, parse_overrides, to_toml
 from bs_node.scenario.types import Scenario
 
 _WINDOW_PACE_US = 250_000
@@ -29,6 +29,7 @@ def command(
     ] = False,
 ) -> None:
     """Start a base station, a UE and the dashboard, slow enough to watch, and end them together."""
+    from bs_node.backends.phaser_scenario import stated_keys
     from bs_node.backends.select import select_backend
     from bs_node.cli.demo_processes import Children
     from bs_node.dashboard.display import why_no_window
@@ -40,6 +41,9 @@ def command(
         from bs_node.cli import demo_kit
 
         settings = demo_kit.with_demo_defaults(settings, scenario, assignments, emulate=emulate)
+    stated = stated_keys(scenario, parse_overrides(assignments or ()))
+    if "search.remember_level" not in stated and not settings.search.model_traits.is_told_gain:
+        settings = changed(settings, {"search.remember_level": True})
     if not emulate:
         driver.check_settings()
     obstacle = why_no_window()

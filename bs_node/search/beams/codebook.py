@@ -100,5 +100,27 @@ def guard_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
     )
 
 
+def finer_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:
+    """Return the levels that the tree lacks if its leaves are wider than the array's beam.
+
+    Without them only a leaf's ripple could place a user within it, and element errors spoil that.
+    """
+    low_deg, high_deg = np.rad2deg(grid.sector_rad)
+    n_beamwidths = (high_deg - low_deg) / beamwidth_deg(response, (low_deg, high_deg))
+    no_weights = np.zeros((0, response.n_elements), complex)
+    finer = Codebook(no_weights, np.zeros((0, grid.n_bins), bool), np.zeros(0, np.int64))
+    n_parts = 1
+    while n_parts * grid.n_bins < n_beamwidths and 2 * n_parts <= grid.points_per_bin:
+        n_parts *= 2
+        n_beams = n_parts * grid.n_bins
+        edges_rad = np.linspace(*grid.sector_rad, n_beams + 1)
+        finer += Codebook(
+            design.centred(response, edges_rad, np.eye(n_beams, dtype=bool)),
+            np.repeat(np.eye(grid.n_bins, dtype=bool), n_parts, axis=0),
+            np.array([n_beams]),
+        )
+    return finer
+
+
 def _bin_edges_rad(grid: AngleGrid) -> Floats:
     return np.linspace(*grid.sector_rad, grid.n_bins + 1)

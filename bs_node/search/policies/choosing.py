@@ -47,11 +47,11 @@ def policy_state(
 
 
 @inner
-def begin(p: PolicyState, round_number: int, from_prior: bool) -> None:
+def begin(p: PolicyState, round_number: int, from_fixed_prior: bool) -> None:
     """Start a round. Its random draws depend on the seed and ``round_number`` alone."""
     scalars = p.scalars[0]
     scalars.slot, scalars.decided_bin, scalars.confirming = 0, -1, 0
-    scalars.history = decision_cache.FRESH if from_prior else decision_cache.NO_HISTORY
+    scalars.history = decision_cache.FRESH if from_fixed_prior else decision_cache.NO_HISTORY
     restart(p.streams, p.keys, 0, round_number)
     _begin(scalars.kind, p)
 

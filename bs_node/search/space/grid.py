@@ -9,6 +9,7 @@ from hardware.array.response import ArrayResponse, TabulatedArray
 from hardware.support.ndtypes import Floats
 
 _POINTS_PER_BEAMWIDTH = 3.3
+_FEWEST_PER_BEAMWIDTH = 3.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,14 @@ def beamwidth_deg(response: ArrayResponse, sector_deg: tuple[float, float]) -> f
         faded = np.abs(beams @ response.pencil(centre_rad).conj()) ** 2 < 0.5
         width_rad += offsets_rad[faded.argmax() if faded.any() else -1]
     return math.degrees(width_rad)
+
+
+def fewest_points_per_bin(
+    response: ArrayResponse, sector_deg: tuple[float, float], n_bins: int
+) -> int:
+    """Return the lowest density at which a point can stand for every angle in its cell."""
+    bin_deg = (sector_deg[1] - sector_deg[0]) / n_bins
+    return math.ceil(_FEWEST_PER_BEAMWIDTH * bin_deg / beamwidth_deg(response, sector_deg))
 
 
 def enough_points_per_bin(

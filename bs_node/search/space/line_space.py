@@ -26,6 +26,10 @@ class LineSpace:
         """Return the array's response towards each point, ``(n_points, n_elements)``."""
         return self.response.at(self.grid.angles_rad)
 
+    def offsets_db(self) -> Floats:
+        """Return the mean element power towards each point, which a measured array makes uneven."""
+        return 10 * np.log10(np.mean(np.abs(self.vectors()) ** 2, axis=1))
+
     def smooth_pencils(self) -> Complexes:
         """Return the unit vector towards each point, turned into phase with the point before it.
 
@@ -81,7 +85,7 @@ class LineSpace:
             main_lobes=lobes,
             neighbours=_neighbours(len(lobes), int(np.median(np.diff(lobes[grid.inside])))),
             n_adjacent=2,
-            offsets_db=10 * np.log10(np.mean(np.abs(self.vectors()) ** 2, axis=1)),
+            offsets_db=self.offsets_db(),
         )
 
     def _squints_deg(self, phase_error_deg: float) -> Floats:
@@ -102,7 +106,7 @@ def power_gains(beams: Complexes, vectors: Complexes) -> Singles:
 
 
 def _neighbours(n_points: int, lobe_points: int) -> Ints:
-    """Return each point with those 1 away, and those about a quarter, a half and a whole lobe away."""
+    """Return each point with those 1 away, and those about a quarter, half and whole lobe away."""
     reaches = [1, *(max(lobe_points // part, 1) for part in (4, 2, 1))]
     points = np.arange(n_points)[:, None]
     others = points + np.array([0, *(sign * reach for reach in reaches for sign in (-1, 1))])

@@ -12,6 +12,7 @@ from bs_node.search.information import (
     best_threshold,
     clear_sample,
 )
+from bs_node.search.models.robust.hidden_paths import floor_at
 from bs_node.search.models.robust.levels import N_LEVELS
 from bs_node.search.models.robust.state import RobustBelief
 from hardware.support.jit import inner
@@ -83,9 +84,7 @@ def _level_at(b: RobustBelief, point: int, quantile: float) -> int:
 @inner
 def _is_held_up(b: RobustBelief, point: int, level: int) -> bool:
     """Say whether only its floor holds a hypothesis up. It is then a second path, not a rival."""
-    fit = b.quiet_likelihood[point, level]
-    floor = b.stronger_floor[level] * fit + b.equal_floor[level] * min(fit, 1)
-    return b.joint[point, level] < b.parameters[0].held_up_ratio * b.directions.prior[point] * floor
+    return b.joint[point, level] < b.parameters[0].held_up_ratio * floor_at(b, point, level)
 
 
 @inner
@@ -104,10 +103,14 @@ def follows_from_bits(b: RobustBelief) -> bool:
 def is_settled(b: RobustBelief, n_repeats: int) -> bool:
     """Say whether halving has done what it can, having given one beam ``n_repeats`` times running.
 
-    It has once one answer leads clearly, or the user may well be absent or outside, where the tree
-    has no beam. A beam given many times would repeat its error as often.
+    It has once one answer has led clearly: the doubt that is left is of paths beside it, which
+    halving cannot settle. It has too if the user may well be absent or outside, where the tree has
+    no beam. A beam given many times would repeat its error as often.
     """
-    p = b.parameters[0]
-    absent = p.outside_weight * b.scalars[0].outside + b.level_mass[0]
-    leads = b.estimate[0].confidence > p.settled_confidence
+    p, scalars = b.parameters[0], b.scalars[0]
+    absent = p.outside_weight * scalars.outside + b.level_mass[0]
+    if scalars.tracking:
+        leads = b.estimate[0].confidence > p.tracking_settled_confidence
+    else:
+        leads = scalars.best_confidence > p.settled_confidence
     return leads or absent > 0.5 or n_repeats > p.most_repeats

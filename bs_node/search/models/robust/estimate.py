@@ -3,6 +3,7 @@
 from typing import Any
 
 from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG, UNSURE, heaviest
+from bs_node.search.models.robust.hidden_paths import unlifted_mass
 from bs_node.search.models.robust.levels import (
     LEVEL_STEP_DB,
     LOWEST_SNR_DB,
@@ -38,7 +39,9 @@ def summarise(b: RobustBelief, chosen_bin: int) -> None:
         hit += hits[i] * b.mass[i]
         outside += d.beyond[i] * b.mass[i]
     total = present + b.level_mass[0]
-    estimate.confidence, scalars.outside = hit / total, outside / total
+    hidden = 0.0 if scalars.adaptive else unlifted_mass(b)
+    estimate.confidence, scalars.outside = hit / (total + hidden), outside / total
+    scalars.best_confidence = max(scalars.best_confidence, estimate.confidence)
     geometry.set_interval(d.axes, b.mass, present, point, b.estimate)
     estimate.snr_db = _mean_snr_db(b, point)
     nobody, too_strong = b.level_mass[0], b.level_mass[TOO_STRONG_LEVEL:].sum()

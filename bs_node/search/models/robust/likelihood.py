@@ -9,11 +9,14 @@ import functools
 import numpy as np
 
 from bs_node.search import information
+from bs_node.search.masking import Masking, no_masking
 from bs_node.search.models.robust.levels import N_LEVELS, level_snrs_db
 from bs_node.search.models.robust.parameters import RobustParameters
 from bs_node.search.rice import prob_exceeds
 from hardware.support.jit import kernel
 from hardware.support.ndtypes import Floats, Singles
+
+_WIDEST_GAIN = 2.5  # that of a beam over half of a 120° sector
 
 
 @functools.lru_cache(maxsize=4)
@@ -43,6 +46,23 @@ def _add_p_one(
             for t in range(thresholds.size):
                 chance = prob_exceeds(signals[level, step] * scale, thresholds[t] * scale)
                 p_one[level, step, t] += share * chance
+
+
+def masking_tables(
+    thresholds: Floats, peak_gains: Singles, n_elements: int, p: RobustParameters
+) -> Masking:
+    """Return how paths can hide each other, given the highest power gain of each beam."""
+    gains = information.step_gains(n_elements)
+    amplitudes = np.sqrt(np.outer(10 ** (level_snrs_db() / 10), gains)).reshape(-1, 1)
+    raised = 2 * np.log(np.sqrt(thresholds) + p.cancelled_share * amplitudes)
+    places = np.minimum(np.round(raised / np.log(thresholds[1])), len(thresholds) - 1)
+    spare = np.maximum(n_elements - peak_gains, 0)
+    widths = _WIDEST_GAIN / np.maximum(peak_gains, _WIDEST_GAIN)
+    return no_masking(len(peak_gains), len(thresholds))._replace(
+        raised=places.astype(np.uint8),
+        spare_steps=information.nearest_steps(spare, len(gains)),
+        fade_probs=(p.fade_prob * widths * spare / n_elements).astype(np.float32),
+    )
 
 
 def phase_scales(n_elements: int, p: RobustParameters) -> Floats:

@@ -51,50 +51,60 @@ class RobustParameters:
     slots from levels at which a round can succeed."""
 
     # Hidden paths: the floor under every place where a stronger path could still be.
-    stronger_path_odds: float = 0.17
+    stronger_path_odds: float = 0.7
     """That the leader is an echo, before anything has been ruled out."""
+    leader_mass_exponent: float = 4.0
+    """The odds are multiplied by the leader's mass to this power."""
     equal_path_share: float = 0.19
     """The odds on a path at the leader's own level, beside those."""
     stronger_path_decay: float = 0.6
     """How the odds fall with each further 3 dB over the leader."""
-    weak_floor_share: float = 0.05
+    weak_floor_share: float = 0.095
     """What levels up to 0 dB get of the floor: they have no slots to spare."""
-    floor_share_per_level: float = 0.15
+    floor_share_per_level: float = 0.1
     """How that share rises with each 3 dB."""
-    quiet_power_factor: float = 3.0
+    near_share: float = 0.3
+    """The odds on a path near the leader, beside those on one anywhere."""
+    near_lobes: float = 4.5
+    """How many main lobes on each side of the leader's are near."""
+    cancelled_share: float = 1.3
+    """The amplitude that the leader can take from another path in a beam, over its own. It is over
+    1 because the leader's level is known only to a step."""
+    fade_prob: float = 0.03
+    """That an unknown echo silences a path in the widest beams. It falls with the beam's gain."""
+    quiet_power_factor: float = 8.0
     """A power refutes a path only if that path would give one so low less than 1 time in this."""
     least_leader_mass: float = 0.3
-    """The mass from which a lobe can be surprised by a loud slot."""
+    """The mass from which a lobe is the leader."""
     rare_bit_prob: float = 0.5
     """A 1 that the leader gave less chance than this is credited to other paths."""
     rare_power_prob: float = 0.01
     """The same for a power at least as high as the one heard."""
-    least_explained_prob: float = 0.1
-    """The leader's chance counts as at least this, which limits one slot's credit."""
+    most_credit: float = 10.0
+    """The most that loud slots can multiply a path's odds by: a weaker echo explains them too."""
     surprise_share: float = 0.4
-    """A loud slot is a surprise under this share of the rare chance."""
+    """A loud slot surprises a tracker under this share of the rare chance."""
     surprised_floor_scale: float = 4.0
-    """What a surprise multiplies the floor by."""
-    known_path_confidence: float = 0.7
-    """A leader this sure is kept as a known path, and stays a rival if another takes the lead."""
-    known_path_weight: float = 2.0
+    """What a surprise multiplies a tracker's floor by."""
 
     # The choice of beam and threshold.
-    settled_confidence: float = 0.7
-    """From here hiePM stops halving, and chooses by information."""
+    settled_confidence: float = 0.5
+    """Once a round has been this sure, hiePM stops halving, and chooses by information."""
+    tracking_settled_confidence: float = 0.7
+    """A tracker halves again whenever it is less sure than this."""
     outside_weight: float = 4.0
     """It also does once this times the chance of outside, plus that of nobody, passes a half."""
     most_repeats: int = 3
     """And once halving has given one beam more often than this, as its error repeats with it."""
     rival_exponent: float = 0.35
     """Rivals that hold r of the posterior get r to this power of the sample, up to a half."""
-    leader_detail_worth: float = 0.6
+    leader_detail_worth: float = 0.7
     """The worth of refining a leader, beside that of ruling out its rivals."""
     diffuse_confidence: float = 0.1
     """Under this confidence the choice is judged on the large sample."""
     n_large_sample: int = 511
     n_small_sample: int = 64
-    held_up_ratio: float = 1.5
+    held_up_ratio: float = 3.0
     """A hypothesis under this many times its floor is sampled as a second path, not a rival."""
 
     # The estimate.
@@ -128,7 +138,7 @@ class RobustParameters:
     """The level of a lock this sure is remembered for a return."""
     remembered_share: float = 0.9
     """The chance that a return is at that level."""
-    tracking_floor_share: float = 0.3
+    tracking_floor_share: float = 0.1
     """What a tracker keeps of the floor. It has had many slots to look around, and must keep up."""
     forget_share: float = 0.02
     """What fades of the evidence against hidden paths."""

@@ -10,22 +10,28 @@ from bs_node.search.estimate import IQ, blank_estimate
 from bs_node.search.information import InformationTables, information_tables
 from bs_node.search.models.inputs import ModelInputs
 from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_prior
-from bs_node.search.models.robust.likelihood import p_one_table, phase_scales
+from bs_node.search.models.robust.likelihood import masking_tables, p_one_table, phase_scales
 from bs_node.search.models.robust.parameters import RobustParameters
 from bs_node.search.space.directions import Directions
 from bs_node.search.space.line_space import power_gains
-from hardware.support.ndtypes import Floats, Records, Singles
+from hardware.support.ndtypes import Floats, Ints, Records, Singles
 
 _SCALARS = np.dtype(
     [
         ("measurement", "i8"),
         ("point", "i8"),  # the estimate's
         ("outside", "f8"),  # the mass beyond the sector
-        ("floor_scale", "f8"),  # 1 until a loud slot surprises the leader
+        ("floor_scale", "f8"),  # 1 until a loud slot surprises a tracker
+        ("best_confidence", "f8"),  # of the round so far
+        ("n_heard", "i8"),  # the slots in the history
+        ("judged_point", "i8"),  # the leader that they were last judged against
+        ("judged_level", "i8"),
         ("tracking", "i8"),
-        ("adaptive", "i8"),  # only a policy that looks where the posterior points gets a floor
+        ("adaptive", "i8"),  # only such a policy can refute a floor, so only it is lifted
     ]
 )
+_SLOT = np.dtype([("beam", "i8"), ("over", "i8"), ("under", "i8")])
+_HISTORY_SLOTS = 256  # a longer round is no longer judged again
 
 
 class RobustBelief(NamedTuple):
@@ -38,8 +44,14 @@ class RobustBelief(NamedTuple):
     parameters: Records  # (1,) of RobustParameters
     scalars: Records
     joint: Singles  # (n_points, N_LEVELS)
-    joint_prior: Singles
-    quiet_likelihood: Singles  # the same shape: how well each path fits the quiet slots alone
+    audible_prior: Singles  # the same shape: the joint's prior, if every level were as likely
+    audible_shares: Singles  # that summed over the points
+    quiet_likelihood: Singles  # (n_points, N_LEVELS): how well each path fits, beside the leader
+    hidden_prior: Singles  # (n_points,): where such a path is expected
+    history: Records  # the round's slots
+    leader: Ints  # this and the next are the masking's own arrays
+    spent: NDArray[np.uint8]
+    peak_steps: NDArray[np.uint8]  # (n_beams,): each beam's highest gain step
     mass: Floats  # (n_points,): the joint summed over the levels from 1
     level_prior: Singles
     level_mass: Singles  # the joint summed over the points
@@ -57,6 +69,7 @@ class RobustBelief(NamedTuple):
         """Return the arrays that slots change, by the names that checkpoints give them."""
         names = ["bin_mass", "estimate", "scalars", "mass", "joint", "quiet_likelihood"]
         names += ["phase_sums", "level_mass", "remembered_levels", "stronger_floor", "equal_floor"]
+        names += ["hidden_prior", "history", "leader", "spent"]
         return {name: getattr(self, name) for name in names}
 
 
@@ -84,23 +97,33 @@ def build(inputs: ModelInputs) -> RobustBelief:
     scalars["measurement"], scalars["adaptive"] = inputs.measurement, inputs.policy.adaptive
     uses_phase = inputs.measurement == IQ
     phased_beams = beams if uses_phase else beams[:0]
+    gains = power_gains(beams, pencils)
+    masking = masking_tables(thresholds, gains.max(axis=1), n_elements, p)
+    information = information_tables(
+        thresholds,
+        p_one.reshape(-1, len(thresholds)),
+        gains,
+        n_steps,
+        inputs.codebook.family_ends,
+        p.n_large_sample + 1,  # and one for silence
+    )._replace(masking=masking)
+    audible = joint_prior(point_prior, np.ones(N_LEVELS), inside, n_elements).astype(np.float32)
     return RobustBelief(
         bin_mass=np.zeros(inputs.codebook.n_bins),
         estimate=blank_estimate(),
-        information=information_tables(
-            thresholds,
-            p_one.reshape(-1, len(thresholds)),
-            power_gains(beams, pencils),
-            n_steps,
-            inputs.codebook.family_ends,
-            p.n_large_sample + 1,  # and one for silence
-        ),
+        information=information,
         directions=directions,
         parameters=p.as_record(),
         scalars=scalars,
         joint=np.zeros((n_points, N_LEVELS), np.float32),
-        joint_prior=joint_prior(point_prior, levels, inside, n_elements).astype(np.float32),
+        audible_prior=audible,
+        audible_shares=audible.sum(axis=0),
         quiet_likelihood=np.zeros((n_points, N_LEVELS), np.float32),
+        hidden_prior=np.zeros(n_points, np.float32),
+        history=np.zeros(_HISTORY_SLOTS, _SLOT),
+        leader=masking.leader,
+        spent=masking.spent,
+        peak_steps=information.gain_steps.max(axis=1),
         mass=np.zeros(n_points),
         level_prior=levels.astype(np.float32),
         level_mass=np.zeros(N_LEVELS, np.float32),

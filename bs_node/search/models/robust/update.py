@@ -24,46 +24,49 @@ _LEAST_FIT = np.float32(1e-12)
 
 @inner
 def reset(b: RobustBelief, round_number: int, gain: complex) -> None:
-    """Start from the prior. This model is not told the gain."""
+    """Start from the prior, with ``level_prior`` as it is now. This model is not told the gain."""
+    total = np.float32(0)
+    for s in range(N_LEVELS):
+        total += b.level_prior[s] * b.audible_shares[s]
     for s in range(N_LEVELS):
         b.level_mass[s] = b.remembered_levels[s] = b.level_prior[s]
-        b.stronger_floor[s] = b.equal_floor[s] = 0
     for i in range(b.mass.size):
-        joint, quiet, prior = b.joint[i], b.quiet_likelihood[i], b.joint_prior[i]
-        total = np.float32(0)
+        joint, audible, present = b.joint[i], b.audible_prior[i], np.float32(0)
         for s in range(joint.size):
-            joint[s], quiet[s] = prior[s], 1
-            total += prior[s]
-        b.mass[i] = total - prior[0]
+            joint[s] = audible[s] * b.level_prior[s] / total
+            present += joint[s]
+        b.mass[i] = present - joint[0]
     forget_phase(b)
+    hidden_paths.start_round(b)
     sum_bins(b.directions, b.mass, b.bin_mass)
     scalars = b.scalars[0]
-    scalars.point, scalars.floor_scale = b.directions.first, 1
-    scalars.outside = scalars.tracking = 0
+    scalars.point = b.directions.first
+    scalars.outside = scalars.tracking = scalars.best_confidence = 0
     b.estimate[0].verdict, b.estimate[0].confidence = UNSURE, 0
 
 
 @inner
 def update(b: RobustBelief, beam: int, threshold: float, y: complex) -> None:
     """Multiply the joint by one measurement's likelihood. With ``one_bit`` only the bit is used."""
-    power, thresholds, p = y.real**2 + y.imag**2, b.information.thresholds, b.parameters[0]
+    power, thresholds = y.real**2 + y.imag**2, b.information.thresholds
     if b.scalars[0].measurement == ONE_BIT:
         place = math.log(max(threshold, 1.0)) / math.log(thresholds[1])
         t, loud = min(round(place), N_THRESHOLDS - 1), power > threshold
-        if loud:
-            hidden_paths.credit_loud(b, b.p_bit[1, t], beam, p.rare_bit_prob)
-        else:
-            _weigh(b.quiet_likelihood, b.p_bit[0, t], b, beam)
-        _weigh(b.joint, b.p_bit[int(loud), t], b, beam)
+        over, under = (t, N_THRESHOLDS) if loud else (-1, t)
+        likelihood = b.p_bit[int(loud), t]
     else:
-        p_power, p_no_louder, p_no_quieter = _power_likelihoods(b, power)
-        hidden_paths.credit_loud(b, p_no_quieter, beam, p.rare_power_prob)
-        _weigh(b.joint, p_power, b, beam)
-        _weigh(b.quiet_likelihood, p_no_louder, b, beam)
-        if b.scalars[0].measurement == IQ:
-            _weigh_phase(b, beam, y)
+        under = 0
+        while under < N_THRESHOLDS and thresholds[under] < power:
+            under += 1
+        over, likelihood = under - 1, b.level_scratch[0]
+        _fill_power_likelihood(b, under, likelihood)
+    hidden_paths.hear(b, beam, over, under)
+    _weigh(b.joint, likelihood, b, beam)
+    if b.scalars[0].measurement == IQ:
+        _weigh_phase(b, beam, y)
     normalise(b)
-    hidden_paths.remember_leader(b)
+    if hidden_paths.follow_leader(b):
+        normalise(b)
 
 
 @inner
@@ -77,24 +80,17 @@ def _weigh(target: Singles, likelihood: Singles, b: RobustBelief, beam: int) -> 
 
 
 @inner
-def _power_likelihoods(b: RobustBelief, power: float) -> tuple[Singles, Singles, Singles]:
-    """Return the chances of a power between the same two thresholds, no louder, and no quieter.
+def _fill_power_likelihood(b: RobustBelief, under: int, table: Singles) -> None:
+    """Fill in the chance of a power between threshold ``under`` and the one below it.
 
-    Each is ``(n_gain_steps, N_LEVELS)``.
+    ``table`` is ``(n_gain_steps, N_LEVELS)``.
     """
-    above = 0
-    while above < N_THRESHOLDS and b.information.thresholds[above] < power:
-        above += 1
-    p_zero, tables, p = b.p_bit[0], b.level_scratch, b.parameters[0]
-    stray, factor = np.float32(p.stray_power_prob), np.float32(p.quiet_power_factor)
+    p_zero, stray = b.p_bit[0], np.float32(b.parameters[0].stray_power_prob)
     for step in range(p_zero.shape[1]):
         for s in range(N_LEVELS):
-            upper = p_zero[above, step, s] if above < N_THRESHOLDS else np.float32(1)
-            lower = p_zero[above - 1, step, s] if above > 0 else np.float32(0)
-            tables[0, step, s] = abs(upper - lower) + stray
-            tables[1, step, s] = min(factor * upper, np.float32(1))
-            tables[2, step, s] = np.float32(1) - lower
-    return tables[0], tables[1], tables[2]
+            upper = p_zero[under, step, s] if under < N_THRESHOLDS else np.float32(1)
+            lower = p_zero[under - 1, step, s] if under > 0 else np.float32(0)
+            table[step, s] = abs(upper - lower) + stray
 
 
 @inner
@@ -140,11 +136,11 @@ def normalise(b: RobustBelief) -> None:
     scale = np.float32(1) / level_mass.sum()
     for s in range(N_LEVELS):
         level_mass[s] *= scale
-    hidden_paths.set_floors(b)
-    leader = b.directions.within_3db[b.scalars[0].point]
+    hidden_paths.set_floors(b, scale)
+    lifts = np.float32(b.scalars[0].adaptive)
     for i in range(b.mass.size):
         joint, quiet, total = b.joint[i], b.quiet_likelihood[i], np.float32(0)
-        prior = b.directions.prior[i] * (np.float32(1) - leader[i])
+        prior = lifts * b.hidden_prior[i]
         for s in range(N_LEVELS):
             fit = quiet[s] + _LEAST_FIT
             least = prior * (stronger[s] * fit + equal[s] * min(fit, np.float32(1))) + _LEAST_MASS
