@@ -30,7 +30,7 @@ def moved_to_kit(scenario: Scenario, stated: set[str]) -> Scenario:
 
     Its echoes and its search stay, and so does whatever the user stated.
     """
-    if scenario.array.elements == N_ELEMENTS or "array.elements" in stated:
-        return scenario
     preset = _dotted(parse_toml(presets()["phaser"], "phaser"))
+    if scenario.array.elements == N_ELEMENTS or "array.elements" in stated:
+        preset = {"search.paths": preset["search.paths"]}  # as on any radio
     return changed(scenario, {key: preset[key] for key in preset.keys() - stated})

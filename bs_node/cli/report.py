@@ -94,6 +94,8 @@ def print_summary(result: dict[str, Any]) -> None:
         "locked": percent(result, "lock_rate"),
         "missed": percent(result, "miss_rate"),
         "wrong bin": percent(result, "bin_error_rate"),
+        "second path": percent(result, "second_path_rate") if result["second_path_rate"] else "-",
+        "of those, right": percent(result, "second_path_right_rate"),
         "tracked": percent(result, "tracked_rate"),
         "mean confidence": number(result["mean_confidence"], ".3f"),
         "median angle": number(result["angle_deg_median"], "+.2f", "°"),

@@ -84,6 +84,8 @@ def _fields(tally: Tally) -> Result:
         "spectral_efficiency_ci95": _interval(
             efficiency, sums["rate"], sums["rate_squared"], n_scored
         ),
+        "second_path_rate": _ratio(sums["n_second"], n),
+        "second_path_right_rate": _ratio(sums["n_second_right"], sums["n_second_scored"]),
         "tracked_rate": _ratio(sums["n_tracked"], sums["n_followed"]),
     }
 

@@ -100,6 +100,15 @@ def score_round(
 
 
 @kernel
+def score_second_path(s: Scorer, tally: Tally, angle_deg: float, echoes: Complexes) -> None:
+    """Count a reported second path as right if a pencil there is within 3 dB of the best on
+    ``echoes``, which is the signal without its strongest path."""
+    tally.sums[0].n_second_scored += 1
+    if beam_output(echoes, echoes).real > 0 and not _is_miss(s, angle_deg, angle_deg, echoes):
+        tally.sums[0].n_second_right += 1
+
+
+@kernel
 def score_tracking(
     s: Scorer, tally: Tally, estimate: Records, true_angle_deg: float, signal: Complexes
 ) -> None:

@@ -77,6 +77,7 @@ class SlotEngine:
         judged = (scorer, self.tallies[0], searches[0].state.belief.estimate)
         self._score_round = pinned(scoring.score_round, *judged, 0, 0, 0.0, self._silence)
         self._score_tracking = pinned(scoring.score_tracking, *judged, 0.0, self._silence)
+        self._score_second_path = pinned(scoring.score_second_path, *judged[:2], 0.0, self._silence)
 
     def begin(self, ue: int, number: int | None = None, *, keep_belief: bool = False) -> None:
         """Open a UE's next round, or round ``number``, in place of any that is open.
@@ -183,6 +184,11 @@ class SlotEngine:
         estimate = self.searches[ue].state.belief.estimate
         self._score_tracking(self._scorer, self.tallies[ue], estimate, *self._truth(ue))
 
+    def _score_second(self, ue: int, angle_deg: float) -> None:
+        echoes = self.truth_source and self.truth_source.signal_without_strongest(ue)
+        if echoes is not None and echoes.shape == self._silence.shape:
+            self._score_second_path(self._scorer, self.tallies[ue], angle_deg, echoes)
+
     def _end_round(self, ue: int) -> RoundResult:
         """Close a UE's round, score it, and return its result."""
         self.open_ues.remove(ue)
@@ -192,7 +198,10 @@ class SlotEngine:
         miss, beam_snr = self._score_round(
             self._scorer, tally, estimate, beam, n_slots, true_angle_deg, signal
         )
-        verdict, angle_deg, _, _, confidence, snr_db, *_ = search.estimate.tolist()
+        verdict, angle_deg, _, _, confidence, snr_db, _, _, *second = search.estimate.tolist()
+        second_deg, second_db, second_chance, on_reflection = second
+        if not math.isnan(second_deg):
+            self._score_second(ue, second_deg)
         result = RoundResult(
             round=self.round_numbers[ue],
             ue=ue,
@@ -206,6 +215,10 @@ class SlotEngine:
             true_angle_deg=None if miss < 0 else true_angle_deg,
             miss=None if miss < 0 else bool(miss),
             beam_snr_db=10 * math.log10(beam_snr) if beam_snr else None,
+            second_angle_deg=None if math.isnan(second_deg) else second_deg,
+            second_level_db=None if math.isnan(second_db) else second_db,
+            second_chance=second_chance,
+            on_reflection=bool(on_reflection),
         )
         if self.sink is not None:
             self.sink.add_result(result)

@@ -32,6 +32,10 @@ _SUMS = np.dtype(
         ("rate", "f8"),  # log2(1 + SNR through the final beam)
         ("rate_squared", "f8"),
         ("rate_by_slots", "f8"),
+        # The rounds that report a second path, those with its truth known, and those that are right:
+        ("n_second", "f8"),
+        ("n_second_scored", "f8"),
+        ("n_second_right", "f8"),
         # Over the slots of tracking:
         ("n_followed", "f8"),
         ("n_tracked", "f8"),
@@ -95,6 +99,8 @@ def count_estimate(tally: Tally, estimate: Records, n_slots: int) -> None:
     sums.slots_squared += n_slots * n_slots
     sums.confidence += found.confidence
     sums.verdicts[int(found.verdict)] += 1
+    if not math.isnan(found.second_angle_deg):
+        sums.n_second += 1
     if found.verdict == LOCKED:
         _count(tally.angles, found.angle_deg / _ANGLE_STEP_DEG)
         _count(tally.snrs, found.snr_db / _SNR_STEP_DB)

@@ -85,6 +85,10 @@ class RoundResult(msgspec.Struct, kw_only=True, gc=False):
     true_angle_deg: Annotated[float | None, "<f8", "where the UE really was"]
     miss: Annotated[bool | None, "<f4", "whether the round missed the UE, by the truth"]
     beam_snr_db: Annotated[float | None, "<f8", "the true SNR through the final beam"]
+    second_angle_deg: Annotated[float | None, "<f8", "the second path's angle, if reported"] = None
+    second_level_db: Annotated[float | None, "<f8", "its level, relative to the strongest"] = None
+    second_chance: Annotated[float, "<f8", "the chance that the likeliest second path is there"] = 0
+    on_reflection: Annotated[bool, "u1", "whether a tracker's answer is a reflection"] = False
 
 
 def round_table() -> tuple[Column, ...]:

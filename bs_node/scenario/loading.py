@@ -14,6 +14,7 @@ from bs_node.scenario.checking import check_scenario
 from bs_node.scenario.class_names import anchored
 from bs_node.scenario.toml_text import format_toml, parse_toml, parse_value, with_lower_keys
 from bs_node.scenario.types import FORMAT_VERSION, Scenario
+from bs_node.search.catalogue import MOST_PATHS
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import check_version, read_text
 
@@ -139,7 +140,12 @@ def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
         _assign(document, dotted.lower(), with_lower_keys(value))
     if isinstance(version := document.get("version"), int):
         check_version("the scenario", version, FORMAT_VERSION)
-    return check_scenario(document)
+    scenario = check_scenario(document)
+    on_radio = scenario.uses_radio or scenario.radio.required or scenario.array.front_end
+    if on_radio and "paths" not in document.get("search", {}):  # its slots are long enough
+        search = msgspec.structs.replace(scenario.search, paths=MOST_PATHS)
+        return msgspec.structs.replace(scenario, search=search)
+    return scenario
 
 
 def _assign(document: Document, dotted: str, value: Any) -> None:

@@ -74,6 +74,10 @@ class Aligner(Device):
                     beam=result.beam,
                     applied_weights=np.array(engine.loaded.weights[result.beam]),
                     posterior=np.array(engine.searches[ue].bin_mass),
+                    second_angle_deg=result.second_angle_deg,
+                    second_level_db=result.second_level_db,
+                    second_chance=result.second_chance,
+                    on_reflection=result.on_reflection,
                     true_angle_deg=result.true_angle_deg,
                     miss=result.miss,
                 )

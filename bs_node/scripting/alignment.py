@@ -32,6 +32,14 @@ class Alignment:
     under 1 where the beam costs sensitivity."""
     posterior: Floats
     """Each bin's probability."""
+    second_angle_deg: float | None
+    """The next strongest path, to fall back on. It needs ``search.paths`` over 1, and is None unless
+    its chance is over 0.8."""
+    second_level_db: float | None
+    """That path's level, relative to the strongest."""
+    second_chance: float
+    on_reflection: bool
+    """Whether a tracker has gone to the second path, as the direct one is blocked."""
     true_angle_deg: float | None
     """This and ``miss`` are None where the truth is unknown."""
     miss: bool | None

@@ -2,7 +2,7 @@
 
 import math
 
-from bs_node.engine.scoring import Scorer, score_round
+from bs_node.engine.scoring import Scorer, score_round, score_second_path
 from bs_node.engine.tally import Tally
 from bs_node.search import steps
 from bs_node.search.steps import SearchState
@@ -47,3 +47,7 @@ def run_trials(
             scratch[n] = user.gain * world.vectors[0, n]
         beam, true_angle_deg = steps.final_beam(search), math.degrees(user.strongest_rad)
         score_round(scorer, tally, search.belief.estimate, beam, n_slots, true_angle_deg, scratch)
+        second_deg = search.belief.estimate[0].second_angle_deg
+        if not math.isnan(second_deg):
+            channel.signal_without_strongest(world, 0, scratch)
+            score_second_path(scorer, tally, second_deg, scratch)

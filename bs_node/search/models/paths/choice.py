@@ -153,6 +153,6 @@ def follows_from_bits(b: PathsBelief) -> bool:
 def is_settled(b: PathsBelief, n_repeats: int) -> bool:
     """Say whether halving has done what it can, by the one-path model's rule."""
     p, scalars = b.parameters[0], b.scalars[0]
-    absent = p.outside_weight * scalars.outside + scalars.nobody
+    absent = p.outside_weight * scalars.outside + b.level_mass[0]
     leads = b.estimate[0].confidence > p.settled_confidence
     return leads or absent > 0.5 or n_repeats > p.most_repeats

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bs_node.search.catalogue import MOST_PATHS
-from bs_node.search.estimate import heaviest
+from bs_node.search.estimate import LOCKED, ONE_BIT, heaviest
 from bs_node.search.models.paths.likelihood import path_gain
 from bs_node.search.models.paths.state import (
     FIRST_BAND,
@@ -23,7 +23,6 @@ from bs_node.search.space import geometry
 from bs_node.search.space.directions import heaviest_lobe, sum_bins
 from hardware.support.jit import inner
 
-_TOO_STRONG = (FIRST_BAND + TOO_STRONG_LEVEL) * LEVELS_PER_BAND
 _CONTENDING_STEPS = round(
     4 / LEVEL_STEP_DB
 )  # a path this near the strongest may have the best pencil
@@ -39,7 +38,8 @@ def summarise(b: PathsBelief, chosen_bin: int) -> None:
     of the particles through whose own channels that pencil is within 3 dB of their best.
     """
     scalars, estimate, d, p = b.scalars[0], b.estimate[0], b.directions, b.parameters[0]
-    too_strong = _find_best_pencils(b)
+    _find_best_pencils(b)
+    too_strong = b.level_mass[TOO_STRONG_LEVEL:].sum()
     per_bin = (d.stop - d.first) // b.bin_mass.size
     if chosen_bin >= 0:
         start = d.first + chosen_bin * per_bin
@@ -62,17 +62,22 @@ def summarise(b: PathsBelief, chosen_bin: int) -> None:
             snr_db = b.levels_db[path[LEVEL]] - d.offsets_db[path[POINT]]
             hit += share * b.weights[i]
             level_sum += share * b.weights[i] * snr_db
-    estimate.confidence = min(hit, 1 - 1 / (b.weights.size * scalars.rival_boost))
-    if estimate.confidence > 0.5:
-        estimate.confidence = 1 / (
-            1
-            + (1 / estimate.confidence - 1)
-            ** (p.doubt_exponent if scalars.measurement == 0 else p.power_doubt_exponent)
-        )
+    estimate.confidence = _with_doubt(b, hit)
     estimate.snr_db = level_sum / hit if hit else math.nan
     geometry.set_interval(d.axes, b.mass, b.mass.sum(), point, b.estimate)
-    give_verdict(b.estimate, p, scalars.nobody, too_strong, scalars.outside, chosen_bin >= 0)
+    give_verdict(b.estimate, p, b.level_mass[0], too_strong, scalars.outside, chosen_bin >= 0)
     _report_second_path(b, point)
+
+
+@inner
+def _with_doubt(b: PathsBelief, hit: float) -> float:
+    """Return the particles' share of hits, less what a finite sample has been seen to overlook."""
+    scalars, p = b.scalars[0], b.parameters[0]
+    if hit <= 0.5:
+        return hit
+    odds = max(1 / hit - 1, 1 / (b.weights.size * scalars.rival_boost))  # one particle's worth
+    exponent = p.bit_doubt_exponent if scalars.measurement == ONE_BIT else p.power_doubt_exponent
+    return 1 / (1 + odds**exponent)
 
 
 @inner
@@ -96,18 +101,20 @@ def pencil_power(b: PathsBelief, channel: Channel, point: int) -> float:
 
 
 @inner
-def _find_best_pencils(b: PathsBelief) -> float:
-    """Find each particle's best pencil, and sum them by point. Returns the mass of too strong."""
-    scalars, too_strong = b.scalars[0], 0.0
-    scalars.nobody = scalars.outside = 0
+def _find_best_pencils(b: PathsBelief) -> None:
+    """Find each particle's best pencil, and sum the weights by that and by level."""
+    scalars = b.scalars[0]
+    scalars.outside = 0
+    for s in range(b.level_mass.size):
+        b.level_mass[s] = 0
     for i in range(b.mass.size):
         b.mass[i] = _LEAST_MASS * b.directions.prior[i]
     for i in range(b.weights.size):
         channel, weight = b.particles[i], b.weights[i]
         top = channel[strongest_of(channel), LEVEL]
+        b.level_mass[max(top // LEVELS_PER_BAND - FIRST_BAND, 0)] += weight
         if top == 0:
             b.best_points[i] = -1
-            scalars.nobody += weight
             continue
         best, most = 0, 0.0
         for k in range(MOST_PATHS):
@@ -118,9 +125,7 @@ def _find_best_pencils(b: PathsBelief) -> float:
         b.best_points[i] = best
         b.mass[best] += weight
         scalars.outside += weight * b.directions.beyond[best]
-        too_strong += weight if top >= _TOO_STRONG else 0.0
     sum_bins(b.directions, b.mass, b.bin_mass)
-    return too_strong
 
 
 @inner
@@ -160,7 +165,7 @@ def _report_second_path(b: PathsBelief, point: int) -> None:
         level_sum += level_sums[run[0] : run[1]].sum()
     estimate.second_angle_deg = estimate.second_level_db = math.nan
     estimate.second_chance = min(chance, 1.0)
-    if chance > p.second_path_prob:
+    if chance > p.second_path_prob and estimate.verdict == LOCKED:
         angle_deg = estimate.angle_deg
         geometry.point_at_mean(d.axes, mass, lobe, b.estimate)
         estimate.second_angle_deg, estimate.angle_deg = estimate.angle_deg, angle_deg

@@ -2,7 +2,8 @@
 
 A beam hears ``s = Σ c_k wᴴa_k`` in Gaussian noise of variance
 ``σ² = 1 + sidelobe_error_var · Σ|c_k|² + mainlobe_error_var · |s|²``. The Rice distribution of the
-result is replaced by fits that need only arithmetic.
+result is replaced by fits that need only arithmetic. Now and then a slot fades, and its power is
+exponential with the same mean. Of the two cases, the likelier is taken.
 
 Everything here is exactly rounded or an integer. One comparison that came out otherwise would send
 a particle another way, and a recording would then not verify on another processor.
@@ -26,7 +27,8 @@ from hardware.support.jit import exact
 UNITS_PER_NAT = 256
 VALUE, PARTNER, UNITS, FADE = range(4)
 """The rows of the readings. A bit keeps ``√threshold`` and its ``pull``, a power its root and
-its logarithm, and ``iq`` its two parts. ``UNITS`` is those per nat, or 0 for a slot still to come."""
+its logarithm, and ``iq`` its two parts. ``UNITS`` is those per nat, or 0 for a slot still to come.
+``FADE`` is the cost of a fade in that beam."""
 
 _F = np.float32
 _STRAY_COST = _F(8.0)  # a power or an IQ value may be a stray, whatever the channel
@@ -81,6 +83,13 @@ def bit_cost(
     z = excess * _inverse_root(variance) * (_F(2**0.5) if pull > 0 else _F(-(2**0.5)))
     u = max(_F(2.3) - z, _F(0))
     return min(_F(0.04) * u * u * (u + _F(1)), most)
+
+
+@exact
+def _faded_bit_cost(mean_power: np.float32, pull: np.float32) -> np.float32:
+    """Return the cost of a bit in a fade, which gives a 0 the chance ``threshold / mean_power``."""
+    over_threshold = mean_power * _F(64) * pull * pull
+    return max(rough_log(over_threshold), _F(0)) if pull < 0 else _STRAY_COST
 
 
 @exact
@@ -146,14 +155,14 @@ def slots_cost(b: PathsBelief, channel: Channel, start: int, stop: int) -> int:
         variance = floor + ripple * power
         if measurement == ONE_BIT:
             cost = bit_cost(power, variance, value, partner, most)
-            faded = max(rough_log((power + variance) * _F(64) * partner * partner), _F(0))
-            cost = min(cost, readings[FADE, t] + faded) if partner < 0 else cost
+            faded = _faded_bit_cost(power + variance, partner)
         elif measurement == IQ:
             loudness = value * value + partner * partner
             cost = _iq_cost(value - real, partner - imag, variance, loudness)
+            faded = _iq_cost(value, partner, power + variance, loudness)
         else:
             cost = power_cost(power, variance, value, partner)
             faded = value * value / (power + variance) + rough_log(power + variance) - partner
-            cost = min(cost, readings[FADE, t] + faded)
+        cost = min(cost, readings[FADE, t] + faded)
         total = np.int32(total + np.int32(cost * readings[UNITS, t]))
     return int(total)

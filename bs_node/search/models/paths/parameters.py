@@ -16,21 +16,27 @@ class PathsParameters(RobustParameters):
     weak_echo_prob: float = 0.0
     """Echoes are paths here, so the leak needs no tail."""
     strong_echo_prob: float = 0.0
+    fade_prob: float = 0.3
+    """Over a beam's peak gain, the chance that paths which a particle lacks fade the slot. A wide
+    beam catches more of them."""
     echo_count_probs: tuple[float, float, float, float] = (0.2, 0.15, 0.2, 0.45)
     """Of no echo, one, two, and three or more."""
     echo_range_db: float = 14.0
     """An echo's level is even over this range under the strongest path's."""
     echo_tail_db: float = 3.0
     """Below that range its density falls by e in this many dB."""
+
+    # The estimate.
+    bit_doubt_exponent: float = 0.75
+    """The odds on a miss are raised to this power, as particles hold too few of the rare channels."""
+    power_doubt_exponent: float = 0.55
+    """The same for ``power`` and ``iq``, whose sharper likelihood loses more of them."""
     second_path_range_db: float = 15.0
-    """A second path is reported only within this range of the first."""
+    """A second path is reported only within this range of the strongest."""
     second_path_prob: float = 0.8
     """And only with this chance."""
 
     # The sampler. These decide its precision and its cost, and not what it converges to.
-    doubt_exponent: float = 0.75
-    power_doubt_exponent: float = 0.55
-    fade_prob: float = 0.3
     n_particles: int = 1024
     n_moves: int = 3
     """Of each particle in each slot, until the round's length would make that slow."""
@@ -46,6 +52,8 @@ class PathsParameters(RobustParameters):
     """In nats: the most that a quiet slot counts against drawing a path, which may be cancelled."""
     explained_cost: float = 1.5
     """In nats: the most that a loud slot counts against drawing a path that did not cause it."""
+
+    # The choice of beam and threshold.
     n_large_sample: int = 256
     n_small_sample: int = 96
     rival_exponent: float = 0.2

@@ -51,7 +51,6 @@ _SCALARS = np.dtype(
         ("flip_cost", "f8"),  # the most that one bit can cost, in nats
         ("nobody_prior", "f8"),
         ("nobody_draw", "f8"),  # the chance that a newly drawn channel is empty
-        ("nobody", "f8"),
         ("outside", "f8"),
     ]
 )
@@ -102,6 +101,7 @@ class PathsBelief(NamedTuple):
     guides: Guides
     mass: Floats  # (n_points,): the chance that the best pencil beam points there
     level_prior: Singles  # (N_LEVELS,), as in the one-path model
+    level_mass: Singles  # the posterior of the strongest path's level, on those levels
     strongest_prior: Floats  # (N_BANDS, n_points): of the strongest path; band 0 is nobody
     audible: Floats  # the same shape: that, but for the level prior
     count_prior: Floats  # (n_paths + 1,): the chance of one arrangement of that many paths
@@ -110,7 +110,7 @@ class PathsBelief(NamedTuple):
     amplitudes: Singles  # by level
     turns: Singles  # (N_PHASES, 2): the cosine and sine
     gains: NDArray[np.complex64]  # (n_beams, n_points): wᴴa
-    fade_costs: Singles
+    fade_costs: Singles  # (n_beams,): minus the log chance of a fade
     overlaps: NDArray[np.complex64]  # (n_points, n_points): a pencil's gain, over its peak
     keys: Streams
     streams: Streams
@@ -126,7 +126,7 @@ class PathsBelief(NamedTuple):
     def changing(self) -> dict[str, Records]:
         """Return the arrays that slots change, by the names that checkpoints give them."""
         names = ["bin_mass", "estimate", "scalars", "mass", "particles", "weights", "costs"]
-        names += ["best_points", "hits", "level_prior", "strongest_prior"]
+        names += ["best_points", "hits", "level_prior", "level_mass", "strongest_prior"]
         return {name: getattr(self, name) for name in names} | {
             "particle_streams": self.streams,
             "heard_beams": self.heard.beams,
@@ -211,6 +211,7 @@ def build(inputs: ModelInputs) -> PathsBelief:
         ),
         mass=np.zeros(n_points),
         level_prior=level_prior(p).astype(np.float32),
+        level_mass=np.zeros(N_LEVELS, np.float32),
         strongest_prior=np.zeros((N_BANDS, n_points)),
         audible=audible,
         count_prior=_arrangement_prior(_count_probs(n_paths, p)),

@@ -55,7 +55,9 @@ def reset(b: PathsBelief, round_number: int, gain: complex) -> None:
     for i in range(b.mass.size):
         b.mass[i] = b.directions.prior[i]
     sum_bins(b.directions, b.mass, b.bin_mass)
-    scalars.nobody, scalars.outside, scalars.point = scalars.nobody_prior, 0, scalars.leader
+    scalars.outside, scalars.point = 0, scalars.leader
+    for s in range(b.level_mass.size):
+        b.level_mass[s] = b.level_prior[s]
     b.estimate[0].verdict, b.estimate[0].confidence = UNSURE, 0
 
 
