@@ -185,7 +185,8 @@ class SlotEngine:
         self._score_tracking(self._scorer, self.tallies[ue], estimate, *self._truth(ue))
 
     def _score_second(self, ue: int, angle_deg: float) -> None:
-        echoes = self.truth_source and self.truth_source.signal_without_strongest(ue)
+        truth = self.truth_source
+        echoes = None if truth is None else truth.signal_without_strongest(ue)
         if echoes is not None and echoes.shape == self._silence.shape:
             self._score_second_path(self._scorer, self.tallies[ue], angle_deg, echoes)
 

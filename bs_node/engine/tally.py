@@ -32,7 +32,7 @@ _SUMS = np.dtype(
         ("rate", "f8"),  # log2(1 + SNR through the final beam)
         ("rate_squared", "f8"),
         ("rate_by_slots", "f8"),
-        # The rounds that report a second path, those with its truth known, and those that are right:
+        # The rounds that report a second path, those that are scored, and those right:
         ("n_second", "f8"),
         ("n_second_scored", "f8"),
         ("n_second_right", "f8"),

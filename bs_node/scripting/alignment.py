@@ -33,8 +33,8 @@ class Alignment:
     posterior: Floats
     """Each bin's probability."""
     second_angle_deg: float | None
-    """The next strongest path, to fall back on. It needs ``search.paths`` over 1, and is None unless
-    its chance is over 0.8."""
+    """The next strongest path, to fall back on. It needs ``search.paths`` over 1, and is None
+    unless its chance is over 0.8."""
     second_level_db: float | None
     """That path's level, relative to the strongest."""
     second_chance: float

@@ -27,6 +27,8 @@ class Directions(NamedTuple):
     """``(n_points, n_points)``: the chance that a pencil at the first is no miss for the second."""
     main_lobes: Ints
     """``(n_points, n_runs, 2)``: the runs of neighbours for which that is likely, as ranges."""
+    surroundings: Ints
+    """``(n_points, 2)``: the range of the points within a few beamwidths."""
     neighbours: Ints
     """``(n_points, n)``: the point itself, then the ``n_adjacent`` that touch it, then further ones
     in opposite pairs. One that would be off the grid is the point itself."""

@@ -11,6 +11,7 @@ from bs_node.search.space.line import LineAxis
 from hardware.array.response import ArrayResponse
 from hardware.support.ndtypes import Complexes, Floats, Ints, Singles
 
+_SURROUNDING_LOBES = np.array([-4, 4])
 _MISS_DB = 3.0
 _MOST_SQUINT_DEG = 10.0
 
@@ -83,6 +84,9 @@ class LineSpace:
             beyond=beyond.astype(np.float32),
             within_3db=hits,
             main_lobes=lobes,
+            surroundings=np.clip(
+                lobes[:, 0] + np.diff(lobes[:, 0]) * _SURROUNDING_LOBES, 0, len(lobes)
+            ),
             neighbours=_neighbours(len(lobes), int(np.median(np.diff(lobes[grid.inside])))),
             n_adjacent=2,
             offsets_db=self.offsets_db(),
@@ -106,7 +110,7 @@ def power_gains(beams: Complexes, vectors: Complexes) -> Singles:
 
 
 def _neighbours(n_points: int, lobe_points: int) -> Ints:
-    """Return each point with those 1 away, and those about a quarter, half and whole lobe away."""
+    """Return each point with those next to it, and a quarter, a half and a whole lobe away."""
     reaches = [1, *(max(lobe_points // part, 1) for part in (4, 2, 1))]
     points = np.arange(n_points)[:, None]
     others = points + np.array([0, *(sign * reach for reach in reaches for sign in (-1, 1))])

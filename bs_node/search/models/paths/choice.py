@@ -33,7 +33,7 @@ def threshold_for(b: PathsBelief, beam: int) -> float:
 def best_beam(b: PathsBelief) -> tuple[int, float]:
     """Return the most telling beam and its threshold.
 
-    A shortlist is made from where the sample's strongest paths are, and then judged on its channels.
+    A shortlist is made from the sample's best points, and then judged on its whole channels.
     """
     tables, n_samples = b.information, _draw_sample(b)
     _list_strongest_paths(b, n_samples)

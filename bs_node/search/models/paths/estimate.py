@@ -97,7 +97,7 @@ def pencil_power(b: PathsBelief, channel: Channel, point: int) -> float:
         overlap = overlaps[channel[k, POINT]]
         real += re * overlap.real - im * overlap.imag
         imag += re * overlap.imag + im * overlap.real
-    return real * real + imag * imag + 1e-12
+    return float(real * real + imag * imag) + 1e-12
 
 
 @inner
@@ -130,7 +130,7 @@ def _find_best_pencils(b: PathsBelief) -> None:
 
 @inner
 def _climb(b: PathsBelief, channel: Channel, start: int) -> tuple[int, float]:
-    """Go from a path's point to the peak of the pencils' power, which other paths may have shifted."""
+    """Go from a path's point to the best pencil near it, which other paths may have shifted."""
     best, most, before = int(start), pencil_power(b, channel, start), -1
     while best != before:
         before = best

@@ -111,13 +111,13 @@ def _weigh_and_draw(b: PathsBelief, kind: int) -> None:
     for i in range(costs.size):
         least = min(least, costs[i] if chances[i] > 0 else most)
     # Whole numbers add up to the same in any order, so these sums can be done many at a time.
-    prior_total = posterior_total = 0
+    prior_total = posterior_total = np.int64(0)
     for i in range(costs.size):
         prior_total += np.int64(chances[i] * _FINE)
         posterior_total += np.int64(chances[i] * _fit(costs[i] - least) * _FINE)
     unguided = b.parameters[0].unguided_share if posterior_total else 1.0
-    per_prior = _F(unguided * _FINE / prior_total)
-    per_posterior = _F((1 - unguided) * _FINE / max(posterior_total, 1))
+    per_prior = _F(unguided * _FINE / float(prior_total))
+    per_posterior = _F((1 - unguided) * _FINE / max(float(posterior_total), 1.0))
     for i in range(costs.size):
         chances[i] *= per_prior + per_posterior * _fit(costs[i] - least)
     draws = b.guides.draws[kind]

@@ -2,8 +2,8 @@
 
 A beam hears ``s = Σ c_k wᴴa_k`` in Gaussian noise of variance
 ``σ² = 1 + sidelobe_error_var · Σ|c_k|² + mainlobe_error_var · |s|²``. The Rice distribution of the
-result is replaced by fits that need only arithmetic. Now and then a slot fades, and its power is
-exponential with the same mean. Of the two cases, the likelier is taken.
+result is replaced by fits, good to 0.2 nat rms, that need only arithmetic. Now and then a slot
+fades, and its power is exponential with the same mean. The likelier case is taken.
 
 Everything here is exactly rounded or an integer. One comparison that came out otherwise would send
 a particle another way, and a recording would then not verify on another processor.

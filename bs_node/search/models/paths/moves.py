@@ -9,6 +9,7 @@ import numpy as np
 from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.models.paths.guides import ALONE, AMONG
 from bs_node.search.models.paths.likelihood import UNITS_PER_NAT, rough_log, round_cost
+from bs_node.search.models.paths.prior import below, chance_near, densities, draw_echoes, draw_near
 from bs_node.search.models.paths.state import (
     LEVEL,
     LEVELS_PER_BAND,
@@ -24,12 +25,9 @@ from hardware.support.jit import exact
 from hardware.support.rng import uniform
 
 _MISS_RATIO = 10**-0.3
-
-
-@exact
-def below(b: PathsBelief, n: int) -> int:
-    """Draw an integer from 0 to ``n - 1``."""
-    return int(uniform(b.streams, 0) * n)
+_HIDING_LOWEST, _HIDING_LEVELS = 4, 11  # 2 to 7 dB over the path that it hides behind
+_HIDING_PHASES = 80  # within about 56° of opposite
+_HIDING_FIRST_PHASE = (N_PHASES - _HIDING_PHASES) // 2
 
 
 @exact
@@ -45,26 +43,6 @@ def is_rival(b: PathsBelief, channel: Channel) -> bool:
 
 
 @exact
-def _priors(b: PathsBelief, channel: Channel) -> tuple[float, float]:
-    """Return the prior of a channel's strongest path, and that of the rest given that one.
-
-    Phases are left out, as the prior and every proposal draw them evenly.
-    """
-    strongest = strongest_of(channel)
-    top, point_prior = channel[strongest, LEVEL], b.directions.prior
-    if top == 0:
-        return b.scalars[0].nobody_prior, 1.0
-    n_paths, rest = 0, 1.0
-    for k in range(MOST_PATHS):
-        level = channel[k, LEVEL]
-        density = point_prior[channel[k, POINT]] * b.echo_level_prior[top - level]
-        rest *= density if level != 0 and k != strongest else 1.0
-        n_paths += level != 0
-    own = b.strongest_prior[top // LEVELS_PER_BAND, channel[strongest, POINT]] / LEVELS_PER_BAND
-    return own, rest * b.count_prior[n_paths]
-
-
-@exact
 def _draw_path(b: PathsBelief, kind: int, path: Channel) -> None:
     draws = b.guides.draws[kind]
     band, path[POINT] = divmod(np.uint32(draws[below(b, draws.size - 1)]), np.uint32(b.mass.size))
@@ -73,34 +51,19 @@ def _draw_path(b: PathsBelief, kind: int, path: Channel) -> None:
 
 
 @exact
-def _chance_of_drawing(b: PathsBelief, kind: int, path: Channel) -> float:
-    band = path[LEVEL] // LEVELS_PER_BAND
-    return b.guides.chances[kind, band * b.mass.size + path[POINT]] / LEVELS_PER_BAND
+def _chance_of_drawing(b: PathsBelief, kind: int, point: int, level: int) -> float:
+    return b.guides.chances[kind, level // LEVELS_PER_BAND * b.mass.size + point] / LEVELS_PER_BAND
 
 
 @exact
 def draw_channel(b: PathsBelief, channel: Channel) -> None:
     """Draw the strongest path from the ``ALONE`` map, and its echoes from the prior."""
-    n_places, (points, drops, counts) = (
-        b.scalars[0].n_paths,
-        (b.echo_draws[0], b.echo_draws[1], b.echo_draws[2]),
-    )
-    for k in range(n_places):
+    for k in range(MOST_PATHS):
         channel[k, LEVEL] = 0
-    first = below(b, n_places)
-    _draw_path(b, ALONE, channel[first])
-    if channel[first, LEVEL] == 0:
-        return
-    wanted, left = counts[below(b, counts.size)], n_places - 1
-    for k in range(n_places):
-        if k != first:
-            if below(b, left) < wanted:
-                level = channel[first, LEVEL] - drops[below(b, drops.size)]
-                channel[k, POINT] = points[below(b, points.size)]
-                channel[k, LEVEL] = level if level >= LEVELS_PER_BAND else 0
-                channel[k, PHASE] = below(b, N_PHASES)
-                wanted -= 1
-            left -= 1
+    strongest = below(b, b.scalars[0].n_paths)
+    _draw_path(b, ALONE, channel[strongest])
+    if channel[strongest, LEVEL]:
+        draw_echoes(b, channel, strongest)
 
 
 @exact
@@ -108,19 +71,53 @@ def _chance_of_channel(b: PathsBelief, channel: Channel, rest_prior: float) -> f
     path = channel[strongest_of(channel)]
     if path[LEVEL] == 0:
         return b.scalars[0].nobody_draw
-    return _chance_of_drawing(b, ALONE, path) * rest_prior
+    return _chance_of_drawing(b, ALONE, path[POINT], path[LEVEL]) * rest_prior
 
 
 @exact
-def _replace_path(b: PathsBelief, path: Channel) -> float:
-    """Drop a path, or put one from the ``AMONG`` map in its place."""
-    drop = b.parameters[0].drop_prob
-    back = _chance_of_drawing(b, AMONG, path) if path[LEVEL] else drop
-    if path[LEVEL] and uniform(b.streams, 0) < drop:
-        path[LEVEL] = 0
-        return back / drop
+def _replace_path(b: PathsBelief, channel: Channel) -> float:
+    """Drop a path, or put a new one in its place or in an empty one.
+
+    A new path is from the ``AMONG`` map, or else one that hides behind the strongest of the rest: a
+    little stronger, nearby and in opposite phase, so that a beam over both hears much the same.
+    """
+    p, path = b.parameters[0], channel[below(b, b.scalars[0].n_paths)]
+    old_level, path[LEVEL] = path[LEVEL], 0
+    other = channel[strongest_of(channel)]
+    back = _chance_of_joining(b, path, old_level, other) if old_level else p.drop_prob
+    if old_level and uniform(b.streams, 0) < p.drop_prob:
+        return back / p.drop_prob
+    if _can_hide(other) and uniform(b.streams, 0) < p.cancelling_share:
+        path[POINT] = draw_near(b, other[POINT])
+        path[LEVEL] = other[LEVEL] + _HIDING_LOWEST + below(b, _HIDING_LEVELS)
+        path[PHASE] = (other[PHASE] + _HIDING_FIRST_PHASE + below(b, _HIDING_PHASES)) % N_PHASES
+        return back / _chance_of_joining(b, path, path[LEVEL], other)
+    was_alone = other[LEVEL] == 0  # and then ``other`` may be the very place that is drawn into
     _draw_path(b, AMONG, path)
-    return back / _chance_of_drawing(b, AMONG, path)
+    if was_alone:
+        return back / _chance_of_drawing(b, AMONG, path[POINT], path[LEVEL])
+    return back / _chance_of_joining(b, path, path[LEVEL], other)
+
+
+@exact
+def _can_hide(other: Channel) -> bool:
+    return 0 < other[LEVEL] <= N_BANDS * LEVELS_PER_BAND - _HIDING_LOWEST - _HIDING_LEVELS
+
+
+@exact
+def _chance_of_joining(b: PathsBelief, path: Channel, level: int, other: Channel) -> float:
+    """Return the chance that ``_replace_path`` draws a path of that level beside ``other``."""
+    guided = _chance_of_drawing(b, AMONG, path[POINT], level)
+    if not _can_hide(other):
+        return guided
+    over = np.int64(level) - np.int64(other[LEVEL]) - _HIDING_LOWEST
+    turn = (np.int64(path[PHASE]) - np.int64(other[PHASE]) - _HIDING_FIRST_PHASE) % N_PHASES
+    hiding = chance_near(b, other[POINT], path[POINT]) * (
+        N_PHASES / _HIDING_PHASES / _HIDING_LEVELS
+    )
+    share = b.parameters[0].cancelling_share
+    fits = 0 <= over < _HIDING_LEVELS and turn < _HIDING_PHASES
+    return (1 - share) * guided + (share * hiding if fits else 0.0)
 
 
 @exact
@@ -149,10 +146,10 @@ def _step(b: PathsBelief, channel: Channel) -> float:
 
 @exact
 def move_particle(b: PathsBelief, i: int, n_moves: int) -> None:
-    """Move particle ``i`` under the posterior, with rivals boosted, and set its weight to undo that."""
+    """Move a particle under the posterior with rivals boosted, and weight it to undo that."""
     p, boost = b.parameters[0], b.scalars[0].rival_boost
     channel, tried = b.particles[i], b.spare_particles[0]
-    own, rest = _priors(b, channel)
+    own, rest = densities(b, channel)
     tilt = boost if is_rival(b, channel) else 1.0
     for _ in range(n_moves):
         copy_channel(channel, tried)
@@ -161,12 +158,12 @@ def move_particle(b: PathsBelief, i: int, n_moves: int) -> None:
             draw_channel(b, tried)
             odds = 1.0
         elif kind < p.fresh_move_prob + p.replace_move_prob:
-            odds = _replace_path(b, tried[below(b, b.scalars[0].n_paths)])
+            odds = _replace_path(b, tried)
         else:
             odds = _step(b, tried)
         if odds == 0:
             continue
-        new_own, new_rest = _priors(b, tried)
+        new_own, new_rest = densities(b, tried)
         if new_own * new_rest == 0:
             continue
         if kind < p.fresh_move_prob:

@@ -25,11 +25,13 @@ class PathsParameters(RobustParameters):
     """An echo's level is even over this range under the strongest path's."""
     echo_tail_db: float = 3.0
     """Below that range its density falls by e in this many dB."""
+    near_echo_prob: float = 0.2
+    """The chance that an echo is drawn within a few beamwidths of the strongest path."""
 
     # The estimate.
     bit_doubt_exponent: float = 0.75
-    """The odds on a miss are raised to this power, as particles hold too few of the rare channels."""
-    power_doubt_exponent: float = 0.55
+    """The odds on a miss are raised to this power, as particles hold too few rare channels."""
+    power_doubt_exponent: float = 0.5
     """The same for ``power`` and ``iq``, whose sharper likelihood loses more of them."""
     second_path_range_db: float = 15.0
     """A second path is reported only within this range of the strongest."""
@@ -46,6 +48,8 @@ class PathsParameters(RobustParameters):
     """The share that add, drop or replace one path. The rest are small steps."""
     drop_prob: float = 0.3
     """The share of those that drop it."""
+    cancelling_share: float = 0.2
+    """The share of new paths that are drawn so as to hide behind the strongest one."""
     unguided_share: float = 0.1
     """The share of new paths that are drawn without regard to what was heard."""
     cancelled_cost: float = 2.5

@@ -154,7 +154,7 @@ def level_db() -> Floats:
 
 
 def build(inputs: ModelInputs) -> PathsBelief:
-    """Return the belief and its tables. As in the one-path model, a level is the SNR that arrives."""
+    """Return the belief. As in the one-path model, a level is the SNR that arrives."""
     p, space, n_paths = PathsParameters(**inputs.constants), inputs.space, inputs.n_paths
     vectors = space.vectors()
     n_points, n_elements = vectors.shape
@@ -220,9 +220,7 @@ def build(inputs: ModelInputs) -> PathsBelief:
         amplitudes=(10 ** (level_db() / 20)).astype(np.float32),
         turns=np.column_stack([np.cos(phases), np.sin(phases)]).astype(np.float32),
         gains=gains,
-        fade_costs=(-np.log(1e-30 + p.fade_prob / np.abs(gains).max(axis=1) ** 2)).astype(
-            np.float32
-        ),
+        fade_costs=_fade_costs(gains, p.fade_prob),
         overlaps=_products(pencils, pencils),
         keys=keys,
         streams=keys.copy(),
@@ -250,8 +248,14 @@ def _products(beams: Complexes, pencils: Complexes) -> NDArray[np.complex64]:
     return products
 
 
+def _fade_costs(gains: NDArray[np.complex64], fade_prob: float) -> Singles:
+    """Return minus the log chance of a fade in each beam, rounded alike on every machine."""
+    peaks = np.maximum((gains.real**2 + gains.imag**2).max(axis=1).astype(float), 1)
+    return np.round(-np.log(fade_prob / peaks + 1e-30), 3).astype(np.float32)
+
+
 def _count_probs(n_paths: int, p: PathsParameters) -> Floats:
-    """Return the chance of each number of echoes. The most that there is room for takes the rest."""
+    """Return the chance of each number of echoes. The most that fit take the rest."""
     return np.array([*p.echo_count_probs[: n_paths - 1], sum(p.echo_count_probs[n_paths - 1 :])])
 
 

@@ -34,7 +34,7 @@ from hardware.support.jit import exact
 from hardware.support.rng import restart, uniform
 
 _FULL_EFFORT_SLOTS = 64  # beyond this a move costs more, so fewer are made
-_MOST_BOOST = 1e3
+_MOST_BOOST = 1e6
 
 
 @exact
