@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bs_node.search.models.robust.levels import LEVEL_STEP_DB, level_snrs_db
-from hardware.support.jit import inner
+from hardware.support.jit import exact
 from hardware.support.ndtypes import Floats, Records, Singles
 
 _DOUBT = 0.1  # the share of the prior that stays as it was without the knowledge
@@ -75,7 +75,7 @@ def forget(m: LevelMemory) -> None:
     m.level_prior[:], m.mean_mass[:] = m.first_prior, 0
 
 
-@inner
+@exact
 def learn(m: LevelMemory) -> None:
     """Take in the round that has just ended, and set the prior of the next.
 
