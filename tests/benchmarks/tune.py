@@ -36,7 +36,7 @@ ABLATIONS = {
     "the floors": {"stronger_path_odds": 0},
     "the leader's cancelling": {"cancelled_share": 0},
     "fades": {"fade_prob": 0},
-    "near paths": {"near_share": 0},
+    "near paths": {"near_shares": (0, 0)},
     "credit": {"most_credit": 1},
     "the leak's tail": {"weak_echo_prob": 0, "strong_echo_prob": 0},
     "the main lobe's error": {"mainlobe_error_var": 0},

@@ -140,11 +140,11 @@ class ReferenceModel:
         steps_over = np.subtract.outer(np.arange(len(levels)), np.arange(len(levels)))
         decay = p.stronger_path_decay
         stronger = np.where(steps_over > 0, (1 - decay) * decay ** (steps_over - 1.0), 0) @ levels
-        reach = int(p.near_lobes * (lobe.stop - lobe.start))
-        near = np.zeros(len(hits))
-        near[max(lobe.start - reach, 0) : lobe.stop + reach] = 1
-        prior = (
-            self.point_prior * (1 - hits) * (1 + p.near_share * near / (self.point_prior @ near))
-        )
+        nearness = np.ones(len(hits))
+        for share, n_lobes in zip(p.near_shares, p.near_lobes, strict=True):
+            reach = int(n_lobes * (lobe.stop - lobe.start))
+            near = slice(max(lobe.start - reach, 0), lobe.stop + reach)
+            nearness[near] += share / self.point_prior[near].sum()
+        prior = self.point_prior * (1 - hits) * nearness
         by_level = stronger * fit + p.equal_path_share * levels * np.minimum(fit, 1)
         return odds * shares * prior[:, None] * by_level

@@ -202,6 +202,7 @@ def _set_hidden_prior(b: RobustBelief) -> None:
     """Put hidden paths anywhere but in the leader's lobe, and more of them near it.
 
     Paths that are close share most beams, so there an echo is most easily taken for the user.
+    Closer still they merge into one lobe, whose top is not where one path would put it.
     """
     scalars, p, d = b.scalars[0], b.parameters[0], b.directions
     prior, leader = b.hidden_prior, d.within_3db[scalars.point]
@@ -211,11 +212,12 @@ def _set_hidden_prior(b: RobustBelief) -> None:
         return
     runs = d.main_lobes[scalars.point]
     for run in runs:
-        reach = int(p.near_lobes * (run[1] - run[0]))
-        start, stop = max(run[0] - reach, 0), min(run[1] + reach, prior.size)
-        boost = np.float32(1 + p.near_share / (len(runs) * d.prior[start:stop].sum()))
-        for i in range(start, stop):
-            prior[i] *= boost
+        for k in range(len(p.near_lobes)):
+            reach = int(p.near_lobes[k] * (run[1] - run[0]))
+            start, stop = max(run[0] - reach, 0), min(run[1] + reach, prior.size)
+            boost = np.float32(p.near_shares[k] / (len(runs) * d.prior[start:stop].sum()))
+            for i in range(start, stop):
+                prior[i] += boost * d.prior[i] * (np.float32(1) - leader[i])
 
 
 @inner

@@ -63,10 +63,10 @@ class RobustParameters:
     """What levels up to 0 dB get of the floor: they have no slots to spare."""
     floor_share_per_level: float = 0.1
     """How that share rises with each 3 dB."""
-    near_share: float = 0.3
-    """The odds on a path near the leader, beside those on one anywhere."""
-    near_lobes: float = 4.5
-    """How many main lobes on each side of the leader's are near."""
+    near_shares: tuple[float, float] = (0.2, 0.2)
+    """The odds on a path next to the leader, and near it, beside those on one anywhere."""
+    near_lobes: tuple[float, float] = (1.0, 4.5)
+    """How many main lobes each of those reaches, on each side of the leader's."""
     cancelled_share: float = 1.3
     """The amplitude that the leader can take from another path in a beam, over its own. It is over
     1 because the leader's level is known only to a step."""

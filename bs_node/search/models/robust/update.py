@@ -19,7 +19,6 @@ from hardware.support.jit import inner
 from hardware.support.ndtypes import Singles
 
 _LEAST_MASS = np.float32(1e-20)  # far above where float32 slows down, and then reaches zero
-_LEAST_FIT = np.float32(1e-12)
 
 
 @inner
@@ -61,22 +60,29 @@ def update(b: RobustBelief, beam: int, threshold: float, y: complex) -> None:
         over, likelihood = under - 1, b.level_scratch[0]
         _fill_power_likelihood(b, under, likelihood)
     hidden_paths.hear(b, beam, over, under)
-    _weigh(b.joint, likelihood, b, beam)
     if b.scalars[0].measurement == IQ:
         _weigh_phase(b, beam, y)
-    normalise(b)
+    _weigh(b, likelihood, beam)
+    _scale_and_lift(b)
     if hidden_paths.follow_leader(b):
         normalise(b)
 
 
 @inner
-def _weigh(target: Singles, likelihood: Singles, b: RobustBelief, beam: int) -> None:
-    """Multiply each point's row by the row of ``likelihood`` for the beam's gain towards it."""
-    steps = b.information.gain_steps[beam]
+def _weigh(b: RobustBelief, likelihood: Singles, beam: int) -> None:
+    """Multiply each point's row of the joint by the likelihood's for the beam's gain towards it.
+
+    The same pass sums the joint by level.
+    """
+    steps, level_mass = b.information.gain_steps[beam], b.level_mass
+    for s in range(N_LEVELS):
+        level_mass[s] = 0
     for i in range(steps.size):
-        row, factors = target[i], likelihood[steps[i]]
+        row, factors = b.joint[i], likelihood[steps[i]]
         for s in range(row.size):
-            row[s] *= factors[s]
+            weighed = row[s] * factors[s]
+            row[s] = weighed
+            level_mass[s] += weighed
 
 
 @inner
@@ -126,13 +132,20 @@ def forget_phase(b: RobustBelief) -> None:
 @inner
 def normalise(b: RobustBelief) -> None:
     """Scale the joint to 1, lift it to its floor, and refresh its sums by level, point and bin."""
-    level_mass, stronger, equal = b.level_mass, b.stronger_floor, b.equal_floor
+    level_mass = b.level_mass
     for s in range(N_LEVELS):
         level_mass[s] = 0
     for i in range(b.mass.size):
         joint = b.joint[i]
         for s in range(joint.size):
             level_mass[s] += joint[s]
+    _scale_and_lift(b)
+
+
+@inner
+def _scale_and_lift(b: RobustBelief) -> None:
+    """Do the rest of ``normalise``, once ``level_mass`` holds the joint's sums."""
+    level_mass, stronger, equal = b.level_mass, b.stronger_floor, b.equal_floor
     scale = np.float32(1) / level_mass.sum()
     for s in range(N_LEVELS):
         level_mass[s] *= scale
@@ -142,10 +155,10 @@ def normalise(b: RobustBelief) -> None:
         joint, quiet, total = b.joint[i], b.quiet_likelihood[i], np.float32(0)
         prior = lifts * b.hidden_prior[i]
         for s in range(N_LEVELS):
-            fit = quiet[s] + _LEAST_FIT
+            fit = quiet[s]
             least = prior * (stronger[s] * fit + equal[s] * min(fit, np.float32(1))) + _LEAST_MASS
             lifted = max(joint[s] * scale, least)
-            quiet[s], joint[s] = fit, lifted
+            joint[s] = lifted
             total += lifted
         b.mass[i] = max(total - joint[0], _LEAST_MASS)
     sum_bins(b.directions, b.mass, b.bin_mass)
