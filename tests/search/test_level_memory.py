@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bs_node.api import InputError, load_scenario, sweep
+from bs_node.cli.commands.demo import remembering
 from bs_node.search.level_memory import prior_in_range
 from bs_node.search.models.robust.levels import level_prior, level_snrs_db
 from bs_node.search.models.robust.parameters import RobustParameters
@@ -111,3 +112,16 @@ def test_the_papers_model_is_told_its_level_and_ignores_both():
     )
 
     assert told["mean_confidence"] == plain["mean_confidence"]
+
+
+def test_a_demo_remembers_unless_the_user_says_otherwise(tmp_path):
+    file = tmp_path / "mine.toml"
+    file.write_text("search.remember_level = false")
+
+    def remembers(source, *assignments):
+        return remembering(load_scenario(source), source, list(assignments)).search.remember_level
+
+    assert remembers("sim64")
+    assert not remembers("sim64", "search.remember_level=false")
+    assert not remembers(str(file))
+    assert not remembers("paper")

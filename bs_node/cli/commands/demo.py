@@ -29,7 +29,6 @@ def command(
     ] = False,
 ) -> None:
     """Start a base station, a UE and the dashboard, slow enough to watch, and end them together."""
-    from bs_node.backends.phaser_scenario import stated_keys
     from bs_node.backends.select import select_backend
     from bs_node.cli.demo_processes import Children
     from bs_node.dashboard.display import why_no_window
@@ -41,9 +40,7 @@ def command(
         from bs_node.cli import demo_kit
 
         settings = demo_kit.with_demo_defaults(settings, scenario, assignments, emulate=emulate)
-    stated = stated_keys(scenario, parse_overrides(assignments or ()))
-    if "search.remember_level" not in stated and not settings.search.model_traits.is_told_gain:
-        settings = changed(settings, {"search.remember_level": True})
+    settings = remembering(settings, scenario, assignments)
     if not emulate:
         driver.check_settings()
     obstacle = why_no_window()
@@ -72,6 +69,16 @@ def command(
             if not ue.free_running:
                 children.start("ue", *where, f"--index={index}", "--rounds=0")
         children.wait(windows, seconds or math.inf)
+
+
+def remembering(settings: Scenario, source: str | None, assignments: list[str] | None) -> Scenario:
+    """Have a model that can learn the level remember it, unless the user said otherwise."""
+    from bs_node.backends.phaser_scenario import stated_keys
+
+    stated = stated_keys(source, parse_overrides(assignments or ()))
+    if "search.remember_level" in stated or settings.search.model_traits.is_told_gain:
+        return settings
+    return changed(settings, {"search.remember_level": True})
 
 
 def _for_an_audience(settings: Scenario, *, windowed: bool, simulated: bool) -> Scenario:
