@@ -204,6 +204,8 @@ class Backend:
     """The simulated time that a slot takes, or None where time is real."""
     addresses: dict[str, str] = field(default_factory=dict)
     """The sockets that it listens on, by their ``[network]`` keys."""
+    stated_slot_s: float | None = None
+    """The time from slot to slot that a user's receiver states, in place of the clock's."""
 
 
 class SourceMover(ABC):

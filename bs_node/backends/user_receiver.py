@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,20 @@ class ReceiverDriver(Driver):
         receiver = self._open_receiver()
         response = getattr(receiver, "array", None) or nominal_response(self.scenario)
         with _UserFrontEnd(receiver, response) as front_end:
-            yield Backend(front_end, _UserTruth(receiver, response))
+            truth = _UserTruth(receiver, response)
+            yield Backend(front_end, truth, stated_slot_s=_stated_slot_s(receiver))
+
+
+def _stated_slot_s(receiver: Receiver) -> float | None:
+    slot_s: object = receiver.slot_s
+    if slot_s is None:
+        return None
+    if not isinstance(slot_s, Real) or not 0 < float(slot_s) < math.inf:
+        raise InputError(
+            f"{type(receiver).__name__}.slot_s is {slot_s!r}, but must be None or a positive "
+            "number of seconds"
+        )
+    return float(slot_s)
 
 
 @contextmanager

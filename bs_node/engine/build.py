@@ -66,7 +66,8 @@ def join_engine(
 ) -> SlotEngine:
     """Put parts that are already built together. Quick, once the kernels are warm."""
     search = scenario.search
-    tracking = Tracking(math.radians(search.motion_deg_per_s), backend.slot_s, time.perf_counter)
+    slot_s = backend.stated_slot_s or backend.slot_s
+    tracking = Tracking(math.radians(search.motion_deg_per_s), slot_s, time.perf_counter)
     assumed_db = search.assumed_snr_db
     return SlotEngine(
         backend.front_end,

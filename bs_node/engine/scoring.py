@@ -112,7 +112,10 @@ def score_second_path(s: Scorer, tally: Tally, angle_deg: float, echoes: Complex
 def score_tracking(
     s: Scorer, tally: Tally, estimate: Records, true_angle_deg: float, signal: Complexes
 ) -> None:
-    """Count a slot as tracked if the estimate's pencil beam is within 3 dB of the best."""
+    """Count a slot as tracked if it has a lock, whose pencil beam is within 3 dB of the best."""
     if beam_output(signal, signal).real > 0:
         tally.sums[0].n_followed += 1
-        tally.sums[0].n_tracked += not _is_miss(s, estimate[0].angle_deg, true_angle_deg, signal)
+        if estimate[0].verdict == LOCKED:
+            tally.sums[0].n_tracked += not _is_miss(
+                s, estimate[0].angle_deg, true_angle_deg, signal
+            )

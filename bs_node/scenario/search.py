@@ -10,6 +10,7 @@ from bs_node.search.catalogue import (
     MOST_PATHS,
     POLICIES,
     SEVERAL_PATHS,
+    TRACKED_PATHS,
     ModelTraits,
     PolicyTraits,
     policy_traits,
@@ -63,8 +64,9 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
 
     @property
     def model_traits(self) -> ModelTraits:
-        several = self.paths > 1 and MODELS[self.model].allows_for_error and not self.track
-        return SEVERAL_PATHS if several else MODELS[self.model]
+        if self.paths == 1 or not MODELS[self.model].allows_for_error:
+            return MODELS[self.model]
+        return TRACKED_PATHS if self.track else SEVERAL_PATHS
 
     def __post_init__(self) -> None:
         if self.policy not in POLICIES and ":" not in self.policy:

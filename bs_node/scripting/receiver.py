@@ -27,6 +27,9 @@ class Receiver(Device, ABC):
 
     coherent = False
     """Whether the pilot's phase holds from one slot to the next."""
+    slot_s: float | None = None
+    """The time from one ``listen`` to the next, for a tracker. None has it read off the clock,
+    which is wrong for a receiver that simulates or plays back."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario

@@ -129,6 +129,8 @@ MODELS = {
 MOST_PATHS = 4
 SEVERAL_PATHS = replace(MODELS["robust"], module="bs_node.search.models.paths", least_epsilon=1e-4)
 """What ``robust`` becomes when ``search.paths`` is over 1."""
+TRACKED_PATHS = replace(MODELS["robust"], module="bs_node.search.models.tracking")
+"""What it becomes when ``search.track`` is set as well."""
 
 
 def policy_traits(name: str) -> PolicyTraits:

@@ -9,10 +9,11 @@ from bs_node.engine.race import Race
 from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.messages import RoundResult
 from bs_node.scenario.types import Scenario
-from bs_node.search.estimate import LOCKED
+from bs_node.search.estimate import ESTIMATE, LOCKED
 from bs_node.station.access import AccessServer
 
 _NEW_LOCK_CONFIDENCE = 0.9
+_ON_REFLECTION = (ESTIMATE.names or ()).index("on_reflection")
 
 
 class Rounds:
@@ -30,6 +31,7 @@ class Rounds:
         # While tracking: each UE's angle as of its lock, and the slots spent without one.
         self._locked_deg: list[float | None] = [None] * len(scenario.ues)
         self._searched = [0] * len(scenario.ues)
+        self._on_reflection = [False] * len(scenario.ues)
 
     @property
     def is_waiting(self) -> bool:
@@ -77,16 +79,22 @@ class Rounds:
             self._engine.begin(ue)
 
     def _watch_lock(self, ue: int) -> None:
-        """Acknowledge a tracker's lock if it is new: after a loss, or a jump of over four bins."""
-        verdict, angle_deg, _, _, confidence, *_ = self._engine.searches[ue].estimate
-        last_deg = self._locked_deg[ue]
+        """Acknowledge a tracker's lock if it is new.
+
+        It is after a loss, a jump of over four bins, or a change to a reflection or back.
+        """
+        estimate = self._engine.searches[ue].estimate
+        verdict, angle_deg, _, _, confidence, *_ = estimate
+        last_deg, on_reflection = self._locked_deg[ue], bool(estimate[_ON_REFLECTION])
         self._searched[ue] += 1
         if verdict != LOCKED:
             self._locked_deg[ue] = None
         elif confidence > _NEW_LOCK_CONFIDENCE:
             bin_deg = self._bin_edges_deg[1] - self._bin_edges_deg[0]
-            if last_deg is None or abs(angle_deg - last_deg) > 4 * bin_deg:
+            jumped = last_deg is None or abs(angle_deg - last_deg) > 4 * bin_deg
+            if jumped or on_reflection != self._on_reflection[ue]:
                 self._acknowledge(ue, self._searched[ue])
+            self._on_reflection[ue] = on_reflection
             self._locked_deg[ue], self._searched[ue] = angle_deg, 0
 
     def _acknowledge(self, ue: int, slots: int) -> None:

@@ -42,6 +42,9 @@ def check_against_live(folder, live):
         pytest.param({"search.model": "paper", "search.measurement": "iq"}, False, id="paper"),
         pytest.param({"search.policy": "random", "search.stop": "variable"}, False, id="random"),
         pytest.param({"search.track": True, "channel.speed_deg_per_s": 900}, False, id="tracking"),
+        pytest.param(
+            TWO_UES | {"search.track": True, "search.paths": 4}, False, id="tracked paths"
+        ),
         pytest.param(TWO_UES | {"search.stop": "variable"}, False, id="two UEs"),
         pytest.param({"search.measurement": "iq"}, True, id="race"),
         pytest.param(REMEMBER, False, id="a remembered level"),

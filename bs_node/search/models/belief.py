@@ -5,11 +5,16 @@ belief is a named tuple of arrays. It has ``bin_mass``, its posterior by bin, an
 its ``information`` tables, and a method ``changing`` that gives the arrays that slots change.
 """
 
-from bs_node.search.models import paper, paths, robust
+from bs_node.search.models import paper, paths, robust, tracking
 from hardware.support.jit import by_state_type
 
-Belief = paper.PaperBelief | robust.RobustBelief | paths.PathsBelief
-KERNELS = {paper.PaperBelief: paper, robust.RobustBelief: robust, paths.PathsBelief: paths}
+Belief = paper.PaperBelief | robust.RobustBelief | paths.PathsBelief | tracking.TracksBelief
+KERNELS = {
+    paper.PaperBelief: paper,
+    robust.RobustBelief: robust,
+    paths.PathsBelief: paths,
+    tracking.TracksBelief: tracking,
+}
 
 reset = by_state_type(KERNELS, "reset")
 """Start from the prior."""

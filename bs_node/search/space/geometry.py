@@ -11,4 +11,5 @@ _GEOMETRIES = {line.LineAxis: line}
 point_at = by_state_type(_GEOMETRIES, "point_at")
 point_at_mean = by_state_type(_GEOMETRIES, "point_at_mean")
 set_interval = by_state_type(_GEOMETRIES, "set_interval")
+step_in_lobes = by_state_type(_GEOMETRIES, "step_in_lobes")
 spread = by_state_type(_GEOMETRIES, "spread")

@@ -9,9 +9,6 @@ from bs_node.search.estimate import INTERVAL_TAIL
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Floats, Ints, Records, Singles
 
-_MOST_PASSES = 32
-_VARIANCE_PER_PASS = 0.6  # in cells²; near 1, a pass would no longer smooth
-
 
 class LineAxis(NamedTuple):
     """The cells of angle. A point stands at the middle of its cell."""
@@ -25,6 +22,10 @@ class LineAxis(NamedTuple):
     stop: int
     lobe_rad: float
     """The median width of a main lobe."""
+    capacities: Floats
+    """``(n_points,)``: each cell's share of a user who has wandered for long."""
+    conductances: Floats
+    """``(n_points - 1,)``: the lesser density of two neighbours, over the angle between them."""
 
 
 @inner
@@ -73,33 +74,35 @@ def _quantile_deg(mass: Floats, edges_rad: Floats, wanted: float) -> float:
 
 
 @inner
-def spread(
-    axes: LineAxis, joint: Singles, step_rad: float, least_lobes: float, scratch: Singles
-) -> float:
-    """Blur ``joint``, ``(n_points, n)``, by a random step of ``step_rad`` rms.
-
-    The step is at least ``least_lobes`` of a main lobe. Returns the share of it that was too wide
-    to blur, after which the user may be anywhere. ``scratch`` is ``(n,)``.
-    """
-    cell_rad = axes.edges_rad[axes.first + 1] - axes.edges_rad[axes.first]
-    variance = (max(step_rad, least_lobes * axes.lobe_rad) / cell_rad) ** 2
-    n_passes = min(math.ceil(variance / _VARIANCE_PER_PASS), _MOST_PASSES)
-    for _ in range(n_passes):
-        _blur(joint, np.float32(min(variance / n_passes, _VARIANCE_PER_PASS) / 2), scratch)
-    return 1 - _VARIANCE_PER_PASS * _MOST_PASSES / variance
+def step_in_lobes(axes: LineAxis, step_rad: float) -> float:
+    """Return an angle as a share of a main lobe."""
+    return step_rad / axes.lobe_rad
 
 
 @inner
-def _blur(joint: Singles, share: np.float32, before: Singles) -> None:
-    """Pass ``share`` of each point's mass to each of its neighbours."""
-    last = len(joint) - 1
-    for s in range(before.size):
-        before[s] = joint[0, s]
+def spread(axes: LineAxis, joint: Singles, step_lobes: float, scratch: Singles) -> None:
+    """Blur ``joint``, ``(n_points, n)``, by a random step whose rms is ``step_lobes`` main lobes.
+
+    This is one implicit step of diffusion, ``(1 - σ²/2 · ∂²/∂θ²) after = before``. It keeps the
+    mass, and gives a two-sided exponential of variance σ² on any cells. The equations are
+    tridiagonal, so a pass up and a pass down solve them, however long the step is. A very long
+    one leaves the prior. ``scratch`` is ``(2, n_points)``.
+    """
+    half_variance, last = (step_lobes * axes.lobe_rad) ** 2 / 2, len(joint) - 1
+    capacities, kept, returned = axes.capacities, scratch[0], scratch[1]
+    behind = capacities[0]
     for i in range(last):
-        here, after = joint[i], joint[i + 1]
+        link = half_variance * axes.conductances[i]
+        per_pivot = 1 / (behind + link)
+        passed = link * per_pivot
+        kept[i], returned[i] = capacities[i] * per_pivot, passed * capacities[i] / capacities[i + 1]
+        behind = capacities[i + 1] + passed * behind
+        here, above, share = joint[i], joint[i + 1], np.float32(passed)
         for s in range(here.size):
-            old = here[s]
-            here[s] = old + share * (before[s] + after[s] - old - old)
-            before[s] = old
-    for s in range(before.size):
-        joint[last, s] += share * (before[s] - joint[last, s])
+            above[s] += share * here[s]
+    for s in range(joint.shape[1]):
+        joint[last, s] *= capacities[last] / behind
+    for i in range(last - 1, -1, -1):
+        here, above, own, share = joint[i], joint[i + 1], kept[i], returned[i]
+        for s in range(here.size):
+            here[s] = own * here[s] + share * above[s]

@@ -44,7 +44,15 @@ class LineSpace:
         """Return the axes of an array that has no errors."""
         grid = self.grid
         no_squints = np.zeros(len(grid.angles_rad))
-        return LineAxis(grid.edges_rad, no_squints, grid.inside.start, grid.inside.stop, 0.0)
+        return LineAxis(
+            edges_rad=grid.edges_rad,
+            squints_deg=no_squints,
+            first=grid.inside.start,
+            stop=grid.inside.stop,
+            lobe_rad=0.0,
+            capacities=np.diff(grid.edges_rad),
+            conductances=1 / np.diff(grid.angles_rad),
+        )
 
     def prior(self, outside_density: float) -> Floats:
         """Return a prior even in angle, but ``outside_density`` as dense beyond the sector."""
@@ -72,7 +80,10 @@ class LineSpace:
             hits[rows] = ~beyond * (1 + np.tanh(margins_db / soft_db))
         hits /= hits.max()
         lobes = _main_lobes(hits)
+        densities = prior / np.diff(grid.edges_rad)
         axes = self.exact_axes()._replace(
+            capacities=prior,
+            conductances=np.minimum(densities[:-1], densities[1:]) / np.diff(grid.angles_rad),
             squints_deg=self._squints_deg(phase_error_deg),
             lobe_rad=float(np.median(np.diff(grid.edges_rad[lobes[grid.inside, 0]], axis=1))),
         )

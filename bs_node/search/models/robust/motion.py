@@ -1,7 +1,9 @@
 """The tracker's motion model: how the robust posterior spreads from one slot to the next.
 
-The direction and the level each take a random step. A user may also be blocked, come back at about
-the level last seen, or jump to anywhere.
+The direction takes a random step at one of a few speeds, from standing still to the most that was
+stated. The speed is part of the state, so it is learnt. A measurement says nothing of it once the
+point is given, so ``speed_shares`` changes only here. The level takes a random step too, and a user
+may be blocked, come back at about the level last seen, or jump to anywhere.
 """
 
 import numpy as np
@@ -13,39 +15,131 @@ from bs_node.search.models.robust.update import forget_phase, normalise
 from bs_node.search.space import geometry
 from hardware.support.jit import inner
 
+_LONGEST_STEP_RAD = 10.0  # after which the user is anywhere
+
 
 @inner
 def drift(b: RobustBelief, step_rad: float) -> None:
-    """Let one slot pass, in which the user may have moved by about ``step_rad``."""
-    scalars, estimate, p = b.scalars[0], b.estimate[0], b.parameters[0]
-    axes, scratch = b.directions.axes, b.level_scratch[0, 0]
-    lost = geometry.spread(axes, b.joint, p.step_margin * step_rad, p.least_step_lobes, scratch)
+    """Let one slot pass, in which the user may have moved by up to ``step_rad``."""
+    p = b.parameters[0]
+    remember_level(b)
+    move(b, step_rad)
+    change_levels(b, p.jump_prob, p.return_prob)
+    allow_for_leak(b, step_rad)
+    settle(b)
+
+
+@inner
+def remember_level(b: RobustBelief) -> None:
+    """Expect a user who is lost to come back at the level of this lock, if it is a sure one."""
+    estimate, p = b.estimate[0], b.parameters[0]
     if estimate.verdict == LOCKED and estimate.confidence > p.remembered_confidence:
         kept = p.remembered_share
         for s in range(1, N_LEVELS):
             b.remembered_levels[s] = kept * b.level_mass[s] + (1 - kept) * b.level_prior[s]
-    _change_levels(b, np.float32(max(p.jump_prob, lost)))
-    forget_phase(b)  # a moving user's phase does not hold
-    scalars.floor_scale += p.calm_share * (1 - scalars.floor_scale)
-    scalars.tracking = 1
-    normalise(b)
 
 
 @inner
-def _change_levels(b: RobustBelief, jump: np.float32) -> None:
-    """Let the level step, and the user be blocked, come back, or with chance ``jump`` jump."""
-    old, remembered, p = b.level_scratch[0, 0], b.remembered_levels, b.parameters[0]
-    stay, step, forget = 1 - jump, np.float32(p.level_step_prob), np.float32(p.forget_share)
-    for i in range(b.mass.size):
-        joint, quiet = b.joint[i], b.quiet_likelihood[i]
+def move(b: RobustBelief, step_rad: float) -> None:
+    """Let the direction take its step."""
+    p, axes = b.parameters[0], b.directions.axes
+    most = geometry.step_in_lobes(axes, min(p.step_margin * step_rad, _LONGEST_STEP_RAD))
+    one_speed = most < p.one_speed_ratio * p.least_step_lobes
+    if one_speed or not b.scalars[0].tracking:
+        for speed in range(len(b.speed_shares)):
+            shares, prior = b.speed_shares[speed], np.float32(p.speed_probs[speed])
+            for i in range(shares.size):
+                shares[i] = prior
+    if one_speed:
+        geometry.spread(axes, b.joint, max(most, p.least_step_lobes), b.spread_scratch)
+    else:
+        _move_at_each_speed(b, p.least_step_lobes, most)
+
+
+@inner
+def _move_at_each_speed(b: RobustBelief, least_lobes: float, most_lobes: float) -> None:
+    """Split the joint by speed, spread each part by its own step, and add the parts up again."""
+    p, n_speeds = b.parameters[0], len(b.speed_shares)
+    before, part, totals = b.joint_scratch[0], b.joint_scratch[1], b.spread_scratch[2]
+    for i in range(totals.size):
+        joint, old = b.joint[i], before[i]
         for s in range(joint.size):
-            old[s] = joint[s] * np.float32(stay)
+            old[s], joint[s] = joint[s], 0
+        totals[i] = 0
+    for speed in range(n_speeds):
+        shares, redrawn = b.speed_shares[speed], p.speed_change_prob * p.speed_probs[speed]
+        for i in range(totals.size):
+            row, old = part[i], before[i]
+            share = np.float32((1 - p.speed_change_prob) * shares[i] + redrawn)
+            for s in range(row.size):
+                row[s] = share * old[s]
+        step_lobes = least_lobes * (most_lobes / least_lobes) ** (speed / (n_speeds - 1))
+        geometry.spread(b.directions.axes, part, step_lobes, b.spread_scratch)
+        for i in range(totals.size):
+            joint, row, arrived = b.joint[i], part[i], np.float32(0)
+            for s in range(row.size):
+                joint[s] += row[s]
+                arrived += row[s]
+            shares[i] = (
+                arrived + np.float32(p.jump_prob * p.speed_probs[speed]) * b.directions.prior[i]
+            )
+            totals[i] += shares[i]
+    for speed in range(n_speeds):
+        for i in range(totals.size):
+            b.speed_shares[speed, i] /= totals[i]
+
+
+@inner
+def change_levels(b: RobustBelief, jump_prob: float, return_prob: float) -> None:
+    """Let the level step, and the user be blocked, come back, or jump."""
+    old, remembered, p = b.level_scratch[0, 0], b.remembered_levels, b.parameters[0]
+    jump, stay, back = np.float32(jump_prob), np.float32(1 - jump_prob), np.float32(return_prob)
+    step, forget = np.float32(p.level_step_prob), np.float32(p.forget_share)
+    for i in range(b.mass.size):
+        joint, quiet, total = b.joint[i], b.quiet_likelihood[i], np.float32(0)
+        for s in range(joint.size):
+            old[s] = joint[s] * stay
+            total += old[s]
             quiet[s] += forget * (np.float32(1) - quiet[s])
-        returning = np.float32(p.return_prob * old[0])
+        returning = back * old[0]
         arriving = returning + jump * b.directions.prior[i]
         for s in range(2, N_LEVELS - 1):
             stepped = old[s] + step * (old[s - 1] + old[s + 1] - old[s] - old[s])
             joint[s] = stepped + arriving * remembered[s]
         joint[1] = old[1] + step * (old[2] - old[1]) + arriving * remembered[1]
         joint[-1] = old[-1] + step * (old[-2] - old[-1]) + arriving * remembered[-1]
-        joint[0] = old[0] - returning + p.block_prob * b.mass[i]
+        joint[0] = old[0] - returning + p.block_prob * (total - old[0])
+
+
+@inner
+def allow_for_leak(b: RobustBelief, step_rad: float) -> None:
+    """Let the source that is followed be only the leak of a louder one, anywhere in the sector.
+
+    A weak source beyond the sector fits that leak well, and so does a weak still one if the loud
+    one moves too fast to follow. Every slot would go to the weak one, and none could refute it.
+    """
+    d, p, outside = b.directions, b.parameters[0], b.scalars[0].outside
+    step_lobes = geometry.step_in_lobes(d.axes, step_rad)
+    chance = p.fast_leak_prob if step_lobes > p.followed_step_lobes else 0.0
+    if outside > 0.5:
+        chance += outside * p.outside_leak_prob
+    if chance == 0:
+        return
+    louder, least, most = b.level_scratch[0, 0], p.least_leak_levels, p.most_leak_levels
+    scale = chance / ((most - least + 1) * d.prior[d.first : d.stop].sum())
+    for s in range(N_LEVELS):
+        louder[s] = scale * b.level_mass[max(s - most, 1) : max(s - least + 1, 1)].sum()
+    for i in range(d.first, d.stop):
+        joint, prior = b.joint[i], d.prior[i]
+        for s in range(joint.size):
+            joint[s] += prior * louder[s]
+
+
+@inner
+def settle(b: RobustBelief) -> None:
+    """Make the belief ready for the next measurement."""
+    scalars = b.scalars[0]
+    forget_phase(b)  # a moving user's phase does not hold
+    scalars.floor_scale += b.parameters[0].calm_share * (1 - scalars.floor_scale)
+    scalars.tracking = 1
+    normalise(b)

@@ -129,11 +129,27 @@ class RobustParameters:
     step_margin: float = 2.0
     """The rms step, over the stated one: a steady walk outruns a random one of the same steps."""
     least_step_lobes: float = 0.04
+    """The rms step of a user who stands still, in main lobes."""
+    speed_probs: tuple[float, ...] = (0.4, 0.15, 0.15, 0.3)
+    """The prior of each speed. Their steps rise by equal factors, from the least to the most."""
+    speed_change_prob: float = 0.01
+    """That the speed is drawn anew."""
+    one_speed_ratio: float = 2.0
+    """While the longest step is within this factor of the least, it stands for them all."""
     jump_prob: float = 1e-3
     block_prob: float = 1e-3
     return_prob: float = 0.02
     level_step_prob: float = 0.01
     """Of 3 dB, each way."""
+    outside_leak_prob: float = 0.03
+    """That a source which seems to be outside is the leak of one inside."""
+    fast_leak_prob: float = 0.01
+    """That any source is the leak of one that moves too fast to follow, where one could."""
+    followed_step_lobes: float = 0.3
+    """The longest step that is not too fast."""
+    least_leak_levels: int = 3
+    """With the next, the range of how much louder that one is, in levels of 3 dB."""
+    most_leak_levels: int = 8
     remembered_confidence: float = 0.9
     """The level of a lock this sure is remembered for a return."""
     remembered_share: float = 0.9

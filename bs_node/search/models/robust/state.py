@@ -64,12 +64,15 @@ class RobustBelief(NamedTuple):
     gains: NDArray[np.complex64]  # iq only, (n_beams, n_points): wᴴa
     phase_sums: Singles  # iq only, (n_points, 2 N_LEVELS): evidence on the phase, re then im
     phase_scales: Floats  # (n_gain_steps, N_LEVELS)
+    speed_shares: Singles  # (n_speeds, n_points): a tracker's chance of each speed, given the point
+    joint_scratch: Singles  # (2, n_points, N_LEVELS)
+    spread_scratch: Singles  # (3, n_points)
 
     def changing(self) -> dict[str, Records]:
         """Return the arrays that slots change, by the names that checkpoints give them."""
         names = ["bin_mass", "estimate", "scalars", "mass", "joint", "quiet_likelihood"]
         names += ["phase_sums", "level_mass", "remembered_levels", "stronger_floor", "equal_floor"]
-        names += ["hidden_prior", "history", "leader", "spent"]
+        names += ["hidden_prior", "history", "leader", "spent", "speed_shares"]
         return {name: getattr(self, name) for name in names}
 
 
@@ -136,4 +139,7 @@ def build(inputs: ModelInputs) -> RobustBelief:
         gains=phased_beams.conj().astype(np.complex64) @ pencils.astype(np.complex64).T,
         phase_sums=np.zeros((n_points if uses_phase else 0, 2 * N_LEVELS), np.float32),
         phase_scales=phase_scales(n_elements, p),
+        speed_shares=np.zeros((len(p.speed_probs), n_points), np.float32),
+        joint_scratch=np.zeros((2, n_points, N_LEVELS), np.float32),
+        spread_scratch=np.zeros((3, n_points), np.float32),
     )
