@@ -43,6 +43,12 @@ def best_beam(b: PathsBelief) -> tuple[int, float]:
         level, bits = _best_threshold(b, beam, n_samples)
         if bits > most_bits:
             best, threshold, most_bits = beam, level, bits
+    listed_best = best
+    for offset in (-2, -1, 1, 2):  # beams with neighbouring numbers are mostly neighbours in angle
+        beam = min(max(listed_best + offset, 0), len(b.gains) - 1)
+        level, bits = _best_threshold(b, beam, n_samples)
+        if bits > most_bits:
+            best, threshold, most_bits = beam, level, bits
     return best, threshold
 
 
@@ -122,7 +128,8 @@ def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, f
     """Return a beam's most telling threshold, and what it tells, from each sampled channel."""
     tables, gains, weight = b.information, b.gains[beam], np.float32(1 / n_samples)
     n_steps = len(tables.outcomes) // N_LEVELS
-    detail = b.parameters[0].leader_detail_worth if b.estimate[0].confidence > 0.5 else 1.0
+    p, confidence = b.parameters[0], b.estimate[0].confidence
+    detail = p.leader_detail_worth if 0.5 < confidence < p.exploring_confidence else 1.0
     information.clear_sample(tables, detail)
     information.clear_outcomes(tables)
     for k in range(n_samples):

@@ -25,13 +25,15 @@ class PathsParameters(RobustParameters):
     """An echo's level is even over this range under the strongest path's."""
     echo_tail_db: float = 3.0
     """Below that range its density falls by e in this many dB."""
-    near_echo_prob: float = 0.2
+    near_echo_prob: float = 0.15
     """The chance that an echo is drawn within a few beamwidths of the strongest path."""
+    outside_density: float = 0.08
+    """Lower than with one path: here it is paid for again in each look for a stronger path."""
 
     # The estimate.
-    bit_doubt_exponent: float = 0.75
+    bit_doubt_exponent: float = 0.7
     """The odds on a miss are raised to this power, as particles hold too few rare channels."""
-    power_doubt_exponent: float = 0.5
+    power_doubt_exponent: float = 0.43
     """The same for ``power`` and ``iq``, whose sharper likelihood loses more of them."""
     second_path_range_db: float = 15.0
     """A second path is reported only within this range of the strongest."""
@@ -62,3 +64,5 @@ class PathsParameters(RobustParameters):
     n_small_sample: int = 96
     rival_exponent: float = 0.2
     leader_detail_worth: float = 0.4
+    exploring_confidence: float = 0.95
+    """From here, news of the leader's own channel counts in full, which finds the second path."""
