@@ -17,6 +17,7 @@ quick: install
 	$(BIN)/python -m pytest -p tests.support.quick -q -r fE
 
 test: install
+	$(BIN)/python -m tests.support.warm_kernels
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: .venv/.has-dev
