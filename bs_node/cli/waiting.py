@@ -13,7 +13,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, happening: object) -> None:
         if not self.said:
             self.said = True
-            say("Compiling the search. This takes up to a minute, once; later starts are quick.")
+            say("Compiling the search. This takes a minute or two, once; later starts are quick.")
 
     def on_end(self, happening: object) -> None:
         pass

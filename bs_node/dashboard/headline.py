@@ -97,7 +97,7 @@ def _race(frame: Frame, status: Status, race: RaceState) -> list[Cell]:
 def _reading(trace: Trace, *, tracking: bool) -> _Reading:
     row, (state, tone) = trace.row, _STATES[trace.verdict]
     if tracking and trace.verdict == "locked":
-        state = "Tracking"
+        state = "On a reflection" if row["on_reflection"] else "Tracking"
     elif (tracking and trace.verdict == "unsure") or (not tracking and trace.result is None):
         state, tone = "Searching", "beam"
     found = trace.has_bearing

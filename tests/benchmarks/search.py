@@ -1,11 +1,11 @@
 """The robust search's accuracy, as the tables of docs/algorithm.md.
 
-    python -m tests.benchmarks.search [TRIALS [DATA_FOLDER]]
+    python -m tests.benchmarks.search [PART ...] [--trials N] [--data FOLDER] [--workers N]
 
-The model's constants were tuned on seed 900. This uses the presets' seed.
+The models' constants were tuned on seeds from 900. This uses the presets' seed. Cells are percent.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -16,75 +16,71 @@ from tests.search.test_tracking import BY_HAND, FAST, follow, is_on_target
 from tests.support.simulation import EIGHT_ELEMENTS, GREEDY, L_ROOM, TALON, VARIABLE, live, snr
 
 POLICIES = {"hiePM": {}, "greedy": GREEDY}
-SIZES = {64: ({}, [0, 5, 10, 20, 30, 45]), 8: (EIGHT_ELEMENTS, [5, 10, 20, 30, 45, 60])}
+SIZES = {64: ({}, [-5, 0, 5, 20, 45]), 8: (EIGHT_ELEMENTS, [5, 20, 60])}
+SEVERAL = {"search.paths": 4}
+NEAR_ECHO = VARIABLE | {
+    "channel.angle_deg": -39,
+    "channel.paths": [{"gain_db": -6, "angle_deg": -33, "phase_deg": 90}],
+}
+FIELDS = ("miss_rate", "sure_rate", "sure_miss_rate", "lock_rate", "tracked_rate")
 
 
-def percent(value):
-    return "-" if value is None else f"{100 * value:.1f}"
-
-
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def main(n_trials=4000, data=None):
-    def run(changes, preset="sim64", snrs_db=None):
-        vary = {"channel.snr_db": snrs_db} if snrs_db else None
-        results = sweep(load_scenario(preset, changes), vary, trials=int(n_trials))
-        return results if snrs_db else results[0]
-
+def clean():
     for n_elements, (size, snrs_db) in SIZES.items():
-        row(f"{n_elements} elements", *(f"{snr_db} dB" for snr_db in snrs_db))
         for name, policy in POLICIES.items():
-            fixed = run(size | policy, snrs_db=snrs_db)
-            row(f"{name}, 28 slots", *(percent(r["miss_rate"]) for r in fixed))
-            variable = run(size | policy | VARIABLE, snrs_db=snrs_db)
-            cells = (f"{percent(r['miss_rate'])} ({r['mean_slots']:.1f})" for r in variable)
-            row(f"{name}, variable length", *cells)
+            for snr_db in snrs_db:
+                label, case = f"{n_elements}, {name}, {snr_db} dB", size | policy | snr(snr_db)
+                yield label, "sim64", case
+                yield f"{label}, variable", "sim64", case | VARIABLE
+    yield "remembered, -5 dB", "sim64", GREEDY | snr(-5) | {"search.remember_level": True}
 
+
+def verdicts(paths=1):
     for name, policy in POLICIES.items():
-        for n_elements, (size, _) in SIZES.items():
-            silent = run(size | policy | {"channel.pilot": False})
-            row("no pilot, locks", name, n_elements, percent(silent["lock_rate"]))
-        for angle_deg in (-75, 75):
-            beyond = EIGHT_ELEMENTS | policy | {"channel.angle_deg": angle_deg}
-            results = run(beyond, snrs_db=SIZES[8][1])
-            row(f"at {angle_deg}°, locks", name, *(percent(r["lock_rate"]) for r in results))
-        for label, changes, preset in [
-            ("700°/s", FAST, "sim64"),
-            ("by hand", BY_HAND, "sim64"),
-            ("by hand in the room", BY_HAND, "room"),
-        ]:
-            row("tracked", label, name, percent(run(changes | policy, preset)["tracked_rate"]))
-    row("slots to recover: median, p99, most", *np.percentile(recoveries(300), [50, 99, 100]))
+        case = policy | EIGHT_ELEMENTS | {"search.paths": paths}
+        yield f"no pilot, {name}", "sim64", case | {"channel.pilot": False}
+        for snr_db in (10, 45):
+            beyond = case | snr(snr_db) | {"channel.angle_deg": 75}
+            yield f"at 75°, {name}, {snr_db} dB", "sim64", beyond
 
-    cases = {
-        "room": ({}, "room"),
-        "room, 8 elements": (EIGHT_ELEMENTS, "room"),
-        "25° errors": ({"channel.phase_error_deg": 25}, "sim64"),
-        "25° errors, 8 elements": (EIGHT_ELEMENTS | {"channel.phase_error_deg": 25}, "sim64"),
-        "path 3 dB down": ({"channel.paths": [{"gain_db": -3}]}, "sim64"),
-        "path 3 dB down, 8": (EIGHT_ELEMENTS | {"channel.paths": [{"gain_db": -3}]}, "sim64"),
-    }
-    if data:
-        trace = {"channel.trace_file": Path(data, L_ROOM), "channel.trace_heading_deg": 0}
-        cases["L-Room"] = (trace, "sim64")
-        talon = {"array.response_file": Path(data, TALON), "search.bins": 16}
-        talon |= {"channel.phase_error_deg": 0, "channel.gain_error_db": 0}
-        for name, policy in POLICIES.items():
-            results = run(talon | policy, snrs_db=[10, 20])
-            row("Talon", name, *(percent(r["miss_rate"]) for r in results))
-    row("greedy, 20 dB", "missed", "claimed", "slots", "missed", "claim 0.99", "of those missed")
-    for label, (changes, preset) in cases.items():
-        fixed = run(changes | GREEDY | snr(20), preset)
-        variable = run(changes | GREEDY | VARIABLE | snr(20), preset)
-        row(
-            label,
-            percent(fixed["miss_rate"]),
-            percent(1 - fixed["mean_confidence"]),
-            f"{variable['mean_slots']:.1f}",
-            *(percent(variable[key]) for key in ("miss_rate", "sure_rate", "sure_miss_rate")),
-        )
+
+def tracked():
+    for name, policy in POLICIES.items():
+        yield f"700°/s, {name}", "sim64", FAST | policy
+        yield f"by hand, {name}", "sim64", BY_HAND | policy
+
+
+def echoes():
+    for snr_db in (5, 12, 20, 40):
+        yield f"room, greedy, {snr_db} dB", "room", GREEDY | snr(snr_db)
+    for snr_db in (5, 20):
+        yield f"room, hiePM, {snr_db} dB", "room", snr(snr_db)
+    loud = GREEDY | snr(20)
+    yield "a path 3 dB down", "room", loud | {"channel.paths": [{"gain_db": -3}]}
+    yield "room, 8 elements", "room", loud | EIGHT_ELEMENTS
+    yield "room, remembered", "room", loud | {"search.remember_level": True}
+    yield "lab", "lab", {}
+    for snr_db in (20, 0, -5):
+        yield f"clean, {snr_db} dB", "sim64", SEVERAL | GREEDY | snr(snr_db)
+
+
+def near():
+    for paths in (1, 4):
+        for snr_db in (5, 15, 30):
+            case = NEAR_ECHO | snr(snr_db) | {"search.paths": paths}
+            yield f"near echo, {paths} paths, {snr_db} dB", "sim64", case
+
+
+def data_sets(folder):
+    talon = {"array.response_file": folder / TALON, "search.bins": 16} | snr(10)
+    talon |= {"channel.phase_error_deg": 0, "channel.gain_error_db": 0}
+    for name, policy in POLICIES.items():
+        yield f"Talon, {name}", "sim64", talon | policy
+        for room, heading_deg in (("ConferenceRoom", 90), ("DataCenter", 270)):
+            trace = {"channel.trace_file": folder / L_ROOM.replace("L-Room", room)}
+            trace |= {"channel.trace_heading_deg": heading_deg} | VARIABLE | snr(20) | policy
+            for paths in (1, 4):
+                yield f"{room}, {name}, {paths} paths", "sim64", trace | {"search.paths": paths}
 
 
 def recoveries(n_blockages):
@@ -99,5 +95,32 @@ def recoveries(n_blockages):
     return waits
 
 
+def show(label, result):
+    rates = {"claimed misses": 1 - result["mean_confidence"]}
+    fields = (*FIELDS, "second_path_rate", "second_path_right_rate")
+    rates |= {name.removesuffix("_rate"): result[name] for name in fields}
+    cells = (f"{name} {100 * rate:.1f}" for name, rate in rates.items() if rate is not None)
+    print(f"{label}: {result['mean_slots']:.1f} slots", *cells, sep=", ", flush=True)
+
+
+def main():
+    parts = {"clean": clean, "verdicts": verdicts, "tracked": tracked, "echoes": echoes}
+    parts |= {"near": near, "several-verdicts": lambda: verdicts(paths=4)}
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} and data; all by default")
+    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--data", type=Path, help="the folder of the public data sets")
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args()
+    if given.data:
+        parts["data"] = lambda: data_sets(given.data)
+    for part in given.parts or parts:
+        for label, preset, changes in parts[part]():
+            scenario = load_scenario(preset, changes)
+            show(label, sweep(scenario, trials=given.trials, workers=given.workers)[0])
+        if part == "tracked":
+            print("slots to recover: median, most", *np.percentile(recoveries(300), [50, 100]))
+
+
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
