@@ -48,6 +48,7 @@ def check_against_live(folder, live):
         pytest.param(TWO_UES | {"search.stop": "variable"}, False, id="two UEs"),
         pytest.param({"search.measurement": "iq"}, True, id="race"),
         pytest.param(REMEMBER, False, id="a remembered level"),
+        pytest.param(REMEMBER | {"search.paths": 4}, False, id="several paths"),
         pytest.param(REMEMBER | TWO_UES | {"search.stop": "variable"}, False, id="two levels"),
         pytest.param(REMEMBER, True, id="a race that remembers"),
     ],

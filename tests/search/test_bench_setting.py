@@ -56,7 +56,7 @@ def test_fuller_measurements_need_no_snr_or_phase_either(size, measurement):
 
 @SIZES
 def test_the_sweep_is_a_fair_baseline_among_echoes_and_in_silence(size):
-    sweep = size | {"search.policy": "sweep"}
+    sweep = size | {"search.policy": "sweep", "search.paths": 1}
 
     assert trials(100, sweep | snr(10), "room")["miss_rate"] <= 0.02
     assert trials(100, sweep | {"channel.pilot": False})["lock_rate"] <= 0.02
@@ -100,7 +100,7 @@ def test_the_range_ends_near_75_db(size):
 
 @SIZES
 def test_echoes_do_not_fool_it(size):
-    result = trials(3000, size | GREEDY | VARIABLE | snr(20), "room")
+    result = trials(3000, size | GREEDY | VARIABLE | snr(20) | {"search.paths": 1}, "room")
 
     assert result["miss_rate"] <= 0.05
     assert result["sure_miss_rate"] <= 0.02

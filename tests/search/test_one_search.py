@@ -21,7 +21,8 @@ def assert_same(first, second):
         ("paper", snr(-5) | VARIABLE | {"search.measurement": "iq", "channel.fading": "rician"}),
         ("paper", snr(-5) | {"search.policy": "bisection"}),
         ("sim64", {}),
-        ("room", GREEDY | VARIABLE),
+        ("room", GREEDY | VARIABLE | {"search.paths": 1}),
+        ("room", GREEDY | EIGHT_ELEMENTS | {"search.slots": 12}),
     ],
 )
 def test_a_sweeps_compiled_loop_gives_the_live_stations_numbers(preset, changes):

@@ -23,13 +23,19 @@ from tests.support.processes import hiepm, hiepm_json, wait_for
 
 PAPER = load_scenario("paper", {"channel.snr_db": -5})
 SMALL = {"array.elements": 8, "search.bins": 16}
+ONE_PATH = {"search.paths": 1}
 
 
 @pytest.mark.parametrize(
     ("scenario", "trials"),
     [
         (PAPER, 9000),
-        (load_scenario("room", SMALL | {"channel.fading": "rician", "search.slots": 10}), 1100),
+        (
+            load_scenario(
+                "room", SMALL | ONE_PATH | {"channel.fading": "rician", "search.slots": 10}
+            ),
+            1100,
+        ),
         (load_scenario("sim64", SMALL | {"search.track": True, "search.slots": 4}), 1600),
     ],
     ids=["paper", "robust", "stepped in Python"],
@@ -67,6 +73,7 @@ def test_a_worker_process_gives_this_one_s_block_until_it_dies():
 @pytest.mark.parametrize("preset", ["paper", "room"])
 def test_the_compiled_loop_and_the_live_engine_agree(preset, policy):
     settings = {"search.policy": policy, "search.stop": "variable", "channel.fading": "rician"}
+    settings |= ONE_PATH
     scenario = load_scenario(preset, SMALL | settings | {"channel.gain_estimate_variance": 0.1})
 
     fast, live = (run_block(scenario, range(7, 47), compiled=way) for way in (True, False))
