@@ -172,6 +172,7 @@ def calibrate(
         gain=_rounded(10 ** ((levels_db.min() - levels_db) / 20), 4),
         phase_deg=_rounded(np.angle(errors / errors[0], deg=True), 2),
         carrier_hz=round(receiver.carrier_hz, -3),
+        if_hz=receiver.tuning.rx_lo_hz,
         rx_gain_db=receiver.gain_db,
         date=datetime.datetime.now(datetime.UTC).replace(microsecond=0),
         angle_deg=angle_deg,

@@ -17,7 +17,9 @@ from hardware.support.files.text_files import read_versioned_json
 from hardware.support.ndtypes import Complexes, Floats
 from hardware.support.settings import AngleDeg, Positive, Settings
 
-FORMAT, FORMAT_VERSION = "hiepm-calibration", 1
+FORMAT, FORMAT_VERSION = "hiepm-calibration", 2
+VERSION_1_IF_HZ = 2.2e9
+"""The IF of ADI's files and of our own version 1, which do not state it."""
 _CARRIER_TOLERANCE_HZ = 20e6
 _OLD_AFTER_DAYS = 90
 _Db = Annotated[float, Meta(ge=-60, le=60)]
@@ -40,6 +42,8 @@ class Calibration(Settings, frozen=True, kw_only=True):
     """The gain at each of ``CURVE_CODES``."""
     attenuator_db: Annotated[float, Meta(ge=-60, le=0)] = NOMINAL_ATTENUATOR_DB
     carrier_hz: Annotated[float, Meta(ge=8e9, le=13e9)] | None = None
+    if_hz: Annotated[float, Meta(ge=70e6, le=6e9)] = VERSION_1_IF_HZ
+    """The IF at which it was made. The phase between the two halves may depend on it."""
     rx_gain_db: RxGainDb | None = None
     date: datetime.datetime | None = None
     angle_deg: AngleDeg = 0.0
@@ -101,7 +105,7 @@ def read_calibration(path: str | Path) -> Calibration:
     if path.is_dir() or (path.suffix.lower() == ".pkl" and path.is_file()):
         return from_document(read_vendor_folder(path if path.is_dir() else path.parent), path)
     document = read_versioned_json(
-        path, "calibration", FORMAT, FORMAT_VERSION, maker="hiepm calibrate"
+        path, "calibration", FORMAT, FORMAT_VERSION, maker="hiepm calibrate", oldest=1
     )
     for key in ("channel_db", "gain", "phase_deg"):
         if key not in document:

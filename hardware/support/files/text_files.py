@@ -56,9 +56,12 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
 
 
 def read_versioned_json(
-    path: Path, what: str, format_name: str, version: int, *, maker: str
+    path: Path, what: str, format_name: str, version: int, *, maker: str, oldest: int | None = None
 ) -> dict[str, Any]:
-    """Return a JSON file's object, with keys in lower case. It must state this format."""
+    """Return a JSON file's object, with keys in lower case. It must state this format.
+
+    Its version must be ``version``, or with ``oldest`` any from that one on.
+    """
     text = read_text(path, what)
     try:
         document = json.loads(text, object_pairs_hook=lower_keyed)
@@ -66,14 +69,16 @@ def read_versioned_json(
         raise InputError(f"the {what} {path} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or str(document.get("format")).lower() != format_name:
         raise InputError(f'{path} is not from {maker}: it lacks "format": "{format_name}"')
-    check_version(f"the {what} {path}", document.get("version"), version)
+    check_version(f"the {what} {path}", document.get("version"), version, oldest)
     return document | {"format": format_name}
 
 
-def check_version(what: str, found: object, known: int) -> None:
-    """Refuse a format version other than ours. ``what`` starts the message."""
-    if found not in (known, str(known)):
-        raise InputError(f"{what} has format version {found!r}, but this hiepm reads {known}")
+def check_version(what: str, found: object, known: int, oldest: int | None = None) -> None:
+    """Refuse a format version other than ours, or than ``oldest`` to ours. ``what`` is the file."""
+    versions = range(known if oldest is None else oldest, known + 1)
+    if not any(found in (version, str(version)) for version in versions):
+        readable = " and ".join(map(str, versions))
+        raise InputError(f"{what} has format version {found!r}, but this hiepm reads {readable}")
 
 
 def lower_keyed(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

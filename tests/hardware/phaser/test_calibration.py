@@ -142,6 +142,7 @@ def test_a_version_1_file_opens(tmp_path, encoding):
     (tmp_path / "cal.json").write_text(json.dumps(VERSION_1, indent=1), encoding, newline="\r\n")
     document = read_calibration(tmp_path / "cal.json").to_document()
     assert document | VERSION_1 == document
+    assert document["if_hz"] == 2.2e9
 
 
 @pytest.mark.parametrize("respell", [str, float])
@@ -158,7 +159,7 @@ def test_numbers_saved_as_text_or_with_a_point_read_the_same(tmp_path, respell):
     [
         ("{", "not valid JSON"),
         ("[]", "not from hiepm calibrate"),
-        (json.dumps(VERSION_1 | {"version": 2}), "version 2"),
+        (json.dumps(VERSION_1 | {"version": 3}), "version 3"),
         (json.dumps(VERSION_1 | {"gain": [1] * 7}), "gain"),
         (json.dumps(VERSION_1 | {"gain": [0] * 8}), "gain"),
         (json.dumps(VERSION_1 | {"phase_deg": [float("nan")] * 8}), "phase_deg"),
