@@ -224,6 +224,14 @@ class SourceMover(ABC):
     def keep_still(self) -> None:
         """Stop a simulated source where it is."""
 
+    def nudge(self, number: int) -> float | None:
+        """Have the source shifted to nearby place ``number``, so that its echoes' phases turn.
+
+        Place 0 is where ``place`` put it. Returns the degrees that this adds to its angle, which
+        is 0 but for a turntable, or None if there is nobody to move it.
+        """
+        return None
+
 
 class Driver(ABC):
     """All that hiepm knows about one kind of array: how to open, diagnose and calibrate it.

@@ -14,17 +14,21 @@ from hardware.support.ndtypes import Complexes
 from sim_backend import channel
 from sim_backend.channel_setup import angle_setting, build_channel, set_angle, set_room
 from sim_backend.describing import room_state, true_paths
+from sim_backend.nudging import Unnudged, nudge, undo_nudge
 from sim_backend.settings import ChannelSettings, Person, User
 from sim_backend.world_messages import (
     BeginRound,
     Block,
     KeyPilot,
     Move,
+    Nudge,
     PlacePerson,
     SetSnr,
     Truth,
     WorldCommand,
 )
+
+_NUDGE_PURPOSE = 1001
 
 
 class World:
@@ -54,6 +58,8 @@ class World:
         """With the person where they now stand."""
         self._free_running = [user.free_running for user in users]
         self._lease_ends_s: dict[int, float] = {}
+        self._seed = seed
+        self._nudged: dict[int, Unnudged] = {}
         self._begin_round = pinned(channel.begin_round, self.state, 0, 0)
         self._without_strongest = pinned(
             channel.signal_without_strongest, self.state, 0, self.state.vectors[0]
@@ -70,6 +76,7 @@ class World:
 
         A ray trace goes to step ``number`` and stays there, or with ``tracking`` plays on.
         """
+        self._undo_nudge(ue)
         self._begin_round(self.state, range(self.n_users)[ue], number)
         if tracking and len(self.state.trace_gains):
             self.state.users[ue]["trace_plays"] = True
@@ -122,6 +129,8 @@ class World:
                 self._key(ue, command.on)
             case Move():
                 self._move(command)
+            case Nudge():
+                self._nudge(command)
             case PlacePerson():
                 self._place_person(command)
             case SetSnr():
@@ -134,13 +143,30 @@ class World:
         return self.truth(ue)
 
     def _move(self, command: Move) -> None:
-        if len(self.state.trace_gains):
-            raise InputError("the UE follows channel.trace_file and cannot be moved")
+        self._check_movable()
+        if command.range_m is not None and self.room is None:
+            raise InputError("range_m is a distance in a room, so it needs channel.room")
+        self._undo_nudge(command.ue)
         if command.range_m is not None:
-            if self.room is None:
-                raise InputError("range_m is a distance in a room, so it needs channel.room")
             self.state.users[command.ue]["range_m"] = command.range_m
         set_angle(self.state, command.ue, command.angle_deg)
+
+    def _nudge(self, command: Nudge) -> None:
+        self._check_movable()
+        ue = command.ue
+        self._undo_nudge(ue)
+        if command.number:
+            rng = np.random.default_rng([self._seed, _NUDGE_PURPOSE, ue, command.number])
+            self._nudged[ue] = nudge(self.state, ue, rng)
+
+    def _undo_nudge(self, ue: int) -> None:
+        if ue in self._nudged:
+            undo_nudge(self.state, ue, self._nudged.pop(ue))
+            channel.refresh(self.state, ue, True)
+
+    def _check_movable(self) -> None:
+        if len(self.state.trace_gains):
+            raise InputError("the UE follows channel.trace_file and cannot be moved")
 
     def _place_person(self, command: PlacePerson) -> None:
         if self.room is None:

@@ -41,6 +41,16 @@ class Move(ForUe, tag="move", kw_only=True):
     """In a room, its distance from the array, as far as the walls allow. None leaves that."""
 
 
+class Nudge(ForUe, tag="nudge", kw_only=True):
+    """Shift a UE a few centimetres from where it was put, so that its echoes' phases turn.
+
+    Each ``number`` is one nearby place, drawn from the seed. Number 0 puts the UE back, as does a
+    ``Move`` or a new round.
+    """
+
+    number: Annotated[int, Meta(ge=0, le=2**62)]
+
+
 class SetSnr(ForUe, tag="set_snr", kw_only=True):
     """Set a simulated UE's SNR at each element, over its direct path.
 
@@ -146,4 +156,4 @@ class Truth(ForUe, tag="truth", kw_only=True):
     room: RoomState | None = None
 
 
-WorldCommand = KeyPilot | Move | SetSnr | Block | PlacePerson | BeginRound | ReadTruth
+WorldCommand = KeyPilot | Move | Nudge | SetSnr | Block | PlacePerson | BeginRound | ReadTruth

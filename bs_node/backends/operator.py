@@ -12,7 +12,20 @@ from hardware.interfaces import Device, SourceMover
 from hardware.support.errors import InputError, PeerError
 from hardware.support.net.messaging import Client
 from sim_backend.emulator.messages import Hold
-from sim_backend.world_messages import Move, ReadTruth, Truth
+from sim_backend.world_messages import Move, Nudge, ReadTruth, Truth
+
+_TURNS_DEG = (0.0, 10.0, 20.0, 30.0, 40.0, -40.0, -30.0, -20.0, -10.0)
+"""A turntable's places. Small turns would leave the echoes as they were."""
+_WIDEST_DEG = 60.0
+_SHIFTS = (
+    "5 cm nearer the array",
+    "3 cm to the left of its mark",
+    "8 cm further from the array than its mark",
+    "3 cm to the right of its mark",
+    "2 cm nearer than its mark, and 2 cm to the left",
+    "4 cm further than its mark, and 2 cm to the right",
+    "9 cm nearer than its mark",
+)
 
 
 def at_terminal() -> bool:
@@ -45,6 +58,7 @@ class Operator(SourceMover, Device):
     ) -> None:
         self._world, self._turntable, self._hold = world, turntable, hold
         self._put_back: Hold | Move | None = None
+        self._angle_deg = 0.0
 
     def require(self, option: str) -> None:
         if not (self._turntable or self._world or at_terminal()):
@@ -54,11 +68,9 @@ class Operator(SourceMover, Device):
             )
 
     def place(self, angle_deg: float, where: str | None = None) -> None:
+        self._angle_deg = angle_deg
         if self._turntable is not None:
-            try:
-                self._turntable(angle_deg)
-            except Exception as error:
-                raise device_fault(error, f"check.turntable, at {angle_deg:g}°,") from error
+            self._turn(self._turntable, angle_deg)
         elif self._world is not None and self._hold:
             self._world(Hold(angle_deg=angle_deg))
             self._put_back = Hold(angle_deg=None)
@@ -69,9 +81,33 @@ class Operator(SourceMover, Device):
             where = where or (f"at {angle_deg:+g}°" if angle_deg else "straight ahead of the array")
             ask(f"Stand the source {where}, switched on. Step aside, and press Enter.")
 
+    def nudge(self, number: int) -> float | None:
+        if self._turntable is not None:
+            angle_deg = self._angle_deg + _TURNS_DEG[number % len(_TURNS_DEG)]
+            widest_deg = max(_WIDEST_DEG, abs(self._angle_deg))
+            angle_deg = min(max(angle_deg, -widest_deg), widest_deg)
+            self._turn(self._turntable, angle_deg)
+            return angle_deg - self._angle_deg
+        if self._world is not None:
+            self._world(Nudge(number=number))
+        elif at_terminal():
+            shift = _SHIFTS[(number - 1) % len(_SHIFTS)] if number else "back on its mark"
+            ask(f"Put the source about {shift}. Step aside, and press Enter.")
+        else:
+            return None
+        return 0.0
+
+    @staticmethod
+    def _turn(turntable: Callable[[float], object], angle_deg: float) -> None:
+        try:
+            turntable(angle_deg)
+        except Exception as error:
+            raise device_fault(error, f"check.turntable, at {angle_deg:g}°,") from error
+
     def keep_still(self) -> None:
         if self._world is not None:
-            self.place(self._world(ReadTruth()).angle_deg)
+            truth = self._world(ReadTruth())
+            self.place(truth.paths[0].angle_deg if truth.paths else truth.angle_deg)
 
     def close(self) -> None:
         put_back, self._put_back = self._put_back, None

@@ -6,11 +6,20 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from bs_node.backends.operator import Operator
 from hardware.support.errors import InputError
 from hardware.support.net.messaging import Server
 from hardware.support.net.sockets import Sockets
 from sim_backend.truth import LocalTruth, RemoteTruth
-from sim_backend.world_messages import Block, KeyPilot, Move, SetSnr, WorldCommand
+from sim_backend.world_messages import (
+    Block,
+    KeyPilot,
+    Move,
+    Nudge,
+    PlacePerson,
+    SetSnr,
+    WorldCommand,
+)
 from tests.support.simulation import world_of
 
 
@@ -74,6 +83,45 @@ def test_the_strongest_path_can_be_left_out_here_and_over_a_socket(channel, left
 
     assert LocalTruth(world).signal_without_strongest(0) == pytest.approx(left * np.ones(64))
     assert asked.result() == pytest.approx(left * np.ones(64))
+
+
+def test_a_nudge_turns_a_listed_echo_and_leaves_the_direct_path():
+    echo = {"gain_db": -6, "angle_deg": -30, "phase_deg": 0}
+    world = world_of({"channel.angle_deg": 30, "channel.paths": [echo]}, "paper")
+    whole, echoed = world.signal(0), world.signal_without_strongest(0)
+
+    turns = []
+    for number in range(1, 201):
+        world.apply(Nudge(number=number))
+        now = world.signal_without_strongest(0)
+        assert world.signal(0) - now == pytest.approx(whole - echoed)
+        turns.append(now[0] / echoed[0])
+
+    assert np.abs(turns) == pytest.approx(1)
+    assert abs(np.mean(turns)) < 3 / np.sqrt(200)
+
+
+@pytest.mark.parametrize("back", [Nudge(number=0), Move(angle_deg=20)])
+def test_a_nudge_in_a_room_is_of_centimetres_and_can_be_undone(back):
+    world = world_of({"channel.angle_deg": 20}, "lab")
+    mark, signal = complex(*world.truth(0).place_m), world.signal(0)
+
+    places = [complex(*world.apply(Nudge(number=n)).place_m) for n in (1, 2, 3, 1)]
+
+    assert all(0 < abs(place - mark) < 0.1 for place in places)
+    assert places[3] == pytest.approx(places[0])
+    assert places[1] != pytest.approx(places[0])
+    world.apply(back)
+    assert world.signal(0) == pytest.approx(signal)
+
+
+def test_a_blocked_source_is_kept_still_where_it_stands_and_not_where_its_echo_comes_from():
+    world = world_of({"channel.angle_deg": 0}, "lab")
+    assert abs(world.apply(PlacePerson(place_m=(0, 2))).angle_deg) > 30
+
+    Operator(world.apply).keep_still()
+
+    assert world.truth(0).place_m == pytest.approx((0, 4))
 
 
 def test_an_unknown_ue_is_refused():
