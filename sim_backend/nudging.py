@@ -10,6 +10,7 @@ from sim_backend.channel import ChannelState
 
 SIDEWAYS_M, LENGTHWAYS_M = 0.04, 0.08
 """The most that a nudge shifts a source across the line to the array, and along it."""
+_TURN_WITHOUT_ROOM_DEG = 0.5
 
 
 class Unnudged(NamedTuple):
@@ -21,22 +22,23 @@ class Unnudged(NamedTuple):
     path_gains: Complexes
 
 
-def nudge(state: ChannelState, u: int, rng: np.random.Generator) -> Unnudged:
+def nudge(state: ChannelState, u: int, number: int, rng: np.random.Generator) -> Unnudged:
     """Shift user ``u``, and return what ``undo_nudge`` needs. A ``refresh`` must follow.
 
-    In a room the walls then give every path anew. Listed echoes have no geometry, so each keeps
-    its angle and level, and takes a random phase.
+    In a room the walls then give every path anew. Without one there are no distances: the direct
+    path turns a little, to each side by turns, and each listed echo takes a random phase.
     """
     user, gains = state.users[u], state.path_gains[u]
     before = Unnudged(0.0, float(user["range_m"]), gains.copy())
     if not state.shared[0]["has_room"]:
         gains[1:] *= np.exp(2j * np.pi * rng.random(len(gains) - 1))
-        return before
-    across_m = rng.uniform(-SIDEWAYS_M, SIDEWAYS_M)
-    along_m = abs(user["place_m"]) + rng.uniform(-LENGTHWAYS_M, LENGTHWAYS_M)
-    turn_rad = math.atan2(across_m, along_m)
+        turn_rad = math.radians(_TURN_WITHOUT_ROOM_DEG) * (-1) ** number
+    else:
+        across_m = rng.uniform(-SIDEWAYS_M, SIDEWAYS_M)
+        along_m = abs(user["place_m"]) + rng.uniform(-LENGTHWAYS_M, LENGTHWAYS_M)
+        turn_rad = math.atan2(across_m, along_m)
+        user["range_m"] = math.hypot(across_m, along_m)
     state.path_angles_rad[u, 0] += turn_rad
-    user["range_m"] = math.hypot(across_m, along_m)
     return before._replace(turn_rad=turn_rad)
 
 

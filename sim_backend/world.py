@@ -157,7 +157,7 @@ class World:
         self._undo_nudge(ue)
         if command.number:
             rng = np.random.default_rng([self._seed, _NUDGE_PURPOSE, ue, command.number])
-            self._nudged[ue] = nudge(self.state, ue, rng)
+            self._nudged[ue] = nudge(self.state, ue, command.number, rng)
 
     def _undo_nudge(self, ue: int) -> None:
         if ue in self._nudged:

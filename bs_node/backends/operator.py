@@ -7,25 +7,21 @@ from typing import Any
 
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
-from bs_node.scenario.user_code import device_fault
+from bs_node.scenario.user_code import device_fault, load_function
 from hardware.interfaces import Device, SourceMover
 from hardware.support.errors import InputError, PeerError
 from hardware.support.net.messaging import Client
 from sim_backend.emulator.messages import Hold
 from sim_backend.world_messages import Move, Nudge, ReadTruth, Truth
 
-_TURNS_DEG = (0.0, 10.0, 20.0, 30.0, 40.0, -40.0, -30.0, -20.0, -10.0)
+_TURNS_DEG = (0, 12, -12, 24, -24, 36, -36, 42, -42, 30, -30, 18, -18, 6, -6, 39)
 """A turntable's places. Small turns would leave the echoes as they were."""
 _WIDEST_DEG = 60.0
-_SHIFTS = (
-    "5 cm nearer the array",
-    "3 cm to the left of its mark",
-    "8 cm further from the array than its mark",
-    "3 cm to the right of its mark",
-    "2 cm nearer than its mark, and 2 cm to the left",
-    "4 cm further than its mark, and 2 cm to the right",
-    "9 cm nearer than its mark",
+_SHIFTS_CM = (
+    *((-3, -2), (3, 4), (0, -7), (-2, 8), (2, -4), (4, 0), (-4, 3), (0, 10)),
+    *((3, -9), (-3, -6), (1, 6), (-1, -11), (4, 9), (-4, -10), (0, 2)),
 )
+"""A person's places: how far to the right of the source's mark, and how far behind it."""
 
 
 def at_terminal() -> bool:
@@ -40,6 +36,18 @@ def ask(question: str) -> str:
     if not answer:
         raise InputError("the input ended before the question was answered")
     return answer.strip()
+
+
+def _describe_place(number: int) -> str:
+    if not number:
+        return "back where it first stood"
+    right_cm, further_cm = _SHIFTS_CM[(number - 1) % len(_SHIFTS_CM)]
+    shifts = []
+    if right_cm:
+        shifts.append(f"{abs(right_cm)} cm {'right' if right_cm > 0 else 'left'}")
+    if further_cm:
+        shifts.append(f"{abs(further_cm)} cm {'further' if further_cm > 0 else 'nearer'}")
+    return f"about {' and '.join(shifts)}, from where it first stood"
 
 
 class Operator(SourceMover, Device):
@@ -91,8 +99,7 @@ class Operator(SourceMover, Device):
         if self._world is not None:
             self._world(Nudge(number=number))
         elif at_terminal():
-            shift = _SHIFTS[(number - 1) % len(_SHIFTS)] if number else "back on its mark"
-            ask(f"Put the source about {shift}. Step aside, and press Enter.")
+            ask(f"Put the source {_describe_place(number)}. Step aside, and press Enter.")
         else:
             return None
         return 0.0
@@ -105,7 +112,7 @@ class Operator(SourceMover, Device):
             raise device_fault(error, f"check.turntable, at {angle_deg:g}°,") from error
 
     def keep_still(self) -> None:
-        if self._world is not None:
+        if self._world is not None and self._turntable is None:
             truth = self._world(ReadTruth())
             self.place(truth.paths[0].angle_deg if truth.paths else truth.angle_deg)
 
@@ -118,9 +125,10 @@ class Operator(SourceMover, Device):
 
 @contextlib.contextmanager
 def open_operator(scenario: Scenario) -> Iterator[Operator]:
-    """Yield an operator who holds the source of the emulator at ``radio.truth_uri``, if any."""
-    address = scenario.radio.truth_uri
+    """Yield an operator for ``check.turntable``, or the emulator at ``radio.truth_uri``."""
+    address, name = scenario.radio.truth_uri, scenario.check.turntable
+    turntable = None if name is None else load_function(name, "check.turntable")
     with open_sockets(scenario) as sockets:
         world = None if address is None else Client(sockets, address, "radio.truth_uri", Truth).ask
-        with Operator(world, hold=True) as operator:
+        with Operator(world, turntable, hold=True) as operator:
             yield operator

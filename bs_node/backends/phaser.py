@@ -132,11 +132,13 @@ class PhaserDriver(Driver):
         progress("Connecting, and finding the tone", 0.0)
         with self.open_radio() as radio:
             progress("Connecting, and finding the tone", 1.0)
-            found = calibrating.calibrate(radio, plan.angle_deg, plan.range_m, progress, dead_db)
+            found = calibrating.calibrate(
+                radio, plan.angle_deg, plan.range_m, progress, dead_db, mover
+            )
             if plan.verify_deg is None:
                 return found, None
             mover.place(plan.verify_deg)
-            return found, calibrating.verify(radio, found, plan.verify_deg, progress, dead_db)
+            return found, calibrating.verify(radio, found, plan.verify_deg, progress, mover)
 
     def convert_calibration(self, folder: Path) -> Calibration:
         return read_calibration(folder)

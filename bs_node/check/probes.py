@@ -105,7 +105,7 @@ def measure_elements(one_pass: Callable[[], tuple[Floats, Floats]]) -> Elements 
 def measure_wavefront(engine: SlotEngine) -> WavefrontResidual | None:
     """Return the errors that the calibration leaves, or None if they cannot be measured."""
     front_end, truth_source = engine.front_end, engine.truth_source
-    if (signal := front_end.wavefront()) is None:
+    if (signal := front_end.wavefront()) is None or not signal.all():  # 0 for a masked element
         return None
     residual = against_plane_wave(front_end.response, signal)
     if truth_source is not None and truth_source.signal(0) is not None:

@@ -60,7 +60,7 @@ def _calibrate_twin(settings: Scenario, file: Path) -> None:
     clean: dict[str, Any] = {"pilot": True, "snr_db": 60, "fading": "static", "level_wander_db": 0}
     clean |= {"paths": [], "blockages": [], "room": None, "trace_file": None}
     changes: dict[str, Any] = {f"channel.{key}": value for key, value in clean.items()}
-    changes |= {"ue": [], "emulator.dead_elements": []}
+    changes |= {"ue": [], "emulator.dead_elements": [], "check.turntable": None}
     if carrier_hz := pilots_of(settings).carrier_hz:
         changes["radio.carrier_hz"] = carrier_hz
     plan = CalibrationPlan(0.0, min(settings.emulator.range_m, RANGES_M[1]))

@@ -9,13 +9,19 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from hardware.phaser.codes import CURVE_CODES, NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB
-from hardware.phaser.settings import RxGainDb
+from hardware.phaser.codes import (
+    CURVE_CODES,
+    NOMINAL_ATTENUATOR_DB,
+    NOMINAL_CURVE_DB,
+    live_elements,
+)
+from hardware.phaser.settings import MaskedElements, Radio, RxGainDb
 from hardware.phaser.vendor_files import read_vendor_folder
+from hardware.pilot.places import FAINT_ECHO_DB
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_versioned_json
-from hardware.support.ndtypes import Complexes, Floats
-from hardware.support.settings import AngleDeg, Positive, Settings
+from hardware.support.ndtypes import Bools, Complexes, Floats
+from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings
 
 FORMAT, FORMAT_VERSION = "hiepm-calibration", 2
 VERSION_1_IF_HZ = 2.2e9
@@ -52,6 +58,18 @@ class Calibration(Settings, frozen=True, kw_only=True):
     mirror: bool = False
     snr_db: float | None = None
     """The source's SNR per element."""
+    masked_elements: MaskedElements = ()
+    """Those that were not measured, and so may not be used."""
+    n_places: Annotated[int, Meta(ge=1)] = 1
+    """How many places of the source were averaged. The fields below need three."""
+    gain_error_db: Annotated[tuple[NonNegative, ...], _Eight] | None = None
+    """Each element's gain is right to within this, with 95% confidence."""
+    phase_error_deg: Annotated[tuple[NonNegative, ...], _Eight] | None = None
+    """The same for its phase, apart from a tilt across the array, which only shifts bearings."""
+    expected_loss_db: NonNegative | None = None
+    """What a beam loses, on average, to errors of that size."""
+    echo_db: Annotated[float, Meta(ge=-200, le=60)] | None = None
+    """The power of all the room's echoes, over the source's."""
 
     def __post_init__(self) -> None:
         if np.any(np.diff(self.gain_curve_db) < 0):
@@ -61,6 +79,10 @@ class Calibration(Settings, frozen=True, kw_only=True):
         """Return what multiplies each element's signal in the samples, at a mean power of 1."""
         errors = np.exp(1j * np.deg2rad(self.phase_deg)) / np.array(self.gain)
         return errors / np.sqrt(np.mean(np.abs(errors) ** 2))
+
+    def live(self, radio: Radio) -> Bools:
+        """Return which elements may be used: those that neither this nor the scenario masks."""
+        return live_elements((*self.masked_elements, *radio.masked_elements))
 
     def input_gains(self) -> Floats:
         """Return the factors by which the two Pluto inputs are added."""
@@ -92,11 +114,34 @@ class Calibration(Settings, frozen=True, kw_only=True):
 
     def table(self) -> list[str]:
         """Return the corrections as lines for a terminal."""
-        return [
-            "Channels, dB " + "".join(f" {value:7.2f}" for value in self.channel_db),
-            "Gain factors " + "".join(f" {value:7.3f}" for value in self.gain),
-            "Phases, °    " + "".join(f" {value:7.1f}" for value in self.phase_deg),
+        lines = [
+            _row("Channels, dB", self.channel_db, 2),
+            _row("Gain factors", self.gain, 3),
+            _row("Phases, °", self.phase_deg, 1),
         ]
+        if self.gain_error_db and self.phase_error_deg:
+            lines.append(_row("Gains ± dB", self.gain_error_db, 2))
+            lines.append(_row("Phases ± °", self.phase_error_deg, 1))
+        if self.expected_loss_db is not None and self.echo_db is not None:
+            lines.append(
+                f"The error bars are 95%. By {self.n_places} places, "
+                f"{describe_echoes(self.echo_db)}."
+            )
+            lines.append(f"Beams should lose about {self.expected_loss_db:.2f} dB to these errors.")
+        if self.masked_elements:
+            lines.append(f"Masked elements: {', '.join(map(str, self.masked_elements))}")
+        return lines
+
+
+def _row(label: str, values: tuple[float, ...], n_digits: int) -> str:
+    return f"{label:<13}" + "".join(f" {value:7.{n_digits}f}" for value in values)
+
+
+def describe_echoes(echo_db: float) -> str:
+    """Return a phrase for the power of all of a room's echoes."""
+    if echo_db < FAINT_ECHO_DB:
+        return "the room has no echo to speak of"
+    return f"the echoes add up to {echo_db:.0f} dB against the source"
 
 
 def read_calibration(path: str | Path) -> Calibration:

@@ -1,5 +1,6 @@
 """From complex weights to the ADAR1000's codes, and back to the weights that those give."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,11 @@ def full_gain(elements: object = range(N_ELEMENTS), phase: Ints | int = 0) -> Re
         np.full(N_ELEMENTS, FULL_GAIN),
         (np.zeros(N_ELEMENTS, np.int64) + phase) % 128,
     )
+
+
+def live_elements(masked: Sequence[int]) -> Bools:
+    """Return which elements are in use, given the masked ones, counted from 1."""
+    return ~np.isin(np.arange(N_ELEMENTS) + 1, masked)
 
 
 class GainCurve:

@@ -12,8 +12,9 @@ from hardware.interfaces import SourceMover
 from hardware.phaser import calibrating, connecting, startup
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import N_ELEMENTS, RegisterCodes
+from hardware.phaser.elements import judge_elements
 from hardware.phaser.settings import Radio
-from hardware.phaser.survey import survey_room
+from hardware.phaser.survey import survey_findings
 from hardware.phaser.tuned_radio import TunedRadio
 from hardware.pilot.wavefront import bearing
 from hardware.support.errors import HiepmError
@@ -21,9 +22,6 @@ from hardware.support.ndtypes import Floats
 
 _N_TIMED_SLOTS = 100
 _SIDE_DEG = 20.0
-_LOUD_ECHO_DB = -10.0
-_DEEP_FADE_DB = 12.0
-_FADE_MARGIN_DB = 5.0  # from one position, a loss just over the limit may still be an echo's fade
 
 
 def diagnose(
@@ -59,7 +57,7 @@ def diagnose(
             snrs_db = calibrating.element_snrs_db(receiver)
             yield _tone(receiver, snrs_db.max())
             yield (clipping := _clipping(receiver))
-            yield (elements := _elements(snrs_db, dead_loss_db))
+            yield (elements := _elements(receiver, mover, snrs_db, dead_loss_db))
             yield (steadiness := _steadiness(receiver))
             if "fail" in (clipping.status, elements.status) or _is_faint(snrs_db):
                 return
@@ -69,29 +67,12 @@ def diagnose(
             yield _calibration(receiver, calibration)
             if survey:
                 stage = "survey"
-                yield from _survey(receiver, calibration)
+                yield from survey_findings(receiver, calibration, mover, dead_loss_db)
             if sides:
                 stage = "left and right"
                 yield _sides(receiver, mover)
     except HiepmError as error:
         yield failure("tone" if isinstance(error, startup.NoToneError) else stage, error)
-
-
-def _survey(receiver: TunedRadio, calibration: Calibration | None) -> Iterator[Finding | Survey]:
-    if calibration is None:
-        yield failure("survey", "board errors would pass for echoes: calibrate first")
-        return
-    yield (survey := survey_room(receiver, calibration))
-    source = f"source at {survey.source_deg:+.1f}°"
-    if survey.echo_db is None:
-        yield passed("survey", f"{source}; no echo stands out")
-        return
-    echo = f"{survey.echo_db:.1f} dB, from {survey.echo_deg:+.0f}°"
-    detail = f"{source}; the strongest echo is {echo}"
-    if survey.echo_db > _LOUD_ECHO_DB:
-        yield warned("survey", f"{detail}. Move or cover what reflects there")
-    else:
-        yield passed("survey", detail)
 
 
 def _libraries() -> Finding:
@@ -167,16 +148,13 @@ def _is_faint(snrs_db: Floats) -> bool:
     return bool(snrs_db.max() < calibrating.LEAST_SNR_DB + 3)
 
 
-def _elements(snrs_db: Floats, dead_loss_db: float) -> Finding:
-    detail = f"SNR of 1 to 8, each alone: {' '.join(f'{snr:.0f}' for snr in snrs_db)} dB"
+def _elements(
+    receiver: TunedRadio, mover: SourceMover, snrs_db: Floats, dead_loss_db: float
+) -> Finding:
     if _is_faint(snrs_db):
+        detail = f"SNR of 1 to 8, each alone: {' '.join(f'{snr:.0f}' for snr in snrs_db)} dB"
         return warned("elements", f"{detail}; too weak to judge. Bring the source closer")
-    if fault := calibrating.element_faults(snrs_db, dead_loss_db + _FADE_MARGIN_DB):
-        return failure("elements", f"{fault}. {detail}")
-    # An element in an echo's fade still hears the tone, and the survey can then tell why.
-    if fade := calibrating.element_faults(snrs_db, min(_DEEP_FADE_DB, dead_loss_db)):
-        return warned("elements", f"{fade}. {detail}")
-    return passed("elements", detail)
+    return judge_elements(receiver, mover, snrs_db, dead_loss_db)
 
 
 def _steadiness(receiver: TunedRadio) -> Finding:
@@ -228,7 +206,7 @@ def _sides(receiver: TunedRadio, mover: SourceMover) -> Finding:
     for side, angle_deg in (("right", _SIDE_DEG), ("left", -_SIDE_DEG)):
         where = f"about {_SIDE_DEG:g}° to the {side}, as seen from behind the array"
         mover.place(angle_deg, where)
-        change = calibrating.measure_wavefront(receiver).values / ahead
+        change = calibrating.measure_wavefront(receiver).values * ahead.conj()
         change = change[::-1] if receiver.radio.mirror else change
         found_deg.append(bearing(receiver.response, change)[0])
     right_deg, left_deg = found_deg

@@ -62,6 +62,7 @@ class PhaserFrontEnd(FrontEnd):
         self._order = slice(None, None, -1 if radio.mirror else 1)
         self._curve = GainCurve(in_use.gain_curve_db, in_use.attenuator_db)
         self._errors, self._input_gains = in_use.element_errors(), in_use.input_gains()
+        self._live = in_use.live(radio)
         self._unit_noise = float(self._noise(np.ones(N_ELEMENTS))) / N_ELEMENTS
         self._in_ram: weakref.WeakSet[_Beams] = weakref.WeakSet()
         self._rng = np.random.default_rng([seed, 1000])
@@ -71,6 +72,9 @@ class PhaserFrontEnd(FrontEnd):
             self.receiver.carrier_hz, self.receiver.gain_db, radio.mirror
         )
         self._calibration_notes = self._check_calibration()
+        self._calibration_notes += tuple(
+            f"element {n + 1} masked" for n in np.flatnonzero(~self._live)
+        )
         self.back_off(radio.back_off_snr_db)
 
     def _check_calibration(self) -> tuple[str, ...]:
@@ -90,6 +94,9 @@ class PhaserFrontEnd(FrontEnd):
     def _load(self, weights: Complexes) -> LoadedBeams:
         positions = self._free_positions(len(weights))
         wanted = weights[:, self._order] / self._errors.conj()
+        masked = wanted * self._live
+        # A beam of masked elements alone keeps them, and is known to hear nothing.
+        wanted = np.where(masked.any(axis=1, keepdims=True), masked, wanted)
         codes, on_chips = self._curve.quantise(wanted, may_power_down=positions is None)
         scales = self._noise(np.abs(on_chips)) ** -0.5
         beams = _Beams(codes, scales, positions)
@@ -102,6 +109,7 @@ class PhaserFrontEnd(FrontEnd):
                 pass  # the next measurement recovers, and stores what is missing
         # x is in units of the noise per element of a full-gain beam, which so has unit norm.
         applied = on_chips * self._errors.conj() * (scales * math.sqrt(self._unit_noise))[:, None]
+        applied *= self._live
         return LoadedBeams(beams, np.ascontiguousarray(applied[:, self._order]))
 
     def _free_positions(self, n_beams: int) -> list[int] | None:
@@ -155,9 +163,9 @@ class PhaserFrontEnd(FrontEnd):
             return False
         powers = self.receiver.element_powers(n_captures=2)[0]
         powers *= self._input_gains[PLUTO_INPUT, None] ** 2
-        snrs = np.maximum(powers.mean(axis=0) / self._unit_noise, 1e-9)
+        snrs = np.maximum(powers[self._live].mean(axis=0) / self._unit_noise, 1e-9)
         # A pilot that went off meanwhile would be gauged too low, and is left for next time.
-        new &= powers[-2:].max(axis=0) > powers.mean(axis=0) / 30
+        new &= powers[self._live][-2:].max(axis=0) > powers.mean(axis=0) / 30
         self._kept[new] = np.minimum(10 ** (self._target_snr_db / 10) / snrs, 1)[new]
         if np.all(self._kept == 1):
             self.notes = (*self._calibration_notes, f"already under {self._target_snr_db:g} dB")

@@ -11,6 +11,11 @@ CARRIER_RANGE_HZ = (9.9e9, 10.8e9)
 RX_GAIN_RANGE_DB = (-3, 70)
 
 CarrierHz = Annotated[float, Meta(ge=CARRIER_RANGE_HZ[0], le=CARRIER_RANGE_HZ[1])]
+MOST_MASKED = 3
+"""So that each half of the array keeps an element, against which the other is calibrated."""
+MaskedElements = Annotated[
+    tuple[Annotated[int, Meta(ge=1, le=8)], ...], Meta(max_length=MOST_MASKED)
+]
 RxGainDb = Annotated[int, Meta(ge=RX_GAIN_RANGE_DB[0], le=RX_GAIN_RANGE_DB[1])]
 
 # libiio scans the network or the USB buses for anything vaguer than these.
@@ -47,6 +52,8 @@ class Radio(Settings, frozen=True, kw_only=True):
     """An emulator's World, for scoring."""
     mirror: bool = False
     """Swaps the sign of every angle."""
+    masked_elements: MaskedElements = ()
+    """Dead elements, counted from 1, which no beam uses."""
     rx_gain_db: RxGainDb | None = None
     """Where left out: the calibration's, lowered if the pilot would clip."""
     back_off_snr_db: SnrDb | None = None

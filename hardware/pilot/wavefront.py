@@ -1,17 +1,26 @@
-"""Fits plane waves to the signal that an array's elements receive."""
+"""Fits plane waves to the signal that an array's elements receive. A masked element's is 0."""
 
 import numpy as np
 
 from hardware.array.response import ArrayResponse
-from hardware.support.ndtypes import Complexes
+from hardware.support.ndtypes import Complexes, Floats
 
 _MOST_ALIKE = 0.6  # paths whose responses overlap more than this cannot be told apart
+
+
+def _pencils(response: ArrayResponse, angles_deg: Floats, signal: Complexes) -> Complexes:
+    """Return a unit-norm beam for each angle, without the elements whose signal is exactly 0."""
+    pencils = response.pencil(np.deg2rad(angles_deg))
+    if signal.all() or not signal.any():
+        return pencils
+    pencils = pencils * (signal != 0)
+    return np.asarray(pencils / np.linalg.norm(pencils, axis=1, keepdims=True))
 
 
 def bearing(response: ArrayResponse, signal: Complexes) -> tuple[float, float]:
     """Return the angle of the plane wave nearest a signal, and the dB that a beam there loses."""
     angles_deg = np.rad2deg(np.linspace(*response.range_rad, 1801))
-    shares = np.abs(response.pencil(np.deg2rad(angles_deg)).conj() @ signal)
+    shares = np.abs(_pencils(response, angles_deg, signal).conj() @ signal)
     loss_db = -20 * np.log10(shares.max() / np.linalg.norm(signal))
     return float(angles_deg[shares.argmax()]), float(loss_db)
 
@@ -19,7 +28,7 @@ def bearing(response: ArrayResponse, signal: Complexes) -> tuple[float, float]:
 def two_paths(response: ArrayResponse, signal: Complexes) -> tuple[float, float, float]:
     """Fit two plane waves. Returns the stronger's angle, the weaker's, and its level in dB."""
     angles_deg = np.arange(-90, 90.1, 0.25)
-    pencils = response.pencil(np.deg2rad(angles_deg))
+    pencils = _pencils(response, angles_deg, signal)
     heard, overlap = pencils.conj() @ signal, pencils.conj() @ pencils.T
     apart = np.abs(overlap) < _MOST_ALIKE
     # Least squares for every pair at once: first[i, j] is path i's amplitude beside path j.

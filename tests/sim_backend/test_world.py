@@ -85,16 +85,15 @@ def test_the_strongest_path_can_be_left_out_here_and_over_a_socket(channel, left
     assert asked.result() == pytest.approx(left * np.ones(64))
 
 
-def test_a_nudge_turns_a_listed_echo_and_leaves_the_direct_path():
+def test_a_nudge_turns_a_listed_echo_and_barely_moves_the_direct_path():
     echo = {"gain_db": -6, "angle_deg": -30, "phase_deg": 0}
     world = world_of({"channel.angle_deg": 30, "channel.paths": [echo]}, "paper")
-    whole, echoed = world.signal(0), world.signal_without_strongest(0)
+    echoed = world.signal_without_strongest(0)
 
     turns = []
     for number in range(1, 201):
-        world.apply(Nudge(number=number))
+        assert 0 < abs(world.apply(Nudge(number=number)).angle_deg - 30) < 1
         now = world.signal_without_strongest(0)
-        assert world.signal(0) - now == pytest.approx(whole - echoed)
         turns.append(now[0] / echoed[0])
 
     assert np.abs(turns) == pytest.approx(1)

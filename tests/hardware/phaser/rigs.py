@@ -10,6 +10,7 @@ from bs_node.backends.phaser import PhaserDriver, pilots_of
 from bs_node.scenario.loading import load_scenario
 from hardware.calibration import CalibrationPlan, quiet
 from hardware.phaser.calibration import Calibration
+from hardware.phaser.codes import PLUTO_INPUT
 from hardware.phaser.front_end import PhaserFrontEnd
 
 # What ADI's scripts saved for two real boards, with the channel's dB cut to whole ones as they do.
@@ -68,3 +69,37 @@ def calibrate_kit(scenario, **places):
     """Return the kit's calibration, and the bearing that verified it."""
     with open_operator(scenario) as operator:
         return PhaserDriver(scenario).calibrate(operator, CalibrationPlan(**places), quiet)
+
+
+def drawn_room(number, board):
+    """Return the keys of a room whose strongest echo, off a side wall, is 6 to 10 dB down."""
+    rng = np.random.default_rng([number, list(PUBLISHED).index(board)])
+    while True:
+        range_m = rng.uniform(1.5, 3)
+        walls_m = np.array([*rng.uniform(1, 3, 2), range_m + rng.uniform(1, 3)])
+        losses_db = rng.uniform(1, 6, 3)
+        lengths_m = np.array([*np.hypot(2 * walls_m[:2], range_m), 2 * walls_m[2] - range_m])
+        levels_db = 20 * np.log10(range_m / lengths_m) - losses_db
+        if -10 <= levels_db.max() <= -6 and levels_db.argmax() < 2:
+            break
+    keys = {"seed": int(rng.integers(2**31)), "emulator.board": board}
+    for wall, wall_m, loss_db in zip(("left", "right", "far"), walls_m, losses_db, strict=True):
+        keys[f"channel.room.{wall}_m"] = float(wall_m)
+        keys[f"channel.room.{wall}_loss_db"] = float(loss_db)
+    return keys | {"channel.room.range_m": range_m}
+
+
+def judge_calibration(found, board):
+    """Return the dB that a calibration loses, its bias in degrees, and its error bars' coverage."""
+    live = ~np.isin(np.arange(1, 9), found.masked_elements)
+    chains = [c.element_errors() / c.input_gains()[PLUTO_INPUT] for c in (PUBLISHED[board], found)]
+    left = (chains[0] / chains[1])[live]
+    along = np.flatnonzero(live) - np.flatnonzero(live).mean()
+    phases_rad = np.angle(left / left.mean())
+    slope, offset = np.polyfit(along, phases_rad, 1)
+    loss_db = -10 * np.log10(abs(left.mean()) ** 2 / np.mean(abs(left) ** 2))
+    gains_db = 20 * np.log10(abs(left))
+    errors = [gains_db - gains_db.mean(), np.rad2deg(phases_rad - offset - slope * along)]
+    bars = np.array([found.gain_error_db or [0] * 8, found.phase_error_deg or [0] * 8])[:, live]
+    bias_deg = np.rad2deg(np.arcsin(slope / (2 * np.pi * 0.486)))
+    return loss_db, bias_deg, np.mean(np.abs(errors) <= bars)

@@ -8,8 +8,9 @@ import msgspec
 import numpy as np
 import pytest
 
+from bs_node.backends.operator import Operator
 from bs_node.backends.phaser import PhaserDriver
-from hardware.calibration import write_calibration
+from hardware.calibration import CalibrationPlan, quiet, write_calibration
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import CURVE_CODES, PLUTO_INPUT
@@ -84,13 +85,13 @@ def test_a_bad_bench_is_refused_with_its_cause(rig, command, error, message):
         calibrating.calibrate(receiver, 0, 0.5)
 
 
-def test_a_room_with_a_strong_echo_is_refused():
+def test_a_strong_echo_is_refused_with_nobody_to_move_the_source():
     echo = {"gain_db": -5, "angle_deg": 15, "phase_deg": 0}
     with (
         emulated({"emulator.board": "ideal", "channel.paths": [echo]}) as emulation,
         pytest.raises(calibrating.PoorFitError, match="strong echo"),
     ):
-        calibrate_kit(emulation.scenario, angle_deg=0, range_m=100)
+        PhaserDriver(emulation.scenario).calibrate(Operator(), CalibrationPlan(0, 100), quiet)
 
 
 def test_a_source_that_moves_meanwhile_is_refused(rig):

@@ -1,5 +1,7 @@
 """The doctor, on emulated kits with known faults."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -42,18 +44,30 @@ def test_a_sound_kit_passes_and_its_rooms_echo_is_measured(tmp_path):
     assert (tmp_path / "survey.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_an_element_in_an_echos_fade_is_a_warning_and_the_survey_goes_on(tmp_path):
+def test_an_element_in_an_echos_fade_is_never_dead_and_the_survey_goes_on(tmp_path):
     write_calibration(PUBLISHED["ideal"], tmp_path / "cal.json")
     # The paths part by 71° an element, so at the third they cancel to 1 - 0.84, or -16 dB.
     echo = {"gain_db": -1.5, "angle_deg": 24, "phase_deg": 38}
-    room = {"channel.paths": [echo], "emulator.board": "ideal"}
-    with emulated(room | {"radio.calibration": tmp_path / "cal.json"}) as emulation:
-        findings, survey = examine(emulation.scenario, survey=True)
-        strict = examine(changed(emulation.scenario, {"check.max_element_loss_db": 10}))[0]
-    assert failures(strict)["elements"].startswith("element")
-    assert "over 15 dB weak" in failures(strict)["elements"]
-    assert (failures(findings), findings["elements"].status) == ({}, "warn")
+    room = {"channel.paths": [echo], "emulator.board": "ideal", "check.max_element_loss_db": 10}
+    with emulated(room) as emulation:
+        calibrated = changed(emulation.scenario, {"radio.calibration": tmp_path / "cal.json"})
+        findings, survey = examine(calibrated, survey=True)
+        unmoved = examine(changed(emulation.scenario, {"radio.truth_uri": None}), survey=True)[0]
+    assert (failures(findings), findings["elements"].status) == ({}, "pass")
+    assert "only in an echo's fade" in findings["elements"].detail
     assert survey.echo_db == pytest.approx(-1.5, abs=0.5)
+    assert unmoved["elements"].status == "warn"
+    assert "dead" not in unmoved["elements"].detail
+    assert list(failures(unmoved)) == ["survey"]
+    assert "someone to move the source" in failures(unmoved)["survey"]
+
+
+def test_a_room_is_surveyed_before_there_is_a_calibration():
+    with emulated({"channel.paths": [{"gain_db": -10, "angle_deg": -35}]}) as emulation:
+        findings, survey = examine(emulation.scenario, survey=True)
+    in_all_db = float(re.search(r"add up to (-\d+) dB", findings["survey"].detail)[1])
+    assert in_all_db == pytest.approx(-10, abs=1.5)
+    assert (survey.source_deg, survey.echo_deg) == pytest.approx((0, -35), abs=3)
 
 
 def test_a_single_path_shows_no_echo():
