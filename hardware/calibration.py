@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from hardware.support.errors import InputError, trying_to
-from hardware.support.files.text_files import write_atomically
+from hardware.support.errors import InputError
+from hardware.support.files.text_files import write_keeping_previous
 
 RANGES_M = (0.1, 1000.0)
 _WIDEST_DEG = 60.0
@@ -54,10 +54,4 @@ class CalibrationRecord(Protocol):
 
 def write_calibration(calibration: CalibrationRecord, path: Path) -> Path | None:
     """Write the file in one step. An older one is first copied aside, and that path returned."""
-    kept = None
-    if path.exists():
-        kept = path.with_name(f"{path.stem}.previous{path.suffix}")
-        with trying_to(f"keep a copy of {path}"):
-            write_atomically(kept, path.read_bytes())
-    write_atomically(path, json.dumps(calibration.to_document(), indent=2) + "\n")
-    return kept
+    return write_keeping_previous(path, json.dumps(calibration.to_document(), indent=2) + "\n")

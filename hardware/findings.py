@@ -26,6 +26,8 @@ class Finding(msgspec.Struct, kw_only=True):
     limit: float | None = None
     exit_status: int | msgspec.UnsetType = msgspec.UNSET
     """That of the error behind a failure, if there was one. Left unset, it is not stored."""
+    remedy: dict[str, Any] | msgspec.UnsetType = msgspec.UNSET
+    """Scenario keys that would mend a failure, which ``hiepm setup`` offers to set."""
 
 
 def judged(name: str, failed: bool, detail: str, **fields: Any) -> Finding:

@@ -137,7 +137,9 @@ class PhaserDriver(Driver):
             )
             if plan.verify_deg is None:
                 return found, None
-            mover.place(plan.verify_deg)
+            side = "right" if plan.verify_deg > plan.angle_deg else "left"
+            where = f"at {plan.verify_deg:+g}°, to the {side} as seen from behind the array"
+            mover.place(plan.verify_deg, where)
             return found, calibrating.verify(radio, found, plan.verify_deg, progress, mover)
 
     def convert_calibration(self, folder: Path) -> Calibration:

@@ -18,7 +18,7 @@ from bs_node.cli.options import say
 from hardware.support.errors import HiepmError, InputError
 from hardware.support.process import watch_parent
 
-_FIRST = ("demo", "run", "ue", "dashboard", "sweep")
+_FIRST = ("demo", "setup", "run", "ue", "dashboard", "sweep")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 

@@ -69,7 +69,22 @@ def to_document(scenario: Scenario) -> Document:
 
 def from_document(document: Document) -> Scenario:
     """Check plain tables and return their scenario."""
-    return _build(copy.deepcopy(document), {})
+    return _build(document, {})
+
+
+def from_text(text: str, path: Path) -> Scenario:
+    """Return the scenario that a file at ``path`` would hold if it had this text."""
+    document = _parse(text, str(path))
+    _anchor_paths(document, path.parent)
+    return _build(document, {})
+
+
+def with_keys(document: Document, overrides: Mapping[str, Any]) -> Document:
+    """Return a copy of some tables with dotted keys set. Nothing is checked."""
+    document = copy.deepcopy(document)
+    for dotted, value in overrides.items():
+        _assign(document, dotted.lower(), with_lower_keys(value))
+    return document
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -135,8 +150,7 @@ def _parse(text: str, source: str) -> Document:
 
 
 def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
-    for dotted, value in overrides.items():
-        _assign(document, dotted.lower(), with_lower_keys(value))
+    document = with_keys(document, overrides)
     if isinstance(version := document.get("version"), int):
         check_version("the scenario", version, FORMAT_VERSION)
     return check_scenario(document)

@@ -124,7 +124,7 @@ class Calibration(Settings, frozen=True, kw_only=True):
             lines.append(_row("Phases ± °", self.phase_error_deg, 1))
         if self.expected_loss_db is not None and self.echo_db is not None:
             lines.append(
-                f"The error bars are 95%. By {self.n_places} places, "
+                f"The error bars are 95%, from {self.n_places} places, and "
                 f"{describe_echoes(self.echo_db)}."
             )
             lines.append(f"Beams should lose about {self.expected_loss_db:.2f} dB to these errors.")

@@ -7,7 +7,7 @@ from importlib import metadata
 
 import numpy as np
 
-from hardware.findings import Finding, Survey, failure, passed, warned
+from hardware.findings import Finding, Survey, failure, judged, passed, warned
 from hardware.interfaces import SourceMover
 from hardware.phaser import calibrating, connecting, startup
 from hardware.phaser.calibration import Calibration, read_calibration
@@ -213,7 +213,9 @@ def _sides(receiver: TunedRadio, mover: SourceMover) -> Finding:
     detail = f"right reads {right_deg:+.0f}° and left {left_deg:+.0f}°"
     if right_deg > 5 and left_deg < -5:
         return passed("left and right", detail)
-    advice = "The source must stand well to each side in turn: try again"
     if right_deg < -5 and left_deg > 5:
-        advice = f"They are swapped: set radio.mirror = {str(not receiver.radio.mirror).lower()}"
+        mirror = not receiver.radio.mirror
+        detail += f". They are swapped: set radio.mirror = {str(mirror).lower()}"
+        return judged("left and right", True, detail, remedy={"radio.mirror": mirror})
+    advice = "The source must stand well to each side in turn: try again"
     return failure("left and right", f"{detail}. {advice}")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hardware.findings import Finding, failure, passed, warned
+from hardware.findings import Finding, failure, judged, passed, warned
 from hardware.interfaces import SourceMover
 from hardware.phaser.codes import PLUTO_INPUT, live_elements
 from hardware.phaser.pairs import HALF
@@ -34,9 +34,7 @@ def weak_elements(snrs_db: Floats, limit_db: float, masked: Sequence[int] = ()) 
 
 def is_fault_certain(snrs_db: Floats, weak: Bools, n_places: int) -> bool:
     """Whether no echo could explain these weak elements, given their best SNR at ``n_places``."""
-    beyond_fading = snrs_db[weak].min() < np.quantile(snrs_db, 0.75) - _DEEPEST_FADE_DB
-    whole_half = weak.reshape(2, HALF).all(axis=1).any()
-    return bool(n_places >= N_PLACES_TO_JUDGE or beyond_fading or whole_half)
+    return bool(_beyond_doubt(snrs_db, weak, n_places).any())
 
 
 def describe_weak(
@@ -55,13 +53,27 @@ def describe_weak(
             f"{_names(weak)} over {limit_db:g} dB weak with the source where it is, which an "
             "echo's fade can explain. Move the source a few centimetres, and try again"
         )
-    if n_places < N_PLACES_TO_JUDGE:  # the others may only be faded
-        weak = weak & (snrs_db < np.quantile(snrs_db, 0.75) - _DEEPEST_FADE_DB)
-    fault = f"{_names(weak)} dead or over {limit_db:g} dB weak, and no echo explains it"
-    to_mask = sorted({*masked, *(np.flatnonzero(weak) + 1).tolist()})
-    if len(to_mask) > MOST_MASKED:
-        return f"{fault}. The board is faulty"
-    return f"{fault}. To work with the others, set radio.masked_elements = {to_mask}"
+    dead = _beyond_doubt(snrs_db, weak, n_places)
+    fault = f"{_names(dead)} dead or over {limit_db:g} dB weak, and no echo explains it"
+    if to_mask := _to_mask(snrs_db, weak, n_places, masked):
+        return f"{fault}. To work with the others, set radio.masked_elements = {to_mask}"
+    return f"{fault}. The board is faulty"
+
+
+def _beyond_doubt(snrs_db: Floats, weak: Bools, n_places: int) -> Bools:
+    """Return the weak elements that cannot merely be faded."""
+    if n_places >= N_PLACES_TO_JUDGE:
+        return weak
+    whole_halves = np.repeat(weak.reshape(2, HALF).all(axis=1), HALF)
+    beyond_fading = snrs_db < np.quantile(snrs_db, 0.75) - _DEEPEST_FADE_DB
+    return np.asarray(whole_halves | (weak & beyond_fading))
+
+
+def _to_mask(snrs_db: Floats, weak: Bools, n_places: int, masked: Sequence[int]) -> list[int]:
+    """Return the mask that would leave the dead elements out, or nothing if they are too many."""
+    dead = np.flatnonzero(_beyond_doubt(snrs_db, weak, n_places)) + 1
+    to_mask = sorted({*masked, *dead.tolist()})
+    return to_mask if len(to_mask) <= MOST_MASKED else []
 
 
 def judge_elements(
@@ -74,6 +86,9 @@ def judge_elements(
     dead = weak_elements(best_db, dead_loss_db, masked)
     if dead.any() and is_fault_certain(best_db, dead, n_places):
         fault = describe_weak(best_db, dead, dead_loss_db, n_places, masked)
+        if to_mask := _to_mask(best_db, dead, n_places, masked):
+            remedy = {"radio.masked_elements": to_mask}
+            return judged("elements", True, f"{fault}. {detail}", remedy=remedy)
         return failure("elements", f"{fault}. {detail}")
     if (weak := weak_elements(best_db, suspect_db, masked)).any():
         where = "here, which an echo's fade can explain"

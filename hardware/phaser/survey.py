@@ -39,7 +39,7 @@ def survey_findings(
         if calibration.echo_db is None:
             yield failure("survey", "board errors would pass for echoes unless the source moves")
             return
-        in_all = f". By {calibration.n_places} places, {describe_echoes(calibration.echo_db)}"
+        in_all = f". Over {calibration.n_places} places, {describe_echoes(calibration.echo_db)}"
         mover.nudge(0)
     yield (survey := survey_room(receiver, calibration))
     source = f"source at {survey.source_deg:+.1f}°"

@@ -1,0 +1,41 @@
+"""What ``calibrate`` and ``setup`` ask and show while they measure."""
+
+import sys
+
+from bs_node.backends.operator import ask, at_terminal
+from bs_node.cli import options
+from bs_node.scenario.types import Scenario
+from hardware.support.errors import InputError
+
+_BAR_WIDTH = 24
+
+
+def ask_range_m(scenario: Scenario, near_field_m: float, given_m: float | None = None) -> float:
+    """Return the source's range: as given, or else an emulator's, or else as a person says."""
+    if given_m is None and scenario.radio.truth_uri is not None:
+        given_m = scenario.emulator.range_m
+    elif given_m is None and not at_terminal():
+        given_m = 2.0
+        options.say("warning: no --range was given and there is nobody to ask, so 2 m is assumed.")
+    elif given_m is None:
+        answer = ask("How far is the source from the array, in metres?")
+        try:
+            given_m = float(answer.lower().removesuffix("m").replace(",", "."))
+        except ValueError:
+            raise InputError(f"the range is {answer!r}; give metres, such as 1.5") from None
+    if 0 < given_m < near_field_m:
+        options.say(
+            f"warning: {given_m:g} m is in the array's near field, where a small error in the "
+            f"source's place spoils the phases. {near_field_m:g} m or more is better."
+        )
+    return given_m
+
+
+def show_progress(stage: str, fraction: float) -> None:
+    """Draw a bar on a terminal, or else log each stage as it ends."""
+    if sys.stderr.isatty():
+        bar = ("#" * round(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
+        end = "\n" if fraction == 1 else ""
+        options.say(f"\r{stage:<34}{bar} {fraction:4.0%}", end)
+    elif fraction == 1:
+        options.say(f"{stage}: done")

@@ -1,0 +1,189 @@
+"""The steps of ``hiepm setup``: addresses, diagnosis, calibration and a first alignment."""
+
+import re
+import shlex
+import statistics
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from bs_node.backends.operator import Operator, ask, at_terminal, open_operator
+from bs_node.backends.phaser import PhaserDriver, check_fits_kit
+from bs_node.cli.calibration_dialogue import ask_range_m, show_progress
+from bs_node.cli.report import print_finding
+from bs_node.cli.waiting import explain_compiling
+from bs_node.scenario.editing import ScenarioFile
+from bs_node.scenario.loading import changed
+from bs_node.scenario.types import Scenario
+from bs_node.scripting.aligner import Aligner
+from hardware.calibration import CalibrationPlan, CalibrationRecord, write_calibration
+from hardware.findings import Finding, failure
+from hardware.support.errors import HiepmError, InputError, PeerError
+from hardware.support.files.text_files import check_writable
+
+_SECOND_DEG = 30.0
+"""Where the calibration is verified, and the first alignment made."""
+_ALIGNED_WITHIN_DEG = 8.0
+_N_ROUNDS = 5
+_EMULATOR_URI = re.compile(r"ip:(127\.0\.0\.1|localhost):\d+")
+_CONNECTION_CHECKS = ("phaser", "pluto", "emulator")
+_USUAL_ADDRESSES = """\
+hiepm runs on   The Pluto is in   The Phaser        The Pluto
+a laptop        the Pi            ip:phaser.local   ip:phaser.local:50901
+a laptop        the laptop        ip:phaser.local   ip:192.168.2.1
+the Pi          the Pi            ip:localhost      ip:192.168.2.1"""
+
+
+def set_up(path: Path, overrides: Mapping[str, Any]) -> None:
+    """Ask, measure and write the scenario file. Nothing is written until a calibration is good."""
+    file = ScenarioFile(path, "phaser")
+    # An element is masked only while it is found dead, so a mended board gets it back.
+    file.change({"radio.masked_elements": None, **overrides})
+    check_fits_kit(file.scenario)
+    named = Path(file.scenario.radio.calibration or "")
+    calibration_path = named if named.suffix.lower() == ".json" else path.with_suffix(".cal.json")
+    check_writable(calibration_path)
+
+    _heading(1, "Addresses")
+    print(_USUAL_ADDRESSES, flush=True)
+    _ask_addresses(file)
+    _heading(2, "The kit, and the angle's sign")
+    _diagnose(file)
+    _heading(3, "Calibration")
+    with open_operator(file.scenario) as operator:
+        calibration = _calibrate(file.scenario, operator)
+        _say_saved(calibration_path, write_calibration(calibration, calibration_path))
+        if calibration_path != named:
+            file.change({"radio.calibration": calibration_path.name})
+        _say_saved(path, file.save())
+        _heading(4, "A first alignment")
+        _align(file.scenario)
+    name = shlex.quote(str(path))
+    print(f"\nThe kit is ready. Try:\n  hiepm run {name} --rounds 20\n  hiepm demo {name}")
+
+
+def _heading(number: int, title: str) -> None:
+    print(f"\nStep {number} of 4: {title}", flush=True)
+
+
+def _say_saved(path: Path, kept: Path | None) -> None:
+    print(f"Saved {path}." + (f" The earlier one is now {kept}." if kept else ""), flush=True)
+
+
+def _ask_addresses(file: ScenarioFile) -> None:
+    radio = file.scenario.radio
+    _ask_key(file, "radio.phaser_uri", "The Phaser's address", radio.phaser_uri)
+    _ask_key(file, "radio.pluto_uri", "The Pluto's address", radio.pluto_uri)
+    if not _EMULATOR_URI.fullmatch(file.scenario.radio.phaser_uri or ""):
+        file.change({"radio.truth_uri": None})  # left from a rehearsal
+        return
+    question = "That may be hiepm emulate. Its radio.truth_uri, or none for a real kit"
+    _ask_key(file, "radio.truth_uri", question, radio.truth_uri, may_be_none=True)
+
+
+def _ask_key(
+    file: ScenarioFile, key: str, question: str, before: str | None, *, may_be_none: bool = False
+) -> None:
+    """Ask until the scenario takes the answer. Enter alone keeps what the user gave before."""
+    while True:
+        answer = ask(f"{question} [{before}]:" if before else f"{question}:") or before
+        try:
+            if answer is None:
+                raise InputError("type an address: hiepm assumes none")
+            file.change({key: None if may_be_none and answer.lower() == "none" else answer})
+        except InputError as error:
+            if not at_terminal():
+                raise
+            print(error, flush=True)
+        else:
+            return
+
+
+def _agrees(question: str) -> bool:
+    while (answer := ask(f"{question} [Y/n]").lower()) not in ("", "y", "yes", "n", "no"):
+        print("Answer y or n.", flush=True)
+    return not answer.startswith("n")
+
+
+def _diagnose(file: ScenarioFile) -> None:
+    """Examine the kit until nothing fails, with the user mending it or a key being changed."""
+    while failed := _failures(changed(file.scenario, {"radio.calibration": None})):
+        first = failed[0]
+        if first.remedy is not msgspec.UNSET and _agrees(f"Set {_spelt(first.remedy)}?"):
+            file.change(first.remedy)
+            if first.name == "left and right":  # the last check, and the calibration verifies it
+                return
+        elif not (at_terminal() and _agrees("Try again, once that is mended?")):
+            kinds = {kind.exit_status: kind for kind in (InputError, PeerError)}
+            kind = kinds.get(first.exit_status or 0, HiepmError)
+            raise kind(f"the check named {first.name!r} failed, so nothing was saved")
+        elif first.name in _CONNECTION_CHECKS:
+            _ask_addresses(file)
+
+
+def _spelt(changes: Mapping[str, Any]) -> str:
+    return " and ".join(f"{key} = {str(value).lower()}" for key, value in changes.items())
+
+
+def _failures(scenario: Scenario) -> list[Finding]:
+    """Print the doctor's findings as they are made, and return those that failed."""
+    findings = []
+
+    def show(finding: Finding) -> None:
+        findings.append(finding)
+        status = "ok" if finding.status == "pass" else finding.status
+        print_finding(status, f"{finding.name:<16}", finding.detail)
+
+    try:
+        with open_operator(scenario) as operator:
+            operator.require("hiepm setup")
+            operator.place(0.0, "about 2 m straight ahead of the array, away from walls and metal")
+            for found in PhaserDriver(scenario).diagnose(operator, sides=True):
+                assert isinstance(found, Finding)
+                if (found.name, found.status) != ("calibration", "warn"):  # that is the next step
+                    show(found)
+    except HiepmError as error:
+        show(failure("emulator" if scenario.radio.truth_uri else "set-up", error))
+    return [finding for finding in findings if finding.status == "fail"]
+
+
+def _calibrate(scenario: Scenario, operator: Operator) -> CalibrationRecord:
+    """Calibrate and verify, as often as the user wishes to try. The source ends at the side."""
+    driver = PhaserDriver(scenario)
+    while True:
+        try:
+            plan = CalibrationPlan(0.0, ask_range_m(scenario, driver.near_field_m), _SECOND_DEG)
+            calibration, found_deg = driver.calibrate(operator, plan, show_progress)
+        except HiepmError as error:
+            if not at_terminal():
+                raise
+            print_finding("fail", f"{'calibration':<16}", str(error))
+            if not _agrees("Try again, once that is mended?"):
+                raise HiepmError("there is no calibration, so nothing was saved") from None
+        else:
+            print(*calibration.table(), sep="\n")
+            print(f"Verified: the source at {_SECOND_DEG:g}° was found at {found_deg:.1f}°.")
+            return calibration
+
+
+def _align(scenario: Scenario) -> None:
+    """Search for the source where the calibration's verifying left it, with the saved settings."""
+    if scenario.ues[0].transmitter is not None:
+        print("Left for hiepm demo, since this UE's pilot needs a process to key it.")
+        return
+    angles_deg = []
+    whole_sector = changed(scenario, {"search.sector_deg": [-60, 60]})
+    with explain_compiling(), Aligner(whole_sector) as aligner:
+        for number in range(1, _N_ROUNDS + 1):
+            found = aligner.align()
+            outcome = f"{found.angle_deg:+.1f}°" if found.verdict == "locked" else "no lock"
+            print(f"Round {number}: {outcome} in {found.slots} slots", flush=True)
+            if found.verdict == "locked":
+                angles_deg.append(found.angle_deg)
+    if not angles_deg or abs(statistics.median(angles_deg) - _SECOND_DEG) > _ALIGNED_WITHIN_DEG:
+        raise HiepmError(
+            f"the search did not find the source at {_SECOND_DEG:+g}°. The files are saved: see "
+            "how much the room echoes with hiepm doctor --survey"
+        )
