@@ -59,8 +59,15 @@ class EmulatedKit(Device):
         self._settings, self._world, self._sources = settings, world, sources
         self._conditions = Conditions(delay_s=settings.delay_us * 1e-6)
         self.board = PhaserBoard(settings.board, settings.gain_curve)
-        self._path = ReceivePath(self.board, np.random.default_rng([seed, 566]))
-        self.pluto = Pluto(settings.pluto_channels, self._capture, settings.stale_captures)
+        self._path = ReceivePath(self.board, settings, np.random.default_rng([seed, 566]))
+        self._jitter_rng = np.random.default_rng([seed, 100])
+        has_tdd = settings.tdd != "absent"
+        self.pluto = Pluto(
+            settings.pluto_channels, self._capture, settings.stale_captures, has_tdd=has_tdd
+        )
+        self.pluto.phy.initialize_s = settings.initialize_s
+        if settings.tdd == "armed":
+            self.pluto.tdd.arm()
         self._ue_plutos = {
             ue: Pluto(1, lambda n_samples: np.zeros((2, n_samples), complex))
             for ue, source in enumerate(sources)
@@ -149,8 +156,7 @@ class EmulatedKit(Device):
         if source.kind == "steady":
             return [(source.hz, 1.0)]
         if source.kind == "hb100":
-            turns = (time.monotonic() - self._started_s) / self._settings.drift_period_s
-            return [(source.hz + self._settings.drift_hz * math.sin(2 * math.pi * turns), 1.0)]
+            return [(self._wandered_hz(source.hz), 1.0)]
         if source.kind == "phaser":
             lo_hz, lines = self.board.transmit_lo_hz(), self.pluto.transmitted(1)
         else:
@@ -159,12 +165,30 @@ class EmulatedKit(Device):
             return []
         return [(lo_hz + side * hz, a / _NOMINAL_DRIVE) for hz, a in lines for side in (-1, 1)]
 
+    def _wandered_hz(self, nominal_hz: float) -> float:
+        """Return an HB100's frequency now, with its drift and its jitter."""
+        settings = self._settings
+        turns = (time.monotonic() - self._started_s) / settings.drift_period_s
+        drifted_hz = nominal_hz + settings.drift_hz * math.sin(2 * math.pi * turns)
+        return drifted_hz + self._jitter_rng.normal(0, settings.jitter_hz)
+
     def _arrivals(self) -> Iterator[tuple[float, Complexes]]:
         for ue in range(len(self._sources)):
-            # For ADI, a positive angle delays the higher elements: the World's conjugate.
-            envelopes = self.field(ue).conj()
+            envelopes = self._envelopes(self.field(ue))
             for rf_hz, level in self._lines(ue):
-                yield rf_hz, level * (envelopes[::-1] if self._settings.mirrored else envelopes)
+                yield rf_hz, level * envelopes
+        if second := self._settings.second_source:
+            response = self._world.response
+            assert isinstance(response, LineArray)
+            carrier_hz = response.spacing_wavelengths * LIGHT_M_PER_S / PITCH_M
+            wave = 10 ** (second.snr_db / 20) * response.at(np.deg2rad(second.angle_deg))
+            envelopes = self._envelopes(wave * self._world.state.element_errors)
+            yield self._wandered_hz(carrier_hz + second.offset_hz), envelopes
+
+    def _envelopes(self, field: Complexes) -> Complexes:
+        """Return a field as the board's elements 1 to 8 meet it."""
+        # For ADI, a positive angle delays the higher elements: the World's conjugate.
+        return field.conj()[::-1] if self._settings.mirrored else field.conj()
 
     def field(self, ue: int) -> Complexes:
         """Return the World's signal from a UE, with the curved wavefronts of a source nearby.

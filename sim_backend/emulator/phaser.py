@@ -26,6 +26,12 @@ BOARDS = {
     "ideal": ((0, 0), (1,) * 8, (0,) * 8),
 }
 _PINS = "DIV_S0 RX_LOAD TR DIV_S1 DIV_S2 DIV_MR VCTRL_1 VCTRL_2 TX_SW BURST"
+# What the monitor's inputs 0 to 6 watch, and the ratio of the divider before each. The last is the
+# board's current, at 1 V an ampere. Input 7 has the VCO's tuning voltage.
+_RAILS_V = (1.8, 3.0, 3.3, 4.5, 14.5, 5.0, 1.4)
+_DIVIDERS = (2, 2, 2, 4.01, 7.98, 4.01, 1, 7.98)
+_MONITOR_STEP_MV = 0.610351
+_LO_RANGE_HZ, _TUNING_RANGE_V = (10.5e9, 12.7e9), (1.0, 13.0)
 _PLL = "OUTPUT altvoltage0"
 _PLL_DEBUG = (
     "delay-start-word delay-clk-sel-pfd-x-clk1-enable delay-start-enable ramp-delay-enable "
@@ -45,7 +51,7 @@ class PhaserBoard:
         self.mixer_gains: Floats = 10 ** ((channel_db.mean() - channel_db) / 20)
         self.chips = {f"BEAM{i}": Adar1000(f"adar1000_{i}", f"BEAM{i}", gain_curve) for i in (0, 1)}
         self._pins, self._pll = _pins(), _pll()
-        self.devices = [self._pins, _monitor(), self._pll, *self.chips.values()]
+        self.devices = [self._pins, SupplyMonitor(self._pll), self._pll, *self.chips.values()]
 
     def element_gains(self) -> Complexes:
         """Return the latched gain of elements 1 to 8."""
@@ -56,7 +62,7 @@ class PhaserBoard:
         """Return the LO's frequency, or None if the mixers have none."""
         lo_hz = 4 * self._pll.get(_PLL, "frequency")
         running = not self._pll.get(_PLL, "powerdown") and self._pins.get("OUTPUT voltage6", "raw")
-        return lo_hz if running and 10.5e9 <= lo_hz <= 12.7e9 else None
+        return lo_hz if running and _LO_RANGE_HZ[0] <= lo_hz <= _LO_RANGE_HZ[1] else None
 
     def transmit_lo_hz(self) -> float | None:
         """Return the LO at the transmit mixer, or None while that path is off."""
@@ -72,12 +78,24 @@ def _pins() -> IioDevice:
     return IioDevice("one-bit-adc-dac", [*outputs, muxout])
 
 
-def _monitor() -> IioDevice:
-    volts = [
-        IioChannel(f"INPUT voltage{n}", {"raw": "1500", "scale": "0.610351"}) for n in range(8)
-    ]
-    temperature = IioChannel("INPUT temp0", {"raw": "160", "mean_raw": "160", "scale": "250"})
-    return IioDevice("ad7291", [*volts, temperature])
+class SupplyMonitor(IioDevice):
+    """``ad7291``: each rail's voltage, the board's current and temperature, and the VCO's."""
+
+    def __init__(self, pll: IioDevice) -> None:
+        inputs = [
+            IioChannel(f"INPUT voltage{n}", {"raw": "0", "scale": str(_MONITOR_STEP_MV)})
+            for n in range(len(_DIVIDERS))
+        ]
+        temperature = IioChannel("INPUT temp0", {"raw": "160", "mean_raw": "160", "scale": "250"})
+        super().__init__("ad7291", [*inputs, temperature])
+        self._pll = pll
+
+    def read(self, scope: str, attribute: str) -> str:
+        tuning_v = np.interp(4 * self._pll.get(_PLL, "frequency"), _LO_RANGE_HZ, _TUNING_RANGE_V)
+        for n, volts in enumerate((*_RAILS_V, float(tuning_v))):
+            raw = round(1e3 * volts / _DIVIDERS[n] / _MONITOR_STEP_MV)
+            self.values[f"INPUT voltage{n}"]["raw"] = str(raw)
+        return super().read(scope, attribute)
 
 
 def _pll() -> IioDevice:

@@ -3,13 +3,15 @@
 import cmath
 import errno
 import math
+import time
 from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
 from hardware.support.ndtypes import Complexes
-from sim_backend.emulator.devices import IioChannel, IioDevice, Stream, number, refuse
+from sim_backend.emulator.devices import DEVICE, IioChannel, IioDevice, Stream, number, refuse
+from sim_backend.emulator.tdd import TddEngine
 
 Antenna = Callable[[int], Complexes]
 """Given a number of samples, returns that many for each input, in converter counts."""
@@ -20,7 +22,7 @@ _DEBUG = (
     "initialize",
 )
 _PATH_RATES = "BBPLL:983040000 DAC:122880000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:30720000"
-_NOT_SUPPORTED = 95
+_NOT_SUPPORTED, _TIMED_OUT = 95, 110
 _RANGES = {
     "frequency": (70e6, 6e9),
     "sampling_frequency": (520_833, 61.44e6),
@@ -50,10 +52,19 @@ class Transceiver(IioDevice):
         ]
         attributes = {"filter_fir_config": "", "tx_path_rates": _PATH_RATES}
         super().__init__("ad9361-phy", channels, attributes, _DEBUG)
+        self.initialize_s = 0.0
 
     def accept(self, scope: str, attribute: str, text: str) -> str:
         if attribute == "initialize":
+            time.sleep(self.initialize_s)
             self.reset()
+        elif attribute == "filter_fir_config":
+            _filter_settings(text)
+        elif attribute == "voltage_filter_fir_en" and number(text):
+            from_file = _filter_settings(self.values[DEVICE]["filter_fir_config"])
+            for name, values in self.values.items():
+                if name.startswith("INPUT voltage"):
+                    values.update(from_file)
         elif attribute in _RANGES:
             number(text, *_RANGES[attribute])
         elif attribute == "hardwaregain" and scope.startswith("OUTPUT"):
@@ -65,13 +76,26 @@ class Transceiver(IioDevice):
         return text
 
 
+def _filter_settings(text: str) -> dict[str, str]:
+    """Return the receive settings that enabling a filter brings, by its file's header.
+
+    ``RRX`` lists the receive path's clocks down to the sample rate, and ``BWRX`` the bandwidth.
+    """
+    attributes = {"RRX": "sampling_frequency", "BWRX": "rf_bandwidth"}
+    settings = {}
+    for words in map(str.split, text.splitlines()):
+        if words and (attribute := attributes.get(words[0])):
+            settings[attribute] = str(round(number(words[-1], *_RANGES[attribute])))
+    return settings
+
+
 class Converter(IioDevice):
     """``cf-ad9361-lpc``: 12-bit samples, through the kernel's queue of buffers."""
 
-    def __init__(self, n_channels: int, antenna: Antenna, n_stale: int) -> None:
+    def __init__(self, n_channels: int, antenna: Antenna, n_stale: int, tdd: TddEngine) -> None:
         scopes = [f"INPUT voltage{i}" for i in range(2 * n_channels)]
         super().__init__("cf-ad9361-lpc", [IioChannel(s, {}, None, "le:S12/16>>0") for s in scopes])
-        self.antenna, self.n_stale = antenna, n_stale
+        self.antenna, self.n_stale, self.tdd = antenna, n_stale, tdd
         self.n_buffers, self.n_open = 4, 0
 
     def reset(self) -> None:
@@ -100,6 +124,7 @@ class _Captures:
         self._converter, self._n_samples, self._columns = converter, n_samples, columns
         self._queue = deque(self._fill() for _ in range(converter.n_buffers + converter.n_stale))
         self._handed_out = False
+        self._blocked = converter.tdd.blocks_reception  # a buffer that is already open runs on
         converter.n_open += 1
 
     def _fill(self) -> bytes:
@@ -109,6 +134,8 @@ class _Captures:
     def read(self, n_bytes: int) -> bytes:
         if n_bytes != 2 * len(self._columns) * self._n_samples:
             raise refuse(errno.EINVAL)
+        if self._blocked:
+            raise refuse(_TIMED_OUT)
         if self._handed_out:
             self._queue.append(self._fill())
         self._handed_out = True
@@ -186,10 +213,15 @@ class _Waveform:
 class Pluto:
     """What a Pluto serves."""
 
-    def __init__(self, n_channels: int, antenna: Antenna, n_stale: int = 0) -> None:
-        self.phy = Transceiver(n_channels)
+    def __init__(
+        self, n_channels: int, antenna: Antenna, n_stale: int = 0, *, has_tdd: bool = True
+    ) -> None:
+        self.phy, self.tdd = Transceiver(n_channels), TddEngine()
         self._synthesiser = Synthesiser(n_channels)
-        self.devices = [self.phy, self._synthesiser, Converter(n_channels, antenna, n_stale)]
+        converter = Converter(n_channels, antenna, n_stale, self.tdd)
+        self.devices = [self.phy, self._synthesiser, converter]
+        if has_tdd:
+            self.devices.append(self.tdd)
 
     def transmitted(self, channel: int) -> list[tuple[float, float]]:
         """Return each line at a transmit port: its frequency, and amplitude against full power."""

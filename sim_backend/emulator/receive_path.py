@@ -8,6 +8,7 @@ import numpy as np
 from hardware.support.ndtypes import Complexes
 from sim_backend.emulator.phaser import WIRING, PhaserBoard
 from sim_backend.emulator.pluto import Transceiver
+from sim_backend.emulator.settings import Emulator
 
 # Levels in converter counts, at code 127 and this Pluto gain. One element then gives 100 counts
 # at an SNR of 60 dB, as on a real bench.
@@ -23,14 +24,17 @@ _DC_COUNTS = np.array([9 - 5j, -6 + 8j])
 SPUR_HZ, _SPUR_COUNTS = 6.9e6, 1.5
 _IMAGE_TRACKED, _IMAGE_UNTRACKED = 10 ** (-50 / 20), 10 ** (-30 / 20)
 _AGC_COUNTS = 500.0
-_ANTENNA_HZ, _HIGHEST_IF_HZ = (9.5e9, 11.2e9), 2.5e9
+_ANTENNA_HZ = (9.5e9, 11.2e9)
+# The level against the distance past a board's ceiling, as an owner measured it on his.
+_PAST_CEILING_HZ, _PAST_CEILING_DB = (0, 5e6, 15e6, 20e6, 50e6), (0, -4, -34, -72, -200)
+_PUBLISHED_IF_HZ = 2.2e9  # at which the boards' errors were measured
 
 
 class ReceivePath:
     """Elements, beamformers, mixers and the Pluto's receivers, up to its converters."""
 
-    def __init__(self, board: PhaserBoard, rng: np.random.Generator) -> None:
-        self._board, self._rng = board, rng
+    def __init__(self, board: PhaserBoard, settings: Emulator, rng: np.random.Generator) -> None:
+        self._board, self._settings, self._rng = board, settings, rng
         self._feeds = np.array([[pluto_input == i for *_, pluto_input in WIRING] for i in (0, 1)])
         self.alive = np.ones(len(WIRING))
 
@@ -72,11 +76,19 @@ class ReceivePath:
         lo_hz = self._board.lo_hz()
         if lo_hz is None or not _ANTENNA_HZ[0] < rf_hz < _ANTENNA_HZ[1]:
             return math.inf, sums
-        if abs(lo_hz - rf_hz) > _HIGHEST_IF_HZ:
-            return math.inf, sums
-        baseband_hz = abs(lo_hz - rf_hz) - phy.get("OUTPUT altvoltage0", "frequency")
+        if_hz = abs(lo_hz - rf_hz)
+        baseband_hz = if_hz - phy.get("OUTPUT altvoltage0", "frequency")
         edge = 2 * baseband_hz / phy.get("INPUT voltage0", "rf_bandwidth")
-        return baseband_hz, (sums.conj() if lo_hz > rf_hz else sums) / math.sqrt(1 + edge**16)
+        mixed = (sums.conj() if lo_hz > rf_hz else sums) * self._if_gains(lo_hz, if_hz)
+        return baseband_hz, mixed / math.sqrt(1 + edge**16)
+
+    def _if_gains(self, lo_hz: float, if_hz: float) -> Complexes:
+        """Return what the board's ceilings and its two IF paths do to each Pluto input."""
+        settings = self._settings
+        past_hz = max(if_hz - settings.highest_if_hz, lo_hz - settings.highest_lo_hz)
+        level_db = np.interp(past_hz, _PAST_CEILING_HZ, _PAST_CEILING_DB)
+        lag_cycles = (if_hz - _PUBLISHED_IF_HZ) * settings.if_skew_ps * 1e-12
+        return np.asarray(10 ** (level_db / 20) * np.exp(-2j * np.pi * np.array([lag_cycles, 0])))
 
     def _tone(self, cycles_per_sample: float, n_samples: int) -> Complexes:
         """Return a tone's samples at a random phase, since a capture starts at an unknown time."""

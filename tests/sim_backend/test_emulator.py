@@ -133,6 +133,59 @@ def test_the_tone_rises_with_the_lo_and_is_gone_when_mistuned(phaser):
     assert counts(phaser, 0).min() > 5  # the DC spike stays
 
 
+def filter_file(folder, rate_hz):
+    """Write a filter as ADI's wizard does: the header, then the taps."""
+    clocks = " ".join(str(rate_hz * factor) for factor in (32, 16, 8, 4, 2, 1))
+    header = ["# by hand", "TX 3 GAIN 0 INT 2", "RX 3 GAIN -6 DEC 2", f"RTX {clocks}"]
+    header += [f"RRX {clocks}", "BWTX 19000000", "BWRX 19000000"]
+    (folder / "LTE20_MHz.ftr").write_text("\r\n".join(header + ["2048,2048"] * 16))
+    return folder / "LTE20_MHz.ftr"
+
+
+def test_a_filter_file_sets_the_sample_rate_until_another_is_asked_for(phaser, tmp_path):
+    sdr = phaser.sdr
+    sdr.filter = filter_file(tmp_path, 24_000_000)
+    assert (sdr.sample_rate, sdr.rx_rf_bandwidth) == (24_000_000, 19_000_000)
+    assert counts(phaser, TONE_BIN * 30 // 24).min() > 300
+    sdr.sample_rate = 30_000_000
+    assert counts(phaser).min() > 300
+    with pytest.raises(OSError, match="Invalid argument"):
+        sdr.filter = filter_file(tmp_path, 240_000_000)
+
+
+def test_a_search_made_as_adis_finds_the_hb100(phaser, tmp_path):
+    phaser.sdr.rx_lo, phaser.sdr.filter = 2_000_000_000, filter_file(tmp_path, 30_720_000)
+    peaks = []
+    for step_hz in np.arange(10.003e9, 10.7e9, 10e6):
+        phaser.lo = step_hz + phaser.sdr.rx_lo
+        spectrum = np.abs(np.fft.fft(sum(phaser.sdr.rx())))
+        peaks.append(
+            (spectrum.max(), step_hz - np.fft.fftfreq(1024, 1 / 30.72e6)[spectrum.argmax()])
+        )
+    assert max(peaks)[1] == pytest.approx(CARRIER_HZ, abs=30e3)
+
+
+def test_the_supply_monitor_passes_adis_factory_limits(phaser):
+    phaser.lo = 12.1e9
+    readings = phaser.read_monitor()
+    assert np.all(np.greater(readings, [20, 1.75, 2.85, 3.15, 4.25, 13, 4.75, 1.2, 1]))
+    assert np.all(np.less(readings, [60, 1.85, 3.15, 3.45, 4.75, 16, 5.25, 1.6, 14]))
+    phaser.lo = 11e9
+    assert phaser.read_monitor()[-1] < readings[-1] - 1
+
+
+def test_an_armed_tdd_engine_blocks_new_buffers_until_a_polarity_is_latched(phaser, kit):
+    tdd = adi.tddn(kit.pluto_server.uri)
+    gate = tdd.channel[-2]  # pyadi-iio lists the channels of every engine that it has opened
+    kit.pluto.tdd.arm()
+    tdd.enable, gate.enable, gate.polarity = False, False, True
+    with pytest.raises(OSError, match="Errno 110"):
+        phaser.sdr.rx()
+    tdd.enable = True
+    tdd.enable = False
+    assert counts(phaser).min() > 300
+
+
 def test_samples_clip_at_12_bits(phaser, kit):
     kit.apply(SetSnr(snr_db=85))
     samples = np.real(phaser.sdr.rx())
