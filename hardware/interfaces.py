@@ -41,6 +41,10 @@ class Capture:
     carrier_hz: float
     tones_hz: tuple[float, ...]
     """Where each pilot is read, at baseband."""
+    centre_hz: float | None = None
+    """The radio frequency that falls on DC, where that is not ``carrier_hz``."""
+    mirrored: bool = False
+    """Whether a higher radio frequency falls lower at baseband."""
 
 
 class Device:
@@ -139,6 +143,20 @@ class FrontEnd(Device, ABC):
     def no_tone_error(self, where: str) -> PeerError:
         """Return the error for a pilot that no beam hears. ``where`` follows "no tone found"."""
         return PeerError(f"no tone found{where}: every beam hears only noise")
+
+    def focus_fault(self) -> str | None:
+        """Listen to the pilot, and return a sentence if the calibration does not focus on it.
+
+        Optional: ``hiepm run`` prints it at the start. A pilot that is off or restless gives None.
+        """
+        return None
+
+    def reception_faults(self, n_slots: int) -> list[str]:
+        """Return a sentence for each reason why the latest slots can give no answer.
+
+        Optional: ``hiepm run`` prints them. Nothing is judged on fewer than ``n_slots``.
+        """
+        return []
 
     def offers(self, hook: Literal["tap", "back_off", "element_snrs", "wavefront"]) -> bool:
         """Whether this front end has its own version of an optional method."""

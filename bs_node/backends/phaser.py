@@ -1,5 +1,6 @@
 """The driver of ADI's Phaser kit, which joins a scenario to ``hardware.phaser``."""
 
+import functools
 import logging
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -102,17 +103,28 @@ class PhaserDriver(Driver):
                 yield Backend(front_end, truth_source)
 
     @contextmanager
-    def open_radio(self, gain_db: int | None = None) -> Iterator[TunedRadio]:
+    def open_radio(
+        self, gain_db: int | None = None, if_hz: float | None = None
+    ) -> Iterator[TunedRadio]:
         """Open the kit with no calibration, keying the first UE's radio if it has one."""
         scenario = self.scenario
         with ExitStack() as stack:
 
+            @functools.cache
+            def transmitter() -> Transmitter:
+                return stack.enter_context(open_radio_transmitter(scenario, 0))
+
             def key_pilot() -> None:
                 if scenario.ues[0].transmitter is not None:
-                    stack.enter_context(open_radio_transmitter(scenario, 0)).key(True)
+                    transmitter().key(True)
 
-            pilots = pilots_of(scenario)
-            with TunedRadio(scenario.radio, pilots, gain_db=gain_db, key_pilot=key_pilot) as radio:
+            with TunedRadio(
+                scenario.radio,
+                pilots_of(scenario),
+                gain_db=gain_db,
+                if_hz=if_hz,
+                key_pilot=key_pilot,
+            ) as radio:
                 yield radio
 
     def diagnose(

@@ -21,6 +21,7 @@ _VERDICTS = {
     "too_strong": "signal too strong",
 }
 _LOG_EVERY_S = 2.0
+_N_JUDGED_LIVE = 48  # slots: enough for the search to have tried beams all over the sector
 
 
 def describe_round(result: "RoundResult", *, name_ue: bool = False) -> str:
@@ -128,7 +129,7 @@ class LiveLine:
     """A station's progress on standard error: one line kept up to date, or else a slow log.
 
     It runs between slots, so it does no more than format a string and write it. If ``quiet``,
-    it speaks only of trouble with a recording.
+    it speaks only of trouble with the radio or a recording.
     """
 
     def __init__(self, *, quiet: bool = False) -> None:
@@ -144,6 +145,7 @@ class LiveLine:
             self._warn(describe_failure(recording))
         elif recording and recording.n_rows_lost:
             self._warn(f"the disk is not keeping up, so {recording.folder} has gaps")
+        self.warn_of_reception(station, _N_JUDGED_LIVE)
         line = "" if self._quiet else self._describe(station)
         if line == self._shown:
             return
@@ -155,6 +157,11 @@ class LiveLine:
         else:
             return
         self._shown = line
+
+    def warn_of_reception(self, station: "Station", n_slots: int) -> None:
+        """Say, once each, why the radio's slots can give no answer, if it has had ``n_slots``."""
+        for fault in station.state.front_end.reception_faults(n_slots):
+            self._warn(fault)
 
     def close(self) -> None:
         """Clear the line."""

@@ -51,6 +51,9 @@ class Samples(Item):
     sample_rate_hz: float
     carrier_hz: float
     tones_hz: list[float]
+    centre_hz: float
+    conjugated: bool
+    """Whether ``iq`` and ``tones_hz`` are the radio's turned over, to undo a mirrored spectrum."""
 
 
 class End(Item):

@@ -20,8 +20,23 @@ _DESCRIPTION = (
 )
 
 
+def samples_of(capture: Capture, time_s: float) -> feed.Samples:
+    """Return a capture as it is stored: with radio frequency rising with baseband frequency."""
+    iq, sign = (capture.iq.conj(), -1) if capture.mirrored else (capture.iq, 1)
+    return feed.Samples(
+        time_s,
+        iq.T.astype("<c8").tobytes(),
+        len(iq),
+        float(capture.sample_rate_hz),
+        float(capture.carrier_hz),
+        [sign * float(hz) for hz in capture.tones_hz],
+        float(capture.carrier_hz if capture.centre_hz is None else capture.centre_hz),
+        bool(capture.mirrored),
+    )
+
+
 class IqWriter:
-    """The metadata is written first, so it is valid after a kill. Annotations come at the end."""
+    """Writes the metadata at each tuning, so it is valid after a kill. Annotations come last."""
 
     def __init__(
         self, folder: Path, first: feed.Samples, open_file: Callable[[str, str], io.FileIO]
@@ -32,7 +47,8 @@ class IqWriter:
         write_all(index, table_header(files.CAPTURE, 0))
         self._index = GrowingTable(index, files.CAPTURE)
         self._n_samples = 0
-        self._write_meta([(0, first.carrier_hz)], [])
+        self._captures: list[dict[str, Any]] = []
+        self._mark_tuning(first)
 
     def add(self, samples: feed.Samples, row: int) -> None:
         """Append the samples of the slot that ended with ``row`` rows written."""
@@ -42,13 +58,24 @@ class IqWriter:
         except OSError:
             self._data.truncate(self._n_samples * sample_bytes)  # SigMF allows no part of a sample
             raise
+        if samples.centre_hz != self._captures[-1]["core:frequency"]:
+            self._mark_tuning(samples)
         count = len(samples.iq) // sample_bytes
         entry = (row, self._n_samples, count, samples.carrier_hz)
         self._index.append(np.array([entry], files.CAPTURE))
         self._n_samples += count
 
+    def _mark_tuning(self, samples: feed.Samples) -> None:
+        capture = {
+            "core:sample_start": self._n_samples,
+            "core:frequency": samples.centre_hz,
+            "hiepm:tones_hz": samples.tones_hz,
+        }
+        self._captures.append(capture)
+        self._write_meta([])
+
     def annotate(self) -> None:
-        """Add an annotation per round, and a capture wherever the receiver was retuned."""
+        """Add an annotation per round."""
         index = read_table(self._folder / files.IQ_INDEX, files.CAPTURE)[0]
         slots = read_table(self._folder / files.SLOTS, files.SLOT)[0]
         numbers = slots["round"][index["row"].astype(np.int64) - 1].astype(np.int64)
@@ -60,10 +87,9 @@ class IqWriter:
                 edges[:-1], edges[1:], (f"round {n}" for n in numbers[firsts]), strict=True
             )
         ]
-        retuned = index[np.diff(index["carrier_hz"], prepend=np.nan) != 0]
-        self._write_meta(retuned[["sample_start", "carrier_hz"]].tolist(), annotations)
+        self._write_meta(annotations)
 
-    def _write_meta(self, tunings: list[tuple[int, float]], annotations: list[Any]) -> None:
+    def _write_meta(self, annotations: list[Any]) -> None:
         document = {
             "global": {
                 "core:datatype": "cf32_le",
@@ -72,10 +98,11 @@ class IqWriter:
                 "core:sample_rate": self._first.sample_rate_hz,
                 "core:recorder": "hiepm",
                 "core:description": _DESCRIPTION,
-                "core:extensions": [{"name": "hiepm", "version": "1.0.0", "optional": True}],
+                "core:extensions": [{"name": "hiepm", "version": "1.1.0", "optional": True}],
                 "hiepm:tones_hz": self._first.tones_hz,
+                "hiepm:conjugated": self._first.conjugated,
             },
-            "captures": [{"core:sample_start": at, "core:frequency": hz} for at, hz in tunings],
+            "captures": self._captures,
             "annotations": annotations,
         }
         with open_atomically(self._folder / files.IQ_META, text=True) as file:
@@ -83,14 +110,20 @@ class IqWriter:
 
 
 def read_capture(folder: Path, entry: np.void) -> Capture:
-    """Return the samples that an entry of the index points to."""
-    about = json.loads((folder / files.IQ_META).read_bytes())["global"]
+    """Return the samples that an entry of the index points to, as the radio gave them."""
+    document = json.loads((folder / files.IQ_META).read_bytes())
+    about, start = document["global"], int(entry["sample_start"])
     n_channels, count = int(about["core:num_channels"]), int(entry["sample_count"])
-    offset = 8 * n_channels * int(entry["sample_start"])
-    iq = np.fromfile(folder / files.IQ_DATA, "<c8", count * n_channels, offset=offset)
-    return Capture(
-        iq.reshape(count, n_channels).T.astype(complex),
-        float(about["core:sample_rate"]),
-        float(entry["carrier_hz"]),
-        tuple(about["hiepm:tones_hz"]),
+    iq = np.fromfile(
+        folder / files.IQ_DATA, "<c8", count * n_channels, offset=8 * n_channels * start
     )
+    iq = iq.reshape(count, n_channels).T.astype(complex)
+    tones_hz, centre_hz = about["hiepm:tones_hz"], None
+    # Version 1.0.0 of the extension has no tones here, and its frequency is not the centre.
+    for tuning in document["captures"]:
+        if tuning["core:sample_start"] <= start and "hiepm:tones_hz" in tuning:
+            tones_hz, centre_hz = tuning["hiepm:tones_hz"], float(tuning["core:frequency"])
+    if mirrored := bool(about.get("hiepm:conjugated")):
+        iq, tones_hz = iq.conj(), [-hz for hz in tones_hz]
+    rate_hz, carrier_hz = float(about["core:sample_rate"]), float(entry["carrier_hz"])
+    return Capture(iq, rate_hz, carrier_hz, tuple(tones_hz), centre_hz, mirrored)

@@ -15,6 +15,7 @@ from bs_node.protocol.states import RecordingState
 from bs_node.recording import feed
 from bs_node.recording.folder import create_recording, write_ending
 from bs_node.recording.format import EVENTS
+from bs_node.recording.iq import samples_of
 from bs_node.recording.setup import Arrays, Setup
 from hardware.interfaces import Capture
 from hardware.support.process import start_module
@@ -78,10 +79,7 @@ class Recorder:
         """Queue the samples behind the rows just added, unless those were lost or dropped."""
         if not self._gap and self.n_rows > self._capture_row:
             self._capture_row = self.n_rows
-            iq, tones_hz = capture.iq.T.astype("<c8").tobytes(), list(map(float, capture.tones_hz))
-            rate_hz, carrier_hz = float(capture.sample_rate_hz), float(capture.carrier_hz)
-            item = feed.Samples(self._now_s(), iq, len(capture.iq), rate_hz, carrier_hz, tones_hz)
-            self._put(item)
+            self._put(samples_of(capture, self._now_s()))
 
     def add_checkpoint(self, arrays: Arrays) -> None:
         """Queue the searches' states, unless the queue is full."""

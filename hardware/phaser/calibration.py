@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ from hardware.phaser.codes import (
     NOMINAL_CURVE_DB,
     live_elements,
 )
+from hardware.phaser.frequency_plan import Tuning
 from hardware.phaser.settings import MaskedElements, Radio, RxGainDb
 from hardware.phaser.vendor_files import read_vendor_folder
 from hardware.pilot.places import FAINT_ECHO_DB
@@ -26,8 +28,9 @@ from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings
 FORMAT, FORMAT_VERSION = "hiepm-calibration", 2
 VERSION_1_IF_HZ = 2.2e9
 """The IF of ADI's files and of our own version 1, which do not state it."""
-_CARRIER_TOLERANCE_HZ = 20e6
+_CARRIER_TOLERANCE_HZ = _IF_TOLERANCE_HZ = 20e6
 _OLD_AFTER_DAYS = 90
+_MOST_LOSS_DB = 1.5
 _Db = Annotated[float, Meta(ge=-60, le=60)]
 _OnePerCode = Meta(min_length=len(CURVE_CODES), max_length=len(CURVE_CODES))
 _Eight = Meta(min_length=8, max_length=8)
@@ -80,6 +83,14 @@ class Calibration(Settings, frozen=True, kw_only=True):
         errors = np.exp(1j * np.deg2rad(self.phase_deg)) / np.array(self.gain)
         return errors / np.sqrt(np.mean(np.abs(errors) ** 2))
 
+    def most_loss_db(self) -> float:
+        """Return how far short of full gain the best beam may be while this still holds.
+
+        The echoes of the room in which it was made are allowed for, where they were measured.
+        """
+        echo_power = 0.0 if self.echo_db is None else 10 ** (self.echo_db / 10)
+        return _MOST_LOSS_DB + 10 * math.log10(1 + echo_power)
+
     def live(self, radio: Radio) -> Bools:
         """Return which elements may be used: those that neither this nor the scenario masks."""
         return live_elements((*self.masked_elements, *radio.masked_elements))
@@ -88,13 +99,22 @@ class Calibration(Settings, frozen=True, kw_only=True):
         """Return the factors by which the two Pluto inputs are added."""
         return 10 ** (np.array(self.channel_db) / 20)
 
-    def mismatches(self, carrier_hz: float, rx_gain_db: int, mirror: bool) -> list[str]:
+    def mismatches(
+        self, carrier_hz: float, rx_gain_db: int, mirror: bool, if_hz: float | None = None
+    ) -> list[str]:
         """Return a sentence for each way in which a run differs from this calibration."""
         found = []
         if self.carrier_hz and abs(carrier_hz - self.carrier_hz) > _CARRIER_TOLERANCE_HZ:
             found.append(
                 f"The calibration was made at {self.carrier_hz / 1e9:.3f} GHz, but the carrier is "
                 f"{carrier_hz / 1e9:.3f} GHz"
+            )
+        # A high carrier lowered the IF of a file that does not state it.
+        made_at_hz = Tuning.for_pilots(self.carrier_hz or carrier_hz, 1, self.if_hz).rx_lo_hz
+        if if_hz is not None and abs(if_hz - made_at_hz) > _IF_TOLERANCE_HZ:
+            found.append(
+                f"The calibration was made at an IF of {made_at_hz / 1e9:.2f} GHz, but the IF is "
+                f"{if_hz / 1e9:.2f} GHz"
             )
         if self.rx_gain_db not in (None, rx_gain_db):
             found.append(

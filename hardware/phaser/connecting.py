@@ -9,6 +9,8 @@ from typing import Any
 from hardware.phaser.settings import Radio, check_uri
 from hardware.support.errors import InputError, PeerError
 
+SET_UP_TIMEOUT_S = 5.0
+"""libiio's default, which ADI's scripts keep. The Pi gives a Pluto behind it only half."""
 _INSTALL = (
     "Install libiio 0.x (Debian or Ubuntu: sudo apt install libiio0; conda: conda install -c "
     "conda-forge 'libiio-c<1'; Windows or macOS: ADI's libiio 0.26 installer), and its bindings "
@@ -56,25 +58,34 @@ def talking_to(what: str) -> Iterator[None]:
     """Turn what libiio and pyadi-iio raise, ``OSError`` or a bare ``Exception``, into ours."""
     try:
         yield
-    except Exception as error:
+    except BaseException as error:
+        # These frames hold libiio's buffer. It would keep the Pluto busy to a new connection, and
+        # crash the process if it were collected after its context.
+        traceback.clear_frames(error.__traceback__)
         if not isinstance(error, OSError) and type(error) is not Exception:
             raise
-        # These frames hold libiio's buffer, which would keep the Pluto busy to a new connection.
-        traceback.clear_frames(error.__traceback__)
         if getattr(error, "errno", None) == errno.EBUSY:
             raise PeerError(f"{what} is busy. Close any other program that uses it") from None
         raise PeerError(f"lost {what}: {getattr(error, 'strerror', None) or error}") from None
 
 
+def allow(context: Any, timeout_s: float) -> None:
+    """Set how long each command to a device may take."""
+    context.set_timeout(round(timeout_s * 1e3))
+
+
 def open_context(uri: str | None, key: str, timeout_s: float) -> Any:
-    """Connect to the one device that ``uri`` names. ``key`` is the setting it came from."""
+    """Connect to the one device that ``uri`` names. ``key`` is the setting it came from.
+
+    Commands are allowed the time that setting up takes, or ``timeout_s`` if that is longer.
+    """
     try:
         check_uri(uri or "", key)
     except ValueError as error:
         raise InputError(str(error)) from None
     try:
         context = libraries()[1].Context(uri)
-        context.set_timeout(round(timeout_s * 1e3))
+        allow(context, max(timeout_s, SET_UP_TIMEOUT_S))
     except OSError as error:
         cause = error.strerror if error.errno else "no such host"
         advice = _ADVICE.get(error.errno, _OTHERWISE)

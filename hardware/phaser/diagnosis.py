@@ -9,10 +9,11 @@ import numpy as np
 
 from hardware.findings import Finding, Survey, failure, judged, passed, warned
 from hardware.interfaces import SourceMover
-from hardware.phaser import calibrating, connecting, startup
+from hardware.phaser import calibrating, connecting, startup, tone_search
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import N_ELEMENTS, RegisterCodes
 from hardware.phaser.elements import judge_elements
+from hardware.phaser.frequency_plan import PILOT_SPACING_HZ
 from hardware.phaser.settings import Radio
 from hardware.phaser.survey import survey_findings
 from hardware.phaser.tuned_radio import TunedRadio
@@ -26,7 +27,7 @@ _SIDE_DEG = 20.0
 
 def diagnose(
     radio: Radio,
-    open_radio: Callable[[int | None], AbstractContextManager[TunedRadio]],
+    open_radio: Callable[[int | None, float | None], AbstractContextManager[TunedRadio]],
     mover: SourceMover,
     *,
     sides: bool,
@@ -35,7 +36,7 @@ def diagnose(
 ) -> Iterator[Finding | Survey]:
     """Yield each finding as it is made, stopping where a failure leaves no more to learn.
 
-    ``open_radio`` is given the receive gain of the calibration, or None.
+    ``open_radio`` is given the receive gain and the IF of the calibration, or None for each.
     """
     stage = "libraries"  # what an error is put down to
     try:
@@ -51,11 +52,17 @@ def diagnose(
         if sides:
             mover.require("--sides")
         mover.keep_still()
-        with open_radio(calibration.rx_gain_db if calibration else None) as receiver:
+        made_at = (calibration.rx_gain_db, calibration.if_hz) if calibration else (None, None)
+        with open_radio(*made_at) as receiver:
             stage = "connection"
+            if receiver.link.found_tdd_armed:
+                yield passed("TDD engine", "another program had left it armed; it is released")
             yield from (_stale(receiver), _noise(receiver), _slot_time(receiver))
             snrs_db = calibrating.element_snrs_db(receiver)
             yield _tone(receiver, snrs_db.max())
+            # A search moves the LO, which would sweep the kit's own transmitter across the band.
+            if receiver.pilots.output is None:
+                yield _other_tones(receiver)
             yield (clipping := _clipping(receiver))
             yield (elements := _elements(receiver, mover, snrs_db, dead_loss_db))
             yield (steadiness := _steadiness(receiver))
@@ -122,15 +129,36 @@ def _slot_time(receiver: TunedRadio) -> Finding:
     return passed("slot time", detail)
 
 
+def _pilot_hz(receiver: TunedRadio) -> float:
+    return float(receiver.tuning.dc_hz - receiver.tracker.tones_hz[0])
+
+
 def _tone(receiver: TunedRadio, snr_db: float) -> Finding:
     if snr_db < 6:
-        raise startup.NoToneError(f"near {receiver.carrier_hz / 1e9:.4f} GHz (radio.carrier_hz)")
+        where = f"near {receiver.carrier_hz / 1e9:.4f} GHz (radio.carrier_hz)"
+        if receiver.pilots.output is None and (tones := receiver.tones_on_air()):
+            raise startup.NoToneError(
+                where, f"Correct that, or leave it out. On the air: {tone_search.list_tones(tones)}"
+            )
+        raise startup.NoToneError(where)
     tuning = receiver.tuning
-    return passed(
-        "tone",
-        f"{(tuning.dc_hz - receiver.tracker.tones_hz[0]) / 1e9:.5f} GHz, with the LO at "
-        f"{tuning.lo_hz / 1e9:.3f} GHz and the IF at {tuning.rx_lo_hz / 1e9:.2f} GHz",
+    detail = (
+        f"{_pilot_hz(receiver) / 1e9:.5f} GHz, with the LO at {tuning.lo_hz / 1e9:.3f} GHz and the "
+        f"IF at {tuning.rx_lo_hz / 1e9:.2f} GHz"
     )
+    if receiver.deaf_if_hz is None:
+        return passed("tone", detail)
+    advice = f"Set radio.if_hz = {tuning.rx_lo_hz / 1e9:g}e9, and calibrate there"
+    deaf = f"This board is deaf at {receiver.deaf_if_hz / 1e9:.2f} GHz"
+    return warned("tone", f"{detail}. {deaf}. {advice}")
+
+
+def _other_tones(receiver: TunedRadio) -> Finding:
+    tones, pilot_hz = receiver.tones_on_air(), _pilot_hz(receiver)
+    if len(tones) <= 1 and all(abs(tone.hz - pilot_hz) < PILOT_SPACING_HZ for tone in tones):
+        return passed("other tones", "none")
+    advice = "The one above is followed. Switch the others off, or state yours as radio.carrier_hz"
+    return warned("other tones", f"on the air: {tone_search.list_tones(tones)}. {advice}")
 
 
 def _clipping(receiver: TunedRadio) -> Finding:
@@ -161,7 +189,7 @@ def _steadiness(receiver: TunedRadio) -> Finding:
     heard, tones_hz = [], []
     for _ in range(_N_TIMED_SLOTS):
         heard.append(receiver.listen(startup.broad()).amplitudes[:, 0])
-        tones_hz.append(receiver.tuning.dc_hz - receiver.tracker.tones_hz[0])
+        tones_hz.append(_pilot_hz(receiver))
     if len(np.unique(heard, axis=0)) < len(heard):
         return failure("steadiness", "the Pluto repeats captures. Update its firmware")
     spread_db = np.std(10 * np.log10(np.sum(np.abs(heard) ** 2, axis=1)))
@@ -191,8 +219,10 @@ def _calibration(receiver: TunedRadio, calibration: Calibration | None) -> Findi
     detail = (
         f"the source is at {angle_deg:+.1f}°, and its beam is {loss_db:.1f} dB short of full gain"
     )
-    doubts = calibration.mismatches(receiver.carrier_hz, receiver.gain_db, receiver.radio.mirror)
-    if loss_db > 1.5:
+    doubts = calibration.mismatches(
+        receiver.carrier_hz, receiver.gain_db, receiver.radio.mirror, receiver.tuning.rx_lo_hz
+    )
+    if loss_db > calibration.most_loss_db():
         doubts.append("Either an echo is strong (see --survey) or the calibration no longer holds")
     if doubts:
         return warned("calibration", ". ".join([detail, *doubts, "Calibrate again"]))

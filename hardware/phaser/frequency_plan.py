@@ -16,7 +16,11 @@ N_SAMPLES = 1024
 BAND = Band(SAMPLE_RATE_HZ, N_SAMPLES, flat_hz=8.5e6, dc_guard_hz=250e3, clips_at=2047)
 
 HIGHEST_LO_HZ = 12.7e9
-USUAL_IF_HZ = 2.2e9
+USUAL_IF_HZ = 1.7e9
+"""Some boards are deaf from an IF of 2.19 GHz, or perhaps from an LO of 12.59 GHz. This is well
+clear of both for any HB100, and puts a typical one's LO where ADI's factory test has it."""
+LOW_IF_HZ = 1.4e9
+"""For a board that is deaf even at the usual one."""
 CENTRE_HZ = 4.5e6
 """Where the middle of the pilots falls at baseband."""
 PILOT_SPACING_HZ = 1e6
@@ -34,11 +38,15 @@ class Tuning:
     rx_lo_hz: int
 
     @classmethod
-    def for_pilots(cls, carrier_hz: float, n_pilots: int = 1) -> Self:
-        """Centre the pilots, lowering the IF where the LO would otherwise leave its range."""
-        dc_hz = carrier_hz + (n_pilots - 1) / 2 * PILOT_SPACING_HZ + CENTRE_HZ
+    def for_pilots(cls, carrier_hz: float, n_pilots: int = 1, if_hz: float = USUAL_IF_HZ) -> Self:
+        """Centre the pilots in the half of the band above DC."""
+        return cls.with_dc_at(carrier_hz + (n_pilots - 1) / 2 * PILOT_SPACING_HZ + CENTRE_HZ, if_hz)
+
+    @classmethod
+    def with_dc_at(cls, dc_hz: float, if_hz: float) -> Self:
+        """Put a radio frequency on DC, lowering the IF where the LO would leave its range."""
         highest_if_hz = (HIGHEST_LO_HZ - _ROOM_TO_DRIFT_HZ - dc_hz) // 10e6 * 10e6
-        rx_lo_hz = int(min(USUAL_IF_HZ, highest_if_hz))
+        rx_lo_hz = int(min(if_hz, highest_if_hz))
         return cls(dc_hz + rx_lo_hz, rx_lo_hz)
 
     @property

@@ -20,9 +20,11 @@ from hardware.phaser import calibrating
 from hardware.phaser.beamformers import N_RAM_POSITIONS
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, GainCurve, RegisterCodes
+from hardware.phaser.reception import RecentSlots, reception_faults
 from hardware.phaser.settings import Radio
 from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import Pilots, TunedRadio
+from hardware.pilot.wavefront import bearing
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -56,7 +58,9 @@ class PhaserFrontEnd(FrontEnd):
     ) -> None:
         self.calibration = calibration
         in_use = calibration or Calibration()
-        self.receiver = TunedRadio(radio, pilots, gain_db=in_use.rx_gain_db)
+        if_hz = calibration.if_hz if calibration else None
+        self.receiver = TunedRadio(radio, pilots, gain_db=in_use.rx_gain_db, if_hz=if_hz)
+        self._recent = RecentSlots()
         self.response = self.receiver.response
         self.n_pilots, self.mirrored = pilots.n_pilots, radio.mirror
         self._order = slice(None, None, -1 if radio.mirror else 1)
@@ -69,7 +73,10 @@ class PhaserFrontEnd(FrontEnd):
         self.on_recovery: Callable[[], None] = lambda: None
         """Called after a new set-up, which silences the kit's own transmitter."""
         self.calibration_mismatches = in_use.mismatches(
-            self.receiver.carrier_hz, self.receiver.gain_db, radio.mirror
+            self.receiver.carrier_hz,
+            self.receiver.gain_db,
+            radio.mirror,
+            self.receiver.tuning.rx_lo_hz if calibration else None,
         )
         self._calibration_notes = self._check_calibration()
         self._calibration_notes += tuple(
@@ -131,6 +138,7 @@ class PhaserFrontEnd(FrontEnd):
             self.recover(error)
             return np.zeros(self.n_pilots, complex), DROPPED
         values = self._input_gains @ heard.amplitudes * handle.scales[beam]
+        self._recent.add(values, heard.clipped)
         if self._target_snr_db is not None:
             kept = np.nan_to_num(self._kept, nan=1.0)
             noise = self._rng.standard_normal(2 * self.n_pilots).view(complex)
@@ -193,6 +201,21 @@ class PhaserFrontEnd(FrontEnd):
 
     def no_tone_error(self, where: str) -> PeerError:
         return NoToneError(f"near {self.receiver.carrier_hz / 1e9:.4f} GHz{where}")
+
+    def focus_fault(self) -> str | None:
+        if self.calibration is None or (signal := self.wavefront()) is None:
+            return None
+        loss_db = bearing(self.response, signal)[1]
+        if loss_db <= self.calibration.most_loss_db():
+            return None
+        return (
+            f"the calibration does not focus the beam: the best is {loss_db:.1f} dB short of full "
+            "gain, so angles may be wrong. Run hiepm calibrate again. A strong echo does this too: "
+            "see hiepm doctor --survey"
+        )
+
+    def reception_faults(self, n_slots: int) -> list[str]:
+        return reception_faults(self._recent, self.receiver) if len(self._recent) >= n_slots else []
 
     def calibration_document(self) -> dict[str, Any] | None:
         return None if self.calibration is None else self.calibration.to_document()

@@ -3,6 +3,8 @@
 import contextlib
 import gc
 import time
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,14 @@ from hardware.interfaces import Device
 from hardware.phaser import frequency_plan
 from hardware.phaser.beamformers import Beamformers
 from hardware.phaser.codes import RegisterCodes
-from hardware.phaser.connecting import libraries, open_phaser, open_pluto, talking_to
+from hardware.phaser.connecting import (
+    SET_UP_TIMEOUT_S,
+    allow,
+    libraries,
+    open_phaser,
+    open_pluto,
+    talking_to,
+)
 from hardware.phaser.frequency_plan import Tuning
 from hardware.phaser.lock import claimed
 from hardware.phaser.settings import Radio
@@ -40,6 +49,9 @@ class Link(Device):
         self._sdr: Any = None
         self._beamformers: Beamformers | None = None
         self._rx_lo_hz: int | None = None
+        self._destroy_buffer: Callable[[], object] = lambda: None
+        self.found_tdd_armed = False
+        """Whether another program had left the Pluto's TDD engine holding up reception."""
         with contextlib.ExitStack() as claim:
             claim.enter_context(claimed(radio.phaser_uri, radio.pluto_uri))
             self.connect()
@@ -55,14 +67,19 @@ class Link(Device):
                 open_phaser(radio)
             with talking_to(self._pluto_name):
                 self._sdr = adi.ad9361(uri_ctx=open_pluto(radio))
+                # libiio crashes if a buffer outlives its context, and the garbage collector keeps
+                # no order. So the buffer goes first, even if this link is never closed.
+                self._destroy_buffer = weakref.finalize(self, self._sdr.rx_destroy_buffer)
                 self._set_up_pluto()
+                allow(self._sdr.ctx, radio.timeout_s)
             with talking_to(self._phaser_name):
                 self._phaser = adi.CN0566(uri=radio.phaser_uri)
-                self._phaser.ctx.set_timeout(round(radio.timeout_s * 1e3))
+                allow(self._phaser.ctx, max(radio.timeout_s, SET_UP_TIMEOUT_S))
                 self._phaser.configure("rx")
                 self._set_pin("VCTRL_2", self._output is not None)
                 self._set_pin("TX_SW", self._output == 1)
                 self._beamformers = Beamformers(self._phaser)
+                allow(self._phaser.ctx, radio.timeout_s)
             on_failure.pop_all()
 
     def _set_up_pluto(self) -> None:
@@ -80,6 +97,7 @@ class Link(Device):
             debug["initialize"].value = "1"  # this turns the transmitters up
         finally:
             self._silence()
+        self._release_tdd()
         sdr.rx_enabled_channels = [0, 1]
         sdr.gain_control_mode_chan0 = sdr.gain_control_mode_chan1 = "manual"
         sdr._ctrl.find_channel("voltage0").attrs["quadrature_tracking_en"].value = "1"
@@ -87,6 +105,22 @@ class Link(Device):
         sdr.rx_rf_bandwidth = frequency_plan.BANDWIDTH_HZ
         sdr.rx_buffer_size = frequency_plan.N_SAMPLES
         self._silence()  # again, so that a UE keyed meanwhile sets its tone for the new rate
+
+    def _release_tdd(self) -> None:
+        """Let samples through the TDD engine, which a radar script may have left armed.
+
+        Its channel 1 holds reception up while it idles low, and a new polarity takes effect only
+        when the engine is enabled. What is in effect cannot be read, so this is always done.
+        """
+        engine = self._sdr.ctx.find_device("iio-axi-tdd-0")
+        if engine is None or len(engine.channels) < 2:  # older firmware
+            return
+        enable, polarity = engine.attrs["enable"], engine.channels[1].attrs["polarity"]
+        self.found_tdd_armed = enable.value != "0" or polarity.value == "0"
+        enable.value = "0"
+        polarity.value = "1"
+        enable.value = "1"
+        enable.value = "0"
 
     def _silence(self) -> None:
         self._sdr.tx_hardwaregain_chan0 = self._sdr.tx_hardwaregain_chan1 = SILENT_DB
@@ -137,8 +171,7 @@ class Link(Device):
             return np.array(self._sdr.rx())
 
     def _release(self) -> None:
-        if self._sdr is not None:
-            self._sdr.rx_destroy_buffer()  # before its context, or libiio may crash
+        self._destroy_buffer()
         was_open = self._phaser is not None
         self._phaser = self._sdr = self._beamformers = self._rx_lo_hz = None
         if was_open:

@@ -46,6 +46,8 @@ class Radio(Settings, frozen=True, kw_only=True):
     """Whether to refuse to run on the simulator when the URIs are missing."""
     carrier_hz: CarrierHz | None = None
     """Of the first UE. Searched for where left out, if that UE is alone and free-running."""
+    if_hz: Annotated[float, Meta(ge=1e9, le=2.5e9)] | None = None
+    """Where left out: the calibration's, or else one that is clear of every known board's limit."""
     calibration: str | None = None
     """A file from ``hiepm calibrate``, or a folder of ADI's ``.pkl`` files."""
     truth_uri: str | None = None
@@ -65,6 +67,7 @@ class Radio(Settings, frozen=True, kw_only=True):
     settle_us: Annotated[float, Meta(ge=0, le=5e6)] = 0.0
     """The wait between a beam's latch and its capture."""
     timeout_s: Annotated[float, Meta(ge=0.1, le=60)] = 2.0
+    """How long a command may go unanswered. Setting the kit up is allowed at least 5 s."""
     retry_s: Annotated[float, Meta(ge=0, le=86400)] = 30.0
     """How long to keep trying a kit that was lost in mid-run."""
 

@@ -1,4 +1,4 @@
-"""What is measured at start-up: stale captures, the carrier, the receive gain and the noise."""
+"""What is measured at start-up: stale captures, the receive gain and the noise."""
 
 import math
 from dataclasses import dataclass
@@ -6,28 +6,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
-from hardware.phaser.frequency_plan import BAND, CENTRE_HZ, HIGHEST_LO_HZ, Tuning
+from hardware.phaser.frequency_plan import BAND, Tuning
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.settings import RX_GAIN_RANGE_DB
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
-SEARCHED_HZ = (10.0e9, 10.7e9)
 MOST_STALE = 20
-_SEARCH_STEP_HZ = 7.5e6  # under half the flat band, so that one step covers the next one's DC
-_SEARCH_IF_HZ = int(HIGHEST_LO_HZ - SEARCHED_HZ[1] - 20e6)
 _N_FLOOR_CAPTURES = 32
 _GAIN_STEP_DB = 40  # enough to lift the noise clear of the converter's own
+_SWITCH_ON = (
+    "Switch the source on (check an HB100's battery), and point it at the array from 1 to 3 m. "
+    "For a weak source, state radio.carrier_hz"
+)
 
 
 class NoToneError(PeerError):
     """The kit works but hears no pilot."""
 
-    def __init__(self, where: str) -> None:
-        super().__init__(
-            f"no tone found {where}. Switch the source on (check an HB100's battery), and point it "
-            "at the array from 1 to 3 m. For a weak source, state radio.carrier_hz"
-        )
+    def __init__(self, where: str, advice: str = _SWITCH_ON) -> None:
+        super().__init__(f"no tone found {where}. {advice}")
 
 
 def dark() -> RegisterCodes:
@@ -73,32 +71,6 @@ def count_stale(link: Link, gain_db: int) -> int:
         counts.append(int(np.argmax(powers < min(2.0, math.sqrt(lit / powers[-1])) * powers[-1])))
     link.set_gain(gain_db)
     return max(counts)
-
-
-def find_carrier(link: Link, n_discarded: int) -> float:
-    """Step the LO across an HB100's range, and return the strongest real line's frequency."""
-
-    def look(dc_hz: float) -> Floats:
-        link.tune(Tuning(dc_hz + _SEARCH_IF_HZ, _SEARCH_IF_HZ))
-        captures = [link.capture(n_discarded), link.capture()]
-        return np.sum(BAND.spectrum(np.array(captures)), axis=(0, 1))
-
-    link.apply(broad())
-    steps_hz = np.arange(SEARCHED_HZ[0], SEARCHED_HZ[1] + _SEARCH_STEP_HZ, _SEARCH_STEP_HZ)
-    spectra = np.array([look(dc_hz) for dc_hz in steps_hz])
-    # What stays put while the LO moves is the receiver's own: noise, DC and spurs.
-    background = np.median(spectra, axis=0)
-    excess = spectra / np.maximum(background, 1e-12) * BAND.usable
-    expected = np.abs(BAND.frequencies_hz - CENTRE_HZ) < 0.5e6
-    for step in np.argsort(-excess.max(axis=1))[:6]:
-        baseband_hz = BAND.line_centre_hz(spectra[step], int(excess[step].argmax()))
-        dc_hz = steps_hz[step] - baseband_hz + CENTRE_HZ
-        # An image moves the wrong way when the LO does, so it is not where it is now expected.
-        powers = look(dc_hz)
-        again = powers / np.maximum(background, 1e-12) * expected
-        if again.max() > max(8.0, excess[step].max() / 30):
-            return float(dc_hz - BAND.line_centre_hz(powers, int(again.argmax())))
-    raise NoToneError(f"between {SEARCHED_HZ[0] / 1e9:.1f} and {SEARCHED_HZ[1] / 1e9:.1f} GHz")
 
 
 def strongest_dbfs(link: Link, n_discarded: int) -> float:

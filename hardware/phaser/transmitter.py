@@ -6,7 +6,7 @@ from typing import Any
 
 from hardware.interfaces import Transmitter
 from hardware.phaser import frequency_plan
-from hardware.phaser.connecting import libraries, open_pluto, talking_to
+from hardware.phaser.connecting import SET_UP_TIMEOUT_S, allow, libraries, open_pluto, talking_to
 from hardware.phaser.link import SILENT_DB
 from hardware.phaser.settings import Radio, TransmitterSettings
 from hardware.support.errors import InputError, PeerError
@@ -19,7 +19,8 @@ class PlutoTransmitter(Transmitter):
     """Sends UE ``ue``'s tone of the frequency plan.
 
     The Pluto's own LO is set so that its leakage falls on the base station's DC. On the kit's
-    Pluto, which the base station is using too, only the transmit side is touched.
+    Pluto, which the base station is using too, only the transmit side is touched, and its LO
+    follows the IF that the base station has chosen.
 
     Opening it silences it. With ``owner=False`` only its gain is turned down, which a UE process
     that is still alive notices and undoes.
@@ -38,6 +39,7 @@ class PlutoTransmitter(Transmitter):
         self._shared = settings.kind == "phaser"
         self._uri = radio.pluto_uri if self._shared else settings.uri
         key = "radio.pluto_uri" if self._shared else f"ue.{ue}.transmitter.uri"
+        self._timeout_s = radio.timeout_s
         self._open_context = lambda: open_pluto(radio, settings.uri, key)
         self._channel = 1 if self._shared else 0  # TX2 feeds the Phaser
         self._gain_db = round(4 * settings.gain_db) / 4
@@ -60,6 +62,7 @@ class PlutoTransmitter(Transmitter):
     def _connect(self) -> None:
         context, adi = self._open_context(), libraries()[0]
         self._sdr = (adi.ad9361 if self._shared else adi.ad9364)(uri_ctx=context)
+        allow(context, self._timeout_s)
 
     def key(self, on: bool) -> None:
         if self._sdr is not None:
@@ -82,17 +85,22 @@ class PlutoTransmitter(Transmitter):
                 elif not self._may_be_on or not self._is_set_up(gain):
                     self._may_be_on = True
                     setattr(self._sdr, gain, SILENT_DB)
+                    allow(self._sdr.ctx, max(self._timeout_s, SET_UP_TIMEOUT_S))
                     if not self._shared:
                         self._sdr.sample_rate = frequency_plan.SAMPLE_RATE_HZ
-                    self._sdr.tx_lo = self._tx_lo_hz
+                    self._sdr.tx_lo = self._wanted_lo_hz()
+                    allow(self._sdr.ctx, self._timeout_s)
                     self._sdr.dds_single_tone(self._tone_hz, _TONE_SCALE, self._channel)
                     setattr(self._sdr, gain, self._gain_db)
         except BaseException:  # after an interrupt, too, the connection may be out of step
             self._sdr = None
             raise
 
+    def _wanted_lo_hz(self) -> int:
+        return int(self._sdr.rx_lo) if self._shared else self._tx_lo_hz
+
     def _is_set_up(self, gain: str) -> bool:
-        tuned = abs(self._sdr.tx_lo - self._tx_lo_hz) < 1e3
+        tuned = abs(self._sdr.tx_lo - self._wanted_lo_hz()) < 1e3
         return bool(tuned and getattr(self._sdr, gain) == self._gain_db)
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """A kit tuned to its pilots: given a beam's register codes, it returns each pilot's amplitude."""
 
 import contextlib
+import logging
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware.interfaces import Capture, Device
-from hardware.phaser import startup
+from hardware.phaser import startup, tone_search
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
 from hardware.phaser.frequency_plan import (
     BAND,
     CENTRE_HZ,
+    LOW_IF_HZ,
     PILOT_SPACING_HZ,
     SAMPLE_RATE_HZ,
+    USUAL_IF_HZ,
     Tuning,
     pilots_hz,
 )
@@ -27,6 +30,7 @@ from hardware.support.ndtypes import Complexes, Floats
 
 USUAL_GAIN_DB = 6
 _RETRY_PAUSE_S = 0.25
+_log = logging.getLogger(__name__)
 
 
 class Pilots(NamedTuple):
@@ -48,10 +52,11 @@ class PilotReading(NamedTuple):
 
 
 class TunedRadio(Device):
-    """Connects to a kit, and finds its stale captures, carrier, receive gain, noise and spurs.
+    """Connects to a kit, and finds its stale captures, carrier, IF, gain, noise and spurs.
 
-    ``gain_db`` is the gain to keep if it does not clip. ``key_pilot`` is called once the kit is
-    set up, for a source that the set-up would silence.
+    ``gain_db`` is the gain to keep if it does not clip. ``if_hz`` is the IF to keep if the board
+    hears there; the settings in ``radio`` come before both. ``key_pilot`` is called each time that
+    the IF is set, for a source that the set-up silences and that follows the IF.
     """
 
     def __init__(
@@ -60,26 +65,31 @@ class TunedRadio(Device):
         pilots: Pilots,
         *,
         gain_db: int | None = None,
+        if_hz: float | None = None,
         key_pilot: Callable[[], None] = lambda: None,
     ) -> None:
         self.radio, self.pilots = radio, pilots
         self.link = Link(radio, pilots.output)
-        self._latest: tuple[Complexes, Floats] | None = None
+        self._latest: tuple[Complexes, Floats, Tuning] | None = None
+        self._key_pilot = key_pilot
+        self._tones: list[tone_search.Tone] | None = None
+        self.deaf_if_hz: int | None = None
+        """The IF that was wanted, if the board is deaf there."""
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
-            key_pilot()
-            self._start(radio.rx_gain_db if radio.rx_gain_db is not None else gain_db)
+            gain_db = gain_db if radio.rx_gain_db is None else radio.rx_gain_db
+            self._start(gain_db, radio.if_hz or if_hz or USUAL_IF_HZ)
             on_failure.pop_all()
 
-    def _start(self, gain_db: int | None) -> None:
+    def _start(self, gain_db: int | None, if_hz: float) -> None:
         link, n_pilots = self.link, self.pilots.n_pilots
         self.gain_db = USUAL_GAIN_DB if gain_db is None else gain_db
-        link.tune(Tuning.for_pilots(self.pilots.carrier_hz or startup.SEARCHED_HZ[0], n_pilots))
+        link.tune(Tuning.for_pilots(self.pilots.carrier_hz or tone_search.SEARCHED_HZ[0], n_pilots))
         self.n_stale = startup.count_stale(link, self.gain_db)
-        self.carrier_hz = self.pilots.carrier_hz or startup.find_carrier(link, self.n_discarded)
+        self.carrier_hz = self.pilots.carrier_hz or self._find_carrier()
         self.response = response_at(self.carrier_hz)
-        self.tuning = Tuning.for_pilots(self.carrier_hz, n_pilots)
-        link.tune(self.tuning)
+        self.tuning = self._choose_tuning(if_hz)
+        self._tune_and_key(self.tuning)
         if self.radio.rx_gain_db is None:
             # Only a search proves that the pilot is on, and so that a low level is the pilot's.
             may_raise = gain_db is None and self.pilots.carrier_hz is None
@@ -94,6 +104,48 @@ class TunedRadio(Device):
         self._keep_clear()
         self.listen(startup.broad())
 
+    def _find_carrier(self) -> float:
+        for if_hz in (USUAL_IF_HZ, self.radio.if_hz or LOW_IF_HZ):
+            self._tones = tone_search.find_tones(self.link, self.n_discarded, if_hz)
+            if len(self._tones) > 1:
+                _log.warning(
+                    "warning: there are several tones, and the first is used: %s. If yours is "
+                    "another, state radio.carrier_hz.",
+                    tone_search.list_tones(self._tones),
+                )
+            if self._tones:
+                return self._tones[0].hz
+        low_ghz, high_ghz = np.array(tone_search.SEARCHED_HZ) / 1e9
+        raise startup.NoToneError(f"between {low_ghz:.1f} and {high_ghz:.1f} GHz")
+
+    def _choose_tuning(self, wanted_if_hz: float) -> Tuning:
+        tunings = [
+            Tuning.for_pilots(self.carrier_hz, self.pilots.n_pilots, if_hz)
+            for if_hz in dict.fromkeys([wanted_if_hz, USUAL_IF_HZ, LOW_IF_HZ])
+        ]
+        tuning = tone_search.first_that_hears(
+            self.link, self.n_discarded, tunings, self._tune_and_key
+        )
+        if tuning != tunings[0]:
+            self.deaf_if_hz = tunings[0].rx_lo_hz
+            _log.warning(
+                "warning: this board is deaf at an IF of %.2f GHz, so %.2f GHz is used.",
+                self.deaf_if_hz / 1e9,
+                tuning.rx_lo_hz / 1e9,
+            )
+        return tuning
+
+    def _tune_and_key(self, tuning: Tuning) -> None:
+        self.link.tune(tuning)
+        self._key_pilot()
+
+    def tones_on_air(self) -> list[tone_search.Tone]:
+        """Return every tone in an HB100's range, strongest first, searching if none was made."""
+        if self._tones is None:
+            self._tones = tone_search.find_tones(self.link, self.n_discarded, self.tuning.rx_lo_hz)
+            self.link.tune(self.tuning)
+        return self._tones
+
     @property
     def n_discarded(self) -> int:
         """How many captures are thrown away before each one that is used."""
@@ -102,13 +154,12 @@ class TunedRadio(Device):
     def listen(self, codes: RegisterCodes, position: int | None = None) -> PilotReading:
         """Apply a beam, through a memory position if given, and capture through it."""
         self.link.apply(codes, position)
-        for n_discarded in (self.n_discarded, 0):
-            samples = self.link.capture(n_discarded)
-            heard = PilotReading(self.tracker.read(samples), BAND.is_clipped(samples))
-            self._latest = samples, self.tracker.tones_hz
-            # After a pause or a blockage a pilot may have drifted off. It is then read again.
-            if not self.tracker.follow(samples, self._loudest_floor, heard.clipped):
-                break
+        samples = self.link.capture(self.n_discarded)
+        clipped = BAND.is_clipped(samples)
+        # A line that noise could not have made is read where it is now, for a source may jitter.
+        self.tracker.follow(samples, self._loudest_floor, clipped)
+        heard = PilotReading(self.tracker.read(samples), clipped)
+        self._latest = samples, self.tracker.tones_hz, self.tuning
         if self.tracker.heard.any():
             self._keep_clear()
         return heard
@@ -137,9 +188,15 @@ class TunedRadio(Device):
         """Return the latest capture."""
         if self._latest is None:
             return None
-        samples, tones_hz = self._latest
-        iq = samples / FULL_SCALE
-        return Capture(iq, SAMPLE_RATE_HZ, self.carrier_hz, tuple(tones_hz.tolist()))
+        samples, tones_hz, tuning = self._latest
+        return Capture(
+            samples / FULL_SCALE,
+            SAMPLE_RATE_HZ,
+            self.carrier_hz,
+            tuple(tones_hz.tolist()),
+            centre_hz=tuning.dc_hz,
+            mirrored=True,
+        )
 
     def recover(self) -> None:
         """Connect and set the kit up as it was, trying for ``radio.retry_s``."""

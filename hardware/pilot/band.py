@@ -7,6 +7,7 @@ neither the floor nor another pilot. The price is a noise bandwidth of 3.9 bins.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,15 @@ from hardware.support.ndtypes import Bools, Complexes, Floats
 
 _LOBE_BINS = 5  # half the width of the window's main lobe
 _COSINE_TERMS = (1.0, -1.942604, 1.340318, -0.440811, 0.043097)
+_IMAGE_RATIO = 3e-3  # a receiver's image is at least 25 dB under its line
+_MOST_LINES = 16
+
+
+class Line(NamedTuple):
+    """A peak of a spectrum."""
+
+    hz: float
+    power: float
 
 
 @dataclass(frozen=True)
@@ -71,6 +81,21 @@ class Band:
         near_line = np.convolve(mean_powers > 2 * median, np.ones(2 * _LOBE_BINS + 1), "same") > 0
         quiet = self.usable & ~near_line
         return float(np.mean(mean_powers[quiet]) if quiet.any() else median)
+
+    def lines(self, powers: Floats, least: Floats | float, *, clipped: bool) -> list[Line]:
+        """Return the lines of a spectrum that pass ``least``, strongest first.
+
+        Images are left out, and so are a line's own products: faint ones, or loud if it clipped.
+        """
+        products = powers.max() * (0.25 if clipped else 1e-7)
+        images = _IMAGE_RATIO * np.roll(powers[::-1], 1)
+        passed = self.usable & (powers > least) & (powers > products) & (powers > images)
+        left, found = np.where(passed, powers, 0), list[Line]()
+        while left.any() and len(found) < _MOST_LINES:
+            peak = int(left.argmax())
+            found.append(Line(self.line_centre_hz(powers, peak), float(powers[peak])))
+            left[max(peak - _LOBE_BINS - 1, 0) : peak + _LOBE_BINS + 2] = 0
+        return found
 
     def line_centre_hz(self, powers: Floats, peak_bin: int) -> float:
         """Return a line's frequency as its centre of power, since a flat top has no sharp peak."""

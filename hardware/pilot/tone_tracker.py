@@ -4,33 +4,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hardware.pilot.band import Band
+from hardware.pilot.band import Band, Line
+from hardware.pilot.lone_pilot import LonePilot
 from hardware.support.ndtypes import Complexes, Floats
 
 _STRONG = 30.0  # noise alone passes this many times the floor in one bin of 10¹³
 _SPUR_GUARD_BINS = 5
-_JUMP_BINS = 0.75  # the window is flat to 0.1 dB this far out
 _WORTH_MOVING_BINS = 0.05
 # In widths of the band's DC guard:
 _OFF_DC, _OFF_EDGE, _RETUNING_STEP = 3.2, 1.2, 1.4
 
 
 class ToneTracker:
-    """Reads each pilot at a frequency fixed before the capture.
+    """Reads each pilot at the frequency where it was last strong.
 
     A search for the peak in every capture would lift the noise by about 7 dB and make it other
-    than Gaussian. So only a line that noise could not have made moves a frequency, and only for
-    later captures. Through a null, the frequency holds.
+    than Gaussian. So only a line that noise could not have made moves a frequency. Through a
+    null, the frequency holds.
 
     Pilots lie above DC, around ``centre_hz`` and ``spacing_hz`` apart. A lone one is followed
-    across the band, and each of several only while it cannot be taken for its neighbour.
+    across the band and kept apart from other sources, and each of several only while it cannot
+    be taken for its neighbour.
     """
 
     def __init__(
         self, band: Band, tones_hz: Sequence[float], *, centre_hz: float, spacing_hz: float
     ) -> None:
         self._band, self._centre_hz = band, centre_hz
-        self._reach_hz = band.flat_hz - centre_hz if len(tones_hz) == 1 else 0.4 * spacing_hz
+        self._near_hz = 0.4 * spacing_hz
+        self._lone = LonePilot(tones_hz[0], self._near_hz) if len(tones_hz) == 1 else None
         self.tones_hz: Floats = np.array(tones_hz, float)
         self.heard = np.zeros(len(tones_hz), bool)
         """Which pilots were strong in the latest capture."""
@@ -46,27 +48,32 @@ class ToneTracker:
         """Take the receiver's own lines: their power in each bin, summed over the inputs."""
         self._spurs = spurs
 
-    def follow(self, samples: Complexes, floor: float, clipped: bool) -> bool:
-        """Move to each strong line. Say whether one was so far off that it was misread.
+    def follow(self, samples: Complexes, floor: float, clipped: bool) -> None:
+        """Move each pilot to its line, if that is strong in these samples.
 
         ``floor`` is a bin's noise power, summed over the rows.
         """
         powers = self._band.spectrum(samples).sum(axis=0)
-        # A strong line has faint products of its own, and a clipped one has loud ones.
-        least = max(_STRONG * floor, powers.max() * (0.25 if clipped else 1e-7))
-        candidates = np.where(self._band.usable & (powers > 10 * self._spurs), powers, 0)
-        candidates[: len(powers) // 2] = 0  # the images' side
-        centres_hz = [self._centre_hz] if len(self.tones_hz) == 1 else self._homes_hz
+        least = np.maximum(_STRONG * floor, 10 * self._spurs)
         found_hz = self.tones_hz.copy()
-        for pilot, centre_hz in enumerate(centres_hz):
-            near = candidates * (np.abs(self._band.frequencies_hz - centre_hz) <= self._reach_hz)
-            self.heard[pilot] = near.max() > least
-            if self.heard[pilot]:
-                found_hz[pilot] = self._band.line_centre_hz(powers, int(near.argmax()))
+        for pilot, hz in enumerate(self._pick(self._band.lines(powers, least, clipped=clipped))):
+            self.heard[pilot] = hz is not None
+            if hz is not None:
+                found_hz[pilot] = hz
         moved_bins = np.abs(found_hz - self.tones_hz).max() / self._band.bin_hz
         if moved_bins > _WORTH_MOVING_BINS:
             self.tones_hz, self._filters = found_hz, self._band.tone_filters(found_hz)
-        return bool(moved_bins > _JUMP_BINS)
+
+    def _pick(self, lines: list[Line]) -> list[float | None]:
+        """Return each pilot's frequency among some lines, or None where it is not among them."""
+        if self._lone is not None:
+            reach_hz = self._band.flat_hz - self._centre_hz
+            within = [line for line in lines if abs(line.hz - self._centre_hz) <= reach_hz]
+            return [self._lone.pick(within)]
+        return [
+            next((line.hz for line in lines if abs(line.hz - home_hz) <= self._near_hz), None)
+            for home_hz in self._homes_hz
+        ]
 
     def wanted_shift_hz(self) -> float:
         """Return how far to raise the LO to keep the pilots off DC, the band's edge and spurs."""
@@ -86,4 +93,6 @@ class ToneTracker:
     def shift(self, shift_hz: float) -> None:
         """Allow for an LO that has been raised by ``shift_hz``."""
         self.tones_hz, self._homes_hz = self.tones_hz + shift_hz, self._homes_hz + shift_hz
+        if self._lone is not None:
+            self._lone.shift(shift_hz)
         self._filters = self._band.tone_filters(self.tones_hz)

@@ -13,6 +13,8 @@ from bs_node.cli import options
 from hardware.support.errors import InputError, PeerError
 from hardware.support.files.text_files import check_writable, write_atomically
 
+_N_JUDGED_AT_END = 4  # slots: a run may be one short round
+
 
 class RaceStop(enum.StrEnum):
     VARIABLE = "variable"
@@ -70,6 +72,8 @@ def command(
         recording = station.state.recording
         for line in advice(settings, station.engine.front_end.response):
             options.say(f"note: {line}")
+        if fault := station.engine.front_end.focus_fault():
+            options.say(f"warning: {fault}")
         if not as_json:
             options.say(f"Base station ready, with telemetry on {listening['telemetry']}.")
         elif station.is_waiting:
@@ -85,6 +89,7 @@ def command(
                 station.run(n_rounds=rounds or math.inf, seconds=seconds or math.inf)
         except PeerError as error:  # the rounds before the radio was lost still count
             lost = error
+        live.warn_of_reception(station, _N_JUDGED_AT_END)
         recording.close()
         (options.print_json if as_json else print_summary)(station.result())
     if lost is not None:

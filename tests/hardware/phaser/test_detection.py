@@ -50,9 +50,46 @@ def test_noise_never_moves_the_frequency_so_its_power_is_exponential():
 def test_a_strong_capture_moves_only_its_own_pilot():
     tracker = tracking([5e6, 4e6])
     samples = noise(np.random.default_rng(3)) + tone(5.213e6, 84)
-    assert tracker.follow(samples, FLOOR, clipped=False)
+    tracker.follow(samples, FLOOR, clipped=False)
     np.testing.assert_allclose(tracker.tones_hz, [5.213e6, 4e6], atol=0.05 * BAND.bin_hz)
     assert abs(tracker.read(tone(5.213e6, 84))[0, 1]) ** 2 < 0.1 * FLOOR
+
+
+def followed_mhz(tracker, *tones):
+    """Return where the pilot is read after a capture of these ``(MHz, dB)`` tones."""
+    samples = noise(np.random.default_rng(5)) + sum(tone(1e6 * mhz, db) for mhz, db in tones)
+    tracker.follow(samples, FLOOR, clipped=False)
+    return round(tracker.tones_hz[0] / 1e6, 2)
+
+
+def test_a_lone_pilot_is_kept_beside_a_louder_tone_through_a_null_and_a_retuning():
+    tracker = tracking([4.5e6])
+    assert followed_mhz(tracker, (4.6, 40), (3.5, 75)) == 4.6
+    assert [followed_mhz(tracker, (mhz, 75)) for mhz in (3.7, 4.0)] == [4.6, 4.6]
+    assert not tracker.heard[0]
+    tracker.shift(1e6)
+    assert followed_mhz(tracker, (5.0, 75)) == 5.6
+    assert followed_mhz(tracker, (5.7, 40), (5.0, 75)) == 5.7
+
+
+def test_a_stranger_taken_for_an_absent_pilot_is_given_up_when_that_is_back():
+    tracker = tracking([4.5e6])
+    assert followed_mhz(tracker, (3.5, 70)) == 3.5
+    assert followed_mhz(tracker, (3.5, 70), (4.5, 40)) == 4.5
+    assert followed_mhz(tracker, (3.5, 70)) == 4.5
+
+
+def test_a_stranger_that_has_gone_is_forgotten():
+    tracker = tracking([4.5e6])
+    followed_mhz(tracker, (3.5, 70), (4.5, 40))
+    for _ in range(250):
+        followed_mhz(tracker, (4.5, 40))
+    assert followed_mhz(tracker, (3.5, 40)) == 3.5
+
+
+def test_neither_an_image_nor_a_faint_sideband_passes_for_the_pilot():
+    assert followed_mhz(tracking([4.5e6]), (-2.0, 75), (2.0, 25)) == 4.5
+    assert followed_mhz(tracking([4.5e6]), (6.0, 75), (5.2, 25)) == 6.0
 
 
 def test_a_known_spur_neither_captures_a_pilot_nor_is_left_under_it():
@@ -72,7 +109,11 @@ def test_the_plan_keeps_the_lo_in_range_and_every_pilot_off_dc(carrier_hz, n_pil
     baseband_hz = tuning.lo_hz - np.array(pilots_hz(carrier_hz, n_pilots)) - tuning.rx_lo_hz
     assert 10.5e9 <= tuning.lo_hz <= 12.7e9
     assert 0.9e6 < baseband_hz.min() <= baseband_hz.max() < 8.1e6
-    assert tuning.rx_lo_hz == 2.2e9 or carrier_hz > 10.45e9
+    assert tuning.rx_lo_hz < 2.18e9 - 200e6  # the lowest ceilings that a board has shown
+    assert tuning.lo_hz < 12.59e9 - 50e6
+    as_adis = Tuning.for_pilots(carrier_hz, n_pilots, 2.2e9)
+    assert (as_adis.dc_hz, as_adis.lo_hz <= 12.7e9) == (tuning.dc_hz, True)
+    assert as_adis.rx_lo_hz == 2.2e9 or carrier_hz > 10.45e9
 
 
 def test_weights_take_the_codes_of_adis_fit_then_the_attenuator_then_power_down():

@@ -44,7 +44,7 @@ def front_end(shared, kit):
     return shared[0]
 
 
-def test_a_high_carrier_is_found_and_received_on_a_lower_if(front_end, kit):
+def test_a_high_carrier_is_found_and_received_under_the_calibrations_if(front_end, kit):
     assert front_end.receiver.carrier_hz == pytest.approx(10.693e9, abs=0.7e6)
     assert front_end.response.spacing_wavelengths == pytest.approx(0.4994, abs=1e-4)
     assert 12.6e9 < kit.board.lo_hz() <= 12.7e9

@@ -14,7 +14,7 @@ def test_a_tone_is_followed_and_read_at_another_rate_and_length():
     tracker = ToneTracker(NARROW, [200e3], centre_hz=200e3, spacing_hz=50e3)
     samples = 0.3 * np.exp(2j * np.pi * 0.3912 * np.arange(256))[None]
 
-    assert tracker.follow(samples, floor=1e-6, clipped=NARROW.is_clipped(samples))
+    tracker.follow(samples, floor=1e-6, clipped=NARROW.is_clipped(samples))
     assert abs(tracker.read(samples)[0, 0]) == pytest.approx(0.3, rel=1e-3)
     assert tracker.wanted_shift_hz() == pytest.approx(200e3 - 391.2e3, abs=NARROW.bin_hz)
     assert NARROW.is_clipped(4 * samples)
