@@ -5,7 +5,8 @@ User u's pilot reaches the elements as ``gain[u] · vectors[u]``, in units of th
     vectors[u] = element_errors ⊙ Σ_k path_gains[u, k] · a(path_angles[u, k])
     gain[u]    = √SNR · fading · level wander,  or 0 while the pilot is off or blocked.
 
-The paths are listed in the scenario, played from a ray trace, or made by a room's walls.
+The paths are listed in the scenario, played from a ray trace, or made by a room's walls. A file
+of channel vectors is played as a trace of one path, with the rest of each vector added to the sum.
 """
 
 import cmath
@@ -84,6 +85,7 @@ class ChannelState(NamedTuple):
     blockages: Floats  # (n_blockages, 4): start, duration, period and what is blocked
     trace_angles_rad: Floats  # (n_rows, n_paths): each user's steps in turn; none without a trace
     trace_gains: Complexes
+    trace_remainders: Complexes  # (n_rows, n_elements); none without a file of vectors
     manifold: Manifold
     keys: Streams
     streams: Streams
@@ -226,6 +228,14 @@ def find_corners(c: ChannelState, u: int, corners_m: Complexes, crossed: Bools) 
 
 
 @inner
+def _start_sum(c: ChannelState, u: int, vector: Complexes) -> None:
+    """Put in ``vector`` what user ``u``'s paths are added to: a played remainder, or zeros."""
+    row, is_played = c.users[u].trace_start + c.users[u].trace_step, len(c.trace_remainders) > 0
+    for n in range(vector.size):
+        vector[n] = c.trace_remainders[row, n] if is_played else 0j
+
+
+@inner
 def _sum_paths(c: ChannelState, u: int) -> None:
     user, vector = c.users[u], c.vectors[u]
     if len(c.trace_gains):
@@ -234,8 +244,7 @@ def _sum_paths(c: ChannelState, u: int) -> None:
             c.path_gains[u, k] = c.trace_gains[user.trace_start + user.trace_step, k]
     elif c.shared[0].has_room:
         _reflect_in_walls(c, u)
-    for n in range(vector.size):
-        vector[n] = 0
+    _start_sum(c, u, vector)
     user.strongest, strongest = 0, 0.0
     for k in range(1 if user.blocked == DIRECT_BLOCKED else 0, c.path_gains.shape[1]):
         amplitude = abs(c.path_gains[u, k])
@@ -255,8 +264,7 @@ def signal_without_strongest(c: ChannelState, u: int, signal: Complexes) -> None
     It is in units of the noise, and exactly 0 where there is no other path.
     """
     user = c.users[u]
-    for n in range(signal.size):
-        signal[n] = 0
+    _start_sum(c, u, signal)
     for k in range(1 if user.blocked == DIRECT_BLOCKED else 0, c.path_gains.shape[1]):
         if k != user.strongest:
             add_path(c.manifold, c.path_angles_rad[u, k], c.path_gains[u, k], signal)

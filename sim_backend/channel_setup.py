@@ -12,9 +12,10 @@ from hardware.support.ndtypes import Floats
 from hardware.support.rng import stream_keys
 from sim_backend import channel
 from sim_backend.channel import ChannelState
+from sim_backend.played_vectors import load_vectors
 from sim_backend.ray_trace import load_traces
 from sim_backend.room import IMAGES, LIGHT_M_PER_S
-from sim_backend.settings import MAX_PATHS, AngleSetting, ChannelSettings, Room, User
+from sim_backend.settings import AngleSetting, ChannelSettings, Room, User
 
 _CHANNEL_PURPOSE = 0
 _FADING = {"static": channel.STATIC, "rayleigh": channel.RAYLEIGH, "rician": channel.RICIAN}
@@ -33,9 +34,13 @@ def build_channel(
     """Return a channel with every pilot off and nothing drawn yet."""
     _check_users(settings, users)
     traces = load_traces(settings, users, sector_deg)
+    remainders = np.zeros((0, response.n_elements), complex)
+    if settings.vectors_file is not None:
+        trace, remainders = load_vectors(settings.vectors_file, response)
+        traces = [trace]
     n_paths = 1 + len(settings.paths)
     if traces:
-        n_paths = MAX_PATHS
+        n_paths = traces[0].gains.shape[1]
     elif settings.room is not None:
         n_paths = len(IMAGES)
     no_steps = np.zeros((0, n_paths))
@@ -54,6 +59,7 @@ def build_channel(
         ).reshape(-1, 4),
         trace_angles_rad=np.vstack([no_steps, *(trace.angles_rad for trace in traces)]),
         trace_gains=np.vstack([no_steps, *(trace.gains for trace in traces)], dtype=complex),
+        trace_remainders=remainders,
         manifold=manifold_of(response),
         keys=keys,
         streams=keys.copy(),
@@ -87,6 +93,8 @@ def build_channel(
 
 
 def _check_users(settings: ChannelSettings, users: Sequence[User]) -> None:
+    if settings.vectors_file is not None and len(users) > 1:
+        raise InputError(f"channel.vectors_file is of one UE, but the scenario has {len(users)}")
     for u, user in enumerate(users):
         if user.range_m is not None and settings.room is None:
             raise InputError(f"ue.{u}.range_m is a distance in a room, so it needs channel.room")

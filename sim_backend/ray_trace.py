@@ -20,7 +20,7 @@ _MOST_PHASE_RAD = 8 * np.pi  # allows for π at each bounce, added up and not wr
 
 
 class Trace(NamedTuple):
-    """One UE's paths, each ``(n_steps, MAX_PATHS)``, strongest first. The best of all is 1."""
+    """One UE's paths, each ``(n_steps, n_paths)``, strongest first. No gain is over 1."""
 
     angles_rad: Floats
     gains: Complexes

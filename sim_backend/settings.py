@@ -103,8 +103,20 @@ class ChannelSettings(Settings, frozen=True, kw_only=True):
     trace_elevation_from: Literal["zenith", "horizon"] | None = None
     """Left out, it is the zenith, with a warning if the file looks otherwise."""
     trace_step_s: Positive = 0.01
+    vectors_file: str | None = None
+    """Measured or computed channels: a complex row per step, and a column per element."""
+
+    @property
+    def played_key(self) -> str | None:
+        """The key of the file that says where the UEs are, if one does. Then none can be moved."""
+        if self.vectors_file is not None:
+            return "channel.vectors_file"
+        return None if self.trace_file is None else "channel.trace_file"
 
     def __post_init__(self) -> None:
+        for key in ("paths", "room", "trace_file"):
+            if self.vectors_file is not None and getattr(self, key):
+                raise ValueError(f"give either {key} or vectors_file, which is the whole channel")
         if self.trace_file is not None and self.trace_heading_deg is None:
             raise ValueError(
                 "trace_file needs trace_heading_deg: the room azimuth that the array faces"

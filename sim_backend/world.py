@@ -53,7 +53,7 @@ class World:
         self.state = build_channel(
             response, settings, users, seed=seed, sector_deg=sector_deg, n_bins=n_bins
         )
-        self._may_transmit = settings.pilot
+        self._may_transmit, self._played_key = settings.pilot, settings.played_key
         self.room = settings.room
         """With the person where they now stand."""
         self._free_running = [user.free_running for user in users]
@@ -165,8 +165,8 @@ class World:
             channel.refresh(self.state, ue, True)
 
     def _check_movable(self) -> None:
-        if len(self.state.trace_gains):
-            raise InputError("the UE follows channel.trace_file and cannot be moved")
+        if self._played_key is not None:
+            raise InputError(f"the UE follows {self._played_key} and cannot be moved")
 
     def _place_person(self, command: PlacePerson) -> None:
         if self.room is None:

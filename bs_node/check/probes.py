@@ -31,7 +31,12 @@ _LOWEST_DB = -60.0
 
 def listen_to_each(front_end: FrontEnd, handle: object, n_beams: int) -> Floats:
     """Return the SNR through each of the first ``n_beams`` of a handle, from one look."""
-    snrs = np.zeros(n_beams)
+    return np.abs(hear_each(front_end, handle, n_beams)) ** 2 - 1
+
+
+def hear_each(front_end: FrontEnd, handle: object, n_beams: int) -> Complexes:
+    """Return the first pilot through each of those beams. A dropped look is taken again."""
+    values = np.zeros(n_beams, complex)
     for beam in range(n_beams):
         for _ in range(_MOST_DROPS):
             heard, flags = front_end.measure(handle, beam)
@@ -39,8 +44,8 @@ def listen_to_each(front_end: FrontEnd, handle: object, n_beams: int) -> Floats:
                 break
         else:
             raise PeerError(f"the front end dropped {_MOST_DROPS} measurements in a row")
-        snrs[beam] = abs(heard[0]) ** 2 - 1
-    return snrs
+        values[beam] = heard[0]
+    return values
 
 
 def hears_a_tone(front_end: FrontEnd) -> bool:

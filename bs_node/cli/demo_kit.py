@@ -58,7 +58,7 @@ def start_emulator(settings: Scenario, children: Children, folder: Path) -> Scen
 def _calibrate_twin(settings: Scenario, file: Path) -> None:
     """Calibrate the same board on a clean bench: the demo's source may be weak or echoing."""
     clean: dict[str, Any] = {"pilot": True, "snr_db": 60, "fading": "static", "level_wander_db": 0}
-    clean |= {"paths": [], "blockages": [], "room": None, "trace_file": None}
+    clean |= {"paths": [], "blockages": [], "room": None, "trace_file": None, "vectors_file": None}
     changes: dict[str, Any] = {f"channel.{key}": value for key, value in clean.items()}
     changes |= {"ue": [], "emulator.dead_elements": [], "check.turntable": None}
     if carrier_hz := pilots_of(settings).carrier_hz:

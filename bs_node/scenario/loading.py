@@ -26,6 +26,7 @@ _PATH_KEYS = (
     ("array", "response_file"),
     ("search", "codebook_file"),
     ("channel", "trace_file"),
+    ("channel", "vectors_file"),
     ("radio", "calibration"),
     ("network", "keys"),
 )

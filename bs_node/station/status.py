@@ -90,7 +90,7 @@ class StatusPublisher:
             controls.append("back_off")
         if ues:
             controls += ["set_snr", "block"]
-            if self._state.engines.config.scenario.channel.trace_file is None:
+            if self._state.engines.config.scenario.channel.played_key is None:
                 controls.append("move")
             if ues[0].room is not None:
                 controls.append("place_person")

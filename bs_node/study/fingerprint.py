@@ -50,6 +50,7 @@ def _data_files(scenario: Scenario) -> dict[str, Path]:
         "array.response_file": scenario.array.response_file,
         "search.codebook_file": scenario.search.codebook_file,
         "channel.trace_file": scenario.channel.trace_file,
+        "channel.vectors_file": scenario.channel.vectors_file,
     }
     return {key: Path(name).expanduser() for key, name in named.items() if name is not None}
 

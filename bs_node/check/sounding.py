@@ -1,0 +1,86 @@
+"""Measures the array's complex channel with the source at each of several places."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bs_node.backends.operator import Operator
+from bs_node.backends.select import select_backend
+from bs_node.backends.simulated import free_running
+from bs_node.check import probes
+from bs_node.scenario.types import Scenario
+from bs_node.scenario.user_code import load_function
+from hardware.interfaces import FrontEnd
+from hardware.pilot.wavefront import bearing
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes
+
+_N_PASSES = 16
+
+
+class Sounding(NamedTuple):
+    """The channel at one place."""
+
+    angle_deg: float
+    """Where the source was put."""
+    vector: Complexes
+    """What each element receives, in units of the noise, up to one common phase."""
+    bearing_deg: float
+    """Of the plane wave that is nearest the vector."""
+    loss_db: float
+    """How far a pencil beam there falls short of a beam that is matched to the vector."""
+
+    @property
+    def snr_db(self) -> float:
+        """The SNR, averaged over the elements."""
+        return float(10 * np.log10(np.mean(np.abs(self.vector) ** 2)))
+
+
+def sound_room(
+    scenario: Scenario, angles_deg: Sequence[float], n_nudges: int
+) -> Iterator[Sounding | float]:
+    """Yield the channel at each angle and at each nudge from it, or the angle where none is had."""
+    if len(scenario.ues) > 1:
+        raise InputError(f"sounding takes one source, but the scenario has {len(scenario.ues)} UEs")
+    driver, name = select_backend(free_running(scenario)), scenario.check.turntable
+    turntable = None if name is None else load_function(name, "check.turntable")
+    if (len(angles_deg) > 1 or n_nudges) and not driver.has_world:
+        Operator(turntable=turntable).require("sounding at several places")
+    with contextlib.ExitStack() as stack:
+        backend = stack.enter_context(driver.open())
+        front_end, truth_source = backend.front_end, backend.truth_source
+        if not (front_end.offers("wavefront") or front_end.coherent):
+            raise InputError(
+                "this front end cannot measure each element's phase: sounding needs one that is "
+                "coherent, or that defines wavefront"
+            )
+        world = truth_source.apply if truth_source and driver.has_world else None
+        operator = stack.enter_context(Operator(world, turntable, hold=driver.is_kit))
+        stack.enter_context(driver.pilot_on(front_end))
+        for angle_deg in angles_deg:
+            operator.place(angle_deg)
+            for number in range(1 + n_nudges):
+                placed_deg = angle_deg + (operator.nudge(number) or 0.0) if number else angle_deg
+                if (vector := _measure(front_end)) is None:
+                    yield placed_deg
+                else:
+                    yield Sounding(placed_deg, vector, *bearing(front_end.response, vector))
+
+
+def _measure(front_end: FrontEnd) -> Complexes | None:
+    """Return the pilot at each element, or None if it cannot be measured."""
+    if not probes.hears_a_tone(front_end):
+        return None
+    n = front_end.response.n_elements
+    if front_end.coherent:
+        beams = front_end.load(np.fft.fft(np.eye(n)))
+        heard = [probes.hear_each(front_end, beams.handle, n) for _ in range(_N_PASSES)]
+        return np.linalg.lstsq(beams.weights.conj(), np.mean(heard, axis=0))[0].astype(complex)
+    if (shape := front_end.wavefront()) is None:
+        return None
+    # A wavefront has no scale, so a beam that is matched to it gives the level.
+    beams = front_end.load(shape[None])
+    snr = np.mean([probes.listen_to_each(front_end, beams.handle, 1) for _ in range(_N_PASSES)])
+    return shape * np.sqrt(snr) / abs(np.vdot(beams.weights[0], shape)) if snr > 0 else None
