@@ -7,7 +7,7 @@ from typing import Any
 
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
-from bs_node.scenario.user_code import device_fault, load_function
+from bs_node.scenario.user_code import blame, load_function
 from hardware.interfaces import Device, SourceMover
 from hardware.support.errors import InputError, PeerError
 from hardware.support.net.messaging import Client
@@ -108,8 +108,8 @@ class Operator(SourceMover, Device):
     def _turn(turntable: Callable[[float], object], angle_deg: float) -> None:
         try:
             turntable(angle_deg)
-        except Exception as error:
-            raise device_fault(error, f"check.turntable, at {angle_deg:g}°,") from error
+        except (Exception, SystemExit) as error:  # a motor's library may raise anything
+            raise PeerError(str(blame(error, f"check.turntable, at {angle_deg:g}°,"))) from error
 
     def keep_still(self) -> None:
         if self._world is not None and self._turntable is None:

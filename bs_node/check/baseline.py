@@ -44,7 +44,7 @@ def check_same_array(baseline: Baseline, n_elements: int) -> None:
     for position in baseline.values():
         elements, wavefront = position.elements, position.wavefront
         rows = [elements.snr_db, elements.snr_error_db] if elements else []
-        for row in rows + ([wavefront.phase_deg] if wavefront else []):
+        for row in rows + ([wavefront.gain_db, wavefront.phase_deg] if wavefront else []):
             if len(row) != n_elements:
                 raise InputError(
                     f"the baseline is of {len(row)} elements, but this array has {n_elements}"
@@ -93,18 +93,15 @@ def _level(now: Elements, then: Elements, limit: float) -> Finding:
 def _gains(now: Elements, then: Elements, limit: float) -> Finding:
     shifts_db = np.subtract(now.snr_db, then.snr_db)
     noise_db = SIGMAS * np.hypot(now.snr_error_db, then.snr_error_db)
-    return _each("baseline_gains", shifts_db - np.median(shifts_db), noise_db, limit, " dB", "")
+    return _each("baseline_gains", shifts_db - np.median(shifts_db), noise_db, limit, " dB")
 
 
 def _phases(now_deg: list[float], then_deg: list[float], limit: float) -> Finding:
     shifts_deg = (np.subtract(now_deg, then_deg) + 180) % 360 - 180
-    advice = ". The calibration is stale, or an echo has changed"
-    return _each("baseline_phases", shifts_deg, np.zeros_like(shifts_deg), limit, "°", advice)
+    return _each("baseline_phases", shifts_deg, np.zeros_like(shifts_deg), limit, "°")
 
 
-def _each(
-    name: str, shifts: Floats, noise: Floats, limit: float, unit: str, advice: str
-) -> Finding:
+def _each(name: str, shifts: Floats, noise: Floats, limit: float, unit: str) -> Finding:
     moved = np.flatnonzero(np.abs(shifts) - noise > limit).tolist()
     largest = float(np.abs(shifts).max())
     detail = f"no element has moved by over {largest:.1f}{unit}; the limit is {limit:g}{unit}"
@@ -112,5 +109,5 @@ def _each(
         detail = f"no element has moved by over the limit of {limit:g}{unit}, allowing for noise"
     if moved:
         named = name_elements(moved, [f"{shift:+.1f}{unit}" for shift in shifts[moved]])
-        detail = f"{named} moved by over the limit of {limit:g}{unit}{advice}"
+        detail = f"{named} moved by over the limit of {limit:g}{unit}"
     return judged(name, bool(moved), detail, measured=largest, limit=limit)

@@ -1,29 +1,54 @@
 """A whole check: measure, then judge whatever was measured."""
 
 import datetime
+import logging
 import platform
 import time
 from collections.abc import Callable
 from importlib import metadata
+from pathlib import Path
 
 from bs_node.backends.select import select_backend
 from bs_node.check import health, limits
-from bs_node.check.baseline import Baseline, compare
+from bs_node.check.baseline import Baseline, compare, read_baseline
+from bs_node.check.cause import ArrayLayout, explain_change
+from bs_node.check.files import ResultFiles, baseline_file
+from bs_node.check.junit import to_junit
 from bs_node.check.outcome import Outcome
+from bs_node.check.page import to_html
 from bs_node.check.plots import plots_of
 from bs_node.check.time_limit import TimeLimit
 from bs_node.check.visiting import CheckRun
 from bs_node.engine.results import result_fields
 from bs_node.engine.tally import pooled
-from bs_node.scenario.loading import to_document
+from bs_node.scenario.loading import to_document, to_toml
 from bs_node.scenario.types import Scenario
 from bs_node.station.loop import Station
 from bs_node.study.charts import ChartPanel
 from hardware.findings import Finding, judged
-from hardware.support.errors import HiepmError, InputError
+from hardware.support.errors import HiepmError, InputError, PeerError
+from hardware.support.files.text_files import check_writable, make_folder, write_atomically
 
-_INTERRUPTED = 130
+INTERRUPTED = 130
 _PACKAGES = ("hiepm", "numpy", "scipy", "numba", "pyzmq", "pyadi-iio", "pylibiio")
+_log = logging.getLogger(__name__)
+
+
+def check_and_save(
+    scenario: Scenario, baseline: Path | None, files: ResultFiles | None, say: Callable[[str], None]
+) -> Outcome:
+    """Run a whole check, and write its files. Earlier ones must have been set aside."""
+    good_night = {} if baseline is None else read_baseline(baseline_file(baseline), scenario.check)
+    refuse_bad_check(scenario, has_baseline=baseline is not None)
+    for path in files.paths if files else ():
+        make_folder(path.parent)
+        check_writable(path)
+    outcome, plots = run_check(scenario, good_night, say)
+    if files is not None:
+        write_atomically(files.junit, to_junit(outcome))
+        write_atomically(files.result, outcome.to_json())
+        write_atomically(files.html, to_html(outcome, plots, to_toml(scenario)))
+    return outcome
 
 
 def refuse_bad_check(scenario: Scenario, *, has_baseline: bool) -> None:
@@ -51,6 +76,11 @@ def run_check(
         outcome.versions |= run.driver.versions()
         _collect(outcome, run, run.station, surveyed=bool(scenario.check.positions_deg))
         outcome.tests = _judge(scenario, run, run.station, baseline)
+        front_end = run.station.state.front_end
+        layout = ArrayLayout(front_end.response, front_end.mirrored)
+        outcome.change = explain_change(
+            scenario.check, layout, outcome.positions, baseline, outcome.tests
+        )
     if exit_status == InputError.exit_status:  # what could not be judged has not failed
         outcome.tests = []
     outcome.tests.append(ending)
@@ -67,11 +97,15 @@ def _measure(run: CheckRun, baseline: Baseline, limit_s: float) -> tuple[Finding
             run.run(baseline)
     except KeyboardInterrupt:
         if not limit.expired:
-            return Finding(name="finished", status="error", detail="interrupted"), _INTERRUPTED
+            return Finding(name="finished", status="error", detail="interrupted"), INTERRUPTED
     except HiepmError as error:
         if isinstance(error, InputError) and not run.visits:
             raise
         return Finding(name="finished", status="error", detail=str(error)), error.exit_status
+    except (Exception, SystemExit) as error:  # a user's code may call sys.exit(0), which is no pass
+        _log.exception("error: the check could not go on.")
+        detail = f"stopped by {type(error).__name__}: {error}"
+        return Finding(name="finished", status="error", detail=detail), PeerError.exit_status
     seconds = time.monotonic() - start_s
     detail = f"{seconds:.1f} s; the limit is {limit_s:g}"
     if limit.expired:

@@ -1,6 +1,6 @@
 """What a check found. As JSON it is the stored result, which a later check takes as a baseline."""
 
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -63,6 +63,13 @@ class Position(msgspec.Struct, kw_only=True):
         return f"{self.angle_deg:+g}°" if self.angle_deg else "0°"
 
 
+class Change(msgspec.Struct, kw_only=True):
+    """Why the elements differ from the baseline's."""
+
+    cause: Literal["room", "board", "unknown"]
+    detail: str
+
+
 class Outcome(msgspec.Struct, kw_only=True):
     """Everything that one check measured and judged."""
 
@@ -75,6 +82,8 @@ class Outcome(msgspec.Struct, kw_only=True):
     seconds: float = 0.0
     front_end: str
     tests: list[Finding] = []
+    change: Change | None = None
+    """None without a baseline, or if the elements are as they were."""
     result: dict[str, Any] = {}
     """The fields of ``run --json``, over all the positions."""
     positions: list[Position] = []
@@ -88,3 +97,13 @@ class Outcome(msgspec.Struct, kw_only=True):
         if any(test.status == "error" for test in self.tests):
             return "ERROR"
         return "PASS" if self.passed else "FAIL"
+
+    @property
+    def failures(self) -> list[str]:
+        """A line for each test that failed, and for whatever stopped the check."""
+        failed = [test for test in self.tests if test.status in ("fail", "error")]
+        return [f"{test.name} ({test.place}): {test.detail}" for test in failed]
+
+    def to_json(self) -> str:
+        """Return the text of ``result.json``."""
+        return msgspec.json.format(msgspec.json.encode(self)).decode() + "\n"

@@ -56,6 +56,8 @@ def to_html(outcome: Outcome, plots: Sequence[ChartPanel], scenario_toml: str) -
         notes.append(f"{n_clipped:,} slots clipped")
     about = [outcome.front_end, outcome.started, f"{outcome.seconds:.1f} s", *notes]
     add(body, "p", " · ".join(about))
+    if outcome.change is not None:
+        add(body, "p", f"{outcome.change.detail}.")
 
     tests = sorted(outcome.tests, key=lambda test: _WORST_FIRST.index(test.status))
     rows = [(test.status.upper(), test.name, test.place, test.detail) for test in tests]

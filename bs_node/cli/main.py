@@ -45,7 +45,8 @@ def build_app() -> typer.Typer:
     app.callback(invoke_without_command=True)(_root)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in sorted(names, key=lambda name: (*_FIRST, name).index(name)):
-        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+        module = importlib.import_module(f"{commands.__name__}.{name}")
+        app.command(name, cls=getattr(module, "CommandLine", None))(module.command)
     return app
 
 

@@ -58,7 +58,7 @@ def is_from_script(name: str) -> bool:
     return _module(name, name).__name__ not in _LOADED_HERE
 
 
-def blame(error: Exception, who: str) -> HiepmError:
+def blame(error: BaseException, who: str) -> HiepmError:
     """Turn an exception from a user's code into an error of one line, with its file and line.
 
     ``who`` names that code, and starts the message.
@@ -102,7 +102,7 @@ def _module(name: str, key: str) -> types.ModuleType:
             if source not in sys.modules:
                 _LOADED_HERE.add(source)
             return importlib.import_module(source)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         absent = error.name if isinstance(error, ModuleNotFoundError) else None
         if file is None and absent and f"{source}.".startswith(f"{absent}."):
             raise InputError(

@@ -14,12 +14,15 @@ from xml.etree import ElementTree
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 from bs_node.api import InputError, Pause, subscribe
 from bs_node.check.baseline import read_baseline
+from bs_node.check.files import ResultFiles
 from bs_node.check.junit import to_junit
 from bs_node.check.outcome import Outcome
 from bs_node.check.page import to_html
+from bs_node.cli.main import build_app
 from bs_node.scenario.check import Check
 from hardware.findings import judged
 from tests import golden
@@ -115,6 +118,55 @@ def test_what_cannot_be_judged_is_status_2(tmp_path, arguments, cause):
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert cause in done.stderr
     assert not list(tmp_path.rglob("*.*"))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["no-such.toml"],
+        ["--set=check.rouds=5"],
+        ["--basline", "good"],
+        ["--json=yes"],
+        ["--baseline"],
+        ["--baseline=missing"],
+    ],
+    ids=" ".join,
+)
+def test_no_refusal_leaves_last_nights_files_standing(tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "night").mkdir()
+    files = [tmp_path / name for name in ("night/result.json", "night/report.html", "ci.xml")]
+    for file in files:
+        file.write_text("PASS")
+    command = ["check", "--out", "night", "--junit=ci.xml"]
+
+    assert CliRunner().invoke(build_app(), [*command, "--help"]).exit_code == 0
+    assert all(file.exists() for file in files)
+    assert CliRunner().invoke(build_app(), [*command, *arguments]).exit_code != 0
+    for file in files:
+        assert not file.exists()
+        assert file.with_name(f"{file.name}.previous").read_text() == "PASS"
+
+
+def test_a_baseline_that_was_set_aside_is_not_replaced_by_the_next(tmp_path):
+    (tmp_path / "result.json.previous").write_text("good")
+    (tmp_path / "result.json").write_text("later")
+
+    ResultFiles.in_folder(tmp_path).set_aside(tmp_path / "result.json.previous")
+
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["good"]
+
+
+def test_a_closed_pipe_loses_neither_the_files_nor_the_status(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing) as pipe:
+        command = command_line("check", *SMALL, LIMIT)
+        done = subprocess.run(command, stdout=pipe, stderr=pipe, cwd=tmp_path, timeout=PATIENCE_S)
+
+    assert done.returncode == 0
+    assert junit_in(tmp_path).get("failures") == "0"
+    assert len(list((tmp_path / "hiepm-check").iterdir())) == 3
 
 
 def test_no_kit_and_no_tone_are_status_3_and_still_write_junit(tmp_path, dead_port):

@@ -1,6 +1,7 @@
 """Checks of the emulated kit, through pyadi-iio."""
 
 import datetime
+import re
 
 import msgspec
 import pytest
@@ -45,6 +46,7 @@ def test_a_sound_kit_passes_and_then_a_dead_element_is_named(calibrated):
     assert dead["baseline_gains"].startswith("element 6 (")
     assert "pattern_error_db" in dead
     assert "calibration" not in dead
+    assert "The board or its calibration has changed" in dead["baseline_gains"]
 
 
 def test_another_boards_calibration_is_called_stale_on_a_radio_with_no_truth(calibrated):
@@ -83,6 +85,29 @@ def test_a_small_drift_shows_against_a_baseline(calibrated):
 
     assert list(failures(later)) == ["baseline_phases"]
     assert failures(later)["baseline_phases"].startswith("element 3 (")
+    assert later.change.cause == "board"
+
+
+def test_an_echo_that_has_turned_is_a_changed_room_and_hides_no_fault(calibrated):
+    drifted = [phase + 40 * (n == 2) for n, phase in enumerate(PUBLISHED["adi"].phase_deg)]
+    table = {"angle_deg": [-10, 20], "rounds": 3, "max_mean_slots": 28}
+
+    def room(phase_deg):
+        echo = {"gain_db": -8, "angle_deg": -45, "phase_deg": phase_deg}
+        return emulated(TUNED | {"channel.paths": [echo]})
+
+    with room(0) as emulation:
+        good = checked(calibrated(emulation), **table)
+    with room(150) as emulation:
+        healthy = checked(calibrated(emulation), good, **table)
+        faulty = checked(calibrated(emulation, phase_deg=tuple(drifted)), good, **table)
+
+    assert (healthy.failures, healthy.change.cause) == ([], "room")
+    for test in named(healthy, "baseline_phases"):
+        assert (test.status, test.measured > test.limit) == ("skip", True)
+        assert float(re.search(r"near (\S+)°", test.detail)[1]) == pytest.approx(-45, abs=3)
+    assert (faulty.passed, faulty.change.cause) == (False, "unknown")
+    assert "cannot tell whether the board has too" in failures(faulty)["baseline_phases"]
 
 
 def test_no_tone_is_status_3(calibrated):

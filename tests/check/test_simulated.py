@@ -3,17 +3,23 @@
 import pytest
 from scipy import stats
 
+from bs_node.check.time_limit import TimeLimit
+from bs_node.engine.slots import SlotEngine
 from bs_node.scenario.loading import changed, load_scenario
+from bs_node.scenario.user_code import load_function
 from hardware.support.errors import InputError
 from tests.check.checks import checked, failures, named, simulated
 from tests.support.simulation import TALON, trials
 
 RIG = """
+import sys
+import threading
 import time
 import numpy as np
 from bs_node.api import Receiver
 
 ANGLE_DEG = [0.0]
+REACHED = threading.Event()
 
 def turn(angle_deg):
     ANGLE_DEG[0] = angle_deg
@@ -24,7 +30,14 @@ def stuck(angle_deg):
 def jammed(angle_deg):
     raise OSError("the motor stalled")
 
+def confused(angle_deg):
+    raise ValueError("no reply to MOVE")
+
+def quitting(angle_deg):
+    sys.exit(0)
+
 def slow(angle_deg):
+    REACHED.set()
     time.sleep(600)
 
 class Rig(Receiver):
@@ -39,6 +52,10 @@ class Dead(Rig):
 
 class Tired(Rig):
     gains = np.array([1, 0.5, 1, 1, 1, 1, 1, 1])
+
+class Quitting(Rig):
+    def listen(self, weights):
+        sys.exit(0)
 
 class PhasesOnly(Rig):
     def realise(self, weights):
@@ -159,6 +176,7 @@ def test_a_baseline_shows_an_element_that_has_weakened(own):
     tired = checked(own("Tired"), good)
     assert list(failures(tired)) == ["baseline_gains"]
     assert failures(tired)["baseline_gains"].startswith("element 2 (-")
+    assert tired.change.cause == "board"
     assert named(tired, "baseline_gains")[0].measured == pytest.approx(6.02, abs=0.7)
 
 
@@ -176,21 +194,49 @@ def test_a_baseline_shows_a_bearing_and_a_level_that_have_moved():
         checked(simulated({"array.elements": 12}), good, angle_deg=10)
 
 
-def test_the_time_limit_ends_the_rounds_and_even_a_users_function(own):
-    checked(simulated(), max_miss_rate=0.1)  # compiled, so that the limit falls in the rounds
+def test_the_time_limit_ends_the_rounds_and_even_a_users_function(own, monkeypatch):
+    """The limit's clock starts only once the check is where it is to be stopped."""
+    slow = own("Rig", "slow")
+    reached = load_function(slow.check.turntable, "").__globals__["REACHED"]
+    watch, step = TimeLimit._watch, SlotEngine.step
 
-    endless = checked(simulated(), rounds=10**9, max_miss_rate=0.1, time_limit_s=3)
-    waiting = checked(own("Rig", "slow"), max_miss_rate=0.1, time_limit_s=2)
+    def watch_once_reached(limit):
+        reached.wait()
+        watch(limit)
 
+    def step_and_tell(engine):
+        if engine.round_numbers[0] > 20:
+            reached.set()
+        return step(engine)
+
+    monkeypatch.setattr(TimeLimit, "_watch", watch_once_reached)
+    monkeypatch.setattr(SlotEngine, "step", step_and_tell)
+
+    waiting = checked(slow, max_miss_rate=0.1, time_limit_s=0.2)
+    reached.clear()
+    endless = checked(simulated(), rounds=10**9, max_miss_rate=0.1, time_limit_s=0.2)
+
+    assert waiting.positions == []
+    assert endless.result["rounds"] >= 20
+    assert named(endless, "miss_rate")[0].status == "pass"  # what was measured is still judged
     for outcome in (endless, waiting):
         assert (outcome.exit_status, list(failures(outcome))) == (1, ["time_limit"])
 
 
-def test_a_turntable_that_fails_is_a_failed_peer(own):
-    outcome = checked(own("Rig", "jammed"), max_miss_rate=0.1)
+@pytest.mark.parametrize(
+    ("rig", "turntable", "cause"),
+    [
+        ("Rig", "jammed", "the motor stalled"),
+        ("Rig", "confused", "ValueError: no reply to MOVE"),
+        ("Rig", "quitting", "check.turntable, at -35°, raised SystemExit"),
+        ("Quitting", "turn", "stopped by SystemExit"),
+    ],
+)
+def test_a_turntable_that_fails_or_code_that_quits_is_a_failed_peer(own, rig, turntable, cause):
+    outcome = checked(own(rig, turntable), max_miss_rate=0.1)
 
     assert outcome.exit_status == 3
-    assert "the motor stalled" in failures(outcome)["finished"]
+    assert cause in failures(outcome)["finished"]
 
 
 def test_a_limit_that_needs_the_truth_is_refused_once_a_front_end_turns_out_to_have_none(own):

@@ -2,20 +2,20 @@
 
 import contextlib
 import sys
+import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import msgspec
 import typer
+from typer.core import TyperCommand
 
+from bs_node.check.files import RESULT, ResultFiles
+from bs_node.check.outcome import Outcome
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, say, scenario_from
 from bs_node.cli.report import print_finding
-from bs_node.scenario.loading import to_toml
 from hardware.support.errors import InputError
-from hardware.support.files.text_files import check_writable, make_folder, write_atomically
 
 _FOLDER = Path("hiepm-check")
-_RESULT = "result.json"
 
 
 def command(
@@ -23,11 +23,11 @@ def command(
     assignments: SetOption = None,
     baseline: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help=f"Compare with a good night's {_RESULT}."),
+        typer.Option(metavar="FILE", help=f"Compare with a good night's {RESULT}."),
     ] = None,
     out: Annotated[
         Path,
-        typer.Option(metavar="DIR", help=f"Where to write junit.xml, report.html and {_RESULT}."),
+        typer.Option(metavar="DIR", help=f"Where to write junit.xml, report.html and {RESULT}."),
     ] = _FOLDER,
     junit: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the JUnit XML here instead.")
@@ -41,42 +41,52 @@ def command(
 
     Exit status: 0 pass, 1 fail, 2 bad input, 3 no tone or no kit.
     """
-    settings, stored = scenario_from(scenario, assignments), out / _RESULT
-    junit, html = junit or out / "junit.xml", html or out / "report.html"
-    if baseline is not None and baseline.is_dir():
-        baseline /= _RESULT
-    if baseline is not None and baseline.resolve() in map(Path.resolve, (stored, junit, html)):
-        raise InputError(
-            f"this check would overwrite its baseline, {baseline}. Copy that file somewhere safe "
-            "and name the copy, or give another --out"
-        )
+    files = ResultFiles.in_folder(out, junit, html)
+    files.set_aside(baseline)
+    settings = scenario_from(scenario, assignments)
 
-    from bs_node.check.baseline import read_baseline
-    from bs_node.check.checking import refuse_bad_check, run_check
-    from bs_node.check.junit import to_junit
-    from bs_node.check.page import to_html
+    from bs_node.check.checking import check_and_save
     from bs_node.cli.waiting import explain_compiling
 
-    good_night = {} if baseline is None else read_baseline(baseline, settings.check)
-    refuse_bad_check(settings, has_baseline=baseline is not None)
-    for path in (stored, junit, html):
-        make_folder(path.parent)
-        check_writable(path)
     # A user's turntable may print, and must not spoil the JSON.
     with explain_compiling(), contextlib.redirect_stdout(sys.stderr):
-        outcome, plots = run_check(settings, good_night, say)
-
-    document = msgspec.json.format(msgspec.json.encode(outcome)).decode() + "\n"
-    if as_json:
-        print(document, end="", flush=True)
-    for test in sorted(outcome.tests, key=lambda test: test.status in ("fail", "error")):
+        outcome = check_and_save(settings, baseline, files, say)
+    for test in outcome.tests:
         if test.status == "error":
             say(f"error: {test.detail}")
-        elif not as_json:
-            print_finding(test.status, f"{test.place:<7}{test.name:<21}", test.detail)
-    write_atomically(junit, to_junit(outcome))
-    write_atomically(stored, document)
-    write_atomically(html, to_html(outcome, plots, to_toml(settings)))
-    if not as_json:
-        print(f"\n{outcome.verdict}. The report is {html}")
+    with contextlib.suppress(BrokenPipeError):  # the status is the rig's, whoever is reading
+        if as_json:
+            print(outcome.to_json(), end="", flush=True)
+        else:
+            _print_outcome(outcome, files.html)
     raise typer.Exit(outcome.exit_status)
+
+
+def _print_outcome(outcome: Outcome, report: Path) -> None:
+    for test in sorted(outcome.tests, key=lambda test: test.status == "fail"):
+        if test.status != "error":
+            print_finding(test.status, f"{test.place:<7}{test.name:<21}", test.detail)
+    if outcome.change is not None:
+        print(f"\n{textwrap.fill(outcome.change.detail, 99)}.")
+    print(f"\n{outcome.verdict}. The report is {report}", flush=True)
+
+
+class CommandLine(TyperCommand):
+    """Sets the earlier files aside even if the command line is refused, as for a mistyped flag."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = list(args)
+        try:
+            return super().parse_args(ctx, args)
+        except typer.Exit:  # after --help
+            raise
+        except Exception:
+            ctx.resilient_parsing = ctx.ignore_unknown_options = True
+            options = self.make_parser(ctx).parse_args(given)[0]
+            out, junit, html, baseline = (
+                Path(options[name]) if isinstance(options.get(name), str) else None
+                for name in ("out", "junit", "html", "baseline")
+            )
+            with contextlib.suppress(InputError):
+                ResultFiles.in_folder(out or _FOLDER, junit, html).set_aside(baseline)
+            raise

@@ -1,0 +1,112 @@
+"""Explains the change in a wavefront between two nights by echoes alone, if they can explain it.
+
+The model is ``now = c · then + Σ_k d_k a(θ_k)``: the source's level and phase are free, and an
+echo that has come, gone or turned adds a plane wave. A change in the board is not of that form.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hardware.array.response import ArrayResponse
+from hardware.support.ndtypes import Complexes, Ints
+
+_N_ANGLES = 241
+_MOST_ALIKE = 0.5  # a wave that overlaps the source's more than this could be the source, moved
+_MOST_UNEXPLAINED = {1: 0.08, 2: 0.02}
+"""The share of the change that a fit may leave, by its waves. More of them fit more by chance."""
+
+
+class EchoFit(NamedTuple):
+    """The echoes that explain a change, and what they leave of it."""
+
+    angles_deg: list[float]
+    level_shift_db: float
+    """What they add to the mean power at the elements."""
+    board_change: float
+    """The largest relative change, in one element or in half of them, that the fit may hide."""
+    bearing_shift_deg: float
+    """How far the source itself seems to have moved, once they are allowed for."""
+
+
+def fit_echoes(
+    response: ArrayResponse, now: Complexes, then: Complexes, bearing_deg: float
+) -> EchoFit | None:
+    """Return the fit of one wave, or else of two, or None if neither explains the change.
+
+    ``now`` and ``then`` are ``(n_elements,)``, each up to a complex factor.
+    """
+    angles_rad, bearing_rad = np.linspace(*response.range_rad, _N_ANGLES), np.deg2rad(bearing_deg)
+    apart = np.abs(response.pencil(angles_rad).conj() @ response.pencil(bearing_rad)) < _MOST_ALIKE
+    angles_rad = angles_rad[apart]
+    if not angles_rad.size:
+        return None
+    waves, change = response.at(angles_rad), _without(then, now)
+    for chosen in _best_waves(_without(then, waves), change):
+        columns = np.column_stack([then, *waves[chosen]])
+        factors, left = _least_squares(columns, now)
+        if left < _MOST_UNEXPLAINED[len(chosen)] * _power(change):
+            return EchoFit(
+                angles_deg=np.rad2deg(angles_rad[chosen]).tolist(),
+                level_shift_db=float(10 * np.log10(_power(now) / _power(factors[0] * then))),
+                board_change=_hidden_board_change(now, columns, waves),
+                bearing_shift_deg=_bearing_shift_deg(response, now, columns, bearing_rad),
+            )
+    return None
+
+
+def _best_waves(waves: Complexes, change: Complexes) -> tuple[Ints, Ints]:
+    """Return the row of the wave that explains most of a change, and the rows of the best pair."""
+    waves = waves / np.linalg.norm(waves, axis=1, keepdims=True)
+    heard, overlap = waves.conj() @ change, waves.conj() @ waves.T
+    # Beside wave j, wave i explains as much as the part of it that is orthogonal to j.
+    orthogonal = np.maximum(1 - np.abs(overlap) ** 2, 1e-3)
+    explained = np.abs(heard) ** 2 + np.abs(heard[:, None] - overlap * heard) ** 2 / orthogonal
+    pair = np.unravel_index(explained.argmax(), explained.shape)
+    return np.array([np.abs(heard).argmax()]), np.array(pair)
+
+
+def _hidden_board_change(now: Complexes, columns: Complexes, waves: Complexes) -> float:
+    """Fit again with each element, and then half the array, free to change. Return the most.
+
+    Waves can stand in for such a fault. So each is also tried beside the one wave that suits it
+    best, and that counts wherever it fits better than the echoes did.
+    """
+    then, n_elements, changes = columns[:, 0], len(now), []
+    left_by_echoes = _least_squares(columns, now)[1]
+    for part in (*np.eye(n_elements), np.arange(n_elements) < n_elements // 2):
+        factors, _ = _least_squares(np.column_stack([columns, part * then]), now)
+        changes.append(abs(factors[-1] / factors[0]))
+        fault = _without(then, part * then)
+        rest = _without(fault, _without(then, waves))
+        wave = waves[np.argmax(np.abs(rest.conj() @ now) / np.linalg.norm(rest, axis=1))]
+        factors, left = _least_squares(np.column_stack([then, wave, part * then]), now)
+        if left < left_by_echoes:
+            changes.append(abs(factors[-1] / factors[0]))
+    return float(max(changes))
+
+
+def _least_squares(columns: Complexes, target: Complexes) -> tuple[Complexes, float]:
+    """Return the columns' factors that come nearest a vector, and the mean power left over."""
+    factors = np.linalg.lstsq(columns, target)[0].astype(complex)
+    return factors, _power(target - columns @ factors)
+
+
+def _bearing_shift_deg(
+    response: ArrayResponse, now: Complexes, columns: Complexes, bearing_rad: float
+) -> float:
+    """Fit again, with the change that a degree's move of the source would make as a column."""
+    before, after = response.at(bearing_rad + np.deg2rad([-0.5, 0.5]))
+    here = response.at(bearing_rad)
+    per_deg = _without(here, after - before) * np.vdot(here, columns[:, 0]) / np.vdot(here, here)
+    factors = _least_squares(np.column_stack([columns, per_deg]), now)[0]
+    return float(abs(factors[-1] / factors[0]))
+
+
+def _without(vector: Complexes, rows: Complexes) -> Complexes:
+    """Return the part of each row that is orthogonal to a vector."""
+    return rows - np.multiply.outer(rows @ vector.conj(), vector) / np.vdot(vector, vector)
+
+
+def _power(vector: Complexes) -> float:
+    return float(np.mean(np.abs(vector) ** 2))
