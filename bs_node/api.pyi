@@ -24,7 +24,12 @@ from .scripting.borrowed import Move as Move
 from .scripting.borrowed import PeerError as PeerError
 from .scripting.borrowed import PlacePerson as PlacePerson
 from .scripting.borrowed import SetSnr as SetSnr
+from .scripting.emulated_rig import EmulatedRig as EmulatedRig
 from .scripting.policy import BeamSet as BeamSet
 from .scripting.policy import Policy as Policy
 from .scripting.receiver import Receiver as Receiver
+from .scripting.recordings import open_recording as open_recording
+from .scripting.rig import calibrate as calibrate
+from .scripting.rig import check as check
+from .scripting.rig import doctor as doctor
 from .scripting.sweep import sweep as sweep

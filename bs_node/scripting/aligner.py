@@ -1,20 +1,31 @@
 """A search on an open front end, for a script that asks for one alignment at a time."""
 
+import logging
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bs_node.backends.select import select_backend
 from bs_node.backends.simulated import free_running
 from bs_node.backends.user_receiver import ReceiverDriver
 from bs_node.engine.build import build_engine
+from bs_node.engine.slots import SlotEngine
+from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.scripting.alignment import Alignment
 from bs_node.scripting.receiver import Receiver
-from hardware.interfaces import Device
+from hardware.interfaces import CLIPPED, DROPPED, Device, LoadedBeams
 from hardware.support.errors import InputError, PeerError
+from hardware.support.ndtypes import Complexes
+from sim_backend.world_messages import Move, SetSnr
 
-_MOST_DROPPED_ROUNDS = 10
+_MOST_DROPPED_ROUNDS = _MOST_DROPPED_SLOTS = 10
+_BACK_OFF, _ANGLE, _SNR = "radio.back_off_snr_db", "channel.angle_deg", "channel.snr_db"
+_log = logging.getLogger(__name__)
 
 
 class Aligner(Device):
@@ -40,22 +51,130 @@ class Aligner(Device):
         else:
             raise InputError("the receiver must be an instance of a subclass of Receiver")
         with ExitStack() as stack:
-            backend = stack.enter_context(driver.open())
-            self._engine = build_engine(scenario, backend)
+            self._backend = stack.enter_context(driver.open())
+            self._engine = build_engine(scenario, self._backend)
             self._stack: ExitStack | None = stack.pop_all()
+        self._scenario, self._has_world = scenario, driver.has_world
         self._tracked: set[int] = set()
+        self._steered: LoadedBeams | None = None
 
     def align(self, ue: int = 0) -> Alignment:
         """Run one round for a UE. With ``search.track``, each carries on from the last."""
-        engine = self._engine
+        return self._run_round(self._engine, ue, self._tracked)
+
+    def track(self, ue: int = 0) -> Iterator[Alignment]:
+        """Follow a UE: yield an ``Alignment`` every ``search.slots`` slots, for as long as asked.
+
+        Each carries on from the last, with the settings that held when this was called.
+
+        >>> from bs_node.api import Aligner, load_scenario
+        >>> walking = {"channel.angle_deg": 0, "channel.speed_deg_per_s": 50, "channel.snr_db": 10}
+        >>> with Aligner(load_scenario("sim64", walking)) as aligner:
+        ...     for found in aligner.track():
+        ...         if found.true_angle_deg > 5:
+        ...             break
+        >>> abs(found.angle_deg - 5) < 1
+        True
+        """
+        self._check_usable(ue)
+        engine = build_engine(changed(self._scenario, {"search.track": True}), self._backend)
+        engine.round_numbers, tracked = self._engine.round_numbers, set[int]()
+        return iter(lambda: self._run_round(engine, ue, tracked), None)
+
+    def steer(self, angle_deg: float | None = None, *, weights: ArrayLike | None = None) -> None:
+        """Choose the beam that ``read_power_db`` hears through: a pencil, or these weights.
+
+        >>> from bs_node.api import Aligner, load_scenario
+        >>> scenario = load_scenario("paper", {"channel.angle_deg": 25, "channel.snr_db": 20})
+        >>> with Aligner(scenario) as aligner:
+        ...     aligner.steer(25)
+        ...     round(aligner.read_power_db())  # 64 elements add 18 dB
+        38
+        """
+        self._check_usable()
+        front_end = self._backend.front_end
+        if (angle_deg is None) == (weights is None):
+            raise InputError("give steer either an angle or weights")
+        if angle_deg is not None:
+            low_deg, high_deg = np.rad2deg(front_end.response.range_rad)
+            if np.ndim(angle_deg) or not low_deg <= angle_deg <= high_deg:
+                raise InputError(
+                    f"angle_deg is {angle_deg}, but must be one angle from {low_deg:g} to "
+                    f"{high_deg:g}. Give a beam of your own as weights=..."
+                )
+            weights = front_end.response.pencil(math.radians(angle_deg))
+        beam: Complexes = np.asarray(weights, complex)
+        if beam.shape != (n_elements := front_end.response.n_elements,):
+            raise InputError(f"the weights have shape {beam.shape}, but need ({n_elements},)")
+        self._steered = front_end.load(beam[None])
+
+    def read_power_db(self, slots: int = 1, ue: int = 0) -> float:
+        """Return the mean power through the steered beam, in dB. Noise alone gives 0."""
+        self._check_usable(ue)
+        if self._steered is None:
+            raise InputError("there is no beam to read: call steer first")
+        if not isinstance(slots, int | np.integer) or slots < 1:
+            raise InputError(f"slots is {slots!r}, but must be a whole number, at least 1")
+        powers, n_dropped, is_clipped = list[float](), 0, False
+        while len(powers) < slots:
+            heard, flags = self._backend.front_end.measure(self._steered.handle, 0)
+            n_dropped = n_dropped + 1 if flags & DROPPED else 0
+            if n_dropped == _MOST_DROPPED_SLOTS:
+                raise PeerError(f"the front end dropped {n_dropped} measurements in a row")
+            if not n_dropped:
+                powers.append(abs(heard[ue]) ** 2)
+                is_clipped = is_clipped or bool(flags & CLIPPED)
+        if is_clipped:
+            _log.warning("warning: the receiver clipped, so the true power is higher.")
+        return 10 * math.log10(np.mean(powers)) if any(powers) else -math.inf
+
+    def configure(self, changes: Mapping[str, Any]) -> None:
+        """Change settings, by dotted key, while the front end stays open.
+
+        It takes any key of ``[search]``, ``radio.back_off_snr_db`` and, of a simulated or emulated
+        source, ``channel.angle_deg`` and ``channel.snr_db``. A new search starts with no belief.
+
+        >>> from bs_node.api import Aligner, load_scenario
+        >>> with Aligner(load_scenario("sim64")) as aligner:
+        ...     aligner.configure({"search.slots": 12})
+        ...     aligner.align().slots
+        12
+        """
+        self._check_usable()
+        scenario, keys = changed(self._scenario, changes), {key.lower() for key in changes}
+        of_search = {key for key in keys if key.startswith("search.")}
+        possible = {_BACK_OFF, _ANGLE, _SNR} if self._has_world else {_BACK_OFF}
+        if fixed := sorted(keys - of_search - possible):
+            raise InputError(
+                f"{fixed[0]} cannot change while the front end is open: make a new Aligner. These "
+                f"can: search.*, {', '.join(sorted(possible))}"
+            )
+        engine = build_engine(scenario, self._backend) if of_search else self._engine
+        if _BACK_OFF in keys:
+            self._backend.front_end.back_off(scenario.radio.back_off_snr_db)
+        if (truth_source := self._backend.truth_source) is not None:
+            for ue, user in enumerate(scenario.ues):
+                if _ANGLE in keys and user.angle_deg is None:
+                    truth_source.apply(Move(ue=ue, angle_deg=scenario.channel.angle_deg))
+                if _SNR in keys and user.snr_db is None:
+                    truth_source.apply(SetSnr(ue=ue, snr_db=scenario.channel.snr_db))
+        if of_search:
+            engine.round_numbers, self._tracked = self._engine.round_numbers, set()
+        self._scenario, self._engine = scenario, engine
+
+    def _check_usable(self, ue: int = 0) -> None:
         if self._stack is None:
             raise InputError("this Aligner is closed")
-        if ue not in range(len(engine.searches)):
-            raise InputError(f"there is no UE {ue}: the scenario has {len(engine.searches)}")
+        if ue not in range(n_ues := len(self._scenario.ues)):
+            raise InputError(f"there is no UE {ue}: the scenario has {n_ues}")
+
+    def _run_round(self, engine: SlotEngine, ue: int, tracked: set[int]) -> Alignment:
+        """Run a round. ``tracked`` holds the UEs for which this engine has a belief to keep."""
+        self._check_usable(ue)
         for _ in range(_MOST_DROPPED_ROUNDS):
-            engine.begin(ue, keep_belief=ue in self._tracked)
+            engine.begin(ue, keep_belief=ue in tracked)
             if engine.tracking is not None:
-                self._tracked.add(ue)
+                tracked.add(ue)
             try:
                 while engine.open_ues:
                     ended = engine.step()

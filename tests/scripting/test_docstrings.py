@@ -8,7 +8,7 @@ import pytest
 
 from bs_node import api
 from tests.recording.making import VERSION_1
-from tests.support.processes import Processes
+from tests.support.processes import ANY_PORTS, Processes, hiepm
 from tests.support.viewing import GENTLE
 
 ROOT = Path(__file__).parents[2]
@@ -61,6 +61,8 @@ def test_a_public_name_has_a_docstring_with_an_example(name):
 def test_an_example_prints_what_it_says(test, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for example in test.examples:
+        if command := example.source.partition("# from: hiepm ")[2]:  # it makes the example's input
+            assert hiepm(*command.split(), *ANY_PORTS).returncode == 0
         if "subscribe(" in example.source:
             assert ADDRESS in example.source, "name the address, so that this test can change it"
             station = request.getfixturevalue(NEEDS.get(test.name.split(".")[-1], "simulator"))

@@ -2,6 +2,8 @@
 
 import json
 import runpy
+import subprocess
+import sys
 
 import pytest
 
@@ -9,7 +11,7 @@ from bs_node.api import Aligner, load_scenario
 from hardware.calibration import write_calibration
 from tests.hardware.phaser.rigs import PUBLISHED, emulated
 from tests.scripting.examples import documented, save_examples
-from tests.support.processes import ANY_PORTS, hiepm
+from tests.support.processes import ANY_PORTS, PATIENCE_S, hiepm
 
 
 @pytest.fixture
@@ -32,6 +34,14 @@ def test_five_lines_find_the_user(folder, capsys):
     assert verdict == "locked"
     assert float(angle_deg) == pytest.approx(25, abs=1)
     assert len([line for line in (folder / "align.py").read_text().splitlines()[1:] if line]) == 5
+
+
+def test_the_pytest_file_passes(folder):
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:pytest-qt", "test_rig.py"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
+
+    assert done.returncode == 0, done.stdout
+    assert "4 passed" in done.stdout
 
 
 def test_a_scripted_sweep_gives_the_reference_rates(folder, capsys):

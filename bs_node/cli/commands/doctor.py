@@ -1,19 +1,14 @@
 """``hiepm doctor``."""
 
 import dataclasses
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from bs_node.cli.options import JsonOption, ScenarioArgument, SetOption, print_json, scenario_from
 from bs_node.cli.report import print_finding
-from hardware.findings import Finding, Survey, failure
-from hardware.support.errors import HiepmError
-
-if TYPE_CHECKING:
-    from hardware.interfaces import Driver
+from hardware.findings import Survey
 
 
 def command(
@@ -31,6 +26,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Check a radio and its source, and say what to do about each fault."""
+    from bs_node.backends.diagnosing import examine
     from bs_node.backends.select import select_backend
     from bs_node.cli import survey_plot
     from hardware.support.files.text_files import check_writable
@@ -40,7 +36,7 @@ def command(
         survey_plot.check_plottable(plot)
     driver = select_backend(scenario_from(scenario, assignments, default="phaser"), "diagnose")
     checks, room, exit_status = [], None, 0
-    for found in _examine(driver, sides=sides, survey=survey or plot is not None):
+    for found in examine(driver, sides=sides, survey=survey or plot is not None):
         if isinstance(found, Survey):
             room = found
             continue
@@ -58,14 +54,3 @@ def command(
     elif room is not None:
         print(f"\n{survey_plot.text_plot(room)}")
     raise typer.Exit(exit_status)
-
-
-def _examine(driver: "Driver", *, sides: bool, survey: bool) -> Iterator[Finding | Survey]:
-    """Yield what the driver finds. An error that it does not report itself is the last finding."""
-    from bs_node.backends.operator import open_operator
-
-    try:
-        with open_operator(driver.scenario) as operator:
-            yield from driver.diagnose(operator, sides=sides, survey=survey)
-    except HiepmError as error:
-        yield failure("set-up", error)

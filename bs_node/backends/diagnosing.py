@@ -1,0 +1,17 @@
+"""Runs a driver's diagnosis, for ``hiepm doctor`` and for scripts."""
+
+from collections.abc import Iterator
+
+from bs_node.backends.operator import open_operator
+from hardware.findings import Finding, Survey, failure
+from hardware.interfaces import Driver
+from hardware.support.errors import HiepmError
+
+
+def examine(driver: Driver, *, sides: bool, survey: bool) -> Iterator[Finding | Survey]:
+    """Yield what the driver finds. An error that it does not report itself is the last finding."""
+    try:
+        with open_operator(driver.scenario) as operator:
+            yield from driver.diagnose(operator, sides=sides, survey=survey)
+    except HiepmError as error:
+        yield failure("set-up", error)
