@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bs_node.check.baseline import Baseline
-from bs_node.check.echo_fit import EchoFit, fit_echoes
+from bs_node.check.echo_fit import EchoFit, calibration_errors, fit_echoes
 from bs_node.check.outcome import Change, Position, WavefrontResidual
 from bs_node.scenario.check import Check
 from hardware.array.response import ArrayResponse
@@ -22,6 +22,8 @@ _OF_ELEMENTS = ("baseline_gains", "baseline_phases")
 _ECHOES_CAN_FAIL = (*_OF_ELEMENTS, "baseline_bearing", "baseline_level", "calibration")
 _NEPERS_PER_DB = math.log(10) / 20
 _SMALL_SHARE = 0.2  # beside a change, a difference under this share of it counts as none
+_FEWEST_TO_FIT_ERRORS = 3
+_SHARE_WITH_ERRORS = 0.3  # of the limit, as fitted calibration errors take up part of any fault
 _LEAST_SPAN_DEG = 15.0  # positions closer than this hear much the same echoes
 
 
@@ -52,11 +54,11 @@ def explain_change(
     if not moved:
         return None
     nights = {now.place: (now, baseline[now.angle_deg]) for now in positions}
-    fits = {place: _echoes_alone(check, layout, *nights[place]) for place in moved}
-    if all(fits.values()):
+    fits = {place: _echoes_alone(check, layout, *pair) for place, pair in nights.items()}
+    if not all(fits[place] for place in moved):
+        fits = _echoes_through_errors(check, layout, nights, moved)
+    if all(fits.get(place) for place in moved):
         for test in failed:
-            if test.place not in fits:
-                fits[test.place] = _echoes_alone(check, layout, *nights[test.place])
             if (fit := fits[test.place]) and _is_excused(test, fit, *nights[test.place]):
                 angles = " and ".join(f"{angle_deg:+.0f}°" for angle_deg in fit.angles_deg)
                 test.status = "skip"
@@ -73,17 +75,44 @@ def explain_change(
     return change
 
 
+def _echoes_through_errors(
+    check: Check,
+    layout: ArrayLayout,
+    nights: dict[str, tuple[Position, Position]],
+    moved: set[str],
+) -> dict[str, EchoFit | None]:
+    """Fit the echoes again, allowing for an imperfect calibration, if enough positions show it."""
+    vectors = [
+        (layout.vector(now.wavefront), layout.vector(then.wavefront))
+        for now, then in nights.values()
+        if now.place in moved and now.wavefront and then.wavefront
+    ]
+    if len(vectors) < _FEWEST_TO_FIT_ERRORS:
+        return {}
+    if (errors := calibration_errors(layout.response, vectors)) is None:
+        return {}
+    return {place: _echoes_alone(check, layout, *pair, errors) for place, pair in nights.items()}
+
+
 def _echoes_alone(
-    check: Check, layout: ArrayLayout, now: Position, then: Position
+    check: Check,
+    layout: ArrayLayout,
+    now: Position,
+    then: Position,
+    errors: Complexes | None = None,
 ) -> EchoFit | None:
     """Return the echoes that leave the board and the source within their limits, if some do."""
     if not (now.wavefront and then.wavefront and now.elements and then.elements):
         return None
     vectors = layout.vector(now.wavefront), layout.vector(then.wavefront)
-    fit = fit_echoes(layout.response, *vectors, then.wavefront.bearing_deg)
     limit = min(
         _NEPERS_PER_DB * check.max_element_shift_db, math.radians(check.max_element_shift_deg)
     )
+    if errors is None:
+        fit = fit_echoes(layout.response, *vectors, then.wavefront.bearing_deg)
+    else:
+        fit = fit_echoes(layout.response, *vectors, then.wavefront.bearing_deg, errors)
+        limit *= _SHARE_WITH_ERRORS
     if fit is None or fit.board_change > limit:
         return None
     # An element's SNR can also fall by more noise, which no echo brings and no wavefront shows.

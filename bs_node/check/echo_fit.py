@@ -4,6 +4,7 @@ The model is ``now = c · then + Σ_k d_k a(θ_k)``: the source's level and phas
 echo that has come, gone or turned adds a plane wave. A change in the board is not of that form.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from hardware.support.ndtypes import Complexes, Ints
 
 _N_ANGLES = 241
 _MOST_ALIKE = 0.5  # a wave that overlaps the source's more than this could be the source, moved
+_N_PASSES = 40
+_MOST_CALIBRATION_ERROR = 0.4  # rms, which is about 16° and 2.5 dB
 _MOST_UNEXPLAINED = {1: 0.08, 2: 0.02}
 """The share of the change that a fit may leave, by its waves. More of them fit more by chance."""
 
@@ -30,18 +33,23 @@ class EchoFit(NamedTuple):
 
 
 def fit_echoes(
-    response: ArrayResponse, now: Complexes, then: Complexes, bearing_deg: float
+    response: ArrayResponse,
+    now: Complexes,
+    then: Complexes,
+    bearing_deg: float,
+    errors: Complexes | float = 1.0,
 ) -> EchoFit | None:
     """Return the fit of one wave, or else of two, or None if neither explains the change.
 
-    ``now`` and ``then`` are ``(n_elements,)``, each up to a complex factor.
+    ``now`` and ``then`` are ``(n_elements,)``, each up to a complex factor. ``errors`` are the
+    factors that the calibration leaves on the elements, and so on each echo.
     """
     angles_rad, bearing_rad = np.linspace(*response.range_rad, _N_ANGLES), np.deg2rad(bearing_deg)
     apart = np.abs(response.pencil(angles_rad).conj() @ response.pencil(bearing_rad)) < _MOST_ALIKE
     angles_rad = angles_rad[apart]
     if not angles_rad.size:
         return None
-    waves, change = response.at(angles_rad), _without(then, now)
+    waves, change = errors * response.at(angles_rad), _without(then, now)
     for chosen in _best_waves(_without(then, waves), change):
         columns = np.column_stack([then, *waves[chosen]])
         factors, left = _least_squares(columns, now)
@@ -53,6 +61,35 @@ def fit_echoes(
                 bearing_shift_deg=_bearing_shift_deg(response, now, columns, bearing_rad),
             )
     return None
+
+
+def calibration_errors(
+    response: ArrayResponse, nights: Sequence[tuple[Complexes, Complexes]]
+) -> Complexes | None:
+    """Return the factors that a calibration leaves, if one echo has changed at several positions.
+
+    ``nights`` holds each position's ``(now, then)``. The same factors bend the changed echo at all
+    of them, so the waves and the factors are fitted in turn. None means that they come out too
+    large to be a calibration's.
+    """
+    waves = response.at(np.linspace(*response.range_rad, _N_ANGLES))
+    errors = np.ones(response.n_elements, complex)
+    for _ in range(_N_PASSES):
+        echoes, changes = [], []
+        for now, then in nights:
+            rest = _without(then, errors * waves)
+            wave = waves[_best_row(rest, now)]
+            level, echo = _least_squares(np.column_stack([then, errors * wave]), now)[0]
+            echoes.append(echo * wave)
+            changes.append(now - level * then)
+        errors = np.sum(np.conj(echoes) * changes, axis=0) / np.sum(np.abs(echoes) ** 2, axis=0)
+        errors /= errors.mean()
+    return errors if _power(errors - 1) <= _MOST_CALIBRATION_ERROR**2 else None
+
+
+def _best_row(rows: Complexes, target: Complexes) -> int:
+    """Return the number of the row that is most like a vector."""
+    return int(np.argmax(np.abs(rows.conj() @ target) / (np.linalg.norm(rows, axis=1) + 1e-9)))
 
 
 def _best_waves(waves: Complexes, change: Complexes) -> tuple[Ints, Ints]:
@@ -79,7 +116,7 @@ def _hidden_board_change(now: Complexes, columns: Complexes, waves: Complexes) -
         changes.append(abs(factors[-1] / factors[0]))
         fault = _without(then, part * then)
         rest = _without(fault, _without(then, waves))
-        wave = waves[np.argmax(np.abs(rest.conj() @ now) / np.linalg.norm(rest, axis=1))]
+        wave = waves[_best_row(rest, now)]
         factors, left = _least_squares(np.column_stack([then, wave, part * then]), now)
         if left < left_by_echoes:
             changes.append(abs(factors[-1] / factors[0]))
