@@ -7,12 +7,21 @@ from typing import Any
 
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
-from bs_node.scenario.user_code import device_fault
+from bs_node.scenario.user_code import blame, load_function
 from hardware.interfaces import Device, SourceMover
 from hardware.support.errors import InputError, PeerError
 from hardware.support.net.messaging import Client
 from sim_backend.emulator.messages import Hold
-from sim_backend.world_messages import Move, ReadTruth, Truth
+from sim_backend.world_messages import Move, Nudge, ReadTruth, Truth
+
+_TURNS_DEG = (0, 12, -12, 24, -24, 36, -36, 42, -42, 30, -30, 18, -18, 6, -6, 39)
+"""A turntable's places. Small turns would leave the echoes as they were."""
+_WIDEST_DEG = 60.0
+_SHIFTS_CM = (
+    *((-3, -2), (3, 4), (0, -7), (-2, 8), (2, -4), (4, 0), (-4, 3), (0, 10)),
+    *((3, -9), (-3, -6), (1, 6), (-1, -11), (4, 9), (-4, -10), (0, 2)),
+)
+"""A person's places: how far to the right of the source's mark, and how far behind it."""
 
 
 def at_terminal() -> bool:
@@ -27,6 +36,18 @@ def ask(question: str) -> str:
     if not answer:
         raise InputError("the input ended before the question was answered")
     return answer.strip()
+
+
+def _describe_place(number: int) -> str:
+    if not number:
+        return "back where it first stood"
+    right_cm, further_cm = _SHIFTS_CM[(number - 1) % len(_SHIFTS_CM)]
+    shifts = []
+    if right_cm:
+        shifts.append(f"{abs(right_cm)} cm {'right' if right_cm > 0 else 'left'}")
+    if further_cm:
+        shifts.append(f"{abs(further_cm)} cm {'further' if further_cm > 0 else 'nearer'}")
+    return f"about {' and '.join(shifts)}, from where it first stood"
 
 
 class Operator(SourceMover, Device):
@@ -45,6 +66,7 @@ class Operator(SourceMover, Device):
     ) -> None:
         self._world, self._turntable, self._hold = world, turntable, hold
         self._put_back: Hold | Move | None = None
+        self._angle_deg = 0.0
 
     def require(self, option: str) -> None:
         if not (self._turntable or self._world or at_terminal()):
@@ -54,11 +76,9 @@ class Operator(SourceMover, Device):
             )
 
     def place(self, angle_deg: float, where: str | None = None) -> None:
+        self._angle_deg = angle_deg
         if self._turntable is not None:
-            try:
-                self._turntable(angle_deg)
-            except Exception as error:
-                raise device_fault(error, f"check.turntable, at {angle_deg:g}°,") from error
+            self._turn(self._turntable, angle_deg)
         elif self._world is not None and self._hold:
             self._world(Hold(angle_deg=angle_deg))
             self._put_back = Hold(angle_deg=None)
@@ -69,9 +89,32 @@ class Operator(SourceMover, Device):
             where = where or (f"at {angle_deg:+g}°" if angle_deg else "straight ahead of the array")
             ask(f"Stand the source {where}, switched on. Step aside, and press Enter.")
 
-    def keep_still(self) -> None:
+    def nudge(self, number: int) -> float | None:
+        if self._turntable is not None:
+            angle_deg = self._angle_deg + _TURNS_DEG[number % len(_TURNS_DEG)]
+            widest_deg = max(_WIDEST_DEG, abs(self._angle_deg))
+            angle_deg = min(max(angle_deg, -widest_deg), widest_deg)
+            self._turn(self._turntable, angle_deg)
+            return angle_deg - self._angle_deg
         if self._world is not None:
-            self.place(self._world(ReadTruth()).angle_deg)
+            self._world(Nudge(number=number))
+        elif at_terminal():
+            ask(f"Put the source {_describe_place(number)}. Step aside, and press Enter.")
+        else:
+            return None
+        return 0.0
+
+    @staticmethod
+    def _turn(turntable: Callable[[float], object], angle_deg: float) -> None:
+        try:
+            turntable(angle_deg)
+        except (Exception, SystemExit) as error:  # a motor's library may raise anything
+            raise PeerError(str(blame(error, f"check.turntable, at {angle_deg:g}°,"))) from error
+
+    def keep_still(self) -> None:
+        if self._world is not None and self._turntable is None:
+            truth = self._world(ReadTruth())
+            self.place(truth.paths[0].angle_deg if truth.paths else truth.angle_deg)
 
     def close(self) -> None:
         put_back, self._put_back = self._put_back, None
@@ -82,9 +125,10 @@ class Operator(SourceMover, Device):
 
 @contextlib.contextmanager
 def open_operator(scenario: Scenario) -> Iterator[Operator]:
-    """Yield an operator who holds the source of the emulator at ``radio.truth_uri``, if any."""
-    address = scenario.radio.truth_uri
+    """Yield an operator for ``check.turntable``, or the emulator at ``radio.truth_uri``."""
+    address, name = scenario.radio.truth_uri, scenario.check.turntable
+    turntable = None if name is None else load_function(name, "check.turntable")
     with open_sockets(scenario) as sockets:
         world = None if address is None else Client(sockets, address, "radio.truth_uri", Truth).ask
-        with Operator(world, hold=True) as operator:
+        with Operator(world, turntable, hold=True) as operator:
             yield operator

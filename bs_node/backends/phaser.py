@@ -1,5 +1,6 @@
 """The driver of ADI's Phaser kit, which joins a scenario to ``hardware.phaser``."""
 
+import functools
 import logging
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -102,17 +103,28 @@ class PhaserDriver(Driver):
                 yield Backend(front_end, truth_source)
 
     @contextmanager
-    def open_radio(self, gain_db: int | None = None) -> Iterator[TunedRadio]:
+    def open_radio(
+        self, gain_db: int | None = None, if_hz: float | None = None
+    ) -> Iterator[TunedRadio]:
         """Open the kit with no calibration, keying the first UE's radio if it has one."""
         scenario = self.scenario
         with ExitStack() as stack:
 
+            @functools.cache
+            def transmitter() -> Transmitter:
+                return stack.enter_context(open_radio_transmitter(scenario, 0))
+
             def key_pilot() -> None:
                 if scenario.ues[0].transmitter is not None:
-                    stack.enter_context(open_radio_transmitter(scenario, 0)).key(True)
+                    transmitter().key(True)
 
-            pilots = pilots_of(scenario)
-            with TunedRadio(scenario.radio, pilots, gain_db=gain_db, key_pilot=key_pilot) as radio:
+            with TunedRadio(
+                scenario.radio,
+                pilots_of(scenario),
+                gain_db=gain_db,
+                if_hz=if_hz,
+                key_pilot=key_pilot,
+            ) as radio:
                 yield radio
 
     def diagnose(
@@ -132,11 +144,15 @@ class PhaserDriver(Driver):
         progress("Connecting, and finding the tone", 0.0)
         with self.open_radio() as radio:
             progress("Connecting, and finding the tone", 1.0)
-            found = calibrating.calibrate(radio, plan.angle_deg, plan.range_m, progress, dead_db)
+            found = calibrating.calibrate(
+                radio, plan.angle_deg, plan.range_m, progress, dead_db, mover
+            )
             if plan.verify_deg is None:
                 return found, None
-            mover.place(plan.verify_deg)
-            return found, calibrating.verify(radio, found, plan.verify_deg, progress, dead_db)
+            side = "right" if plan.verify_deg > plan.angle_deg else "left"
+            where = f"at {plan.verify_deg:+g}°, to the {side} as seen from behind the array"
+            mover.place(plan.verify_deg, where)
+            return found, calibrating.verify(radio, found, plan.verify_deg, progress, mover)
 
     def convert_calibration(self, folder: Path) -> Calibration:
         return read_calibration(folder)

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,17 +10,27 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from hardware.phaser.codes import CURVE_CODES, NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB
-from hardware.phaser.settings import RxGainDb
+from hardware.phaser.codes import (
+    CURVE_CODES,
+    NOMINAL_ATTENUATOR_DB,
+    NOMINAL_CURVE_DB,
+    live_elements,
+)
+from hardware.phaser.frequency_plan import Tuning
+from hardware.phaser.settings import MaskedElements, Radio, RxGainDb
 from hardware.phaser.vendor_files import read_vendor_folder
+from hardware.pilot.places import FAINT_ECHO_DB
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_versioned_json
-from hardware.support.ndtypes import Complexes, Floats
-from hardware.support.settings import AngleDeg, Positive, Settings
+from hardware.support.ndtypes import Bools, Complexes, Floats
+from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings
 
-FORMAT, FORMAT_VERSION = "hiepm-calibration", 1
-_CARRIER_TOLERANCE_HZ = 20e6
+FORMAT, FORMAT_VERSION = "hiepm-calibration", 2
+VERSION_1_IF_HZ = 2.2e9
+"""The IF of ADI's files and of our own version 1, which do not state it."""
+_CARRIER_TOLERANCE_HZ = _IF_TOLERANCE_HZ = 20e6
 _OLD_AFTER_DAYS = 90
+_MOST_LOSS_DB = 1.5
 _Db = Annotated[float, Meta(ge=-60, le=60)]
 _OnePerCode = Meta(min_length=len(CURVE_CODES), max_length=len(CURVE_CODES))
 _Eight = Meta(min_length=8, max_length=8)
@@ -40,6 +51,8 @@ class Calibration(Settings, frozen=True, kw_only=True):
     """The gain at each of ``CURVE_CODES``."""
     attenuator_db: Annotated[float, Meta(ge=-60, le=0)] = NOMINAL_ATTENUATOR_DB
     carrier_hz: Annotated[float, Meta(ge=8e9, le=13e9)] | None = None
+    if_hz: Annotated[float, Meta(ge=70e6, le=6e9)] = VERSION_1_IF_HZ
+    """The IF at which it was made. The phase between the two halves may depend on it."""
     rx_gain_db: RxGainDb | None = None
     date: datetime.datetime | None = None
     angle_deg: AngleDeg = 0.0
@@ -48,6 +61,18 @@ class Calibration(Settings, frozen=True, kw_only=True):
     mirror: bool = False
     snr_db: float | None = None
     """The source's SNR per element."""
+    masked_elements: MaskedElements = ()
+    """Those that were not measured, and so may not be used."""
+    n_places: Annotated[int, Meta(ge=1)] = 1
+    """How many places of the source were averaged. The fields below need three."""
+    gain_error_db: Annotated[tuple[NonNegative, ...], _Eight] | None = None
+    """Each element's gain is right to within this, with 95% confidence."""
+    phase_error_deg: Annotated[tuple[NonNegative, ...], _Eight] | None = None
+    """The same for its phase, apart from a tilt across the array, which only shifts bearings."""
+    expected_loss_db: NonNegative | None = None
+    """What a beam loses, on average, to errors of that size."""
+    echo_db: Annotated[float, Meta(ge=-200, le=60)] | None = None
+    """The power of all the room's echoes, over the source's."""
 
     def __post_init__(self) -> None:
         if np.any(np.diff(self.gain_curve_db) < 0):
@@ -58,17 +83,38 @@ class Calibration(Settings, frozen=True, kw_only=True):
         errors = np.exp(1j * np.deg2rad(self.phase_deg)) / np.array(self.gain)
         return errors / np.sqrt(np.mean(np.abs(errors) ** 2))
 
+    def most_loss_db(self) -> float:
+        """Return how far short of full gain the best beam may be while this still holds.
+
+        The echoes of the room in which it was made are allowed for, where they were measured.
+        """
+        echo_power = 0.0 if self.echo_db is None else 10 ** (self.echo_db / 10)
+        return _MOST_LOSS_DB + 10 * math.log10(1 + echo_power)
+
+    def live(self, radio: Radio) -> Bools:
+        """Return which elements may be used: those that neither this nor the scenario masks."""
+        return live_elements((*self.masked_elements, *radio.masked_elements))
+
     def input_gains(self) -> Floats:
         """Return the factors by which the two Pluto inputs are added."""
         return 10 ** (np.array(self.channel_db) / 20)
 
-    def mismatches(self, carrier_hz: float, rx_gain_db: int, mirror: bool) -> list[str]:
+    def mismatches(
+        self, carrier_hz: float, rx_gain_db: int, mirror: bool, if_hz: float | None = None
+    ) -> list[str]:
         """Return a sentence for each way in which a run differs from this calibration."""
         found = []
         if self.carrier_hz and abs(carrier_hz - self.carrier_hz) > _CARRIER_TOLERANCE_HZ:
             found.append(
                 f"The calibration was made at {self.carrier_hz / 1e9:.3f} GHz, but the carrier is "
                 f"{carrier_hz / 1e9:.3f} GHz"
+            )
+        # A high carrier lowered the IF of a file that does not state it.
+        made_at_hz = Tuning.for_pilots(self.carrier_hz or carrier_hz, 1, self.if_hz).rx_lo_hz
+        if if_hz is not None and abs(if_hz - made_at_hz) > _IF_TOLERANCE_HZ:
+            found.append(
+                f"The calibration was made at an IF of {made_at_hz / 1e9:.2f} GHz, but the IF is "
+                f"{if_hz / 1e9:.2f} GHz"
             )
         if self.rx_gain_db not in (None, rx_gain_db):
             found.append(
@@ -88,11 +134,34 @@ class Calibration(Settings, frozen=True, kw_only=True):
 
     def table(self) -> list[str]:
         """Return the corrections as lines for a terminal."""
-        return [
-            "Channels, dB " + "".join(f" {value:7.2f}" for value in self.channel_db),
-            "Gain factors " + "".join(f" {value:7.3f}" for value in self.gain),
-            "Phases, °    " + "".join(f" {value:7.1f}" for value in self.phase_deg),
+        lines = [
+            _row("Channels, dB", self.channel_db, 2),
+            _row("Gain factors", self.gain, 3),
+            _row("Phases, °", self.phase_deg, 1),
         ]
+        if self.gain_error_db and self.phase_error_deg:
+            lines.append(_row("Gains ± dB", self.gain_error_db, 2))
+            lines.append(_row("Phases ± °", self.phase_error_deg, 1))
+        if self.expected_loss_db is not None and self.echo_db is not None:
+            lines.append(
+                f"The error bars are 95%, from {self.n_places} places, and "
+                f"{describe_echoes(self.echo_db)}."
+            )
+            lines.append(f"Beams should lose about {self.expected_loss_db:.2f} dB to these errors.")
+        if self.masked_elements:
+            lines.append(f"Masked elements: {', '.join(map(str, self.masked_elements))}")
+        return lines
+
+
+def _row(label: str, values: tuple[float, ...], n_digits: int) -> str:
+    return f"{label:<13}" + "".join(f" {value:7.{n_digits}f}" for value in values)
+
+
+def describe_echoes(echo_db: float) -> str:
+    """Return a phrase for the power of all of a room's echoes."""
+    if echo_db < FAINT_ECHO_DB:
+        return "the room has no echo to speak of"
+    return f"the echoes add up to {echo_db:.0f} dB against the source"
 
 
 def read_calibration(path: str | Path) -> Calibration:
@@ -101,7 +170,7 @@ def read_calibration(path: str | Path) -> Calibration:
     if path.is_dir() or (path.suffix.lower() == ".pkl" and path.is_file()):
         return from_document(read_vendor_folder(path if path.is_dir() else path.parent), path)
     document = read_versioned_json(
-        path, "calibration", FORMAT, FORMAT_VERSION, maker="hiepm calibrate"
+        path, "calibration", FORMAT, FORMAT_VERSION, maker="hiepm calibrate", oldest=1
     )
     for key in ("channel_db", "gain", "phase_deg"):
         if key not in document:

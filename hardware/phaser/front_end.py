@@ -20,9 +20,11 @@ from hardware.phaser import calibrating
 from hardware.phaser.beamformers import N_RAM_POSITIONS
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, GainCurve, RegisterCodes
+from hardware.phaser.reception import RecentSlots, reception_faults
 from hardware.phaser.settings import Radio
 from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import Pilots, TunedRadio
+from hardware.pilot.wavefront import bearing
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -56,21 +58,30 @@ class PhaserFrontEnd(FrontEnd):
     ) -> None:
         self.calibration = calibration
         in_use = calibration or Calibration()
-        self.receiver = TunedRadio(radio, pilots, gain_db=in_use.rx_gain_db)
+        if_hz = calibration.if_hz if calibration else None
+        self.receiver = TunedRadio(radio, pilots, gain_db=in_use.rx_gain_db, if_hz=if_hz)
+        self._recent = RecentSlots()
         self.response = self.receiver.response
         self.n_pilots, self.mirrored = pilots.n_pilots, radio.mirror
         self._order = slice(None, None, -1 if radio.mirror else 1)
         self._curve = GainCurve(in_use.gain_curve_db, in_use.attenuator_db)
         self._errors, self._input_gains = in_use.element_errors(), in_use.input_gains()
+        self._live = in_use.live(radio)
         self._unit_noise = float(self._noise(np.ones(N_ELEMENTS))) / N_ELEMENTS
         self._in_ram: weakref.WeakSet[_Beams] = weakref.WeakSet()
         self._rng = np.random.default_rng([seed, 1000])
         self.on_recovery: Callable[[], None] = lambda: None
         """Called after a new set-up, which silences the kit's own transmitter."""
         self.calibration_mismatches = in_use.mismatches(
-            self.receiver.carrier_hz, self.receiver.gain_db, radio.mirror
+            self.receiver.carrier_hz,
+            self.receiver.gain_db,
+            radio.mirror,
+            self.receiver.tuning.rx_lo_hz if calibration else None,
         )
         self._calibration_notes = self._check_calibration()
+        self._calibration_notes += tuple(
+            f"element {n + 1} masked" for n in np.flatnonzero(~self._live)
+        )
         self.back_off(radio.back_off_snr_db)
 
     def _check_calibration(self) -> tuple[str, ...]:
@@ -90,6 +101,9 @@ class PhaserFrontEnd(FrontEnd):
     def _load(self, weights: Complexes) -> LoadedBeams:
         positions = self._free_positions(len(weights))
         wanted = weights[:, self._order] / self._errors.conj()
+        masked = wanted * self._live
+        # A beam of masked elements alone keeps them, and is known to hear nothing.
+        wanted = np.where(masked.any(axis=1, keepdims=True), masked, wanted)
         codes, on_chips = self._curve.quantise(wanted, may_power_down=positions is None)
         scales = self._noise(np.abs(on_chips)) ** -0.5
         beams = _Beams(codes, scales, positions)
@@ -102,6 +116,7 @@ class PhaserFrontEnd(FrontEnd):
                 pass  # the next measurement recovers, and stores what is missing
         # x is in units of the noise per element of a full-gain beam, which so has unit norm.
         applied = on_chips * self._errors.conj() * (scales * math.sqrt(self._unit_noise))[:, None]
+        applied *= self._live
         return LoadedBeams(beams, np.ascontiguousarray(applied[:, self._order]))
 
     def _free_positions(self, n_beams: int) -> list[int] | None:
@@ -123,6 +138,7 @@ class PhaserFrontEnd(FrontEnd):
             self.recover(error)
             return np.zeros(self.n_pilots, complex), DROPPED
         values = self._input_gains @ heard.amplitudes * handle.scales[beam]
+        self._recent.add(values, heard.clipped)
         if self._target_snr_db is not None:
             kept = np.nan_to_num(self._kept, nan=1.0)
             noise = self._rng.standard_normal(2 * self.n_pilots).view(complex)
@@ -155,9 +171,9 @@ class PhaserFrontEnd(FrontEnd):
             return False
         powers = self.receiver.element_powers(n_captures=2)[0]
         powers *= self._input_gains[PLUTO_INPUT, None] ** 2
-        snrs = np.maximum(powers.mean(axis=0) / self._unit_noise, 1e-9)
+        snrs = np.maximum(powers[self._live].mean(axis=0) / self._unit_noise, 1e-9)
         # A pilot that went off meanwhile would be gauged too low, and is left for next time.
-        new &= powers[-2:].max(axis=0) > powers.mean(axis=0) / 30
+        new &= powers[self._live][-2:].max(axis=0) > powers.mean(axis=0) / 30
         self._kept[new] = np.minimum(10 ** (self._target_snr_db / 10) / snrs, 1)[new]
         if np.all(self._kept == 1):
             self.notes = (*self._calibration_notes, f"already under {self._target_snr_db:g} dB")
@@ -185,6 +201,21 @@ class PhaserFrontEnd(FrontEnd):
 
     def no_tone_error(self, where: str) -> PeerError:
         return NoToneError(f"near {self.receiver.carrier_hz / 1e9:.4f} GHz{where}")
+
+    def focus_fault(self) -> str | None:
+        if self.calibration is None or (signal := self.wavefront()) is None:
+            return None
+        loss_db = bearing(self.response, signal)[1]
+        if loss_db <= self.calibration.most_loss_db():
+            return None
+        return (
+            f"the calibration does not focus the beam: the best is {loss_db:.1f} dB short of full "
+            "gain, so angles may be wrong. Run hiepm calibrate again. A strong echo does this too: "
+            "see hiepm doctor --survey"
+        )
+
+    def reception_faults(self, n_slots: int) -> list[str]:
+        return reception_faults(self._recent, self.receiver) if len(self._recent) >= n_slots else []
 
     def calibration_document(self) -> dict[str, Any] | None:
         return None if self.calibration is None else self.calibration.to_document()

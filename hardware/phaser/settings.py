@@ -11,6 +11,11 @@ CARRIER_RANGE_HZ = (9.9e9, 10.8e9)
 RX_GAIN_RANGE_DB = (-3, 70)
 
 CarrierHz = Annotated[float, Meta(ge=CARRIER_RANGE_HZ[0], le=CARRIER_RANGE_HZ[1])]
+MOST_MASKED = 3
+"""So that each half of the array keeps an element, against which the other is calibrated."""
+MaskedElements = Annotated[
+    tuple[Annotated[int, Meta(ge=1, le=8)], ...], Meta(max_length=MOST_MASKED)
+]
 RxGainDb = Annotated[int, Meta(ge=RX_GAIN_RANGE_DB[0], le=RX_GAIN_RANGE_DB[1])]
 
 # libiio scans the network or the USB buses for anything vaguer than these.
@@ -41,12 +46,16 @@ class Radio(Settings, frozen=True, kw_only=True):
     """Whether to refuse to run on the simulator when the URIs are missing."""
     carrier_hz: CarrierHz | None = None
     """Of the first UE. Searched for where left out, if that UE is alone and free-running."""
+    if_hz: Annotated[float, Meta(ge=1e9, le=2.5e9)] | None = None
+    """Where left out: the calibration's, or else one that is clear of every known board's limit."""
     calibration: str | None = None
     """A file from ``hiepm calibrate``, or a folder of ADI's ``.pkl`` files."""
     truth_uri: str | None = None
     """An emulator's World, for scoring."""
     mirror: bool = False
     """Swaps the sign of every angle."""
+    masked_elements: MaskedElements = ()
+    """Dead elements, counted from 1, which no beam uses."""
     rx_gain_db: RxGainDb | None = None
     """Where left out: the calibration's, lowered if the pilot would clip."""
     back_off_snr_db: SnrDb | None = None
@@ -58,6 +67,7 @@ class Radio(Settings, frozen=True, kw_only=True):
     settle_us: Annotated[float, Meta(ge=0, le=5e6)] = 0.0
     """The wait between a beam's latch and its capture."""
     timeout_s: Annotated[float, Meta(ge=0.1, le=60)] = 2.0
+    """How long a command may go unanswered. Setting the kit up is allowed at least 5 s."""
     retry_s: Annotated[float, Meta(ge=0, le=86400)] = 30.0
     """How long to keep trying a kit that was lost in mid-run."""
 
