@@ -17,12 +17,13 @@ def set_up_and_run(room, n_rounds, folder):
     with emulated(room | {"channel.angle_deg": "uniform"}) as emulation:
         answers = "".join(f"{address}\n" for address in emulation.addresses.values())
         range_m = room["channel.room.range_m"]
-        done = hiepm("setup", file, f"--set=emulator.range_m={range_m}", input=answers)
+        keys = [f"--set=emulator.range_m={range_m}", "--set=search.paths=4"]
+        done = hiepm("setup", file, *keys, input=answers)
         if done.returncode:
             print(done.stdout, done.stderr)
             return None
-        search = ["--set=search.stop=variable", "--set=search.paths=4"]
-        return hiepm_json("run", file, *ANY_PORTS, *search, f"--rounds={n_rounds}")
+        run = ["--set=search.stop=variable", f"--rounds={n_rounds}"]
+        return hiepm_json("run", file, *ANY_PORTS, *run)
 
 
 def main(n_rooms=20, n_rounds=30):
