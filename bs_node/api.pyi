@@ -25,6 +25,7 @@ from .scripting.borrowed import Move as Move
 from .scripting.borrowed import PeerError as PeerError
 from .scripting.borrowed import PlacePerson as PlacePerson
 from .scripting.borrowed import SetSnr as SetSnr
+from .scripting.borrowed import WeightLimits as WeightLimits
 from .scripting.emulated_rig import EmulatedRig as EmulatedRig
 from .scripting.policy import BeamSet as BeamSet
 from .scripting.policy import Policy as Policy

@@ -9,7 +9,10 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
+from hardware.array.beam_table import BeamTable
+from hardware.array.limits import NO_LIMITS, WeightLimits
 from hardware.array.response import ArrayResponse
+from hardware.array.rounding import nearest_weights
 from hardware.calibration import CalibrationPlan, CalibrationRecord, ShowProgress
 from hardware.findings import Finding, Survey
 from hardware.support.errors import InputError, PeerError
@@ -65,6 +68,11 @@ class FrontEnd(Device, ABC):
 
     response: ArrayResponse
     """The nominal response, from which beams are designed."""
+    limits: WeightLimits = NO_LIMITS
+    """The weights that it can apply. Beams are designed within them, and ``load`` rounds to them.
+    ``_load`` must itself say what a peak limit costs."""
+    table: BeamTable | None = None
+    """Its only beams, if it picks them by number. ``_load`` gets those from ``numbers_of``."""
     n_pilots: int = 1
     coherent: bool = False
     """Whether a pilot's phase holds from one slot to the next."""
@@ -88,11 +96,11 @@ class FrontEnd(Device, ABC):
         unusable = np.flatnonzero(~np.isfinite(norms) | (norms == 0))
         if unusable.size:
             raise InputError(f"beam {unusable[0]} has weights that are all zero or not finite")
-        return self._load(np.ascontiguousarray(weights / norms[:, None]))
+        return self._load(nearest_weights(weights, self.limits))
 
     @abstractmethod
     def _load(self, weights: Complexes) -> LoadedBeams:
-        """Store checked weights of unit norm."""
+        """Store checked weights of unit norm, which are within ``limits``."""
 
     def apply(self, handle: Any, beam: int) -> None:
         """Put a beam in place ahead of ``measure``, which then has only to listen.

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hardware.array.limits import NO_LIMITS, WeightLimits
+from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.interfaces import FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes
@@ -10,12 +12,12 @@ from sim_backend.world import World
 
 
 class SimulatedArray(FrontEnd):
-    """Applies weights exactly. Each measurement moves its World on by ``slot_s``."""
+    """Applies any weights within its limits. Each measurement moves its World on by ``slot_s``."""
 
     coherent = True
 
-    def __init__(self, world: World, *, slot_s: float) -> None:
-        self.response = world.response
+    def __init__(self, world: World, *, slot_s: float, limits: WeightLimits = NO_LIMITS) -> None:
+        self.response, self.limits = world.response, limits
         self.n_pilots = world.n_users
         self._state = world.state
         self._slot_s = slot_s
@@ -24,7 +26,8 @@ class SimulatedArray(FrontEnd):
         self._listen = pinned(listen, self._state, weights, 0, slot_s, self._heard)
 
     def _load(self, weights: Complexes) -> LoadedBeams:
-        return LoadedBeams(handle=weights, weights=weights)
+        applied = in_units_of_noise(weights, sensitivity_losses_db(weights, self.limits))
+        return LoadedBeams(handle=applied, weights=applied)
 
     def measure(self, handle: Complexes, beam: int) -> tuple[Complexes, int]:
         if not 0 <= beam < len(handle):

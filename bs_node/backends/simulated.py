@@ -46,7 +46,7 @@ def simulated_backend(scenario: Scenario, world: World, server: Server | None = 
     """Return the simulated array in ``world``, which ``server`` opens to other processes."""
     slot_s = scenario.timing.simulated_slot_s
     addresses = {"world": server.address} if server else {}
-    array = SimulatedArray(world, slot_s=slot_s)
+    array = SimulatedArray(world, slot_s=slot_s, limits=scenario.array.limits)
     return Backend(array, LocalTruth(world, server), slot_s, addresses)
 
 

@@ -13,11 +13,15 @@ from bs_node.scenario.response import nominal_response
 from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import device_fault, load_class, load_function
 from bs_node.scripting.receiver import Receiver
+from hardware.array.limits import WeightLimits
 from hardware.array.response import ArrayResponse
+from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.interfaces import DROPPED, Backend, Driver, FrontEnd, LoadedBeams
 from hardware.support.errors import InputError
-from hardware.support.ndtypes import Complexes
+from hardware.support.ndtypes import Complexes, Floats
 from sim_backend.truth import StatedTruth
+
+_MOST_LOSS_DB = 100
 
 
 def users_driver(scenario: Scenario, name: str) -> Driver:
@@ -47,8 +51,20 @@ class ReceiverDriver(Driver):
         receiver = self._open_receiver()
         response = getattr(receiver, "array", None) or nominal_response(self.scenario)
         with _UserFrontEnd(receiver, response) as front_end:
+            front_end.limits = _stated_limits(receiver, self.scenario)
             truth = _UserTruth(receiver, response)
             yield Backend(front_end, truth, stated_slot_s=_stated_slot_s(receiver))
+
+
+def _stated_limits(receiver: Receiver, scenario: Scenario) -> WeightLimits:
+    limits: object = receiver.limits
+    if limits is None:
+        return scenario.array.limits
+    if not isinstance(limits, WeightLimits):
+        raise InputError(
+            f"{type(receiver).__name__}.limits is {limits!r}, but must be None or a WeightLimits"
+        )
+    return limits
 
 
 def _stated_slot_s(receiver: Receiver) -> float | None:
@@ -89,15 +105,34 @@ class _UserFrontEnd(FrontEnd):
                 "no beam all zero"
             )
         applied /= norms[:, None]
-        handle = applied.copy()
-        handle.flags.writeable = False
-        return LoadedBeams(handle, applied)
+        applied = in_units_of_noise(applied, self._losses_db(applied))
+        beams = applied.copy()
+        beams.flags.writeable = False
+        numbers = None if self.table is None else self.table.numbers_of(weights).tolist()
+        return LoadedBeams((beams, numbers), applied)
+
+    def _losses_db(self, weights: Complexes) -> Floats:
+        """Return what each beam costs under the peak limit, and by the receiver's own account."""
+        who = f"{self._name}.sensitivity_loss_db"
+        with _blaming(who):
+            stated_db = np.asarray(self._receiver.sensitivity_loss_db(weights.copy()), float)
+        is_usable = ((stated_db >= -1e-9) & (stated_db <= _MOST_LOSS_DB)).all()
+        if stated_db.shape not in ((), (len(weights),)) or not is_usable:
+            raise InputError(
+                f"{who} must return one number, or one for each of the {len(weights)} beams, "
+                f"from 0 to {_MOST_LOSS_DB} dB"
+            )
+        return sensitivity_losses_db(weights, self.limits) + stated_db
 
     def measure(self, handle: Any, beam: int) -> tuple[Complexes, int]:
-        if not 0 <= beam < len(handle):
-            raise IndexError(f"there is no beam {beam}: {len(handle)} are loaded")
+        beams, numbers = handle
+        if not 0 <= beam < len(beams):
+            raise IndexError(f"there is no beam {beam}: {len(beams)} are loaded")
+        if numbers is not None:
+            with _blaming(f"{self._name}.select"):
+                self._receiver.select(numbers[beam])
         try:
-            heard = self._receiver.listen(handle[beam])
+            heard = self._receiver.listen(beams[beam])
         except Exception as error:
             raise device_fault(error, f"{self._name}.listen") from error
         try:

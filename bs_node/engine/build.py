@@ -20,7 +20,7 @@ def build_engine(scenario: Scenario, backend: Backend) -> SlotEngine:
     """Design the beams, load them, build the tables and warm the kernels."""
     check_fit(scenario, backend)
     front_end = backend.front_end
-    design = design_beams(scenario, front_end.response)
+    design = design_beams(scenario, front_end.response, front_end.limits)
     loaded = front_end.load(design.codebook.weights)
     states = [
         search_state(scenario, design, loaded.weights, coherent=front_end.coherent, ue=ue)

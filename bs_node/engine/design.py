@@ -12,6 +12,7 @@ from bs_node.engine.user_search import extra_beams
 from bs_node.scenario.types import Scenario
 from bs_node.search.beams import codebook as beams
 from bs_node.search.beams.codebook import Codebook
+from bs_node.search.beams.limited import limited_beams
 from bs_node.search.estimate import MEASUREMENTS
 from bs_node.search.level_memory import level_memory, prior_in_range
 from bs_node.search.models.inputs import ModelInputs
@@ -29,6 +30,7 @@ from bs_node.search.space.line_space import LineSpace
 from bs_node.search.steps import SearchState
 from bs_node.search.stopping import stopping_rule
 from hardware.array.codebook_file import read_codebook
+from hardware.array.limits import NO_LIMITS, WeightLimits
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes
@@ -82,8 +84,10 @@ def advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
     return lines
 
 
-def design_beams(scenario: Scenario, response: ArrayResponse) -> Design:
-    """Return the grid and the codebook."""
+def design_beams(
+    scenario: Scenario, response: ArrayResponse, declared: WeightLimits = NO_LIMITS
+) -> Design:
+    """Return the grid and the codebook, within a front end's limits or else the scenario's."""
     search, grid = scenario.search, _grid(scenario, response)
     codebook = _tree(scenario, response, grid)
     n_tree = len(codebook)
@@ -95,12 +99,15 @@ def design_beams(scenario: Scenario, response: ArrayResponse) -> Design:
     own_beams = (n_tree, len(codebook))
     if search.model_traits.allows_for_error:
         codebook += beams.guard_beams(response, grid) + beams.finer_beams(response, grid)
-    return Design(response, grid, codebook, own_beams)
+    limits = declared if declared.restricts_weights else scenario.array.limits
+    weights = limited_beams(codebook.weights, response, limits)
+    return Design(response, grid, replace(codebook, weights=weights), own_beams)
 
 
 def tree_weights(scenario: Scenario, response: ArrayResponse) -> Complexes:
     """Return the weights of the tree alone, as a codebook file holds them."""
-    return _tree(scenario, response, _grid(scenario, response)).weights
+    free = _tree(scenario, response, _grid(scenario, response)).weights
+    return limited_beams(free, response, scenario.array.limits)
 
 
 def _tree(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:

@@ -1,5 +1,6 @@
 """The public names that are defined outside ``bs_node``, where the API's loader cannot look."""
 
+from hardware.array.limits import WeightLimits
 from hardware.support.errors import HiepmError, InputError, ModelWarning, PeerError
 from sim_backend.world_messages import Block, Move, PlacePerson, SetSnr
 
@@ -12,4 +13,5 @@ __all__ = [
     "PeerError",
     "PlacePerson",
     "SetSnr",
+    "WeightLimits",
 ]

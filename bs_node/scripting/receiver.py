@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 
 from bs_node.scenario.response import nominal_response
 from bs_node.scenario.types import Scenario
+from hardware.array.limits import WeightLimits
 from hardware.interfaces import Device
-from hardware.support.ndtypes import Complexes
+from hardware.support.ndtypes import Complexes, Floats
 
 
 class Receiver(Device, ABC):
@@ -30,6 +31,8 @@ class Receiver(Device, ABC):
     slot_s: float | None = None
     """The time from one ``listen`` to the next, for a tracker. None has it read off the clock,
     which is wrong for a receiver that simulates or plays back."""
+    limits: WeightLimits | None = None
+    """The weights that the hardware can apply. None leaves that to the keys of ``[array]``."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -39,10 +42,21 @@ class Receiver(Device, ABC):
     def realise(self, weights: Complexes) -> Complexes:
         """Return what the hardware makes of ``(n_beams, n_elements)`` unit-norm weights.
 
-        Round phases and gains here, and the search will allow for it. Each row is scaled back
-        to unit norm, and ``listen`` is given the result.
+        They are already within ``limits``. Apply here what those cannot state, such as uneven
+        steps, and the search will allow for it. Each row is scaled back to unit norm.
         """
         return weights
+
+    def sensitivity_loss_db(self, weights: Complexes) -> Floats | float:
+        """Return the SNR that each realised beam gives up, beyond what ``limits`` imply.
+
+        An attenuator ahead of the noise is such a loss. ``listen`` is given each beam scaled down
+        by its loss, and the search expects that much less of it.
+        """
+        return 0.0
+
+    def select(self, index: int) -> None:
+        """Switch to beam ``index`` of ``array.beam_table``, from 0. ``listen`` is called next."""
 
     @abstractmethod
     def listen(self, weights: Complexes) -> complex | None:

@@ -67,7 +67,7 @@ def _steps(config: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSe
     for lane, scenario in enumerate(scenarios):
         name, share = scenario.search.policy, 1 / len(scenarios)
         progress = Progress(text=f"designing the beams for {name}", fraction=lane * share)
-        design = yield progress, design_beams, (scenario, front_end.response)
+        design = yield progress, design_beams, (scenario, front_end.response, front_end.limits)
         loaded = front_end.load(design.codebook.weights)
         progress = Progress(text=f"building the tables for {name}", fraction=(lane + 0.5) * share)
         arguments = (scenario, design, loaded.weights, front_end.coherent)

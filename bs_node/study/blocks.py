@@ -19,8 +19,10 @@ from bs_node.search.level_memory import forget
 from bs_node.search.steps import SearchState
 from bs_node.study.compiled_trials import run_trials
 from bs_node.study.fingerprint import file_stamps
+from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.interfaces import LoadedBeams
 from hardware.support.jit import pinned
+from hardware.support.ndtypes import Complexes
 
 _THIS_THREAD = threading.local()
 
@@ -40,7 +42,7 @@ class CompiledTrials:
 
     def __init__(self, scenario: Scenario, design: Design, state: SearchState) -> None:
         self._scenario, self._design, self._state = scenario, design, state
-        self._weights = design.codebook.weights
+        self._weights = _applied(scenario, design)
         self._scorer = make_scorer(design.response, design.grid, design.codebook, self._weights)
         self._loop: Callable[..., None] | None = None
 
@@ -92,7 +94,7 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
     design, states, loop = _prepared(scenario)
     if compiled and not needs_python(scenario):
         return loop.run(trials)
-    weights, world = design.codebook.weights, make_world(scenario, design.response)
+    weights, world = _applied(scenario, design), make_world(scenario, design.response)
     for state in states:
         forget(state.memory)
     backend = simulated_backend(scenario, world)
@@ -119,6 +121,12 @@ def run_on_receiver(
         return BlockResult(engine.tallies, time.perf_counter() - start_s)
 
 
+def _applied(scenario: Scenario, design: Design) -> Complexes:
+    """Return a design's beams as the simulated array applies them."""
+    weights = design.codebook.weights
+    return in_units_of_noise(weights, sensitivity_losses_db(weights, scenario.array.limits))
+
+
 def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState], CompiledTrials]:
     """Each thread keeps the tables of its latest scenario, since a search writes to its own."""
     key = (scenario, file_stamps(scenario))
@@ -126,7 +134,7 @@ def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState], CompiledTr
         _THIS_THREAD.key = _THIS_THREAD.prepared = None
         design = design_beams(scenario, nominal_response(scenario))
         states = [
-            search_state(scenario, design, design.codebook.weights, coherent=True, ue=ue)
+            search_state(scenario, design, _applied(scenario, design), coherent=True, ue=ue)
             for ue in range(len(scenario.ues))
         ]
         _THIS_THREAD.prepared = (design, states, CompiledTrials(scenario, design, states[0]))
