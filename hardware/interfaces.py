@@ -82,6 +82,8 @@ class FrontEnd(Device, ABC):
     """A sentence for each way in which this run differs from the one that was calibrated."""
     mirrored: bool = False
     """Whether the board numbers its elements in the opposite order to ``response``."""
+    emulated: bool = False
+    """Whether the device says that it is an emulator."""
 
     def load(self, weights: Complexes) -> LoadedBeams:
         """Check and store ``(n_beams, n_elements)`` weights of any scale. May be slow."""
@@ -128,6 +130,10 @@ class FrontEnd(Device, ABC):
         Beams that are loaded stay valid. Raises ``InputError`` if it cannot be done.
         """
         raise InputError("this front end cannot back the signal off")
+
+    def back_off_db(self, pilot: int) -> float:
+        """Return how much ``back_off`` takes from a pilot's SNR just now."""
+        return 0.0
 
     def calibration_document(self) -> dict[str, Any] | None:
         """Return the calibration in use as plain JSON values, for a recording to keep."""

@@ -117,6 +117,8 @@ def print_summary(result: dict[str, Any]) -> None:
         rows[f"race, {runner['policy']}"] = (
             f"won {runner['n_wins']}, missed {runner['n_missed']}, "
             f"{number(runner['mean_slots'], '.1f')} slots, "
+            f"{number(runner['mean_time_ms'], '.1f', ' ms')}, "
+            f"off by {number(runner['mean_error_deg'], '.2f', '°')}, "
             f"{number(runner['mean_beam_snr_db'], '.1f', ' dB')}, on {runner['measurement']}"
         )
     if recording := result.get("recording"):

@@ -178,7 +178,7 @@ def search_state(
 
     ``constants`` replace some of the model's own, by name. Only tuning does that.
     """
-    search = scenario.search
+    search, policy = scenario.search, scenario.search.policy_traits
     variable = search.stop == "variable" and not search.track
     inputs = ModelInputs(
         space=LineSpace(design.response, design.grid),
@@ -189,7 +189,7 @@ def search_state(
         n_paths=search.paths,
         most_slots=max(
             search.max_slots if variable else search.slots,
-            search.bins * search.policy_traits.compares_powers,
+            max(search.bins, policy.n_fixed_beams) if policy.compares_powers else 0,
         ),
         seed=scenario.seed + ue,
         constants=constants or {},

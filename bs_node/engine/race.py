@@ -1,16 +1,18 @@
 """Several policies on the same user, taking turns slot by slot on the one array."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import cast
 
-import numpy as np
-
+from bs_node.engine.scoreboard import Finish, Scoreboard
 from bs_node.engine.slots import SlotEngine
+from bs_node.engine.stopwatch import Stopwatch, TimedFrontEnd
 from bs_node.protocol.columns import RoundResult
-from bs_node.protocol.states import RaceState, Runner
-from hardware.interfaces import DROPPED
+from bs_node.search.catalogue import policy_traits
+from hardware.interfaces import DROPPED, FrontEnd
 
 RUNNERS = ("hiepm", "greedy", "bisection", "sweep")
+KIT_RUNNERS = (*RUNNERS, "phase_sweep")
 _JUDGING_LOOKS = 16
 
 
@@ -19,17 +21,34 @@ class Race:
 
     Each engine is a lane. A heat is one round in every lane, on the same user, and its result is
     lane 0's. A lane hears only the slots whose beam it chose, and only those count against it.
+
+    Each slot costs its runner ``slot_s`` or, if that is None, what it took on ``clock_s``.
     """
 
     tracking = None
 
-    def __init__(self, lanes: Sequence[SlotEngine]) -> None:
-        self._lanes = lanes
+    def __init__(
+        self,
+        lanes: Sequence[SlotEngine],
+        policies: Sequence[str],
+        slot_s: float | None,
+        clock_s: Callable[[], float],
+    ) -> None:
+        self._lanes, self._slot_s = lanes, slot_s
+        self._stopwatches = [Stopwatch(clock_s) for _ in lanes]
+        self._steps = [lane.step for lane in lanes]
+        if slot_s is None:
+            for lane, policy, stopwatch in zip(lanes, policies, self._stopwatches, strict=True):
+                if policy_traits(policy).compares_powers:  # it needs no posterior, so pays for none
+                    lane.front_end = cast(FrontEnd, TimedFrontEnd(lane.front_end, stopwatch))
+                else:
+                    self._steps[lane.lane] = stopwatch.timed(lane.step)
+        self._began_s: dict[int, list[float]] = {}
         self.searches, self.codebook = lanes[0].searches, lanes[0].codebook
         self.open_ues: list[int] = []
-        self._finished: dict[int, dict[int, RoundResult]] = {}
+        self._finished: dict[int, dict[int, tuple[RoundResult, float]]] = {}
         self._next_lane = 0
-        self.board = Scoreboard([lane.measurement for lane in lanes])
+        self.board = Scoreboard(policies, [lane.measurement for lane in lanes])
 
     def begin(self, ue: int, *, keep_belief: bool = False) -> None:
         """Open a heat. The round's number decides a simulated user, so all get the same one."""
@@ -37,6 +56,7 @@ class Race:
         for lane in self._lanes:
             lane.begin(ue, number)
         self._finished[ue] = {}
+        self._began_s[ue] = [stopwatch.total_s for stopwatch in self._stopwatches]
         if not self.open_ues:
             self._next_lane = 0
         if ue not in self.open_ues:
@@ -55,32 +75,44 @@ class Race:
             self._next_lane = (self._next_lane + 1) % len(self._lanes)
         self._next_lane = (self._next_lane + 1) % len(self._lanes)
         n_dropped, ended = lane.n_dropped, []
-        for result in lane.step():
+        for result in self._steps[lane.lane]():
             finished = self._finished[result.ue]
-            finished[result.lane] = result
+            finished[result.lane] = result, self._time_s(result)
             if len(finished) == len(self._lanes):
                 self.open_ues.remove(result.ue)
                 self._judge([finished[k] for k in range(len(finished))])
-                ended.append(finished[0])
+                ended.append(finished[0][0])
         if lane.n_dropped != n_dropped:
             for ue in list(self.open_ues):
                 self.abandon(ue)
         return tuple(ended)
 
-    def _judge(self, results: list[RoundResult]) -> None:
+    def _time_s(self, result: RoundResult) -> float:
+        """Return what a round that has just ended cost its runner."""
+        if self._slot_s is not None:
+            return result.slots * self._slot_s
+        return self._stopwatches[result.lane].total_s - self._began_s[result.ue][result.lane]
+
+    def _judge(self, timed: list[tuple[RoundResult, float]]) -> None:
         """Put a finished heat on the scoreboard, judged by the truth or else by measuring."""
-        slots = [result.slots for result in results]
-        if all(result.miss is not None for result in results):
+        results = [result for result, _ in timed]
+        measured = any(result.miss is None for result in results)
+        if not measured:
             levels_db = [result.beam_snr_db for result in results]
             snrs = [0.0 if level_db is None else 10 ** (level_db / 10) for level_db in levels_db]
-            self.board.add(slots, snrs, [bool(result.miss) for result in results], measured=False)
-            return
-        # Without truth, listen through each final beam. One under half the best is a miss.
-        beams = [result.beam if result.verdict == "locked" else None for result in results]
-        heard = {beam: self._listen(results[0].ue, beam) for beam in dict.fromkeys(beams)}
-        snrs = [heard[beam] for beam in beams]
-        if max(snrs) > 0 and not any(map(math.isnan, snrs)):
-            self.board.add(slots, snrs, [snr < max(snrs) / 2 for snr in snrs], measured=True)
+            misses = [bool(result.miss) for result in results]
+        else:  # listen through each final beam. One under half the best is a miss
+            beams = [result.beam if result.verdict == "locked" else None for result in results]
+            heard = {beam: self._listen(results[0].ue, beam) for beam in dict.fromkeys(beams)}
+            snrs = [heard[beam] for beam in beams]
+            if max(snrs) == 0 or any(map(math.isnan, snrs)):
+                return
+            misses = [snr < max(snrs) / 2 for snr in snrs]
+        finishes = [
+            Finish(result.slots, snr, missed, 1e3 * time_s, result.error_deg)
+            for (result, time_s), snr, missed in zip(timed, snrs, misses, strict=True)
+        ]
+        self.board.add(finishes, measured=measured)
 
     def _listen(self, ue: int, beam: int | None) -> float:
         """Measure the SNR through a beam of the tree, which all lanes share, as a power ratio.
@@ -96,52 +128,3 @@ class Race:
                 return math.nan
             power += abs(heard.item(ue)) ** 2
         return max(power / _JUDGING_LOOKS - 1, 0.0)
-
-
-class Scoreboard:
-    """The race's running tally."""
-
-    def __init__(self, measurements: Sequence[str]) -> None:
-        self._measurements = measurements
-        self.clear()
-
-    def clear(self) -> None:
-        """Forget every heat."""
-        self._n_heats, self._measured = 0, False
-        self._last = np.zeros((4, len(self._measurements)))  # slots, SNR, missed, won
-        self._sums = np.zeros_like(self._last)
-
-    def add(
-        self, slots: list[int], snrs: list[float], missed: list[bool], *, measured: bool
-    ) -> None:
-        """Count a heat. It goes to whoever found the user in the fewest slots."""
-        fewest = min((n for n, miss in zip(slots, missed, strict=True) if not miss), default=0)
-        won = [n == fewest and not miss for n, miss in zip(slots, missed, strict=True)]
-        self._last[...] = slots, snrs, missed, won
-        self._sums += self._last
-        self._n_heats, self._measured = self._n_heats + 1, measured
-
-    def state(self) -> RaceState:
-        """Return the tally as the status carries it."""
-        return RaceState(
-            runners=tuple(map(self._runner, range(len(self._measurements)))),
-            n_heats=self._n_heats,
-            same_information=len(set(self._measurements)) == 1,
-            measured=self._measured,
-        )
-
-    def _runner(self, lane: int) -> Runner:
-        runner = Runner(policy=RUNNERS[lane], measurement=self._measurements[lane])
-        if self._n_heats:
-            slots, snr, missed, won = self._last[:, lane].tolist()
-            runner.slots, runner.beam_snr_db = int(slots), _db(snr)
-            runner.missed, runner.won = bool(missed), bool(won)
-            slots, snr, missed, won = self._sums[:, lane].tolist()
-            runner.mean_slots = slots / self._n_heats
-            runner.mean_beam_snr_db = _db(snr / self._n_heats)
-            runner.n_missed, runner.n_wins = int(missed), int(won)
-        return runner
-
-
-def _db(ratio: float) -> float | None:
-    return 10 * math.log10(ratio) if ratio > 0 else None

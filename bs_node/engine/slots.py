@@ -178,7 +178,14 @@ class SlotEngine:
         signal = None if self.truth_source is None else self.truth_source.signal(ue)
         if self.truth_source is None or signal is None or signal.shape != self._silence.shape:
             return math.nan, self._silence
+        if loss_db := self.front_end.back_off_db(ue):
+            signal = signal * 10 ** (-loss_db / 20)
         return self.truth_source.angle_deg(ue), signal
+
+    def true_signal(self, ue: int) -> Complexes | None:
+        """Return what each element receives from a UE now, after any back-off, if that is known."""
+        signal = self._truth(ue)[1]
+        return None if signal is self._silence else signal
 
     def _score_slot(self, ue: int) -> None:
         estimate = self.searches[ue].state.belief.estimate

@@ -5,6 +5,7 @@ here. To add a column, append it with a default, and have its producer give the 
 the default into older recordings and older stations' messages. Never move or retype a column.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
@@ -89,6 +90,13 @@ class RoundResult(msgspec.Struct, kw_only=True, gc=False):
     second_level_db: Annotated[float | None, "<f8", "its level, relative to the strongest"] = None
     second_chance: Annotated[float, "<f8", "the chance that the likeliest second path is there"] = 0
     on_reflection: Annotated[bool, "u1", "whether a tracker's answer is a reflection"] = False
+
+    @property
+    def error_deg(self) -> float:
+        """How far the angle is from the truth, or NaN without a lock or without truth."""
+        if self.verdict != "locked" or self.true_angle_deg is None:
+            return math.nan
+        return abs(self.angle_deg - self.true_angle_deg)
 
 
 def round_table() -> tuple[Column, ...]:

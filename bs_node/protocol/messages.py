@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import numpy as np
-from msgspec import Meta
+from msgspec import Meta, Struct
 
 from bs_node.protocol.columns import SLOT_TABLE, RoundResult, added_names, with_defaults
 from bs_node.protocol.control import Progress
@@ -29,6 +29,16 @@ class Telemetry(Message, kw_only=True):
     """Counts the run's messages, so that a reader can tell how many it lost."""
     sent_s: float
     """Unix time."""
+
+
+class TrueSignal(Struct, array_like=True, gc=False):
+    """What each element received from a simulated or emulated UE, as of one of its slots."""
+
+    ue: int
+    round: int
+    slot: int
+    signal: bytes
+    """``(n_elements,)`` little-endian complex128, in units of the noise, after any back-off."""
 
 
 class Slots(Telemetry, tag="slots", kw_only=True):
@@ -57,6 +67,8 @@ class Slots(Telemetry, tag="slots", kw_only=True):
     results: list[RoundResult]
     jump: bool = False
     """These do not follow on from the last batch, as after a seek: forget what went before."""
+    signals: tuple[TrueSignal, ...] = ()
+    """With truth: for each UE's last row, and the last of each round. A replay has none."""
 
     def __post_init__(self) -> None:
         n_rows, spare = divmod(len(self.posteriors), 4 * self.n_bins)
@@ -185,6 +197,12 @@ class Status(Telemetry, tag="status", kw_only=True):
     """The recording in progress, or else the last one."""
     race: RaceState | None = None
     replay: ReplayState | None = None
+    source: str = ""
+    """``simulated``, ``emulated`` or ``live``: where the measurements come, or came, from."""
+    n_paths: int = 1
+    """How many paths the model holds."""
+    policy_slots: int = 0
+    """The length of a round that the policy sets itself, whatever ``stop`` says; otherwise 0."""
 
     def __post_init__(self) -> None:
         if self.sector_deg[0] >= self.sector_deg[1] or self.n_bins.bit_count() != 1:

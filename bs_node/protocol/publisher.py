@@ -9,12 +9,12 @@ import msgspec
 import numpy as np
 import zmq
 
-from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, Slots, Telemetry
-from hardware.support.ndtypes import Floats, Singles
+from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, Slots, Telemetry, TrueSignal
+from hardware.support.ndtypes import Complexes, Floats, Singles
 from hardware.support.net.sockets import Sockets, bound_address
 
 _MOST_ROWS = 256
-_N_HEAD = SLOT_COLUMNS.index("verdict")
+_N_HEAD, _UE, _ROUND, _SLOT = map(SLOT_COLUMNS.index, ("verdict", "ue", "round", "slot"))
 
 T = TypeVar("T", bound=Telemetry)
 
@@ -31,6 +31,10 @@ class Publisher:
         """That of the next message."""
         self.recorder: Callable[[bytes, list[RoundResult], list[int]], None] | None = None
         """Is given each batch's values and results, and how many rows came before each result."""
+        self.true_signal: Callable[[int], Complexes | None] | None = None
+        """Returns what each element now receives from a UE, where the truth is known."""
+        self._signals: list[TrueSignal] = []
+        self._unsignalled: dict[float, tuple[float, ...]] = {}  # by UE, its newest row's head
         self._jump = False
         self._encoder = msgspec.msgpack.Encoder()
         self._values = np.zeros((_MOST_ROWS, len(SLOT_COLUMNS)), "<f8")
@@ -56,6 +60,16 @@ class Publisher:
         estimate_view[...] = estimate
         posterior_view[...] = bin_mass
         self._n_rows += 1
+        self._unsignalled[head[_UE]] = head
+
+    def add_signals(self) -> None:
+        """Add the true signal of each UE that has had a row since the last one was added."""
+        if self.true_signal is not None:
+            for ue, head in self._unsignalled.items():
+                if (signal := self.true_signal(int(ue))) is not None:
+                    place = int(ue), int(head[_ROUND]), int(head[_SLOT])
+                    self._signals.append(TrueSignal(*place, signal.tobytes()))
+        self._unsignalled.clear()
 
     def add_result(self, result: RoundResult) -> None:
         """Add the end of a round to the batch."""
@@ -72,11 +86,13 @@ class Publisher:
         values = self._values[:n_rows].tobytes()
         if self.recorder is not None:
             self.recorder(values, results, result_rows)
+        self.add_signals()
         self.send_batch(values, self._posteriors[:n_rows], results)
 
     def send_batch(self, values: bytes, posteriors: Singles, results: list[RoundResult]) -> None:
         """Publish rows that are already gathered."""
         jump, self._jump = self._jump, False
+        signals, self._signals = tuple(self._signals), []
         self.publish(
             Slots,
             columns=SLOT_COLUMNS,
@@ -85,6 +101,7 @@ class Publisher:
             posteriors=posteriors.tobytes(),
             results=results,
             jump=jump,
+            signals=signals,
         )
 
     def jump(self) -> None:

@@ -20,6 +20,10 @@ class UeState(Struct, kw_only=True):
     place_m: PlaceM | None = None
     room: RoomState | None = None
     """The same for every UE."""
+    round: int | None = None
+    """The number of its latest round, for which its place and paths were drawn."""
+    back_off_db: float = 0.0
+    """What a radio's back-off takes from ``snr_db``."""
 
 
 class RecordingState(Struct, kw_only=True):
@@ -55,6 +59,13 @@ class Runner(Struct, kw_only=True):
     mean_slots: float | None = None
     mean_beam_snr_db: float | None = None
     """Of the mean power, in which a round with no lock counts as none."""
+    time_ms: float | None = None
+    """What its own slots took in the latest heat: by the clock on a radio, or else as simulated."""
+    mean_time_ms: float | None = None
+    error_deg: float | None = None
+    """How far from the truth it ended in the latest heat. None without a lock or without truth."""
+    mean_error_deg: float | None = None
+    """Over the heats that have one."""
 
 
 class RaceState(Struct, kw_only=True):

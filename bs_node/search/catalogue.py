@@ -60,6 +60,9 @@ class ModelTraits:
         return importlib.import_module(self.module)
 
 
+N_PHASE_STEPS = 128
+"""How many phases an ADAR1000 can set, 2.8125° apart."""
+
 POLICIES = {
     "hiepm": PolicyTraits(
         module="bs_node.search.policies.hiepm",
@@ -95,6 +98,13 @@ POLICIES = {
         title="Sweep",
         rule="every narrow beam in turn",
         compares_powers=True,
+    ),
+    "phase_sweep": PolicyTraits(
+        module="bs_node.search.policies.phase_sweep",
+        title="ADI's sweep",
+        rule=f"each of {N_PHASE_STEPS} phase steps in turn",
+        compares_powers=True,
+        n_fixed_beams=N_PHASE_STEPS,
     ),
 }
 

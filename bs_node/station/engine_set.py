@@ -1,10 +1,11 @@
 """What a station is running: its settings, and the engines built for them."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from bs_node.engine.race import RUNNERS, Race
+from bs_node.engine.race import KIT_RUNNERS, RUNNERS, Race
 from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.control import Progress
 from bs_node.recording.setup import Setup
@@ -14,13 +15,20 @@ from bs_node.scenario.types import Scenario
 
 @dataclass(frozen=True)
 class RunConfig:
-    """What a station should run: a scenario, with its own policy or with the race's four."""
+    """What a station should run: a scenario, with its own policy or with the race's."""
 
     scenario: Scenario
     race: bool = False
     same_information: bool = True
     race_stop: str = "variable"
     """The race's own stopping rule: each stops as soon as it can, or all get ``search.slots``."""
+    on_kit: bool = False
+    """Whether it is the Phaser kit, on which ADI's own sweep joins the race."""
+
+    @property
+    def runners(self) -> tuple[str, ...]:
+        """The race's policies, by lane."""
+        return KIT_RUNNERS if self.on_kit else RUNNERS
 
     def lane_scenarios(self) -> list[Scenario]:
         """Return the scenario of each lane.
@@ -34,19 +42,24 @@ class RunConfig:
             shared["search.slots"] = 1  # which only bisection reads, as one look at each beam
         if self.same_information and self.scenario.search.measurement == "one_bit":
             shared["search.measurement"] = "power"
-        return [changed(self.scenario, shared | {"search.policy": name}) for name in RUNNERS]
+        return [changed(self.scenario, shared | {"search.policy": name}) for name in self.runners]
 
 
 class EngineSet:
     """An engine for each lane of a ``RunConfig``, ready to run."""
 
     def __init__(
-        self, config: RunConfig, lanes: list[SlotEngine], setup: Callable[[], Setup]
+        self,
+        config: RunConfig,
+        lanes: list[SlotEngine],
+        setup: Callable[[], Setup],
+        slot_s: float | None,
     ) -> None:
+        """``slot_s`` is the simulated or stated length of a slot, or None where time is real."""
         self.config, self.lanes = config, lanes
         self.setup = setup
         """Returns what a recording needs in order to build the same searches."""
-        self.race = Race(lanes) if config.race else None
+        self.race = Race(lanes, config.runners, slot_s, time.perf_counter) if config.race else None
         self.driver: SlotEngine | Race = self.race or lanes[0]
 
 

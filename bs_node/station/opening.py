@@ -16,6 +16,7 @@ from bs_node.station.rebuild import WorkerRebuild, build_engines
 from bs_node.station.recording_controller import RecordingController
 from bs_node.station.state import StationState
 from bs_node.station.worker import Worker
+from hardware.interfaces import Backend, Driver
 
 
 @contextmanager
@@ -36,12 +37,21 @@ def open_station(
         service = Service(sockets, network.telemetry, network.control, scenario.search.bins)
         on_silence = select_backend(scenario, "open_transmitter").silence
         access = AccessServer(sockets, network.access, len(scenario.ues), on_silence)
+        driver = select_backend(scenario)
         with (
-            select_backend(scenario).open(serve_world=True) as backend,
+            driver.open(serve_world=True) as backend,
             closing(Worker()) as worker,
             closing(RecordingController(service.publisher, recordings)) as recording,
         ):
-            engines = build_engines(RunConfig(scenario, race, race_stop=race_stop), backend)
-            state = StationState(engines, service, access, recording)
+            config = RunConfig(scenario, race, race_stop=race_stop, on_kit=driver.is_kit)
+            engines = build_engines(config, backend)
+            state = StationState(engines, service, access, recording, _source(driver, backend))
             station = Station(state, functools.partial(WorkerRebuild, worker, backend))
             yield station, {**service.addresses, "access": access.address, **backend.addresses}
+
+
+def _source(driver: Driver, backend: Backend) -> str:
+    """Return the word for where the measurements come from."""
+    if driver.simulated:
+        return "simulated"
+    return "emulated" if driver.has_world or backend.front_end.emulated else "live"

@@ -74,7 +74,8 @@ def _steps(config: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSe
         states = yield progress, _warm_states, arguments
         designs.append(design)
         lanes.append(join_engine(scenario, backend, design, loaded, states, lane=lane))
-    return EngineSet(config, lanes, lambda: _setup(config, designs, lanes))
+    slot_s = backend.stated_slot_s or backend.slot_s
+    return EngineSet(config, lanes, lambda: _setup(config, designs, lanes), slot_s)
 
 
 def _warm_states(

@@ -88,7 +88,7 @@ class ReconfigureQueue:
         config, control = self._state.engines.config, request.control
         if isinstance(control, SetRace):
             if not control.on:
-                return RunConfig(config.scenario)
+                return RunConfig(config.scenario, on_kit=config.on_kit)
             return dataclasses.replace(config, race=True, same_information=control.same_information)
         assert isinstance(control, Configure)
         if control.policy is not None and control.policy not in self.policies:

@@ -27,6 +27,7 @@ class StationState:
         service: Service,
         access: AccessServer,
         recording: RecordingController,
+        source: str,
     ) -> None:
         timing = engines.config.scenario.timing
         self.service, self.access, self.recording = service, access, recording
@@ -37,6 +38,10 @@ class StationState:
         self.closed_to_controls = ""
         """The reason for refusing every control, if there is one."""
         self.back_off_snr_db: float | None = None
+        if self.front_end.offers("back_off"):
+            self.back_off_snr_db = engines.config.scenario.radio.back_off_snr_db
+        self.source = source
+        """``simulated``, ``emulated`` or ``live``."""
         self.n_rounds = 0
         self.last_result: RoundResult | None = None
         self._past_tallies = [empty_tally() for _ in first.tallies]
@@ -50,6 +55,7 @@ class StationState:
         if self.recording.keeps_iq:
             self.recording.add_capture(self.front_end)
         if results:
+            self.service.publisher.add_signals()  # before the next round draws a new user
             self.n_rounds += len(results)
             self.last_result = results[-1]
         if results or driver.tracking:
@@ -103,6 +109,8 @@ class StationState:
         self.service.new_epoch(self.front_end.response, codebooks)
         for lane in engines.lanes:
             lane.sink = self.service.publisher
+        if self.truth_source is not None:
+            self.service.publisher.true_signal = engines.lanes[0].true_signal
         self.engines = engines
         self.rounds = Rounds(engines.config.scenario, engines.driver, self.access)
         self.pacer.rest()

@@ -79,6 +79,9 @@ class StatusPublisher:
             ues=ues,
             recording=state.recording.state(),
             race=engines.race and engines.race.board.state(),
+            source=state.source,
+            n_paths=search.paths if search.model_traits.allows_for_error else 1,
+            policy_slots=int(first.searches[0].state.policy.scalars["n_slots"][0]),
         )
         state.recording.add_status(status)
 
@@ -98,14 +101,18 @@ class StatusPublisher:
 
     def _ues(self) -> tuple[UeState, ...]:
         """Return each UE's true state, or nothing if there is no World or it does not answer."""
-        truth_source, n_ues = self._state.truth_source, len(self._state.engines.lanes[0].searches)
+        truth_source, first = self._state.truth_source, self._state.engines.lanes[0]
         if truth_source is None:
             return ()
         try:
-            truths = [truth_source.apply(ReadTruth(ue=ue)) for ue in range(n_ues)]
+            truths = [truth_source.apply(ReadTruth(ue=ue)) for ue in range(len(first.searches))]
         except HiepmError:
             return ()
-        return msgspec.convert(truths, tuple[UeState, ...], from_attributes=True)
+        ues = msgspec.convert(truths, tuple[UeState, ...], from_attributes=True)
+        for number, ue in enumerate(ues):
+            ue.round = first.round_numbers[number]
+            ue.back_off_db = first.front_end.back_off_db(number)
+        return ues
 
     def _is_clipping(self) -> bool:
         if self._state.n_clipped != self._n_clipped:

@@ -61,7 +61,7 @@ class PhaserFrontEnd(FrontEnd):
         if_hz = calibration.if_hz if calibration else None
         self.receiver = TunedRadio(radio, pilots, gain_db=in_use.rx_gain_db, if_hz=if_hz)
         self._recent = RecentSlots()
-        self.response = self.receiver.response
+        self.response, self.emulated = self.receiver.response, self.receiver.link.emulated
         self.n_pilots, self.mirrored = pilots.n_pilots, radio.mirror
         self._order = slice(None, None, -1 if radio.mirror else 1)
         self._curve = GainCurve(in_use.gain_curve_db, in_use.attenuator_db)
@@ -162,6 +162,10 @@ class PhaserFrontEnd(FrontEnd):
         self._kept = np.full(self.n_pilots, np.nan)  # the share of each pilot's power
         label = () if snr_db is None else (f"backed off to {snr_db:g} dB",)
         self.notes = self._calibration_notes + label
+
+    def back_off_db(self, pilot: int) -> float:
+        kept = self._kept.item(pilot)
+        return 0.0 if math.isnan(kept) else -10 * math.log10(kept)
 
     def _gauge_new_pilots(self) -> bool:
         """Gauge each pilot heard for the first time since ``back_off``. Say if there was one."""

@@ -68,7 +68,14 @@ def test_without_truth_the_final_beams_are_judged_by_listening(bench):
     )
     for runner in status.race.runners:
         assert runner.mean_beam_snr_db == pytest.approx(60 + 10 * np.log10(8), abs=4)
-    assert [runner.slots for runner in status.race.runners[2:]] == [8, 16]
+    assert [runner.slots for runner in status.race.runners[2:]] == [8, 16, 128]
+    assert status.source == "emulated"  # which, without truth, only the kit itself can tell
+
+
+def test_adis_sweep_takes_longer_by_the_clock_than_a_sweep_of_the_bins(bench):
+    sweep, adis = bench["strong"].race.runners[3:]
+    assert (adis.policy, adis.error_deg) == ("phase_sweep", None)
+    assert 0 < sweep.mean_time_ms < adis.mean_time_ms
 
 
 def test_backing_off_weakens_every_runner_and_starts_a_new_tally(bench):
