@@ -7,6 +7,7 @@ from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.interfaces import FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes
+from hardware.support.references import held
 from sim_backend.channel import listen
 from sim_backend.world import World
 
@@ -19,11 +20,11 @@ class SimulatedArray(FrontEnd):
     def __init__(self, world: World, *, slot_s: float, limits: WeightLimits = NO_LIMITS) -> None:
         self.response, self.limits = world.response, limits
         self.n_pilots = world.n_users
-        self._state = world.state
+        self._state = held(world.state)
         self._slot_s = slot_s
         self._heard = np.zeros(world.n_users, complex)
         weights = np.zeros((1, self.response.n_elements), complex)
-        self._listen = pinned(listen, self._state, weights, 0, slot_s, self._heard)
+        self._listen = pinned(listen, world.state, weights, 0, slot_s, self._heard)
 
     def _load(self, weights: Complexes) -> LoadedBeams:
         applied = in_units_of_noise(weights, sensitivity_losses_db(weights, self.limits))

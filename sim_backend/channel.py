@@ -18,6 +18,7 @@ import numpy as np
 from hardware.array.manifold import Manifold, add_path, beam_output
 from hardware.support.jit import inner, kernel
 from hardware.support.ndtypes import Bools, Complexes, Floats, Records
+from hardware.support.references import by_reference
 from hardware.support.rng import Streams, complex_normal, restart, uniform
 from sim_backend import room
 
@@ -72,6 +73,7 @@ USER = np.dtype(
 )
 
 
+@by_reference
 class ChannelState(NamedTuple):
     """All that the channel's kernels read and write. ``build_channel`` makes one."""
 

@@ -11,6 +11,7 @@ from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes
+from hardware.support.references import held
 from sim_backend import channel
 from sim_backend.channel_setup import angle_setting, build_channel, set_angle, set_room
 from sim_backend.describing import room_state, true_paths
@@ -60,6 +61,7 @@ class World:
         self._lease_ends_s: dict[int, float] = {}
         self._seed = seed
         self._nudged: dict[int, Unnudged] = {}
+        self._held = held(self.state)
         self._begin_round = pinned(channel.begin_round, self.state, 0, 0)
         self._without_strongest = pinned(
             channel.signal_without_strongest, self.state, 0, self.state.vectors[0]
@@ -77,7 +79,7 @@ class World:
         A ray trace goes to step ``number`` and stays there, or with ``tracking`` plays on.
         """
         self._undo_nudge(ue)
-        self._begin_round(self.state, range(self.n_users)[ue], number)
+        self._begin_round(self._held, range(self.n_users)[ue], number)
         if tracking and len(self.state.trace_gains):
             self.state.users[ue]["trace_plays"] = True
 
@@ -96,7 +98,7 @@ class World:
     def signal_without_strongest(self, ue: int) -> Complexes:
         """Return ``signal`` as it would be with the strongest path left out."""
         signal = np.empty(self.response.n_elements, complex)
-        self._without_strongest(self.state, range(self.n_users)[ue], signal)
+        self._without_strongest(self._held, range(self.n_users)[ue], signal)
         return signal
 
     def truth(self, ue: int) -> Truth:

@@ -14,10 +14,12 @@ from hardware.array.manifold import Manifold, add_path, beam_output, manifold_of
 from hardware.array.response import ArrayResponse
 from hardware.support.jit import inner, kernel
 from hardware.support.ndtypes import Bools, Complexes, Records
+from hardware.support.references import by_reference
 
 _PENCILS_PER_BIN = 4
 
 
+@by_reference
 class Scorer(NamedTuple):
     manifold: Manifold
     low_rad: float

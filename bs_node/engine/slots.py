@@ -16,6 +16,7 @@ from bs_node.search.search import Search
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes, Floats
+from hardware.support.references import held
 from sim_backend.truth import TruthSource
 
 
@@ -62,7 +63,7 @@ class SlotEngine:
         self.searches, self.truth_source = searches, truth_source
         self.measurement, self.tracking, self.lane = measurement, tracking, lane
         self.sink: SlotSink | None = None
-        self.tallies = [empty_tally() for _ in searches]
+        self.clear_tallies()
         self.open_ues: list[int] = []
         self.round_numbers = [-1] * len(searches)
         self.n_slots = [0] * len(searches)
@@ -72,12 +73,17 @@ class SlotEngine:
         self._starts = [(1.0, 0.0, 0.0)] * len(searches)  # the columns from "fresh" on
         self._turn = 0
         self._last_slot_s = self._now_s()
-        self._scorer = scorer
+        self._scorer = held(scorer)
         self._silence = np.zeros(front_end.response.n_elements, complex)
         judged = (scorer, self.tallies[0], searches[0].state.belief.estimate)
         self._score_round = pinned(scoring.score_round, *judged, 0, 0, 0.0, self._silence)
         self._score_tracking = pinned(scoring.score_tracking, *judged, 0.0, self._silence)
         self._score_second_path = pinned(scoring.score_second_path, *judged[:2], 0.0, self._silence)
+
+    def clear_tallies(self) -> None:
+        """Start each UE's totals afresh."""
+        self.tallies = tuple(empty_tally() for _ in self.searches)
+        self._held_tallies = [held(tally) for tally in self.tallies]
 
     def begin(self, ue: int, number: int | None = None, *, keep_belief: bool = False) -> None:
         """Open a UE's next round, or round ``number``, in place of any that is open.
@@ -189,20 +195,20 @@ class SlotEngine:
 
     def _score_slot(self, ue: int) -> None:
         estimate = self.searches[ue].state.belief.estimate
-        self._score_tracking(self._scorer, self.tallies[ue], estimate, *self._truth(ue))
+        self._score_tracking(self._scorer, self._held_tallies[ue], estimate, *self._truth(ue))
 
     def _score_second(self, ue: int, angle_deg: float) -> None:
         truth = self.truth_source
         echoes = None if truth is None else truth.signal_without_strongest(ue)
         if echoes is not None and echoes.shape == self._silence.shape:
-            self._score_second_path(self._scorer, self.tallies[ue], angle_deg, echoes)
+            self._score_second_path(self._scorer, self._held_tallies[ue], angle_deg, echoes)
 
     def _end_round(self, ue: int) -> RoundResult:
         """Close a UE's round, score it, and return its result."""
         self.open_ues.remove(ue)
         search, n_slots = self.searches[ue], self.n_slots[ue]
         beam, (true_angle_deg, signal) = search.final_beam(), self._truth(ue)
-        estimate, tally = search.state.belief.estimate, self.tallies[ue]
+        estimate, tally = search.state.belief.estimate, self._held_tallies[ue]
         miss, beam_snr = self._score_round(
             self._scorer, tally, estimate, beam, n_slots, true_angle_deg, signal
         )

@@ -9,6 +9,7 @@ import numpy as np
 from bs_node.search.estimate import LOCKED, VERDICTS
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Floats, Ints, Records
+from hardware.support.references import by_reference
 
 SURE = 0.99
 CONFIDENCE_EDGES = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, SURE, 0.997, 0.999, 1.0)
@@ -43,6 +44,7 @@ _SUMS = np.dtype(
 )
 
 
+@by_reference
 class Tally(NamedTuple):
     """Sums and histograms over rounds, from which a run's result fields are worked out."""
 

@@ -9,6 +9,7 @@ from bs_node.search.snapshots import restore
 from bs_node.search.steps import SearchState
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Floats, Records
+from hardware.support.references import held
 
 
 class Search:
@@ -26,6 +27,7 @@ class Search:
         self.remembers = bool(state.memory.scalars["remembers"][0])
         """Whether a round's prior depends on the rounds before it."""
         self._confirming = state.policy.scalars["confirming"]
+        self._held = held(state)
         self._begin = pinned(steps.begin, state, 0, 0j, False)
         self._choose = pinned(steps.choose, state)
         self._observe = pinned(steps.observe, state, 0, 0.0, 0j, True, True)
@@ -35,27 +37,27 @@ class Search:
 
     def begin(self, round_number: int, gain: complex = 0j, *, keep_belief: bool = False) -> None:
         """Start a round. ``gain`` is the pilot's complex amplitude, for the paper's model."""
-        self._begin(self.state, round_number, gain, keep_belief)
+        self._begin(self._held, round_number, gain, keep_belief)
 
     def choose(self) -> tuple[int, float]:
         """Return the next beam, and the threshold on its power."""
-        return self._choose(self.state)
+        return self._choose(self._held)
 
     def threshold_for(self, beam: int) -> float:
         """Return the threshold for a beam of the codebook that somebody else chose."""
-        return self._threshold_for(self.state, beam)
+        return self._threshold_for(self._held, beam)
 
     def observe(self, beam: int, threshold: float, y: complex, own_choice: bool = True) -> bool:
         """Take in a measurement through a beam of the codebook. True ends the round."""
-        return self._observe(self.state, beam, threshold, y, own_choice, True)
+        return self._observe(self._held, beam, threshold, y, own_choice, True)
 
     def drift(self, step_rad: float) -> None:
         """Spread the belief for a user who may have moved by about ``step_rad``."""
-        self._drift(self.state, step_rad)
+        self._drift(self._held, step_rad)
 
     def final_beam(self) -> int:
         """Return the tree's beam that the round ends on."""
-        return self._final_beam(self.state)
+        return self._final_beam(self._held)
 
     def snapshot(self) -> dict[str, Records]:
         """Return a copy of all that the slots so far have changed, without the tables."""

@@ -11,12 +11,14 @@ from bs_node.search.policies import choosing
 from bs_node.search.policies.state import PolicyState
 from hardware.support.jit import kernel
 from hardware.support.ndtypes import Records
+from hardware.support.references import by_reference
 
 MODEL_VERSION = 2
 """Raise this when a change gives other beams or posteriors for the same measurements, and put the
 new value in ``unchanged_since`` of each model that it affects."""
 
 
+@by_reference
 class SearchState(NamedTuple):
     """One user's belief, policy, stopping rule and memory. It holds only arrays, and pickles."""
 

@@ -125,7 +125,7 @@ class StationState:
         self._past_clipped = self.n_clipped
         for lane in engines.lanes:
             self._past_dropped += lane.n_dropped
-            lane.tallies = [empty_tally() for _ in lane.tallies]
+            lane.clear_tallies()
             lane.n_dropped = lane.n_clipped = 0
         if engines.race is not None:
             engines.race.board.clear()
