@@ -4,10 +4,10 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from bs_node.scenario.array import Array
 from bs_node.scenario.check import Check
 from bs_node.scenario.network import Network
 from bs_node.scenario.search import SearchSettings
-from hardware.array.limits import WeightLimits
 from hardware.phaser.settings import Radio, TransmitterSettings
 from hardware.support.settings import Settings
 from sim_backend.emulator.settings import Emulator
@@ -18,21 +18,6 @@ NOMINAL_SLOT_US = 71.43
 MAX_UES = 8
 
 SlotUs = Annotated[float, Meta(ge=0, le=60e6)]
-
-
-class Array(WeightLimits, frozen=True, kw_only=True):
-    """The array that beams are designed for, with the limits on its weights."""
-
-    elements: Annotated[int, Meta(ge=2, le=4096)] = 64
-    spacing_wavelengths: Annotated[float, Meta(gt=0, le=10)] = 0.5
-    response_file: str | None = None
-    front_end: str | None = None
-    """A user's ``Receiver`` or ``Driver`` as ``module:Class``, in place of the simulated array."""
-
-    @property
-    def limits(self) -> WeightLimits:
-        """The limits on weights alone."""
-        return WeightLimits(**{key: getattr(self, key) for key in WeightLimits.__struct_fields__})
 
 
 class Timing(Settings, frozen=True, kw_only=True):

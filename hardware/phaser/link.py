@@ -80,9 +80,7 @@ class Link(Device):
                 self._set_pin("TX_SW", self._output == 1)
                 self._beamformers = Beamformers(self._phaser)
                 allow(self._phaser.ctx, radio.timeout_s)
-                self.emulated = (
-                    self._phaser.ctx.version[2] == "emulate"
-                )  # else a git tag
+                self.emulated = self._phaser.ctx.version[2] == "emulate"  # else a git tag
             on_failure.pop_all()
 
     def _set_up_pluto(self) -> None:

@@ -11,6 +11,7 @@ tuple inside the state has its fields' words in line.
 
 import hashlib
 import struct
+from itertools import accumulate
 from typing import Any, TypeVar, cast
 
 import numba
@@ -30,7 +31,7 @@ _WORD = ir.IntType(64)
 def by_reference(cls: C) -> C:
     """Mark a named tuple that Python passes to kernels. They may only read its fields by name.
 
-    It may hold arrays, numbers and more such tuples, which need no mark of their own.
+    It may hold arrays, numbers and more tuples, named or not, which need no mark of their own.
     """
     typeof_impl.register(cls)(lambda state, context: _type_of(state))
     return cls
@@ -89,6 +90,8 @@ class _Reference(types.Type):
 def _type_of(value: Any) -> Any:
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return _Reference(type(value), tuple(map(_type_of, value)))
+    if isinstance(value, tuple):
+        return types.Tuple(tuple(map(_type_of, value)))
     kind = numba.typeof(value)
     if not isinstance(kind, types.Array) and kind not in (types.int64, types.float64, types.bool_):
         raise TypeError(f"a kernel's state holds arrays, ints, floats and bools, not {kind}")
@@ -98,6 +101,8 @@ def _type_of(value: Any) -> Any:
 def _n_words(kind: Any) -> int:
     if isinstance(kind, _Reference):
         return sum(map(_n_words, kind.fields.values()))
+    if isinstance(kind, types.BaseTuple):
+        return sum(map(_n_words, kind))
     return 1 + 2 * kind.ndim if isinstance(kind, types.Array) else 1
 
 
@@ -137,7 +142,11 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _read_field(context: Any, builder: Any, kind: _Reference, table: Any, name: str) -> Any:
-    field, offset = kind.fields[name], kind.offset_of(name)
+    return _read(context, builder, kind.fields[name], table, kind.offset_of(name))
+
+
+def _read(context: Any, builder: Any, field: Any, table: Any, offset: int) -> Any:
+    """Emit the code that reads a value of type ``field``, whose words start at ``offset``."""
 
     def word(index: int, as_type: Any = _WORD) -> Any:
         place = builder.gep(table, [_WORD(offset + index)], inbounds=True)
@@ -148,6 +157,13 @@ def _read_field(context: Any, builder: Any, kind: _Reference, table: Any, name: 
 
     if isinstance(field, _Reference):
         return builder.gep(table, [_WORD(offset)], inbounds=True)
+    if isinstance(field, types.BaseTuple):
+        starts = accumulate(map(_n_words, field), initial=offset)
+        items = [
+            _read(context, builder, item, table, start)
+            for item, start in zip(field, starts, strict=False)
+        ]
+        return context.make_tuple(builder, field, items)
     if field == types.bool_:
         return cgutils.is_true(builder, word(0))
     if not isinstance(field, types.Array):
