@@ -105,7 +105,7 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
         if not carry_on:
             world.draw_array(trial)
         _run_round(engine, trial, carry_on=carry_on)
-    return BlockResult(engine.tallies, time.perf_counter() - start_s)
+    return BlockResult(list(engine.tallies), time.perf_counter() - start_s)
 
 
 def run_on_receiver(
@@ -118,7 +118,7 @@ def run_on_receiver(
         for trial in range(n_trials):
             _run_round(engine, trial, carry_on=scenario.search.track and trial > 0)
             advance(1)
-        return BlockResult(engine.tallies, time.perf_counter() - start_s)
+        return BlockResult(list(engine.tallies), time.perf_counter() - start_s)
 
 
 def _applied(scenario: Scenario, design: Design) -> Complexes:
