@@ -1,0 +1,63 @@
+"""A kernel reads a state that is passed by address just as Python reads it."""
+
+import gc
+import pickle
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from hardware.support.jit import kernel, pinned
+from hardware.support.references import by_reference, held
+
+
+class Part(NamedTuple):
+    scale: float
+    table: np.ndarray
+
+
+@by_reference
+class Whole(NamedTuple):
+    is_on: bool
+    parts: tuple
+    offset: int
+    totals: np.ndarray
+
+
+def add_entry(whole, part, row, column):
+    if whole.is_on:
+        entry = whole.parts[part].scale * whole.parts[part].table[row, column]
+        whole.totals[0] += entry + whole.offset
+    return whole.totals[0]
+
+
+@pytest.fixture(scope="module")
+def compiled():
+    return pinned(kernel(add_entry), example(), 0, 0, 0)
+
+
+def example(is_on=True):
+    tables = np.arange(48, dtype=np.float32).reshape(2, 4, 6)[:, ::-1, ::2]
+    return Whole(is_on, (Part(0.5, tables[0]), Part(-3.25, tables[1])), -7, np.zeros(1))
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+@pytest.mark.parametrize("passed", [lambda state: state, held], ids=["as it is", "held"])
+def test_every_kind_of_field_is_read_as_python_reads_it(compiled, passed, is_on):
+    ours, pythons = example(is_on), example(is_on)
+    for place in np.ndindex(2, 4, 3):
+        assert compiled(passed(ours), *place) == add_entry(pythons, *place)
+    assert ours.totals == pythons.totals
+
+
+def test_a_held_state_outlives_its_names_and_a_copy_has_arrays_of_its_own(compiled):
+    first = held(example())
+    gc.collect()
+    second = pickle.loads(pickle.dumps(first))
+    expected = add_entry(example(), 1, 2, 1)
+    assert compiled(first, 1, 2, 1) == compiled(second, 1, 2, 1) == expected
+
+
+def test_a_field_that_cannot_be_laid_out_is_refused():
+    with pytest.raises(TypeError, match="arrays, ints, floats and bools, not complex128"):
+        pinned(kernel(add_entry), example()._replace(offset=1j), 0, 0, 0)
