@@ -74,6 +74,11 @@ class Scenario(Settings, frozen=True, kw_only=True):
     ue: Annotated[tuple[Ue, ...], Meta(max_length=MAX_UES)] = ()
 
     @property
+    def has_own_front_end(self) -> bool:
+        """Whether ``[array]`` names a front end."""
+        return self.array.front_end is not None
+
+    @property
     def ues(self) -> tuple[Ue, ...]:
         """The ``[[ue]]`` tables, or else the one free-running user."""
         return self.ue or (Ue(free_running=True),)
