@@ -63,4 +63,5 @@ def test_nothing_is_left_half_written_and_the_old_file_stays(tmp_path, arguments
     assert done.returncode == 2
     assert "File too large" in done.stderr
     files = {path.name: path.read_text() for path in tmp_path.rglob("*") if path.is_file()}
-    assert files == {"old.csv": "old"}
+    # A check first sets its old results aside, so that none is taken for tonight's.
+    assert files == {"old.csv.previous" if arguments[0] == "check" else "old.csv": "old"}
