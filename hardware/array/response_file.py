@@ -1,90 +1,143 @@
-"""A measured array response from a CSV file: an angle, then a complex gain per element."""
+"""A measured or computed array response: for each direction, a complex gain per element."""
 
-import re
+import functools
+import hashlib
 from pathlib import Path
 
 import numpy as np
 
+from hardware.array import response_checks as checks
+from hardware.array.direction_columns import Directions, read_directions
+from hardware.array.planar import TabulatedPlane
+from hardware.array.plane_grid import PlaneGrid, cuts_of, facing_forward, on_grid, smoothed
+from hardware.array.resampling import filled, merged, refined, resampled
 from hardware.array.response import TabulatedArray
+from hardware.array.response_checks import Axis
 from hardware.support.errors import InputError
-from hardware.support.files.complex_columns import complex_columns, radians_per_unit
-from hardware.support.files.tables import Table, read_table
+from hardware.support.files.element_table import read_element_table
+from hardware.support.files.text_files import read_bytes
 from hardware.support.ndtypes import Complexes, Floats
+from hardware.support.notices import say_once
 
 MAX_ELEMENTS = 4096
-_SAME_ANGLE_RAD = 1e-6
+Sector = tuple[float, float]
+_WHAT = "array response"
 
 
-def read_response(path: str | Path, sector_deg: tuple[float, float]) -> TabulatedArray:
-    """Read a response and scale it to a mean element power of 1 over the sector.
+def read_response(
+    path: str | Path, sector_deg: Sector, elevation_sector_deg: Sector | None = None
+) -> TabulatedArray | TabulatedPlane:
+    """Read a response, check it for sense, and scale it to a mean element power of 1 in the sector.
 
-    Rows may come in any order. A rig's phase often jumps between rows, so each row is turned to
-    match the one before it. Repeated angles are then averaged, and blank cells interpolated.
+    Rows may come in any order. Repeated directions are averaged, and blank cells interpolated. A
+    file over two angles gives a plane, or without ``elevation_sector_deg`` its level cut. The
+    result is shared between calls for as long as the file is the same.
     """
-    table = read_table(path, "array response")
-    angle_column = _angle_column(table, path)
-    names = table.names[:angle_column] + table.names[angle_column + 1 :]
-    rows = complex_columns(names, np.delete(table.values, angle_column, axis=1), str(path))
-    if not 2 <= rows.shape[1] <= MAX_ELEMENTS:
-        raise InputError(f"{path}: found {rows.shape[1]} elements; need 2 to {MAX_ELEMENTS}")
-    angles_rad = _angles_rad(table, angle_column, path)
-    heard = np.nan_to_num(np.abs(rows)).any(axis=1)
-    angles_rad, rows = _merge_rows(angles_rad[heard], rows[heard])
-    _check_coverage(angles_rad, sector_deg, path)
-    for element, column in enumerate(rows.T):
-        known = ~np.isnan(column)
-        if not known.any():
-            raise InputError(f"{path}: element {element} has no values at all")
-        column[~known] = np.interp(angles_rad[~known], angles_rad[known], column[known])
+    digest = hashlib.sha256(read_bytes(path, _WHAT)).digest()
+    elevations = None if elevation_sector_deg is None else tuple(elevation_sector_deg)
+    return _read(str(path), digest, tuple(sector_deg), elevations)
+
+
+@functools.lru_cache(maxsize=1)
+def _read(
+    path: str, digest: bytes, sector_deg: Sector, elevation_sector_deg: Sector | None
+) -> TabulatedArray | TabulatedPlane:
+    table = read_element_table(path, _WHAT, row="direction", variable="response")
+    if not 2 <= (n_elements := table.matrix.shape[1]) <= MAX_ELEMENTS:
+        raise InputError(
+            f"{path}: found {n_elements} element{'s' * (n_elements != 1)}, but a complex gain per "
+            f"element is wanted, for 2 to {MAX_ELEMENTS} elements"
+        )
+    heard = np.nan_to_num(np.abs(table.matrix)).any(axis=1)
+    if not heard.any():
+        raise InputError(f"{path} has no value other than 0")
+    first_rad, second_rad, are_spherical = read_directions(table.keys, path, table.place_of)
+    rows, first_rad = table.matrix[heard], first_rad[heard]
+    if second_rad is None:
+        checks.check_repeats(path, first_rad, 0 * first_rad, rows)
+        return _line(Axis(path, sector_deg), *merged(first_rad, rows))
+    checks.check_repeats(path, first_rad, second_rad[heard], rows)
+    azimuth = Axis(path, sector_deg, "azimuth")
+    grid = checked_grid(azimuth, Directions(first_rad, second_rad[heard], are_spherical), rows)
+    return _plane(azimuth, elevation_sector_deg, grid)
+
+
+def _line(axis: Axis, angles_rad: Floats, rows: Complexes) -> TabulatedArray:
+    checks.check_coverage(axis, angles_rad)
+    checks.check_blanks(axis, angles_rad, rows)
+    checks.check_steps(axis, angles_rad, rows)
+    rows = filled(angles_rad, rows)
+    checks.check_levels(axis, angles_rad, rows)
+    checks.check_distinct(axis, angles_rad, rows)
+    return scaled_line(*refined(angles_rad, rows), axis.sector_deg)
+
+
+def checked_grid(
+    azimuth: Axis, directions: Directions, rows: Complexes, *, has_phases: bool = True
+) -> PlaneGrid:
+    """Return rows over two angles on a grid, having checked each of the file's own cuts."""
+    place = azimuth.place
+    directions = facing_forward(directions, rows, place)
+    cuts = cuts_of(directions, rows, place)
+    if len(cuts) < 2:
+        raise InputError(f"{place} has no two cuts in front of the array: elevation 0° is level")
+    for cut in cuts:
+        at = f"{place}, at {'theta' if directions.are_spherical else 'elevation'} "
+        at += f"{np.rad2deg(cut.second_rad):.4g}°,"
+        if directions.are_spherical and 0.1 < cut.second_rad < np.pi / 3:
+            axis = Axis(at, (-135, 135), "angle phi", "the range of phi needed")
+        elif not directions.are_spherical and abs(cut.second_rad) < np.pi / 3:
+            axis = Axis(at, azimuth.sector_deg, "azimuth")
+        else:
+            continue  # near a pole, a cut may be a single row
+        checks.check_coverage(axis, cut.first_rad)
+        if has_phases:
+            checks.check_steps(axis, cut.first_rad, cut.rows)
+    grid = on_grid(cuts, place, are_spherical=directions.are_spherical)
+    if (blank := np.argwhere(np.isnan(grid.rows))).size:
+        raise InputError(f"{place}: column {blank[0, 2]} of the values is blank all along a cut")
+    return grid
+
+
+def elevation_axis(place: str, sector_deg: Sector) -> Axis:
+    """Return the axis of elevations, for the checks."""
+    return Axis(place, sector_deg, "elevation", "search.elevation_sector_deg")
+
+
+def level_cut(grid: PlaneGrid, place: str) -> Complexes:
+    """Return a grid's rows at an elevation of 0."""
+    checks.check_coverage(elevation_axis(place, (0, 0)), grid.elevations_rad)
+    return merged(grid.azimuths_rad, resampled(grid.elevations_rad, grid.rows, np.zeros(1))[0])[1]
+
+
+def _plane(
+    azimuth: Axis, elevation_sector_deg: Sector | None, grid: PlaneGrid
+) -> TabulatedArray | TabulatedPlane:
+    place, upright = azimuth.place, grid.rows[:, np.abs(grid.azimuths_rad).argmin()]
+    elevation = elevation_axis(place, elevation_sector_deg or (-1e-2, 1e-2))
+    checks.check_steps(elevation, grid.elevations_rad, upright)
+    level = _line(azimuth, grid.azimuths_rad, level_cut(grid, place))
+    if elevation_sector_deg is None:
+        return level
+    if not checks.tells_directions_apart(grid.elevations_rad, upright):
+        say_once(f"note: {place} does not tell elevations apart, so only its level cut is used.")
+        return level
+    checks.check_coverage(elevation, grid.elevations_rad)
+    checks.check_distinct(elevation, grid.elevations_rad, upright)
+    return scaled_plane(smoothed(grid), azimuth.sector_deg, elevation_sector_deg)
+
+
+def scaled_line(angles_rad: Floats, rows: Complexes, sector_deg: Sector) -> TabulatedArray:
+    """Return rows as a response with a mean element power of 1 over the sector."""
     in_sector = TabulatedArray(angles_rad, rows).at(np.deg2rad(np.linspace(*sector_deg, 1024)))
     return TabulatedArray(angles_rad, rows / np.sqrt(np.mean(np.abs(in_sector) ** 2)))
 
 
-def _angle_column(table: Table, path: str | Path) -> int:
-    """Find the column of angles: the one whose name has no element number."""
-    unnumbered = [i for i, name in enumerate(table.names) if name and not re.search(r"\d", name)]
-    if len(unnumbered) > 1:
-        names = ", ".join(repr(table.names[i]) for i in unnumbered[:4])
-        raise InputError(
-            f"{path}: which of {names} is the angle? Keep one column of angles, and give every "
-            "other column its element's number, as in re0, im0"
-        )
-    return unnumbered[0] if unnumbered else 0
-
-
-def _angles_rad(table: Table, column: int, path: str | Path) -> Floats:
-    """Return the angles within ±π, so that a turntable's 350° reads as -10°."""
-    angles, name = table.values[:, column], table.names[column]
-    if np.isnan(angles).any():
-        raise InputError(f"{path}, line {table.lines[np.isnan(angles).argmax()]}: no angle")
-    unit = radians_per_unit(name)
-    if unit is None and np.abs(angles).max() <= 2 * np.pi + 0.01:
-        raise InputError(
-            f"{path}: is {name!r} in degrees or radians? End its name with _deg or _rad"
-        )
-    return np.angle(np.exp(1j * angles * (unit or np.pi / 180)))
-
-
-def _merge_rows(angles_rad: Floats, rows: Complexes) -> tuple[Floats, Complexes]:
-    """Sort the rows, remove their common phase and average those at one angle."""
-    order = np.lexsort((np.nansum(np.abs(rows), axis=1), angles_rad))
-    angles_rad, known, rows = angles_rad[order], ~np.isnan(rows[order]), np.nan_to_num(rows[order])
-    for i in range(1, len(rows)):
-        rows[i] *= np.exp(-1j * np.angle(np.vdot(rows[i - 1], rows[i])))
-    starts = np.flatnonzero(np.diff(angles_rad, prepend=-np.inf) > _SAME_ANGLE_RAD)
-    if not starts.size:
-        return angles_rad, rows
-    counts = np.add.reduceat(known.astype(float), starts)
-    means = np.add.reduceat(rows, starts) / np.maximum(counts, 1)
-    return angles_rad[starts], np.where(counts > 0, means, np.nan)
-
-
-def _check_coverage(angles_rad: Floats, sector_deg: tuple[float, float], path: str | Path) -> None:
-    if len(angles_rad) < 2:
-        raise InputError(f"{path}: a response needs rows for at least two angles")
-    first_deg, last_deg = np.rad2deg(angles_rad[[0, -1]])
-    if first_deg > sector_deg[0] + 1e-3 or last_deg < sector_deg[1] - 1e-3:
-        raise InputError(
-            f"{path} covers {first_deg:.4g}° to {last_deg:.4g}°, but search.sector_deg is "
-            f"[{sector_deg[0]:g}, {sector_deg[1]:g}]. Narrow the sector; angles are from broadside"
-        )
+def scaled_plane(
+    grid: PlaneGrid, sector_deg: Sector, elevation_sector_deg: Sector
+) -> TabulatedPlane:
+    """Return a grid as a response with a mean element power of 1 over both sectors."""
+    angles_deg = np.meshgrid(np.linspace(*sector_deg, 48), np.linspace(*elevation_sector_deg, 24))
+    in_sector = TabulatedPlane(*grid).at(*np.deg2rad(angles_deg))
+    rows = grid.rows / np.sqrt(np.mean(np.abs(in_sector) ** 2))
+    return TabulatedPlane(grid.azimuths_rad, grid.elevations_rad, rows)

@@ -9,7 +9,7 @@ from hardware.support.files.complex_matrix import MatrixFormat
 from hardware.support.ndtypes import Complexes
 
 ENDINGS = (".npy", ".mat", ".csv")
-_FORMAT = MatrixFormat(what="channel vectors file", row="step", variable="vectors", version=1)
+_FORMAT = MatrixFormat(what="channel vectors file", row="step", variable="vectors", version=1, phase_only=False)
 
 
 def write_vectors(path: Path, vectors: Complexes) -> None:
@@ -19,9 +19,7 @@ def write_vectors(path: Path, vectors: Complexes) -> None:
 
 def read_vectors(path: str | Path, n_elements: int) -> Complexes:
     """Return ``(n_steps, n_elements)`` vectors. The strongest has a mean element power of 1."""
-    vectors = _FORMAT.read(path)
-    if Path(path).suffix.lower() == ".mat" and vectors.shape[1] != n_elements == len(vectors):
-        vectors = vectors.T  # MATLAB users often keep a vector in each column
+    vectors = _FORMAT.read(path, n_elements)
     if vectors.shape[1] != n_elements:
         raise InputError(
             f"{path} has {len(vectors)} rows of {vectors.shape[1]} elements, but the array has "

@@ -1,4 +1,4 @@
-"""A complex matrix, with a column for each element, in a CSV, MATLAB or NumPy file."""
+"""Numbered rows of a complex value for each element, in a CSV, MATLAB or NumPy file."""
 
 import io
 import re
@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from hardware.support.errors import InputError
-from hardware.support.files.complex_columns import complex_columns
-from hardware.support.files.tables import read_table
-from hardware.support.files.text_files import check_version, read_bytes, read_text, write_atomically
-from hardware.support.ndtypes import Complexes
+from hardware.support.files.column_names import BEAM, COUNTING
+from hardware.support.files.element_table import ElementTable, read_element_table
+from hardware.support.files.text_files import check_version, write_atomically
+from hardware.support.ndtypes import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class MatrixFormat:
     variable: str
     """The matrix's name in a MATLAB file."""
     version: int
+    phase_only: bool = True
+    """Whether a phase alone will do for an element, as it does in a beam's weights."""
 
     def write(self, path: Path, matrix: Complexes) -> None:
         """Save a matrix exactly: as ``.mat`` or ``.npy`` if the name ends so, and else as CSV."""
@@ -44,82 +46,59 @@ class MatrixFormat:
             content.write("\n".join([*lines, ""]).encode())
         write_atomically(path, content.getvalue())
 
-    def read(self, path: str | Path) -> Complexes:
-        """Return a file's matrix as it is laid out, with NaN for blank cells."""
-        readers = {".mat": self._read_mat, ".npy": self._read_npy}
-        return readers.get(Path(path).suffix.lower(), self._read_csv)(path)
+    def read(self, path: str | Path, n_elements: int | None = None) -> Complexes:
+        """Return a file's rows in order, with NaN for blanks. Their numbers may have no gap."""
+        numbers, matrix, _ = self.read_numbered(path, n_elements)
+        if (gaps := np.flatnonzero(np.diff(numbers) != 1)).size:
+            raise InputError(
+                f"{path}: {self.row} {numbers[gaps[0] + 1]} follows {numbers[gaps[0]]}, but the "
+                f"{self.row} numbers must count up by one, with none missing or repeated"
+            )
+        return matrix
+
+    def read_numbered(
+        self, path: str | Path, n_elements: int | None = None
+    ) -> tuple[Ints, Complexes, dict[str, Floats]]:
+        """Return the rows' numbers, rising, the rows, and the other columns by name.
+
+        Unnumbered rows count from 0. A binary file's matrix is turned if only that gives it
+        ``n_elements`` columns.
+        """
+        table = read_element_table(
+            path, self.what, row=self.row, variable=self.variable, phase_only=self.phase_only
+        )
+        if table.version is not None:
+            check_version(f"the {self.what} {path}", table.version, self.version)
+        matrix = table.matrix
+        if table.lines is None and matrix.shape[1] != n_elements == len(matrix):
+            # MATLAB users often keep a beam or a vector in each column.
+            return np.arange(matrix.shape[1]), matrix.T, {}
+        numbers = self._row_numbers(table, path)
+        order = np.argsort(numbers, kind="stable")
+        if (repeats := np.flatnonzero(np.diff(numbers[order]) == 0)).size:
+            again = order[repeats[0] + 1]
+            raise InputError(
+                f"{path}, {table.place_of(again)}: {self.row} {numbers[again]} comes again. The "
+                f"{self.row} numbers must have none missing or repeated"
+            )
+        return numbers[order], matrix[order], {n: key[order] for n, key in table.keys.items()}
+
+    def _row_numbers(self, table: ElementTable, path: str | Path) -> Ints:
+        """Take the column named as ``beam`` or ``beam_id``, or else one such as ``id``."""
+        for names in ({self.row}, BEAM, {""}):
+            for name, values in table.keys.items():
+                stem = re.sub(rf"[\W_]|({'|'.join(COUNTING)})\W*$", "", name).removesuffix("s")
+                if not name or stem not in names:
+                    continue
+                whole = np.abs(values) < 2**31
+                whole[whole] = values[whole] % 1 == 0
+                if whole.all():
+                    return values.astype(np.int64)
+                if stem == self.row:
+                    place = table.place_of(int(whole.argmin()))
+                    raise InputError(f"{path}, {place}: {name!r} must be a whole number")
+        return np.arange(len(table.matrix))
 
     @property
     def _title(self) -> str:
         return f"# hiepm {self.what}, version"
-
-    def _check_version(self, path: str | Path, found: object) -> None:
-        check_version(f"the {self.what} {path}", found, self.version)
-
-    def _read_csv(self, path: str | Path) -> Complexes:
-        """Read the columns that have an element's number. The others are labels."""
-        if stated := re.search(rf"{self._title}\W*(\d+)", read_text(path, self.what)):
-            self._check_version(path, int(stated[1]))
-        table = read_table(path, self.what)
-        kept = [i for i, name in enumerate(table.names) if re.search(r"\d", name)]
-        matrix = complex_columns([table.names[i] for i in kept], table.values[:, kept], str(path))
-        if self.row not in table.names:
-            return matrix
-        numbers = table.values[:, table.names.index(self.row)]
-        order = np.argsort(numbers)
-        broken = np.flatnonzero(np.diff(numbers[order]) != 1)
-        if broken.size:
-            raise InputError(
-                f"{path}, line {table.lines[order[broken[0] + 1]]}: the {self.row} numbers must "
-                "count up by one, with none missing or repeated"
-            )
-        return matrix[order]
-
-    def _read_mat(self, path: str | Path) -> Complexes:
-        """Take the matrix that has our name for it, or else the file's only one."""
-        from scipy.io import loadmat
-
-        content = read_bytes(path, self.what)
-        try:
-            variables = loadmat(io.BytesIO(content))
-        except Exception:  # SciPy raises half a dozen kinds for a damaged file
-            raise InputError(
-                f"the {self.what} {path} is not a MATLAB file of version 7 or earlier: in MATLAB "
-                "or Octave, save it with -v7"
-            ) from None
-        numeric = {
-            name: value
-            for name, value in variables.items()
-            if isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.ndim == 2
-        }
-        if "version" in numeric and numeric["version"].size == 1:
-            self._check_version(path, numeric["version"].item())
-        if self.variable in numeric and numeric[self.variable].size > 1:
-            return numeric[self.variable].astype(np.complex128)
-        matrices = [name for name, value in numeric.items() if min(value.shape) > 1]
-        if len(matrices) != 1:
-            found = f"the matrices {', '.join(matrices)}" if matrices else "no matrix"
-            raise InputError(
-                f"{path} holds {found}: save the {self.row}s in a matrix named {self.variable}"
-            )
-        return numeric[matrices[0]].astype(np.complex128)
-
-    def _read_npy(self, path: str | Path) -> Complexes:
-        """Take the file's first array, without its axes of length 1. Nothing is unpickled."""
-        content = read_bytes(path, self.what)
-        file = io.BytesIO(content)
-        try:
-            matrix = np.atleast_2d(np.lib.format.read_array(file).squeeze())
-            version = np.lib.format.read_array(file) if file.tell() < len(content) else None
-        except Exception as error:  # NumPy raises as many kinds as SciPy
-            raise InputError(
-                f"the {self.what} {path} is not an array of numbers from numpy.save: {error}"
-            ) from None
-        if version is not None:
-            self._check_version(path, version.item() if version.size == 1 else "unknown")
-        if matrix.dtype.kind != "c" or matrix.ndim != 2:
-            raise InputError(
-                f"{path} holds {matrix.dtype} of shape {matrix.shape}: save a complex matrix, with "
-                f"a row for each {self.row} and a column for each element"
-            )
-        return matrix.astype(np.complex128)

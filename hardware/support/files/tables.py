@@ -1,7 +1,6 @@
-"""Tables of numbers in CSV files, as instruments and spreadsheets write them."""
+"""Tables of numbers in text files, as instruments, solvers, scripts and spreadsheets write them."""
 
 import csv
-import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,123 +8,117 @@ from pathlib import Path
 import numpy as np
 
 from hardware.support.errors import InputError
+from hardware.support.files.cells import BLANKS, LARGEST, number_in, split_unit, thousands_mark
+from hardware.support.files.table_layout import Row, filled_width, header_and_rows
 from hardware.support.files.text_files import read_text
-from hardware.support.ndtypes import Floats
+from hardware.support.ndtypes import Complexes, Floats
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
-_LARGEST = 1e50  # so that squares and their ratios stay finite
-_COMMENT = re.compile(r"\s*#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")  # or an error
-_BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
-_UNITS = {"", "-", "°", "deg", "degrees", "rad", "radians", "db", "dbi", "dbm", "lin", "linear"}
+_NUMBERED_LABEL = re.compile(r"([a-z][a-z _#-]*)(\d{1,9})")
 
 
 @dataclass(frozen=True)
 class Table:
-    """A header and the rows of numbers under it."""
+    """A header and the columns of numbers under it."""
 
     names: list[str]
-    """The header's cells in lower case, or empty strings if there is no header."""
-    values: Floats
-    """``(n_rows, n_columns)``, with NaN for a blank cell."""
+    """The header's cells in lower case. A column with no heading has an empty string."""
+    columns: list[Floats | Complexes]
+    """NaN stands for a blank cell. A column is complex only if a cell is written so."""
     lines: list[int]
     """Each row's line in the file, for error messages."""
+
+    @property
+    def values(self) -> Floats:
+        """The real parts, as ``(n_rows, n_columns)``."""
+        return np.column_stack([column.real for column in self.columns])
 
 
 def read_table(path: str | Path, what: str) -> Table:
     """Read a table split by commas, semicolons, tabs, bars or spaces.
 
-    Title lines above the header, blank lines, ``#`` comments, columns of remarks and empty columns
-    at either side are passed over. A row of units under the header joins the names. A comma is a
-    decimal mark where it is not the separator.
+    Title lines above the header, blank lines, comments, columns of remarks and empty columns at
+    either side are passed over. Units under the header or in the cells join the names. Labels
+    such as ``port1``, ``port2`` are read as their numbers.
     """
-    lines = [
-        (number, line)
-        for number, line in enumerate(read_text(path, what).split("\n"), start=1)
-        if line.strip(' \t,;|"') and not _COMMENT.match(line)
-    ]
-    separator = _separator([line for _, line in lines])
     try:
-        rows = [(number, _split(line, separator)) for number, line in lines]
+        header, rows = header_and_rows(read_text(path, what))
     except csv.Error as error:
         raise InputError(f"the {what} {path} is not a CSV file: {error}") from None
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-    if first is None:
+    if not rows:
         raise InputError(f"the {what} {path} holds no rows of numbers")
-    data = rows[first:]
-    header, units = rows[first - 1][1] if first else [], []
-    if first > 1 and len(rows[first - 2][1]) == len(header) and _are_units(header):
-        header, units = rows[first - 2][1], header
-    if 2 * sum(map(bool, header)) <= sum(map(bool, data[0][1])):
-        header = []  # only a title
-    data = [(number, cells) for number, cells in data if cells not in (header, units)]
-    if header and units:
-        header = [f"{name} {unit}".strip(" -") for name, unit in zip(header, units, strict=True)]
-    remarks = {
-        column
-        for column, name in enumerate(header)
-        if _is_remarks(name, [cells[column] for _, cells in data if column < len(cells)])
-    }
-    width = _filled_width(header) or max(_filled_width(cells) for _, cells in data)
-    values = np.array(
-        [_numbers(cells, width, remarks, f"{path}, line {number}") for number, cells in data]
-    )
-    names = header[:width] or [""] * width
-    start = next(i for i in range(width) if names[i] or not np.isnan(values[:, i]).all())
-    kept = [column for column in range(start, width) if column not in remarks]
-    return Table([names[i] for i in kept], values[:, kept], [number for number, _ in data])
+    width = filled_width(header) or max(filled_width(row.cells) for row in rows)
+    for line, cells in rows:
+        if len(cells) < width or filled_width(cells) > width:
+            raise InputError(
+                f"{path}, line {line}: found {len(cells)} cells where the table has {width} columns"
+            )
+    thousands = _thousands_mark(rows, path)
+    names, columns = [], []
+    for column, name in enumerate(header[:width] or [""] * width):
+        name = re.sub(r"^unnamed: \d+(\.\d+)?$", "", name)  # pandas' index, saved twice
+        cells = [row.cells[column] for row in rows]
+        if not (name or any(cells)):
+            continue
+        if _are_words(cells) and not re.search(r"\d", name):
+            values = _label_numbers(cells)
+        else:
+            values = _numbers(rows, column, thousands, path)
+            name = f"{name} {_unit(cells, f'{path}, column {column + 1}')}".strip()
+        if values is not None:
+            names.append(name)
+            columns.append(values)
+    if not columns:
+        raise InputError(f"the {what} {path} holds no columns of numbers")
+    return Table(names, columns, [row.line for row in rows])
 
 
-def _separator(lines: list[str]) -> str:
-    """Return the first candidate that most lines hold. Commas come late: they may be decimal."""
-    for candidate in ";\t|,":
-        if 2 * sum(candidate in line for line in lines) > len(lines):
-            return candidate
-    return " "
+def _thousands_mark(rows: list[Row], path: str | Path) -> str:
+    mark, in_doubt = thousands_mark(cell for row in rows for cell in row.cells)
+    if in_doubt is not None:
+        line = next(row.line for row in rows if in_doubt in row.cells)
+        raise InputError(
+            f"{path}, line {line}: is {in_doubt!r} {re.sub('[.,]', '', in_doubt)} or "
+            f"{in_doubt.replace(',', '.')}? Save the file without marks between thousands, and "
+            "with one kind of decimal mark"
+        )
+    return mark
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return line.lower().split()
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip().lower() for cell in cells]
+def _are_words(cells: list[str]) -> bool:
+    """Whether a column holds remarks, labels, dates or nothing."""
+    starts_as_number = re.compile(r"[(+−-]*[.,]?\d(?!\d*(:\d|[-/.]\d+[-/.]\d+(\s|t|$)))")
+    return not any(starts_as_number.match(cell) for cell in cells)
 
 
-def _number(cell: str) -> float | None:
-    if cell in _BLANKS:
-        return math.nan
-    text = cell.replace("−", "-").replace(",", ".")
-    if not _NUMBER.fullmatch(text) or abs(float(text)) > _LARGEST:
+def _label_numbers(cells: list[str]) -> Floats | None:
+    labels = [found for cell in cells if (found := _NUMBERED_LABEL.fullmatch(cell))]
+    if len(labels) < len(cells) or len({label[1] for label in labels}) > 1:
         return None
-    return float(text) if abs(float(text)) > 1 / _LARGEST else 0.0
+    return np.array([float(label[2]) for label in labels])
 
 
-def _is_data(cells: list[str]) -> bool:
-    numbers = [_number(cell) for cell in cells if cell not in _BLANKS]
-    return len(numbers) >= 2 and 2 * numbers.count(None) < len(numbers)
+def _numbers(rows: list[Row], column: int, thousands: str, path: str | Path) -> Floats | Complexes:
+    cells = [row.cells[column] for row in rows]
+    if not thousands and "_" not in "".join(cells):
+        try:  # the usual column, far faster than cell by cell
+            plain = np.array(cells, dtype=float)
+            if np.all(np.abs(plain) <= LARGEST):
+                return np.where(np.abs(plain) > 1 / LARGEST, plain, 0.0)
+        except ValueError:
+            pass
+    numbers = [number_in(cell, thousands) for cell in cells]
+    if None in numbers:
+        bad = numbers.index(None)
+        raise InputError(
+            f"{path}, line {rows[bad].line}, column {column + 1}: {cells[bad][:40]!r} is not a "
+            "number"
+        )
+    return np.array(numbers)
 
 
-def _are_units(cells: list[str]) -> bool:
-    return all(cell.strip("()[] ") in _UNITS for cell in cells)
-
-
-def _is_remarks(name: str, cells: list[str]) -> bool:
-    """Whether no cell of a column starts with a number, under a name that is no element's."""
-    if not name or re.search(r"\d", name):
-        return False
-    return not any(_NUMBER.match(cell.lstrip("−")) for cell in cells)
-
-
-def _filled_width(cells: list[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
-
-
-def _numbers(cells: list[str], width: int, remarks: set[int], place: str) -> list[float]:
-    if len(cells) < width or _filled_width(cells) > width:
-        raise InputError(f"{place}: found {len(cells)} cells where the table has {width} columns")
-    numbers = []
-    for column, cell in enumerate(cells[:width], start=1):
-        number = math.nan if column - 1 in remarks else _number(cell)
-        if number is None:
-            raise InputError(f"{place}, column {column}: {cell[:40]!r} is not a number")
-        numbers.append(number)
-    return numbers
+def _unit(cells: list[str], place: str) -> str:
+    """Return the unit that a column's cells end with, or an empty string."""
+    units = {split_unit(c)[1] for c in cells if c not in BLANKS and not c[-1].isdigit()} - {""}
+    if len(units) > 1:
+        raise InputError(f"{place} mixes the units {' and '.join(sorted(units))}: use one")
+    return "".join(units)

@@ -1,0 +1,216 @@
+"""Beams' measured power patterns: a level for each direction, with no phase."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hardware.array import response_checks as checks
+from hardware.array.direction_columns import Directions, kind_of_angle, read_directions
+from hardware.array.planar import TabulatedPlane
+from hardware.array.plane_grid import PlaneGrid
+from hardware.array.resampling import SAME_ANGLE_RAD, merged, resampled
+from hardware.array.response import TabulatedArray
+from hardware.array.response_checks import Axis
+from hardware.array.response_file import (
+    Sector,
+    checked_grid,
+    elevation_axis,
+    level_cut,
+    scaled_line,
+    scaled_plane,
+)
+from hardware.support.errors import InputError
+from hardware.support.files import array_files
+from hardware.support.files import column_names as said
+from hardware.support.files.complex_columns import NamedColumn
+from hardware.support.files.tables import read_table
+from hardware.support.ndtypes import Complexes, Floats
+
+_WHAT = "beam table"
+_ALWAYS_DB = {"snr", "sinr", "rssi", "rss", "rsrp"}
+_AMPLITUDE = said.MAGNITUDE - {"gain"}
+_LEVEL = _ALWAYS_DB | said.MAGNITUDE | {"power", "pwr", "level", "pattern", "directivity"}
+_SPREAD = {"low", "high", "min", "max", "std", "stdev", "sd", "var", "lower", "upper", "noise"}
+_MOST_ANGLES = 3601
+
+
+class Pattern(NamedTuple):
+    """One beam's amplitudes, with no blanks."""
+
+    name: str
+    place: str
+    directions: Directions
+    amplitudes: Floats
+
+
+def read_patterns(path: Path) -> list[Pattern]:
+    """Return the patterns in a file, or none if it holds something else, such as weights.
+
+    A file has angles and one beam's levels, or a column of levels for each beam, or a column that
+    says which beam each line is for.
+    """
+    columns, lines = _columns(path)
+    keys = {c.name: c.values.real for c in columns if _is_key(c)}
+    others = [column for column in columns if column.name not in keys]
+    if not any(map(kind_of_angle, keys)) or not others or any(map(_is_of_weights, others)):
+        return []
+    beams = next((c for c in others if c.words - said.COUNTING in _ONE_BEAM_WORD), None)
+    levels = _level_columns([column for column in others if column is not beams], str(path))
+    if not levels or (beams is not None and len(levels) > 1):
+        return []
+    first, second, spherical = read_directions(keys, str(path), lambda row: f"line {lines[row]}")
+    everywhere = np.ones(len(first), bool)
+    if beams is None:
+        parts = [(_name_of(level), level, everywhere) for level in levels]
+    elif np.isnan(numbers := beams.values.real).any():
+        raise InputError(f"{path}, line {lines[np.isnan(numbers).argmax()]}: no {beams.name}")
+    else:
+        parts = [(f"{n:g}", levels[0], numbers == n) for n in np.unique(numbers)]
+    patterns, all_values = [], np.concatenate([level.values.real for level in levels])
+    for name, level, chosen in parts:
+        amplitudes = _amplitudes(level, all_values, str(path))
+        kept = chosen & ~np.isnan(amplitudes)
+        directions = Directions(first[kept], None if second is None else second[kept], spherical)
+        place = f"{path}, beam {name}," if len(parts) > 1 else str(path)
+        patterns.append(Pattern(name, place, directions, amplitudes[kept]))
+    return patterns
+
+
+_ONE_BEAM_WORD = [{word} for word in sorted(said.BEAM)]
+
+
+def _columns(path: Path) -> tuple[list[NamedColumn], list[int]]:
+    """Return a file's columns and each row's line. A binary file's matrix gives several."""
+    if path.suffix.lower() not in array_files.ENDINGS:
+        table = read_table(path, _WHAT)
+        return list(map(NamedColumn, table.names, table.columns)), table.lines
+    arrays = array_files.read_arrays(path, _WHAT)
+    names = [name for name, array in arrays.items() if array.ndim > 1]
+    if len(names) != 1 or not names[0] or np.iscomplexobj(arrays[names[0]]):
+        return [], []
+    matrix, keys = array_files.matrix_and_keys(arrays, str(path), variable="", row="direction")
+    columns = [NamedColumn(f"{names[0].lower()} {n}", c.real) for n, c in enumerate(matrix.T)]
+    return [*map(NamedColumn, keys, keys.values()), *columns], list(range(1, len(matrix) + 1))
+
+
+def _is_key(column: NamedColumn) -> bool:
+    is_angle = kind_of_angle(column.name) and not said.element_numbers(column.name)
+    return bool(is_angle or (column.words and column.words <= said.FREQUENCY) or not column.name)
+
+
+def _is_of_weights(column: NamedColumn) -> bool:
+    parts = said.REAL | said.IMAGINARY | (set(said.ELEMENT) - {"rx", "n", "ch", "channel"})
+    is_numbered_phase = column.is_phase and bool(said.element_numbers(column.name))
+    return column.is_complex or is_numbered_phase or bool(column.words & parts)
+
+
+def _level_columns(columns: list[NamedColumn], place: str) -> list[NamedColumn]:
+    """Return the column of each beam's levels, without those of their spread."""
+    columns = [c for c in columns if not c.words & (_SPREAD | said.COUNTING) and not c.is_phase]
+    numbered = [c for c in columns if said.element_numbers(c.name)]
+    named = [c for c in columns if c.words & _LEVEL or said.level_unit(c.name)]
+    if len(numbered) > 1:
+        numbers = [said.element_numbers(column.name) for column in numbered]
+        if len(set(numbers)) < len(numbers):
+            again = [c.name for c, n in zip(numbered, numbers, strict=True) if numbers.count(n) > 1]
+            raise InputError(f"{place}: {again[0]!r} and {again[1]!r} name one beam. Keep one")
+        spread = np.ptp(np.nan_to_num([column.values.real for column in numbered], neginf=0))
+        are_levels = _says_level(numbered[0]) or spread < 180
+        return sorted(numbered, key=lambda c: said.element_numbers(c.name)) if are_levels else []
+    levels = named or columns
+    levels = [c for c in levels if c.words & {"mean", "avg", "average", "total"}] or levels
+    if len(levels) > 1:
+        raise InputError(
+            f"{place}: which of {', '.join(repr(c.name) for c in levels[:4])} is the beam's level? "
+            "Keep one, or give each beam's column its number, as in beam0_db, beam1_db"
+        )
+    return levels
+
+
+def _says_level(column: NamedColumn) -> bool:
+    return bool(column.words & (_LEVEL | said.BEAM) or said.level_unit(column.name))
+
+
+def _name_of(column: NamedColumn) -> str:
+    return ".".join(map(str, said.element_numbers(column.name))) or "0"
+
+
+def _amplitudes(column: NamedColumn, all_values: Floats, place: str) -> Floats:
+    """Return a column's levels as amplitudes. With no unit, they are in dB if any is negative."""
+    unit, values = said.level_unit(column.name), column.values.real
+    is_negative = bool((all_values < 0).any())
+    if unit.in_db if unit else is_negative or column.words & _ALWAYS_DB:
+        scale = 1.0 if unit is None else unit.scale ** (0.5 if unit.quantity == "w" else 1)
+        return scale * 10 ** (np.minimum(values, 600) / 20)
+    if unit is None or (values < 0).any():
+        raise InputError(
+            f"{place}: is {column.name!r} in dB or linear? End its name with _db, or name it "
+            "power_lin or amplitude_lin if it is linear, with no value negative"
+        )
+    is_amplitude = unit.quantity == "v" or (not unit.quantity and column.words & _AMPLITUDE)
+    return values * unit.scale if is_amplitude else np.sqrt(values * unit.scale)
+
+
+def response_of(
+    patterns: list[Pattern], sector_deg: Sector, elevation_sector_deg: Sector | None
+) -> TabulatedArray | TabulatedPlane:
+    """Return patterns as the response of an array with one element for each beam."""
+    for pattern in patterns:
+        if not pattern.amplitudes.any():
+            raise InputError(f"{pattern.place} has no level at any angle")
+    are_planar = [pattern.directions.second_rad is not None for pattern in patterns]
+    if not any(are_planar):
+        cuts = [merged(p.directions.first_rad, _as_rows(p)) for p in patterns]
+        for pattern, (angles_rad, _) in zip(patterns, cuts, strict=True):
+            _check_angles(Axis(pattern.place, sector_deg), angles_rad)
+        angles_rad = _shared([angles_rad for angles_rad, _ in cuts], _MOST_ANGLES)
+        rows = np.hstack([resampled(*cut, angles_rad) for cut in cuts])
+        return scaled_line(angles_rad, _audible(rows), sector_deg)
+    if not all(are_planar):
+        raise InputError(
+            f"{patterns[are_planar.index(False)].place} has one angle, but "
+            f"{patterns[are_planar.index(True)].place} has two: give every beam the same"
+        )
+    grid = _on_one_grid(patterns, sector_deg, elevation_sector_deg or (0, 0))
+    if elevation_sector_deg is None:
+        return scaled_line(grid.azimuths_rad, level_cut(grid, patterns[0].place), sector_deg)
+    return scaled_plane(grid, sector_deg, elevation_sector_deg)
+
+
+def _on_one_grid(patterns: list[Pattern], sector_deg: Sector, elevations_deg: Sector) -> PlaneGrid:
+    grids = []
+    for pattern in patterns:
+        azimuth = Axis(pattern.place, sector_deg, "azimuth")
+        grids.append(checked_grid(azimuth, pattern.directions, _as_rows(pattern), has_phases=False))
+        _check_angles(elevation_axis(pattern.place, elevations_deg), grids[-1].elevations_rad)
+    azimuths_rad = _shared([grid.azimuths_rad for grid in grids], 361)
+    elevations_rad = _shared([grid.elevations_rad for grid in grids], 181)
+    wanted = np.meshgrid(azimuths_rad, elevations_rad)
+    rows = np.concatenate([TabulatedPlane(*grid).at(*wanted) for grid in grids], axis=-1)
+    return PlaneGrid(azimuths_rad, elevations_rad, _audible(rows))
+
+
+def _as_rows(pattern: Pattern) -> Complexes:
+    return pattern.amplitudes[:, None].astype(np.complex128)
+
+
+def _audible(rows: Complexes) -> Complexes:
+    """Return amplitudes of which none is quite 0, so that every direction has a best beam."""
+    return np.maximum(np.abs(rows), 1e-10 * np.abs(rows).max()).astype(np.complex128)
+
+
+def _check_angles(axis: Axis, angles_rad: Floats) -> None:
+    checks.check_coverage(axis, angles_rad)
+    angles_deg = np.rad2deg(angles_rad)
+    steps_deg = np.diff(angles_deg) * axis.steps_in_sector(angles_deg)
+    if steps_deg.max() > max(5, 2.5 * np.median(np.diff(angles_deg))):
+        checks.warn_of_gap(axis, angles_deg, int(steps_deg.argmax()))
+
+
+def _shared(axes: list[Floats], most: int) -> Floats:
+    """Return every beam's angles within the range that all cover, or ``most`` even ones."""
+    low_rad, high_rad = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
+    angles_rad = np.unique(np.clip(np.concatenate(axes), low_rad, high_rad))
+    angles_rad = angles_rad[np.diff(angles_rad, prepend=-np.inf) > SAME_ANGLE_RAD]
+    return angles_rad if len(angles_rad) <= most else np.linspace(low_rad, high_rad, most)

@@ -1,0 +1,80 @@
+"""What a column's name says: which element, which part of a complex value, and in what unit."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+REAL = {"re", "real", "i"}
+IMAGINARY = {"im", "imag", "imaginary", "q"}
+PHASE = {"phase", "ph", "pha", "phs", "arg", "ang", "cang", "angle"}
+MAGNITUDE = {"mag", "magnitude", "amp", "ampl", "amplitude", "gain", "abs"}
+AZIMUTH = {"az", "azi", "azim", "azimuth", "pan", "bearing"}
+ELEVATION = {"el", "elev", "elevation", "tilt"}
+DIRECTION = AZIMUTH | ELEVATION | {"angle", "theta", "phi", "θ", "φ", "ϕ", "aoa", "direction"}
+BEAM = {"beam", "sector", "codeword", "entry", "state"}
+ELEMENT = ("element", "elem", "port", "antenna", "ant", "channel", "ch", "rx", "n", "el")
+"""In order of preference: ``el`` is more often an elevation."""
+FREQUENCY = {"f", "freq", "frequency", "hz", "khz", "mhz", "ghz"}
+COUNTING = {"id", "index", "idx", "no", "nr", "num", "number"}
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
+_SETTING = r"\d+(?:[.,]\d+)?\s*(?:[kmg]?hz)\b|(?<==)['\"]?[+-]?[\d.]+\s*(?:deg|rad)"
+
+
+class LevelUnit(NamedTuple):
+    """The unit of a magnitude, or of a real or imaginary part."""
+
+    quantity: str
+    """``v`` for volts, ``w`` for watts, or empty for a bare ratio."""
+    scale: float
+    """Of the quantity's base unit: 0.001 for mV, mW and dBm."""
+    in_db: bool
+
+
+def words(name: str) -> set[str]:
+    """Return the runs of letters in a column's name, reading ``°`` as ``deg``."""
+    return set(re.findall(r"[^\W\d_]+", name.replace("°", " deg ")))
+
+
+def without_settings(name: str) -> str:
+    """Return a name without what a solver appends, such as `` - freq='26ghz' phi='0deg'``."""
+    return re.sub(r"\s+-\s+\$?\w+\s*=.*", "", name)
+
+
+def settings_in(name: str) -> tuple[str, ...]:
+    """Return the frequencies and cuts that a name states, such as ``26ghz``."""
+    return tuple(found.lstrip("'\"") for found in re.findall(_SETTING, name.replace("_", " ")))
+
+
+def element_numbers(name: str) -> tuple[int, ...]:
+    """Return the numbers in a name that may tell its element, such as a row and a column."""
+    bare = re.sub(rf"{_SETTING}|\bdb[12]0(?=\w*\()", " ", name.replace("_", " "))
+    return tuple(int(digits) for digits in re.findall(r"\d{1,9}", bare))
+
+
+def radians_per_unit(name: str) -> float | None:
+    """Return π/180 if a column's name says degrees, 1 if it says radians, or else None."""
+    said = words(without_settings(name))
+    if said & {"deg", "degs", "degree", "degrees"}:
+        return np.pi / 180
+    return 1.0 if said & {"rad", "rads", "radian", "radians"} else None
+
+
+def level_unit(name: str) -> LevelUnit | None:
+    """Return the unit that a column's name states for its level, if any.
+
+    A bare V or W counts only in brackets or at the end, as elsewhere it may be a voltage's or a
+    weight's own name.
+    """
+    name = without_settings(name)
+    for word in sorted(words(name)):
+        if found := re.fullmatch(r"db([kmuµμn]?)([vw])", "dbmw" if word == "dbm" else word):
+            return LevelUnit(found[2], _PREFIXES[found[1]], in_db=True)
+        if word in ("db", "dbi", "dbc", "dbic", "dbfs"):
+            return LevelUnit("", 1.0, in_db=True)
+    if found := re.search(r"[\[(_ ]\s*([kmuµμn]?)([vw])(?:/m|_per_meter)?\s*(?:[\])]|$)", name):
+        return LevelUnit(found[2], _PREFIXES[found[1]], in_db=False)
+    if words(name) & {"lin", "linear"} or re.match(r"(mag|abs)\(", name):
+        return LevelUnit("", 1.0, in_db=False)
+    return None
