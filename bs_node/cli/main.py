@@ -16,7 +16,7 @@ import typer
 from bs_node.cli import commands
 from bs_node.cli.options import say
 from hardware.support.errors import HiepmError, InputError
-from hardware.support.process import watch_parent
+from hardware.support.process import spare_garbage_collector, watch_parent
 
 _FIRST = ("demo", "setup", "run", "ue", "dashboard", "sweep")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -60,6 +60,7 @@ def main(*, is_child: bool = False) -> None:
     SIGTERM and SIGHUP act as Ctrl-C, so that all three clean up. With ``is_child``, so does the
     end of the parent that started this process.
     """
+    spare_garbage_collector()
     # The matrices here are small, and idle BLAS threads would spin on the slot loop's core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for name in ("SIGINT", "SIGTERM"):

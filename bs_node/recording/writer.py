@@ -21,6 +21,7 @@ from bs_node.recording import format as files
 from bs_node.recording.folder import write_ending
 from bs_node.recording.iq import IqWriter
 from bs_node.recording.tables import GrowingTable, write_all
+from hardware.support.process import spare_garbage_collector
 
 _STATION_GONE = "the base station was killed"
 _MOST_BATCHES = 50
@@ -170,4 +171,5 @@ def main(folder: Path) -> int:
 
 
 if __name__ == "__main__":
+    spare_garbage_collector()
     sys.exit(main(Path(sys.argv[1])))

@@ -20,7 +20,7 @@ from typing import Any
 
 from hardware.support.errors import HiepmError, PeerError
 from hardware.support.files.atomic import open_atomically
-from hardware.support.process import start_module, watch_parent
+from hardware.support.process import spare_garbage_collector, start_module, watch_parent
 
 # The parent's requests: to run the job in the folder, and to answer once all before is done.
 _RUN, _ANSWER = b"r", b"a"
@@ -132,4 +132,5 @@ def _serve(folder: Path, niceness: int) -> None:
 
 
 if __name__ == "__main__":
+    spare_garbage_collector()
     _serve(Path(sys.argv[1]), int(sys.argv[2]))

@@ -1,6 +1,5 @@
 """A fixed table of beams, by weights or by power patterns, in a file or a folder of files."""
 
-import os
 import re
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from hardware.array.beam_table import BeamTable
 from hardware.array.codebook_file import unit_beams
 from hardware.array.direction_columns import check_one_frequency, kind_of_angle
 from hardware.array.pattern_file import Pattern, read_patterns, response_of
+from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.array.response_file import Sector
 from hardware.support.errors import InputError, trying_to
@@ -68,8 +68,8 @@ def beam_files(folder: Path) -> dict[str, Path]:
             f"has {len(files)}"
         )
     stems = [file.stem.lower() for file in files]
-    start = len(os.path.commonprefix(stems).rstrip("0123456789"))
-    end = len(os.path.commonprefix([stem[start:][::-1] for stem in stems]).rstrip("0123456789"))
+    start = _shared_start(stems)
+    end = _shared_start([stem[start:][::-1] for stem in stems])
     named: dict[str, Path] = {}
     for file, stem in sorted(zip(files, stems, strict=True)):
         name = stem[start : len(stem) - end] or stem
@@ -77,6 +77,13 @@ def beam_files(folder: Path) -> dict[str, Path]:
         if named.setdefault(name, file) != file:
             raise InputError(f"{named[name]} and {file} are both beam {name}: keep one")
     return {name: named[name] for name in sorted(named, key=_natural_order)}
+
+
+def _shared_start(names: list[str]) -> int:
+    """Return how many characters all names start with, short of a number that may differ."""
+    first, last = min(names), max(names)
+    n_shared = next((i for i, c in enumerate(first) if c != last[i]), len(first))
+    return len(first[:n_shared].rstrip("0123456789"))
 
 
 def _natural_order(name: str) -> list[str | int]:
@@ -139,8 +146,10 @@ def _pointing_as_stated(
     if angles_rad is None or not (known := np.isfinite(angles_rad)).any():
         return weights
     elevations_rad = np.nan_to_num(stated.get("elevation", np.zeros(len(weights))))
-    vectors = response.towards(angles_rad[known], elevations_rad[known])
-    vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    if isinstance(response, PlanarResponse):
+        vectors = response.pencil(angles_rad[known], elevations_rad[known])
+    else:
+        vectors = response.pencil(angles_rad[known])
     as_given, conjugated = (
         np.mean(np.abs(np.sum(beams[known].conj() * vectors, axis=1)) ** 2)
         for beams in (weights, weights.conj())

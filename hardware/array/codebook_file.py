@@ -45,7 +45,7 @@ def check_is_tree(path: str | Path, gains: Floats) -> None:
     """Refuse a codebook whose widest beams do not cover their parts of the sector.
 
     ``gains`` is ``(n_beams, n_directions)``, with as many directions in each bin, in the bins'
-    order. In a tree, each beam beats its sibling over most of its own part; pencils do so by chance.
+    order. In a tree, each beam beats its sibling over most of its own part; pencils do not.
     """
     shares = []
     for n_parts in (2, 4)[: 1 + (len(gains) > 2)]:
@@ -54,7 +54,7 @@ def check_is_tree(path: str | Path, gains: Floats) -> None:
         shares.append(np.mean(gains[own, directions] > gains[own ^ 1, directions]))
     if np.mean(shares) >= _LEAST_SHARE_WON:
         return
-    if np.mean(shares) < 1 - _LEAST_SHARE_WON:
+    if shares[0] < 0.1:
         raise InputError(
             f"the codebook {path} is a mirror image of the tree: its beams run from the highest "
             "angle down. A beam hears wᴴx, so conjugate weights that are meant for wᵀx"

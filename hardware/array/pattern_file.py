@@ -55,7 +55,7 @@ def read_patterns(path: Path) -> list[Pattern]:
     others = [column for column in columns if column.name not in keys]
     if not any(map(kind_of_angle, keys)) or not others or any(map(_is_of_weights, others)):
         return []
-    beams = next((c for c in others if c.words - said.COUNTING in _ONE_BEAM_WORD), None)
+    beams = next(filter(_numbers_beams, others), None)
     levels = _level_columns([column for column in others if column is not beams], str(path))
     if not levels or (beams is not None and len(levels) > 1):
         return []
@@ -77,7 +77,9 @@ def read_patterns(path: Path) -> list[Pattern]:
     return patterns
 
 
-_ONE_BEAM_WORD = [{word} for word in sorted(said.BEAM)]
+def _numbers_beams(column: NamedColumn) -> bool:
+    words = column.words - said.COUNTING
+    return len(words) == 1 and words <= said.BEAM and not said.element_numbers(column.name)
 
 
 def _columns(path: Path) -> tuple[list[NamedColumn], list[int]]:

@@ -13,7 +13,7 @@ from hardware.support.errors import InputError
 from hardware.support.ndtypes import Bools, Complexes, Floats
 from hardware.support.notices import say_once
 
-_UNRELATED = 0.4  # the likeness of rows about 1.5 beamwidths apart; a first sidelobe has 0.22
+_UNRELATED = 0.3  # the likeness of rows 0.85 of a beamwidth apart; a first sidelobe has 0.22
 _ONE_BEAM = 0.5**0.5  # a beam towards one of two directions this alike is 3 dB down at the other
 _TWINS = 0.97
 _WIDEST_STEP_DEG = 45.0
@@ -95,8 +95,8 @@ def check_steps(axis: Axis, angles_rad: Floats, rows: Complexes) -> None:
             raise InputError(
                 f"{axis.place} is too coarse for this aperture: rows {steps_deg[step]:.3g}° apart "
                 f"in {axis.name}, such as {pair}, have too little in common to interpolate. Give "
-                "a row at least every 100°/N, for N elements across at half a wavelength. If it "
-                "has that, its phases are mostly noise"
+                "a row at least every 80°/N, for N elements across at half a wavelength. If the "
+                "rows are that close already, their phases are mostly noise"
             )
         say_once(f"warning: {axis.place}: the response jumps between {pair}. Check those rows.")
         break
@@ -170,10 +170,11 @@ def check_levels(axis: Axis, angles_rad: Floats, rows: Complexes) -> None:
 
 def tells_directions_apart(angles_rad: Floats, rows: Complexes) -> bool:
     """Whether no one beam is within 3 dB of the best for every direction in front."""
-    front_rad = np.clip(angles_rad[[0, -1]], -np.pi / 2, np.pi / 2)
-    if np.ptp(front_rad) < np.deg2rad(40):
+    low_rad, high_rad = max(angles_rad[0], -np.pi / 2), min(angles_rad[-1], np.pi / 2)
+    if high_rad - low_rad < np.deg2rad(40):
         return True  # too little is given to judge by
-    return bool(_likenesses(angles_rad, rows, np.linspace(*front_rad, 91)).min() < _ONE_BEAM)
+    alike = _likenesses(angles_rad, rows, np.linspace(low_rad, high_rad, 91))
+    return bool(alike.min() < _ONE_BEAM)
 
 
 def check_distinct(axis: Axis, angles_rad: Floats, rows: Complexes) -> None:

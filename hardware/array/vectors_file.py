@@ -9,7 +9,9 @@ from hardware.support.files.complex_matrix import MatrixFormat
 from hardware.support.ndtypes import Complexes
 
 ENDINGS = (".npy", ".mat", ".csv")
-_FORMAT = MatrixFormat(what="channel vectors file", row="step", variable="vectors", version=1, phase_only=False)
+_FORMAT = MatrixFormat(
+    what="channel vectors file", row="step", variable="vectors", version=1, phase_only=False
+)
 
 
 def write_vectors(path: Path, vectors: Complexes) -> None:

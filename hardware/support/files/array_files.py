@@ -94,9 +94,20 @@ def matrix_and_keys(
             f"{place} holds an array of shape {matrix.shape}: save a complex matrix, with a row "
             f"for each {row} and a column for each element"
         )
+    if not known and row == "direction":
+        return _with_angles_first(matrix)
     if known and all(len(vector) != len(matrix) for vector in known.values()):
         matrix = matrix.T
     return matrix, {name: vector for name, vector in known.items() if len(vector) == len(matrix)}
+
+
+def _with_angles_first(matrix: Complexes) -> tuple[Complexes, dict[str, Floats]]:
+    """Split off a first column or row that can only be angles: real, and in order."""
+    for table in (matrix, matrix.T):
+        steps = np.diff(table[:, 0].real)
+        if len(steps) > 1 and not table[:, 0].imag.any() and (all(steps > 0) or all(steps < 0)):
+            return table[:, 1:], {"angle": table[:, 0].real}
+    return matrix, {}
 
 
 def _is_key(name: str, row: str) -> bool:

@@ -6,7 +6,20 @@ from collections.abc import Iterable
 
 LARGEST = 1e50
 """Of a value's size, so that squares and their ratios stay finite."""
-BLANKS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "nan+nani", "(nan+nanj)"}
+BLANKS = {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "null",
+    "none",
+    "-",
+    "--",
+    "nan+nani",
+    "(nan+nanj)",
+}
 
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}")

@@ -171,7 +171,9 @@ def _check_phase_units(phases: list[NamedColumn], place: str) -> None:
 def _from_phases(columns: list[NamedColumn], place: str, *, allowed: bool) -> Complexes:
     """Return weights of magnitude 1 from one real column for each element."""
     first = columns[0]
-    if not allowed or any(c.is_magnitude or c.words & (said.REAL | said.IMAGINARY) for c in columns):
+    if not allowed or any(
+        c.is_magnitude or c.words & (said.REAL | said.IMAGINARY) for c in columns
+    ):
         raise InputError(
             f"{place} has one real column for each element, such as {first.name!r}, but a complex "
             f"gain per element is wanted: give both parts, and {NAMING_HINT}"

@@ -79,9 +79,9 @@ def _by_element(
 ) -> tuple[list[list[NamedColumn]], list[NamedColumn]]:
     """Return each element's columns, in the order of the elements' numbers, and the others."""
     names = [column.name for column in columns]
-    if not any(said.element_numbers(name) for name in names):
-        if sum(column.is_complex for column in columns) > 1:
-            return _unnumbered_complex_cells(columns)
+    are_numbered = any(said.element_numbers(name) for name in names)
+    if not are_numbered and sum(column.is_complex for column in columns) > 1:
+        return _unnumbered_complex_cells(columns)
     # Solvers and pandas tell repeated names apart by _1, _2 or .1, .2, and leave the first bare.
     suffix = re.compile(r"[._]1(?=$|\s)")
     firsts = {suffix.sub("", name) for name in names if suffix.search(name)} - {""}
@@ -125,9 +125,9 @@ def _element_counter(columns: list[NamedColumn]) -> NamedColumn | None:
     for word in said.ELEMENT:
         for column in columns:
             values = column.values.real
-            if column.words - said.COUNTING == {word} and np.isfinite(values).all():
-                if np.all(values % 1 == 0) and np.ptp(values) > 0:
-                    return column
+            is_named = column.words - said.COUNTING == {word} and np.isfinite(values).all()
+            if is_named and np.all(values % 1 == 0) and np.ptp(values) > 0:
+                return column
     return None
 
 
@@ -184,6 +184,6 @@ def _why_no_elements(columns: list[NamedColumn], place: str) -> str:
         names += ", ..."
     return (
         f"{place} has the columns {names}, and none names an element. A complex gain per element "
-        "is wanted, not one pattern: give each element's columns, and "
-        f"{NAMING_HINT} Or give a line for each element, with a column named element"
+        "is wanted, not one pattern: give a line for each element, with a column named element; "
+        f"or give each element its own columns, and {NAMING_HINT}"
     )

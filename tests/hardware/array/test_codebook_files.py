@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from hardware.array.codebook_file import read_codebook, write_codebook
+from hardware.array.codebook_file import check_is_tree, read_codebook, write_codebook
+from hardware.array.response import LineArray
 from hardware.support.errors import InputError
 
 WEIGHTS = np.array([[0.6, 0.8j, 0], [0, -0.28, 0.96j]])
@@ -81,3 +82,27 @@ def test_a_matlab_file_in_doubt_is_refused(tmp_path):
     file.write_bytes(file.read_bytes()[:150])
     with pytest.raises(InputError, match="save it with -v7"):
         read_codebook(file, 2, 3)
+
+
+@pytest.mark.parametrize("name", ["beam_id", "Beam No.", "beamIndex", "codeword", "id"])
+def test_any_name_for_the_beam_s_number_orders_the_rows(tmp_path, name):
+    header, first, second = CLEAN.replace("beam", name).splitlines()
+
+    np.testing.assert_allclose(read(tmp_path, f"{header}\n{second}\n{first}\n"), WEIGHTS)
+
+
+def test_only_a_tree_is_taken_for_one():
+    array, angles_rad = LineArray(16), np.deg2rad(np.linspace(-60, 60, 256))
+    vectors = array.at(angles_rad)
+    parts = [part for n in (2, 4, 8, 16) for part in np.split(np.arange(256), n)]
+    tree = np.array([np.linalg.lstsq(vectors.conj(), np.isin(range(256), p))[0] for p in parts])
+    pencils = array.pencil(np.deg2rad(np.linspace(-58, 58, 30)))
+
+    def check(weights):
+        check_is_tree("beams.csv", np.abs(weights.conj() @ vectors.T) ** 2)
+
+    check(tree)
+    with pytest.raises(InputError, match=r"is no tree.*array\.beam_table"):
+        check(pencils)
+    with pytest.raises(InputError, match="mirror image"):
+        check(tree.conj())
