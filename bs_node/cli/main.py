@@ -8,6 +8,7 @@ import os
 import pkgutil
 import signal
 import sys
+import traceback
 from types import FrameType
 from typing import Annotated
 
@@ -79,6 +80,9 @@ def main(*, is_child: bool = False) -> None:
         sys.exit(error.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)
+    except Exception:
+        say(traceback.format_exc(), end="")  # as Python would, but with no control characters
+        sys.exit(1)
     finally:
         _drop_unwritable_output()
 

@@ -14,6 +14,7 @@ from bs_node.scenario.loading import DEFAULT_PRESET, load_scenario, parse_overri
 from bs_node.scenario.types import Scenario
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import check_writable
+from hardware.support.printable import printable
 
 ScenarioArgument = Annotated[
     str | None,
@@ -54,7 +55,7 @@ def scenario_from(
 def say(text: str, end: str = "\n") -> None:
     """Tell the user something on standard error, which ``--json`` leaves free."""
     with contextlib.suppress(OSError):  # a log on a full disk must not end a run
-        print(text, end=end, file=sys.stderr, flush=True)
+        print("\r".join(map(printable, text.split("\r"))), end=end, file=sys.stderr, flush=True)
 
 
 def print_json(document: Any) -> None:

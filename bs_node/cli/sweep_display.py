@@ -56,7 +56,7 @@ def print_notes(scenarios: Sequence[Scenario]) -> None:
         lines += broken_assumptions(scenario)
     for scenario in {(s.array, s.search, s.radio): s for s in scenarios}.values():
         lines += advice(scenario, nominal_response(scenario))
-        if scenario.uses_radio and scenario.array.front_end is None:
+        if scenario.uses_radio and not scenario.has_own_front_end:
             lines.append("a sweep simulates [array] and [channel], and does not touch the kit")
     for line in dict.fromkeys(lines):
         say(f"note: {line}")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from bs_node.recording import checksums
 from bs_node.recording import format as files
 from bs_node.recording.format import Ending, Header
 from bs_node.recording.tables import table_header
@@ -34,6 +35,7 @@ def create_recording(folder: Path, model_version: int) -> Header:
         files.EVENTS: b"",
         files.SLOTS: table_header(files.SLOT, 0),
         files.ROUNDS: table_header(files.ROUND, 0),
+        files.CHECKSUMS: checksums.encoded({}),
         files.ENDING: _padded(Ending(complete=False, problem=UNFINISHED)),
         files.HEADER: msgspec.json.format(msgspec.json.encode(header)) + b"\n",
     }

@@ -1,6 +1,7 @@
 """Opening a recording, finished or not. Nothing in one is imported or unpickled."""
 
 import bisect
+import functools
 import tokenize
 import zipfile
 import zlib
@@ -15,6 +16,8 @@ import numpy as np
 
 from bs_node.protocol.columns import SLOT_TABLE, Column, added_names, round_table
 from bs_node.recording import format as files
+from bs_node.recording import plausibility
+from bs_node.recording.checksums import Checksums, broken_checksums
 from bs_node.recording.format import Count, Ending, Event, Header
 from bs_node.recording.iq import read_capture
 from bs_node.recording.setup import Arrays, Setup, SetupSettings
@@ -115,7 +118,20 @@ class Recording:
                 f"{sum(self.gaps.contents)} rows were lost in {len(self.gaps.rows)} gap(s), the "
                 f"first at {self.time_s(self.gaps.rows[0]):.1f} s"
             )
-        return lines
+        return lines + self.damage
+
+    @functools.cached_property
+    def damage(self) -> list[str]:
+        """What shows that files have changed since they were written. This reads them whole."""
+        path, lines = self.folder / files.CHECKSUMS, []
+        if path.exists():
+            try:
+                lines += broken_checksums(self.folder, _read_json(path, Checksums))
+            except InputError:
+                lines.append(f"{files.CHECKSUMS} is damaged, so the other files cannot be checked")
+        elif not self.problem:
+            lines += plausibility.missing_rounds(self.slots, self.rounds)
+        return lines + list(plausibility.impossible_values(self.slots, self.rounds))
 
     def setup(self, place: int) -> Setup:
         """Return the settings and codebooks of one of ``setups``."""
@@ -170,7 +186,11 @@ class Recording:
             rows, n_missing = read_table(self.folder / name, dtype, added_names(table))
         if n_missing:
             self.problem = self.problem or f"{name} has been cut short by {n_missing} rows"
-        return rows
+        kept = plausibility.without_zeroed_tail(rows)
+        if n_zeroed := len(rows) - len(kept):
+            zeroed = f"{name} ends in zeros, so its last {n_zeroed} rows are left out"
+            self.problem = "; ".join(filter(None, (self.problem, zeroed)))
+        return kept
 
     def _within(self, table: Records) -> Records:
         """Return the entries of a table whose slots were all written."""

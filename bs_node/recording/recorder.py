@@ -18,6 +18,7 @@ from bs_node.recording.format import EVENTS
 from bs_node.recording.iq import samples_of
 from bs_node.recording.setup import Arrays, Setup
 from hardware.interfaces import Capture
+from hardware.support.printable import printable
 from hardware.support.process import start_module
 
 QUEUE_BYTES = 32 * 2**20
@@ -49,7 +50,7 @@ class Recorder:
         """Return how the recording stands, as the status carries it."""
         return RecordingState(
             active=self._seconds is None,
-            folder=str(self.folder),
+            folder=printable(str(self.folder)),
             iq=self._iq,
             seconds=self._now_s(),
             n_rows=self.n_rows,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
+from bs_node.recording.checksums import Checksum
 from hardware.support.ndtypes import Records
 
 _MAGIC = npy.magic(1, 0)
@@ -33,14 +34,16 @@ class GrowingTable:
     def __init__(self, file: RawIOBase, dtype: np.dtype[Any]) -> None:
         self._file, self._dtype = file, dtype
         self.n_rows = 0
+        self.checksum = Checksum()
 
     def append(self, rows: Records) -> None:
         if len(rows):
             self._file.seek(0, 2)
-            write_all(self._file, rows.tobytes())
+            write_all(self._file, data := rows.tobytes())
             self.n_rows += len(rows)
             self._file.seek(0)
             write_all(self._file, table_header(self._dtype, self.n_rows))
+            self.checksum.add(data)
 
 
 def read_table(

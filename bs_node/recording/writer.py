@@ -16,8 +16,9 @@ import msgspec
 import numpy as np
 
 from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, slot_rows
-from bs_node.recording import feed
+from bs_node.recording import checksums, feed
 from bs_node.recording import format as files
+from bs_node.recording.checksums import Checksum
 from bs_node.recording.folder import write_ending
 from bs_node.recording.iq import IqWriter
 from bs_node.recording.tables import GrowingTable, write_all
@@ -36,6 +37,13 @@ class Writer:
         self._slots = GrowingTable(self._open(files.SLOTS, "r+"), files.SLOT)
         self._rounds = GrowingTable(self._open(files.ROUNDS, "r+"), files.ROUND)
         self._events = self._open(files.EVENTS, "a")
+        self._checksums_file = self._open(files.CHECKSUMS, "r+")
+        self._checksums = {
+            files.SLOTS: self._slots.checksum,
+            files.ROUNDS: self._rounds.checksum,
+            files.EVENTS: Checksum(),
+            checksums.SETTINGS: Checksum(),
+        }
         self._iq: IqWriter | None = None
         self._batches: list[feed.Rows] = []
         self._n_setups = self._n_checkpoints = 0
@@ -55,15 +63,18 @@ class Writer:
                 self._save(files.checkpoint_path(self._folder, self._n_checkpoints), item)
                 self._add_event(item, "checkpoint", b"%d" % self._n_checkpoints)
                 self._n_checkpoints += 1
+                self._write_checksums()
             case feed.Bundle(settings=bytes(settings)):
                 self._save(files.setup_path(self._folder, self._n_setups, ".npz"), item)
                 path = files.setup_path(self._folder, self._n_setups, ".json")
-                _write_new(path, msgspec.json.format(settings) + b"\n")
+                _write_new(path, text := msgspec.json.format(settings) + b"\n")
+                self._checksums[checksums.SETTINGS].add(text)
                 self._add_event(item, "setup", b"%d" % self._n_setups)
                 self._n_setups += 1
             case feed.Samples():
                 self._iq = self._iq or IqWriter(self._folder, item, self._open)
                 self._iq.add(item, self._slots.n_rows)
+                self._checksums.setdefault(files.IQ_DATA, Checksum()).add(item.iq)
 
     def flush(self) -> None:
         """Write the rows that are held."""
@@ -91,8 +102,13 @@ class Writer:
         self.flush()
         if self._iq is not None:
             self._iq.annotate()
+        self._write_checksums()
         for file in self._files:
             os.fsync(file.fileno())
+
+    def _write_checksums(self) -> None:
+        self._checksums_file.seek(0)
+        write_all(self._checksums_file, checksums.encoded(self._checksums))
 
     def _open(self, name: str, mode: str) -> io.FileIO:
         self._files.append(self._stack.enter_context(io.FileIO(self._folder / name, mode)))
@@ -106,7 +122,8 @@ class Writer:
     def _add_event(self, item: feed.Item, kind: str, content: bytes) -> None:
         row = self._slots.n_rows
         event = files.Event(row=row, time_s=item.time_s, type=kind, content=msgspec.Raw(content))
-        write_all(self._events, msgspec.json.encode(event) + b"\n")
+        write_all(self._events, line := msgspec.json.encode(event) + b"\n")
+        self._checksums[files.EVENTS].add(line)
 
 
 def _write_new(path: Path, content: bytes) -> None:

@@ -26,6 +26,11 @@ def check_scenario(document: dict[str, Any]) -> Scenario:
     root = _scenario_type()
     places = dict(_walk(document, root, "", root))
     _lower_choices(places)
+    for key, (value, _) in places.items():
+        if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+            raise InputError(
+                f"{key} is {value}, which is not UTF-8 text: rename that file or folder"
+            )
     try:
         return msgspec.convert(document, Scenario)
     except msgspec.ValidationError as error:

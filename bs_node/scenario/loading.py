@@ -22,16 +22,23 @@ DEFAULT_PRESET = "sim64"
 
 Document = dict[str, Any]
 
-# In a file, these are relative to that file's folder.
-_PATH_KEYS = (
+DATA_FILE_KEYS = (
     ("array", "response_file"),
+    ("array", "beam_table"),
     ("search", "codebook_file"),
     ("channel", "trace_file"),
     ("channel", "vectors_file"),
-    ("radio", "calibration"),
-    ("network", "keys"),
 )
-_CLASS_KEYS = (("search", "policy"), ("array", "front_end"), ("check", "turntable"))
+"""The keys that name a file or a folder which a simulation reads."""
+# In a file, these are relative to that file's folder.
+_PATH_KEYS = (*DATA_FILE_KEYS, ("radio", "calibration"), ("network", "keys"))
+_CLASS_KEYS = (
+    ("search", "policy"),
+    ("array", "front_end"),
+    ("array", "steering"),
+    ("array", "reader"),
+    ("check", "turntable"),
+)
 
 
 def presets() -> dict[str, str]:
@@ -156,7 +163,7 @@ def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
     if isinstance(version := document.get("version"), int):
         check_version("the scenario", version, FORMAT_VERSION)
     scenario = check_scenario(document)
-    on_radio = scenario.uses_radio or scenario.radio.required or scenario.array.front_end
+    on_radio = scenario.uses_radio or scenario.radio.required or scenario.has_own_front_end
     if on_radio and "paths" not in document.get("search", {}):  # its slots are long enough
         search = msgspec.structs.replace(scenario.search, paths=MOST_PATHS)
         return msgspec.structs.replace(scenario, search=search)

@@ -10,6 +10,8 @@ from hardware.support.errors import InputError
 from hardware.support.files.text_files import lower_keyed
 
 _BOOLEAN = re.compile(r"^([\w. \t]+=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
+_TYPED_NUMBER = re.compile(r"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?([eE][+-]?\d+)?(?=[\s,\]]|$)")
+_BARE_POINT = re.compile(r"^[\w. \t]+=[-+\d\s.,\[]*?((?<!\d)\.\d|\d\.(?!\d)).*", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"^[\w. \t]+=[ \t]*[+-]?\d+,\d.*", re.MULTILINE)
 
 
@@ -21,6 +23,8 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         comma = _DECIMAL_COMMA.search(text)
         hint = f". In {comma[0].strip()[:60]!r}, write a point for the comma" if comma else ""
+        if not hint and (point := _BARE_POINT.search(text)):
+            hint = f". In {point[0].strip()[:60]!r}, write a digit on each side of the point"
         raise InputError(f"{source} is not valid TOML: {error}{hint}") from None
 
 
@@ -34,11 +38,25 @@ def with_lower_keys(value: Any) -> Any:
 
 
 def parse_value(text: str) -> Any:
-    """Read a command-line value as TOML, or else as a bare string."""
+    """Read a command-line value as TOML, or else as a bare string.
+
+    Numbers may also be typed as TOML forbids, such as ``.99``, ``5.`` or ``05``.
+    """
+    spelled = text.replace("−", "-")
+    if re.fullmatch(r"[\s,\[\]]*", _TYPED_NUMBER.sub("", spelled)):
+        spelled = _TYPED_NUMBER.sub(_as_toml_number, spelled)
+    else:
+        spelled = text
     try:
-        return parse_toml(f"value = {text}", "the value")["value"]
+        return parse_toml(f"value = {spelled}", "the value")["value"]
     except InputError:
         return text.strip()
+
+
+def _as_toml_number(found: re.Match[str]) -> str:
+    sign, whole, fraction, exponent = found.groups("")
+    point = "" if found[3] is None else f".{fraction or 0}"
+    return f"{sign}{whole.lstrip('0') or 0}{point}{exponent}"
 
 
 def format_toml(document: dict[str, Any]) -> str:

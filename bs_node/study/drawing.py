@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from bs_node.study.charts import PALETTE, Chart, ChartPanel, Curve
 from hardware.support.files.text_files import write_atomically
+from hardware.support.printable import printable
 
 _LINES = ("-", "--", ":", "-.")
 _PANEL_INCHES = (5.6, 3.7)
@@ -54,8 +56,7 @@ def _legend_shape(panel: ChartPanel) -> tuple[int, int]:
 
 
 def _draw_panel(axes: Axes, panel: ChartPanel) -> None:
-    for number, curve in enumerate(panel.curves):
-        _draw_curve(axes, curve, number, panel.log_y)
+    lines = [_draw_curve(axes, curve, n, panel.log_y) for n, curve in enumerate(panel.curves)]
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     axes.set_title(panel.title, fontsize=10)
     for axis, set_scale, is_log in (
@@ -72,10 +73,11 @@ def _draw_panel(axes: Axes, panel: ChartPanel) -> None:
     axes.grid(color="0.9")
     n_rows, n_columns = _legend_shape(panel)
     if n_rows:
-        handles, labels = axes.get_legend_handles_labels()
-        axes.legend(
-            handles[: n_rows * n_columns],
-            labels[: n_rows * n_columns],
+        named = [pair for pair in zip(lines, panel.curves, strict=True) if pair[1].label]
+        handles, curves = zip(*named[: n_rows * n_columns], strict=True)
+        legend = axes.legend(
+            handles,
+            ["?"] * len(handles),  # given here, a label that starts with _ would be dropped
             loc="upper center",
             bbox_to_anchor=(0.5, -0.15),
             ncols=n_columns,
@@ -83,14 +85,16 @@ def _draw_panel(axes: Axes, panel: ChartPanel) -> None:
             frameon=False,
             handlelength=2.8,
         )
+        for text, curve in zip(legend.get_texts(), curves, strict=True):
+            text.set(text=printable(curve.label), parse_math=False)
 
 
 def _plain(value: float, position: int) -> str:
     return f"{value:g}".replace("e-0", "e-")
 
 
-def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
-    """Draw a curve and its intervals.
+def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> Line2D:
+    """Draw a curve and its intervals, and return its line.
 
     A log axis cannot show a rate of 0, so a triangle marks the top of that point's interval.
     """
@@ -99,7 +103,7 @@ def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
     line = curve.line if curve.colour else _LINES[number // len(PALETTE) % len(_LINES)]
     x, y = np.array(curve.x), np.array(curve.y, dtype=float)
     zeros = (y == 0) & log_y
-    axes.plot(
+    [drawn] = axes.plot(
         x,
         np.where(zeros, np.nan, y),
         linestyle="none" if x.dtype.kind == "U" else line,
@@ -107,7 +111,6 @@ def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
         linewidth=1.3,
         marker="o" if curve.intervals else None,
         markersize=6 if x.dtype.kind == "U" else 2.5,
-        label=curve.label.replace("$", r"\$"),
     )
     if curve.intervals:
         low, high = np.array([pair or (None, None) for pair in curve.intervals], dtype=float).T
@@ -120,3 +123,4 @@ def _draw_curve(axes: Axes, curve: Curve, number: int, log_y: bool) -> None:
                 ends = slice(i, i + 2)
                 if np.nansum(y[ends]) > high[ends][zeros[ends]][0]:
                     axes.plot(x[ends], shown[ends], line, color=colour, alpha=0.4)
+    return drawn

@@ -7,9 +7,10 @@ from pathlib import Path
 import msgspec
 
 from bs_node.scenario.class_names import anchored
-from bs_node.scenario.loading import changed
+from bs_node.scenario.loading import DATA_FILE_KEYS, changed
 from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import source_file
+from hardware.array.beam_table_file import beam_files
 from hardware.support.code_digest import digest_of
 from hardware.support.errors import InputError, trying_to
 
@@ -29,13 +30,34 @@ def self_contained(scenario: Scenario) -> Scenario:
 
 def file_stamps(scenario: Scenario) -> tuple[Stamp, ...]:
     """Return the path, time and size of each file that the simulation reads."""
-    files = list(_data_files(scenario).values())
+    named = _data_files(scenario)
+    table = named.pop("array.beam_table", None)
+    files = list(named.values())
+    if table is not None:
+        files += beam_files(table).values() if table.is_dir() else [table]
     if scenario.search.has_user_policy:
         files += filter(None, [source_file(scenario.search.policy, "search.policy")])
     try:
         return tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in files)
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+
+
+class UnchangedFiles:
+    """Keeps a sweep from blending the trials of two versions of a file."""
+
+    def __init__(self) -> None:
+        self._first: dict[object, tuple[Stamp, ...]] = {}
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise ``InputError`` unless a scenario's files are as they were when first checked."""
+        named = (*_data_files(scenario).values(), scenario.search.policy)
+        stamps = file_stamps(scenario)
+        if differing := set(stamps) ^ set(self._first.setdefault(named, stamps)):
+            raise InputError(
+                f"{min(differing)[0]} changed during the sweep, which is stopped so as not to mix "
+                "two versions. Run it again"
+            )
 
 
 def fingerprint(scenario: Scenario) -> str:
@@ -47,10 +69,8 @@ def fingerprint(scenario: Scenario) -> str:
 
 def _data_files(scenario: Scenario) -> dict[str, Path]:
     named = {
-        "array.response_file": scenario.array.response_file,
-        "search.codebook_file": scenario.search.codebook_file,
-        "channel.trace_file": scenario.channel.trace_file,
-        "channel.vectors_file": scenario.channel.vectors_file,
+        f"{table}.{key}": getattr(getattr(scenario, table), key, None)
+        for table, key in DATA_FILE_KEYS
     }
     return {key: Path(name).expanduser() for key, name in named.items() if name is not None}
 

@@ -8,12 +8,13 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bs_node.engine.tally import pooled
 from bs_node.scenario.types import Scenario
 from bs_node.study.blocks import BlockResult, block_size, run_on_receiver
 from bs_node.study.checkpoints import Checkpoints, Totals, no_totals
+from bs_node.study.fingerprint import UnchangedFiles
 from bs_node.study.workers import Workers
 
 _POLL_S = 0.25  # on Windows, Ctrl-C cannot break into a wait
@@ -45,9 +46,15 @@ class SweepRunner:
     workers: Workers
     checkpoints: Checkpoints | None = None
     advance: Callable[[int], object] = lambda n: None
+    _files: UnchangedFiles = field(default_factory=UnchangedFiles)
 
     def totals(self, scenarios: Sequence[Scenario], n_trials: int) -> Iterator[Totals]:
-        """Yield each scenario's totals over its first ``n_trials`` trials."""
+        """Yield each scenario's totals over its first ``n_trials`` trials.
+
+        Raises ``InputError`` if a file that they name changes, before any trial from it is counted.
+        """
+        for scenario in scenarios:
+            self._files.check(scenario)
         in_flight: deque[_Step] = deque()
         for step in self._steps(scenarios, n_trials):
             in_flight.append(step)
@@ -59,7 +66,7 @@ class SweepRunner:
     def _steps(self, scenarios: Sequence[Scenario], n_trials: int) -> Iterator[_Step]:
         """Start the remaining blocks one at a time, and mark each scenario's end."""
         for scenario in scenarios:
-            if scenario.array.front_end is not None:  # one device, whose rounds may not repeat
+            if scenario.has_own_front_end:  # one device, whose rounds may not repeat
                 block = run_on_receiver(scenario, n_trials, self.advance)
                 yield _Progress(scenario, Totals(n_trials, block.tallies, block.seconds)), 0, None
                 continue
@@ -75,10 +82,12 @@ class SweepRunner:
         """Wait for a block and add it to its totals. At a scenario's end, yield those."""
         progress, size, future = step
         if future is None:
+            self._files.check(progress.scenario)
             yield progress.totals
             return
         while not wait([future], _POLL_S).done:
             self.workers.capacity()  # which also notices a cluster that is lost or empty
+        self._files.check(progress.scenario)
         progress.add(size, future.result())
         if self.checkpoints:
             self.checkpoints.note(progress.scenario, n_trials, progress.totals)

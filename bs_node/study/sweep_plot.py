@@ -1,5 +1,6 @@
 """The chart that ``sweep --plot`` draws."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -60,7 +61,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _short(value: Any) -> str:
-    return str(value).rpartition("/")[2].replace("$", "")
+    return re.split(r"[/\\]", str(value).rstrip("/\\"))[-1].replace("$", "")
 
 
 def _describe(key: str, value: Any) -> str:

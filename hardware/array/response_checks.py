@@ -87,7 +87,7 @@ def check_steps(axis: Axis, angles_rad: Floats, rows: Complexes) -> None:
     angles_deg, alike = np.rad2deg(angles_rad), likeness(rows[:-1], rows[1:])
     steps_deg, inside = np.diff(angles_deg), axis.steps_in_sector(angles_deg)
     is_gap = inside & (steps_deg > 2.5 * np.median(steps_deg))
-    for step in np.flatnonzero(inside & (alike < _UNRELATED)):
+    for step in np.flatnonzero(inside & (alike < _UNRELATED)).tolist():
         if is_gap[step]:
             raise _gap(axis, angles_deg, step)
         pair = f"{angles_deg[step]:.4g}° and {angles_deg[step + 1]:.4g}°"

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from hardware.support.printable import printable
+
 
 class HiepmError(Exception):
     """The base of hiepm's errors. The message says what went wrong and, if it can, what to do.
@@ -18,6 +20,9 @@ class HiepmError(Exception):
     """
 
     exit_status = 1
+
+    def __str__(self) -> str:
+        return printable(super().__str__())  # it may quote a file, its name or a user's exception
 
 
 class InputError(HiepmError, ValueError):

@@ -3,10 +3,12 @@
 import functools
 import logging
 
+from hardware.support.printable import printable
+
 _log = logging.getLogger(__name__)
 
 
 @functools.cache
 def say_once(line: str) -> None:
     """Log a line that starts with ``note:`` or ``warning:``, unless this process already has."""
-    _log.warning("%s", line)
+    _log.warning("%s", printable(line))

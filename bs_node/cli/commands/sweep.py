@@ -58,8 +58,8 @@ def command(
         raise InputError("--mean-slots tunes a variable length: add --set search.stop=variable")
     if mean_slots is not None and "search.epsilon" in varied:
         raise InputError("--mean-slots chooses search.epsilon, so that cannot be varied too")
-    if scheduler is not None and any(point.scenario.array.front_end for point in points):
-        raise InputError("array.front_end is a device on this computer: leave out --scheduler")
+    if scheduler is not None and any(point.scenario.has_own_front_end for point in points):
+        raise InputError("your front end is a device on this computer: leave out --scheduler")
     print_notes([point.scenario for point in points])
     with open_runner(workers, scheduler, fresh, len(points) * trials) as runner:
         if mean_slots is not None:

@@ -1,6 +1,8 @@
 """Writing a file so that nobody ever finds half of it."""
 
 import os
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,7 +24,17 @@ def open_atomically(path: Path, *, text: bool = False, sync: bool = True) -> Ite
             if sync:
                 file.flush()
                 os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Rename the draft. Windows refuses while a reader has either file open, so wait up to 1 s."""
+    for _ in range(50 if sys.platform == "win32" else 0):
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(0.02)
+    draft.replace(path)

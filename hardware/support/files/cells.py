@@ -74,7 +74,8 @@ def thousands_mark(cells: Iterable[str]) -> tuple[str, str | None]:
     ``1,495`` alone could be either. The other cells decide: beside ``0.5`` it is 1495, and beside
     ``0,5`` it is 1.495. Beside nothing but whole numbers such as ``416`` it stays in doubt.
     """
-    decimal, grouped, has_hundreds = set(), {}, False
+    grouped: dict[str, str] = {}
+    decimal, has_hundreds = set(), False
     for cell in cells:
         if "," not in cell and "." not in cell:
             has_hundreds |= len(cell.lstrip("+−-")) == 3 and cell[-3:].isdigit()

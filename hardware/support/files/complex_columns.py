@@ -196,4 +196,4 @@ def _can_only_be_degrees(values: Floats) -> bool:
     could_be_codes = values.min() >= 0 and np.all(values % 1 == 0) and np.any(values % 15)
     if could_be_codes and not 256 <= values.max() <= 360:
         return False
-    return np.ptp(values) >= 180 and np.abs(np.diff(values)).max(initial=0) > 2 * _TURN
+    return bool(np.ptp(values) >= 180 and np.abs(np.diff(values)).max(initial=0) > 2 * _TURN)

@@ -53,7 +53,9 @@ def read_table(path: str | Path, what: str) -> Table:
                 f"{path}, line {line}: found {len(cells)} cells where the table has {width} columns"
             )
     thousands = _thousands_mark(rows, path)
-    names, columns = [], []
+    names: list[str] = []
+    columns: list[Floats | Complexes] = []
+    values: Floats | Complexes | None
     for column, name in enumerate(header[:width] or [""] * width):
         name = re.sub(r"^unnamed: \d+(\.\d+)?$", "", name)  # pandas' index, saved twice
         cells = [row.cells[column] for row in rows]

@@ -31,8 +31,8 @@ class Keys:
     secret: bytes
     station: bytes
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        """Whether a peer may connect. This is the name that pyzmq's authenticator calls.
+    def admits(self, key: bytes) -> bool:
+        """Whether a peer may connect.
 
         The list is read each time, so adding or deleting a file needs no restart.
         """

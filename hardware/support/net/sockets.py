@@ -1,14 +1,14 @@
 """ZeroMQ sockets with safe settings: explicit addresses, bounded queues, no wait at exit."""
 
-import errno
 import ipaddress
 import re
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import zmq
 
 from hardware.support.errors import InputError
+from hardware.support.net.gatekeeper import start_gatekeeper
 from hardware.support.net.keys import read_keys
 
 MAX_REQUEST_BYTES = 2**20
@@ -51,7 +51,7 @@ class Sockets:
 
     def __init__(self, keys: str | Path | None = None) -> None:
         self._keys = None if keys is None else read_keys(keys)
-        self._authenticator: Any = None
+        self._is_guarded = False
         self._context: zmq.Context[Socket] = zmq.Context()
         self._sockets: list[Socket] = []
 
@@ -69,7 +69,7 @@ class Sockets:
         try:
             socket.bind(f"tcp://{host}:{port or '*'}")
         except zmq.ZMQError as error:
-            if error.errno == errno.EADDRINUSE:
+            if error.errno == zmq.EADDRINUSE:
                 raise InputError(
                     f"port {port} is in use ({name} = {address}). Is another hiepm running? Stop "
                     f"it, or pass --set {name}=tcp://{host}:0 to take any free port"
@@ -109,12 +109,9 @@ class Sockets:
                 f"network.keys is {keys.folder}, which holds a viewer's keys. Only the station's "
                 "folder can be used to listen"
             )
-        if self._authenticator is None:
-            from zmq.auth.thread import ThreadAuthenticator
-
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.configure_curve_callback(_ZAP_DOMAIN, keys)
-            self._authenticator.start()
+        if not self._is_guarded:
+            start_gatekeeper(self._context, keys.admits)
+            self._is_guarded = True
         socket.zap_domain = _ZAP_DOMAIN.encode()
         socket.curve_secretkey = keys.secret
         socket.curve_server = True
@@ -131,9 +128,6 @@ class Sockets:
         """Close every socket. Safe to call twice."""
         for socket in self._sockets:
             socket.close()
-        if self._authenticator is not None:
-            self._authenticator.stop()
-            self._authenticator = None
         self._context.term()
 
     def __enter__(self) -> Self:
