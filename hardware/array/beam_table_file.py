@@ -1,5 +1,8 @@
 """A fixed table of beams, by weights or by power patterns, in a file or a folder of files."""
 
+import functools
+import hashlib
+import os
 import re
 from pathlib import Path
 
@@ -16,6 +19,7 @@ from hardware.support.errors import InputError, trying_to
 from hardware.support.files import array_files
 from hardware.support.files.column_names import radians_per_unit
 from hardware.support.files.complex_matrix import MatrixFormat
+from hardware.support.files.text_files import read_bytes
 from hardware.support.ndtypes import Complexes, Floats
 from hardware.support.notices import say_once
 
@@ -34,9 +38,25 @@ def read_beam_table(
     """Read a table of beams, in the order of their numbers.
 
     Weights are for the array that has this ``response``. Power patterns need no response. Those
-    over two angles give a plane, or without ``elevation_sector_deg`` their level cut.
+    over two angles give a plane, or without ``elevation_sector_deg`` their level cut. The result is
+    shared between calls for as long as the files are the same.
     """
     path = Path(path).expanduser()
+    digest = hashlib.sha256()
+    for file in beam_files(path).values() if path.is_dir() else [path]:
+        digest.update(os.fsencode(file.name) + read_bytes(file, _FORMAT.what))
+    elevations = None if elevation_sector_deg is None else tuple(elevation_sector_deg)
+    return _read(path, digest.digest(), response, tuple(sector_deg), elevations)
+
+
+@functools.lru_cache(maxsize=1)
+def _read(
+    path: Path,
+    digest: bytes,
+    response: ArrayResponse,
+    sector_deg: Sector,
+    elevation_sector_deg: Sector | None,
+) -> BeamTable:
     files = beam_files(path) if path.is_dir() else {}
     patterns = _patterns_in(files) if files else read_patterns(path)
     if patterns:

@@ -8,7 +8,7 @@ import numpy as np
 from hardware.array import response_checks as checks
 from hardware.array.direction_columns import Directions, kind_of_angle, read_directions
 from hardware.array.planar import TabulatedPlane
-from hardware.array.plane_grid import PlaneGrid
+from hardware.array.plane_cuts import SampledPlane
 from hardware.array.resampling import SAME_ANGLE_RAD, merged, resampled
 from hardware.array.response import TabulatedArray
 from hardware.array.response_checks import Axis
@@ -57,6 +57,8 @@ def read_patterns(path: Path) -> list[Pattern]:
         return []
     beams = next(filter(_numbers_beams, others), None)
     levels = _level_columns([column for column in others if column is not beams], str(path))
+    if len(others) == 1 and beams is not None:
+        raise InputError(f"{path} has beams and angles, but neither levels nor weights for them")
     if not levels or (beams is not None and len(levels) > 1):
         return []
     first, second, spherical = read_directions(keys, str(path), lambda row: f"line {lines[row]}")
@@ -180,7 +182,9 @@ def response_of(
     return scaled_plane(grid, sector_deg, elevation_sector_deg)
 
 
-def _on_one_grid(patterns: list[Pattern], sector_deg: Sector, elevations_deg: Sector) -> PlaneGrid:
+def _on_one_grid(
+    patterns: list[Pattern], sector_deg: Sector, elevations_deg: Sector
+) -> SampledPlane:
     grids = []
     for pattern in patterns:
         azimuth = Axis(pattern.place, sector_deg, "azimuth")
@@ -190,7 +194,7 @@ def _on_one_grid(patterns: list[Pattern], sector_deg: Sector, elevations_deg: Se
     elevations_rad = _shared([grid.elevations_rad for grid in grids], 181)
     wanted = np.meshgrid(azimuths_rad, elevations_rad)
     rows = np.concatenate([TabulatedPlane(*grid).at(*wanted) for grid in grids], axis=-1)
-    return PlaneGrid(azimuths_rad, elevations_rad, _audible(rows))
+    return SampledPlane(azimuths_rad, elevations_rad, _audible(rows))
 
 
 def _as_rows(pattern: Pattern) -> Complexes:

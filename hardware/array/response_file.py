@@ -9,7 +9,7 @@ import numpy as np
 from hardware.array import response_checks as checks
 from hardware.array.direction_columns import Directions, read_directions
 from hardware.array.planar import TabulatedPlane
-from hardware.array.plane_grid import PlaneGrid, cuts_of, facing_forward, on_grid, smoothed
+from hardware.array.plane_cuts import SampledPlane, cuts_of, facing_forward, on_grid, smoothed
 from hardware.array.resampling import filled, merged, refined, resampled
 from hardware.array.response import TabulatedArray
 from hardware.array.response_checks import Axis
@@ -74,7 +74,7 @@ def _line(axis: Axis, angles_rad: Floats, rows: Complexes) -> TabulatedArray:
 
 def checked_grid(
     azimuth: Axis, directions: Directions, rows: Complexes, *, has_phases: bool = True
-) -> PlaneGrid:
+) -> SampledPlane:
     """Return rows over two angles on a grid, having checked each of the file's own cuts."""
     place = azimuth.place
     directions = facing_forward(directions, rows, place)
@@ -84,6 +84,8 @@ def checked_grid(
     for cut in cuts:
         at = f"{place}, at {'theta' if directions.are_spherical else 'elevation'} "
         at += f"{np.rad2deg(cut.second_rad):.4g}°,"
+        if (blank := np.flatnonzero(np.isnan(cut.rows).all(axis=0))).size:
+            raise InputError(f"{at} has no values for element {blank[0]}, counted from 0")
         if directions.are_spherical and 0.1 < cut.second_rad < np.pi / 3:
             axis = Axis(at, (-135, 135), "angle phi", "the range of phi needed")
         elif not directions.are_spherical and abs(cut.second_rad) < np.pi / 3:
@@ -93,10 +95,7 @@ def checked_grid(
         checks.check_coverage(axis, cut.first_rad)
         if has_phases:
             checks.check_steps(axis, cut.first_rad, cut.rows)
-    grid = on_grid(cuts, place, are_spherical=directions.are_spherical)
-    if (blank := np.argwhere(np.isnan(grid.rows))).size:
-        raise InputError(f"{place}: column {blank[0, 2]} of the values is blank all along a cut")
-    return grid
+    return on_grid(cuts, place, are_spherical=directions.are_spherical)
 
 
 def elevation_axis(place: str, sector_deg: Sector) -> Axis:
@@ -104,14 +103,14 @@ def elevation_axis(place: str, sector_deg: Sector) -> Axis:
     return Axis(place, sector_deg, "elevation", "search.elevation_sector_deg")
 
 
-def level_cut(grid: PlaneGrid, place: str) -> Complexes:
+def level_cut(grid: SampledPlane, place: str) -> Complexes:
     """Return a grid's rows at an elevation of 0."""
     checks.check_coverage(elevation_axis(place, (0, 0)), grid.elevations_rad)
     return merged(grid.azimuths_rad, resampled(grid.elevations_rad, grid.rows, np.zeros(1))[0])[1]
 
 
 def _plane(
-    azimuth: Axis, elevation_sector_deg: Sector | None, grid: PlaneGrid
+    azimuth: Axis, elevation_sector_deg: Sector | None, grid: SampledPlane
 ) -> TabulatedArray | TabulatedPlane:
     place, upright = azimuth.place, grid.rows[:, np.abs(grid.azimuths_rad).argmin()]
     elevation = elevation_axis(place, elevation_sector_deg or (-1e-2, 1e-2))
@@ -134,7 +133,7 @@ def scaled_line(angles_rad: Floats, rows: Complexes, sector_deg: Sector) -> Tabu
 
 
 def scaled_plane(
-    grid: PlaneGrid, sector_deg: Sector, elevation_sector_deg: Sector
+    grid: SampledPlane, sector_deg: Sector, elevation_sector_deg: Sector
 ) -> TabulatedPlane:
     """Return a grid as a response with a mean element power of 1 over both sectors."""
     angles_deg = np.meshgrid(np.linspace(*sector_deg, 48), np.linspace(*elevation_sector_deg, 24))

@@ -83,8 +83,8 @@ def _by_element(
     if not are_numbered and sum(column.is_complex for column in columns) > 1:
         return _unnumbered_complex_cells(columns)
     # Solvers and pandas tell repeated names apart by _1, _2 or .1, .2, and leave the first bare.
-    suffix = re.compile(r"[._]1(?=$|\s)")
-    firsts = {suffix.sub("", name) for name in names if suffix.search(name)} - {""}
+    kinds = {frozenset(c.words) for c in columns if said.element_numbers(c.name) and c.words}
+    firsts = {column.name for column in columns if column.words in kinds}
     repeats, seen = Counter(names), Counter[str]()
     groups: dict[tuple[int, ...], list[NamedColumn]] = defaultdict(list)
     others = []
@@ -99,6 +99,11 @@ def _by_element(
             others.append(column)
     if () in groups and not (is_pair(groups[()]) or groups[()][0].is_complex):
         others += groups.pop(())
+    if len(groups) > 1 and (stray := [c.name for c in others if _is_a_part(c)]):
+        raise InputError(
+            f"{place}: which element is {stray[0]!r} for? Give it a number like the others, or "
+            "delete it"
+        )
     settings = {said.settings_in(c.name) for group in groups.values() for c in group}
     if len(settings) > 1:
         first, second, *_ = sorted(" ".join(setting) or "none" for setting in settings)
@@ -107,6 +112,10 @@ def _by_element(
             "keep one"
         )
     return [groups[numbers] for numbers in sorted(groups)], others
+
+
+def _is_a_part(column: NamedColumn) -> bool:
+    return column.is_complex or bool(column.words & ((said.REAL | said.IMAGINARY) - {"i", "q"}))
 
 
 def _unnumbered_complex_cells(

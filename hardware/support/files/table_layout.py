@@ -8,7 +8,9 @@ from typing import NamedTuple
 from hardware.support.files.cells import BLANKS, number_in
 
 _COMMENT = re.compile(r'\s*"?(#(?!div/0!|n/a|name\?|null!|num!|ref!|value!)|%|!|//)[#%!/ ]*')
-_RULE = re.compile(r'[\s,;|"=_+:*-]*')
+_RULE = re.compile(r'[\s,;|"=_+:*-]*|```\w*\s*')
+_DIGITS_ONLY = re.compile(r"[(+−-]*\d[\d.,]*[)-]?")
+_SUMMARY = re.compile(r"(total|sum|mean|average)s?:?")
 _UNIT = re.compile(r"|-|°|deg(rees)?|rad(ians)?|db\w*|lin(ear)?|[kmµμun]?[vw](/m)?|[kmg]?hz|s")
 _N_SAMPLED = 200  # lines or cells that tell what the rest are like
 
@@ -97,9 +99,9 @@ def _split_header(line: str, separator: str, width: int) -> list[str]:
 
 def _count_numbers(cells: list[str]) -> int:
     """Return how many cells are numbers, or 0 unless most of those that are filled are."""
-    numbers = [number_in(cell) for cell in cells[:_N_SAMPLED] if cell not in BLANKS]
-    n_words = numbers.count(None)
-    return len(numbers) - n_words if 2 * n_words <= len(numbers) else 0
+    filled = [cell for cell in cells[:_N_SAMPLED] if cell not in BLANKS]
+    n_words = sum(number_in(cell) is None and not _DIGITS_ONLY.fullmatch(cell) for cell in filled)
+    return len(filled) - n_words if 2 * n_words <= len(filled) else 0
 
 
 def _first_data_row(rows: list[Row]) -> int | None:
@@ -111,8 +113,13 @@ def _first_data_row(rows: list[Row]) -> int | None:
         return None
     if first + 1 < len(rows) and _numbers_the_columns(rows[first].cells, rows[first + 1].cells):
         return first + 1
-    while first and _count_numbers(rows[first - 1].cells):
+    width = filled_width(rows[first].cells)
+    while first:
         above, here = rows[first - 1].cells, rows[first].cells
+        is_bare = filled_width(above) == 1 and len(above) == len(here)
+        is_under_header = any(filled_width(row.cells) >= width for row in rows[: first - 1][-9:])
+        if not (_count_numbers(above) or (is_bare and is_under_header and not _are_units(above))):
+            break
         if len(above) != len(here) and number_in(above[0]) is None:
             break
         first -= 1
@@ -147,7 +154,9 @@ def _are_units(cells: list[str]) -> bool:
 
 
 def _is_footer(cells: list[str]) -> bool:
-    """Whether a last row is a remark alone, such as an instrument's ``END``."""
+    """Whether a last row is a remark alone, such as an instrument's ``END``, or a total."""
+    if _SUMMARY.fullmatch(cells[0]):
+        return True
     return filled_width(cells) == 1 and cells[0][0].isalpha() and len(cells[0].split(",")) < 3
 
 

@@ -57,6 +57,8 @@ LAYOUTS = {
         ["Freq [GHz]", "Phi [deg]"],
         lambda i: [26, 0],
     ),
+    "a bare first element": lambda: wide(solver("{} E{} [V]", ["", " 1", " 2", " 3"])),
+    "a code fence and a total": lambda: f"```csv\n{wide(PLAIN)}Total{',0' * 8}\n```\n",
     "a solver's settings": lambda: wide(
         solver("{}(rETheta){} [V] - Freq='26GHz' Phi='0deg'", range(4))
     ),
@@ -118,6 +120,21 @@ def test_a_lone_array_may_start_with_its_angles(tmp_path, table):
     np.save(tmp_path / "a.npy", table)
 
     assert_is_the_line(tmp_path / "a.npy")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (wide(PLAIN).replace("re0,im0", "re_ref,im_ref"), "which element is 're_ref' for"),
+        (wide(PLAIN).replace("\n", "\nabout -92" + "," * 8 + "\n", 1), "line 2, column 1"),
+    ],
+    ids=["a column", "a row"],
+)
+def test_nothing_that_may_be_data_is_passed_over(tmp_path, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+
+    with pytest.raises(InputError, match=cause):
+        read_response(tmp_path / "a.csv", *SECTORS)
 
 
 def test_a_matrix_with_no_angles_is_told_so(tmp_path):

@@ -23,7 +23,7 @@ class Cut(NamedTuple):
     rows: Complexes
 
 
-class PlaneGrid(NamedTuple):
+class SampledPlane(NamedTuple):
     azimuths_rad: Floats
     elevations_rad: Floats
     rows: Complexes
@@ -71,7 +71,7 @@ def cuts_of(directions: Directions, rows: Complexes, place: str) -> list[Cut]:
     return [cut for cut in cuts if abs(cut.second_rad) <= _EDGE_RAD]
 
 
-def on_grid(cuts: list[Cut], place: str, *, are_spherical: bool) -> PlaneGrid:
+def on_grid(cuts: list[Cut], place: str, *, are_spherical: bool) -> SampledPlane:
     """Return cuts on one grid, which is as dense as the fullest of them."""
     first_rad = max((cut.first_rad for cut in cuts), key=len)
     if 16 * len(cuts) * len(first_rad) * cuts[0].rows.shape[1] > 2 * MAX_FILE_BYTES:
@@ -80,11 +80,11 @@ def on_grid(cuts: list[Cut], place: str, *, are_spherical: bool) -> PlaneGrid:
         cuts = [_closed(cut) for cut in cuts]
         first_rad = np.r_[first_rad[-1] - 2 * np.pi, first_rad, first_rad[0] + 2 * np.pi]
     rows = np.array([resampled(c.first_rad, filled(c.first_rad, c.rows), first_rad) for c in cuts])
-    grid = PlaneGrid(first_rad, np.array([cut.second_rad for cut in cuts]), rows)
+    grid = SampledPlane(first_rad, np.array([cut.second_rad for cut in cuts]), rows)
     return _from_spherical(grid) if are_spherical else grid
 
 
-def smoothed(grid: PlaneGrid) -> PlaneGrid:
+def smoothed(grid: SampledPlane) -> SampledPlane:
     """Return a grid that is fine enough, and in phase enough, for bilinear interpolation."""
     azimuths_rad, columns = refined(grid.azimuths_rad, grid.rows.swapaxes(0, 1))
     elevations_rad, rows = refined(grid.elevations_rad, columns.swapaxes(0, 1))
@@ -92,7 +92,7 @@ def smoothed(grid: PlaneGrid) -> PlaneGrid:
     middle = int(np.abs(elevations_rad).argmin())
     rows = np.concatenate([rows[:middle], aligned(rows[middle])[None], rows[middle + 1 :]])
     upper, lower = aligned(rows[middle:]), aligned(rows[middle::-1])
-    return PlaneGrid(azimuths_rad, elevations_rad, np.concatenate([lower[:0:-1], upper]))
+    return SampledPlane(azimuths_rad, elevations_rad, np.concatenate([lower[:0:-1], upper]))
 
 
 def _closed(cut: Cut) -> Cut:
@@ -101,7 +101,7 @@ def _closed(cut: Cut) -> Cut:
     return Cut(cut.second_rad, ring_rad, cut.rows[np.r_[-1, : len(cut.rows), 0]])
 
 
-def _from_spherical(sphere: PlaneGrid) -> PlaneGrid:
+def _from_spherical(sphere: SampledPlane) -> SampledPlane:
     """Return a grid over φ and θ about broadside as one over azimuth and elevation."""
     phi_rad, theta_rad, rows = sphere
     step_rad = max(float(np.median(np.diff(theta_rad))), np.deg2rad(1))
@@ -115,4 +115,4 @@ def _from_spherical(sphere: PlaneGrid) -> PlaneGrid:
             between(rows[i, spoke], rows[i, spoke + 1], around[:, None]) for i in (ring, ring + 1)
         )
         cuts.append(between(inner, outer, outwards[:, None]))
-    return PlaneGrid(angles_rad, angles_rad, np.array(cuts))
+    return SampledPlane(angles_rad, angles_rad, np.array(cuts))
