@@ -164,7 +164,10 @@ def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
         check_version("the scenario", version, FORMAT_VERSION)
     scenario = check_scenario(document)
     on_radio = scenario.uses_radio or scenario.radio.required or scenario.has_own_front_end
-    if on_radio and "paths" not in document.get("search", {}):  # its slots are long enough
+    has_table = getattr(scenario.array, "beam_table", None) is not None  # may have no phases
+    if (
+        on_radio and not has_table and "paths" not in document.get("search", {})
+    ):  # its slots are long enough
         search = msgspec.structs.replace(scenario.search, paths=MOST_PATHS)
         return msgspec.structs.replace(scenario, search=search)
     return scenario
