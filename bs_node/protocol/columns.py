@@ -88,7 +88,7 @@ class RoundResult(msgspec.Struct, kw_only=True, gc=False):
     beam_snr_db: Annotated[float | None, "<f8", "the true SNR through the final beam"]
     second_angle_deg: Annotated[float | None, "<f8", "the second path's angle, if reported"] = None
     second_level_db: Annotated[float | None, "<f8", "its level, relative to the strongest"] = None
-    second_chance: Annotated[float, "<f8", "the chance that the likeliest second path is there"] = 0
+    second_chance: Annotated[float, "<f8", "the chance that the second path is there"] = 0.0
     on_reflection: Annotated[bool, "u1", "whether a tracker's answer is a reflection"] = False
 
     @property
