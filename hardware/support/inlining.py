@@ -18,11 +18,12 @@ class _InlinedLibrary(codegen.JITCodeLibrary):
         ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
+        # No instruction combining yet: it hides that a loop's index is never negative, and the
+        # loop is then vectorised with gathers, at a fifth of the speed.
         passes = llvm.create_new_module_pass_manager()
         passes.add_always_inliner_pass()
         passes.add_global_dead_code_eliminate_pass()
         passes.add_sroa_pass()
-        passes.add_instruction_combine_pass()
         passes.add_simplify_cfg_pass()
         passes.run(self._final_module, self._codegen._pass_builder())
 

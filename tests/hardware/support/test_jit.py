@@ -1,13 +1,17 @@
 """A kernel is compiled again when what it does has changed, and only then."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
 
 from hardware.support.code_digest import ROOT, digest_of
+from hardware.support.jit import inner, kernel
 
 CALLER = """
 {importing}
@@ -58,3 +62,21 @@ def test_every_way_to_reach_a_module_counts(reaching, tmp_path):
         return digest_of(["hardware.caller"], package.parent)
 
     assert digest("first", 2) == digest("same", 2) != digest("changed", 3)
+
+
+def dot(left, right):
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total
+
+
+def test_a_loop_in_an_inner_function_keeps_no_allowance_for_a_negative_index(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    inlined = inner(dot)
+    compiled = kernel(lambda left, right: inlined(left, right))
+
+    assert compiled(np.ones(9), np.arange(9.0)) == 36
+    (code,) = compiled.inspect_llvm().values()
+    assert not re.search(r"ashr i64 \S+ 63|masked\.gather", code)
