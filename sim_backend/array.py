@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hardware.array.beam_table import BeamTable
 from hardware.array.limits import NO_LIMITS, WeightLimits
 from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.interfaces import FrontEnd, LoadedBeams
@@ -13,12 +14,22 @@ from sim_backend.world import World
 
 
 class SimulatedArray(FrontEnd):
-    """Applies any weights within its limits. Each measurement moves its World on by ``slot_s``."""
+    """Applies any weights within its limits, or else those of its table.
+
+    Each measurement moves its World on by ``slot_s``.
+    """
 
     coherent = True
 
-    def __init__(self, world: World, *, slot_s: float, limits: WeightLimits = NO_LIMITS) -> None:
-        self.response, self.limits = world.response, limits
+    def __init__(
+        self,
+        world: World,
+        *,
+        slot_s: float,
+        limits: WeightLimits = NO_LIMITS,
+        table: BeamTable | None = None,
+    ) -> None:
+        self.response, self.limits, self.table = world.response, limits, table
         self.n_pilots = world.n_users
         self._state = held(world.state)
         self._slot_s = slot_s
@@ -27,6 +38,8 @@ class SimulatedArray(FrontEnd):
         self._listen = pinned(listen, world.state, weights, 0, slot_s, self._heard)
 
     def _load(self, weights: Complexes) -> LoadedBeams:
+        if self.table is not None:
+            self.table.numbers_of(weights)  # which refuses any other beam
         applied = in_units_of_noise(weights, sensitivity_losses_db(weights, self.limits))
         return LoadedBeams(handle=applied, weights=applied)
 

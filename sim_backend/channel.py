@@ -2,7 +2,7 @@
 
 User u's pilot reaches the elements as ``gain[u] · vectors[u]``, in units of the noise, where
 
-    vectors[u] = element_errors ⊙ Σ_k path_gains[u, k] · a(path_angles[u, k])
+    vectors[u] = element_errors ⊙ Σ_k path_gains[u, k] · a(path_angles[u, k], path_elevations[u, k])
     gain[u]    = √SNR · fading · level wander,  or 0 while the pilot is off or blocked.
 
 The paths are listed in the scenario, played from a ray trace, or made by a room's walls. A file
@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hardware.array.manifold import Manifold, add_path, beam_output
+from hardware.array.manifold import Manifold, add_path, beam_output, centre_phase_rad
 from hardware.support.jit import inner, kernel
 from hardware.support.ndtypes import Bools, Complexes, Floats, Records
 from hardware.support.references import by_reference
@@ -32,7 +32,9 @@ SHARED = np.dtype(
     [
         ("time_s", "f8"),
         ("sector_rad", "f8", 2),
-        ("n_bins", "i8"),
+        ("elevation_sector_rad", "f8", 2),  # both 0 for a line, on which every path is level
+        ("n_bins", "i8"),  # along the azimuth
+        ("n_elevation_bins", "i8"),
         ("fading", "i8"),
         ("rician_k", "f8"),
         ("rician_g", "f8"),
@@ -50,8 +52,10 @@ USER = np.dtype(
     [
         # Settings, which commands may change between slots.
         ("angle_mode", "i8"),
+        ("elevation_mode", "i8"),
         ("amplitude", "f8"),
         ("speed_rad_per_s", "f8"),
+        ("climb_rad_per_s", "f8"),
         ("pilot_on", "i8"),
         ("blocked_by_hand", "i8"),
         ("range_m", "f8"),
@@ -67,6 +71,7 @@ USER = np.dtype(
         ("trace_offset", "i8"),
         ("strongest", "i8"),  # the path's number
         ("strongest_rad", "f8"),
+        ("strongest_elevation_rad", "f8"),
         ("gain", "c16"),
         ("gain_estimate", "c16"),  # what the paper's model is handed: fading at the round's start
     ]
@@ -81,11 +86,13 @@ class ChannelState(NamedTuple):
     users: Records  # (n_users,) of USER
     vectors: Complexes  # (n_users, n_elements)
     path_angles_rad: Floats  # (n_users, n_paths); path 0 is the direct one
+    path_elevations_rad: Floats
     path_gains: Complexes  # (n_users, n_paths)
     element_errors: Complexes  # (n_elements,)
-    echoes: Floats  # (n_echoes, 3): amplitude, angle and phase; NaN is drawn each round
+    echoes: Floats  # (n_echoes, 4): amplitude, angle, phase and elevation; NaN is drawn each round
     blockages: Floats  # (n_blockages, 4): start, duration, period and what is blocked
     trace_angles_rad: Floats  # (n_rows, n_paths): each user's steps in turn; none without a trace
+    trace_elevations_rad: Floats
     trace_gains: Complexes
     trace_remainders: Complexes  # (n_rows, n_elements); none without a file of vectors
     manifold: Manifold
@@ -130,10 +137,26 @@ def begin_round(c: ChannelState, u: int, trial: int) -> None:
     user.scatter = complex_normal(c.streams, stream)
     user.wander_db = shared.wander_db * math.sqrt(2) * complex_normal(c.streams, stream).real
     user.gain_estimate = _fading(c, u) + shared.estimate_sd * complex_normal(c.streams, stream)
+    if shared.elevation_sector_rad[1] > shared.elevation_sector_rad[0]:
+        _draw_elevations(c, u)
     if len(c.trace_gains):
         user.trace_step, user.trace_plays = trial % user.n_trace_steps, 0
         user.trace_offset = trial - int(shared.time_s / shared.trace_step_s)
     refresh(c, u, True)
+
+
+@inner
+def _draw_elevations(c: ChannelState, u: int) -> None:
+    shared, user, stream = c.shared[0], c.users[u], 1 + 2 * u
+    low_rad, high_rad = shared.elevation_sector_rad[0], shared.elevation_sector_rad[1]
+    for k in range(1 + len(c.echoes)):
+        place = uniform(c.streams, stream)
+        if k == 0 and user.angle_mode == GRID:
+            place = (math.floor(place * shared.n_elevation_bins) + 0.5) / shared.n_elevation_bins
+        if k and not math.isnan(c.echoes[k - 1, 3]):
+            c.path_elevations_rad[u, k] = c.echoes[k - 1, 3]
+        elif k or user.elevation_mode != FIXED:
+            c.path_elevations_rad[u, k] = low_rad + place * (high_rad - low_rad)
 
 
 @kernel
@@ -152,22 +175,32 @@ def advance(c: ChannelState, elapsed_s: float) -> None:
             user.wander_db *= kept
             user.wander_db += fresh_db * complex_normal(c.streams, stream).real
         if user.speed_rad_per_s != 0:
-            _walk(c, u, elapsed_s)
-        refresh(c, u, user.speed_rad_per_s != 0)
+            c.path_angles_rad[u, 0], user.speed_rad_per_s = _walk(
+                c.path_angles_rad[u, 0],
+                user.speed_rad_per_s,
+                shared.sector_rad[0],
+                shared.sector_rad[1],
+                elapsed_s,
+            )
+        if user.climb_rad_per_s != 0:
+            low_rad, high_rad = shared.elevation_sector_rad[0], shared.elevation_sector_rad[1]
+            c.path_elevations_rad[u, 0], user.climb_rad_per_s = _walk(
+                c.path_elevations_rad[u, 0], user.climb_rad_per_s, low_rad, high_rad, elapsed_s
+            )
+        refresh(c, u, user.speed_rad_per_s != 0 or user.climb_rad_per_s != 0)
 
 
 @inner
-def _walk(c: ChannelState, u: int, elapsed_s: float) -> None:
-    """Move the direct path, turning back at the sector's edges."""
-    user, sector_rad = c.users[u], c.shared[0].sector_rad
-    angle_rad = c.path_angles_rad[u, 0]
-    forwards = user.speed_rad_per_s > 0
-    ahead_rad = sector_rad[1] - angle_rad if forwards else angle_rad - sector_rad[0]
-    step_rad = min(abs(user.speed_rad_per_s) * elapsed_s, sector_rad[1] - sector_rad[0])
+def _walk(
+    angle_rad: float, speed_rad_per_s: float, low_rad: float, high_rad: float, elapsed_s: float
+) -> tuple[float, float]:
+    """Return an angle and its speed after some time, having turned back at the sector's edges."""
+    forwards = speed_rad_per_s > 0
+    ahead_rad = high_rad - angle_rad if forwards else angle_rad - low_rad
+    step_rad = min(abs(speed_rad_per_s) * elapsed_s, high_rad - low_rad)
     if step_rad > ahead_rad:
-        step_rad = 2 * max(ahead_rad, 0.0) - step_rad
-        user.speed_rad_per_s = -user.speed_rad_per_s
-    c.path_angles_rad[u, 0] = angle_rad + (step_rad if forwards else -step_rad)
+        step_rad, speed_rad_per_s = 2 * max(ahead_rad, 0.0) - step_rad, -speed_rad_per_s
+    return angle_rad + (step_rad if forwards else -step_rad), speed_rad_per_s
 
 
 @kernel
@@ -205,17 +238,24 @@ def _fading(c: ChannelState, u: int) -> complex:
 
 @inner
 def _reflect_in_walls(c: ChannelState, u: int) -> None:
-    """Place user ``u`` in the room by its direct path's angle, and work out every path."""
-    shared, user, direct_rad = c.shared[0], c.users[u], c.path_angles_rad[u, 0]
-    user.place_m = room.place_at(shared, direct_rad, user.range_m)
-    # A line's response counts phase from its first element, and the room from its centre.
-    half_line_rad = math.pi * c.manifold.spacing_wavelengths * (c.element_errors.size - 1)
+    """Place user ``u`` in the room by its direct path's direction, and work out every path.
+
+    The walls are upright, so each image is at the user's own height.
+    """
+    shared, user, n_elements = c.shared[0], c.users[u], c.element_errors.size
+    direct_rad, raised_rad = c.path_angles_rad[u, 0], c.path_elevations_rad[u, 0]
+    user.place_m = room.place_at(shared, direct_rad, user.range_m * math.cos(raised_rad))
+    height_m = abs(user.place_m) * math.tan(raised_rad)
+    # The response counts phase from the first element, and the room from the array's centre.
+    direct_lead_rad = centre_phase_rad(c.manifold, n_elements, direct_rad, raised_rad)
     for k in range(len(room.IMAGES)):
         image_m = room.image_of(shared, user.place_m, k)
         angle_rad = direct_rad if k == 0 else math.atan2(image_m.real, image_m.imag)
-        turn = cmath.rect(1.0, half_line_rad * (math.sin(direct_rad) - math.sin(angle_rad)))
-        c.path_angles_rad[u, k] = angle_rad
-        c.path_gains[u, k] = turn * room.path_gain(shared, user.place_m, image_m, k)
+        elevation_rad = raised_rad if k == 0 else math.atan2(height_m, abs(image_m))
+        lead_rad = centre_phase_rad(c.manifold, n_elements, angle_rad, elevation_rad)
+        turn = cmath.rect(1.0, direct_lead_rad - lead_rad)
+        c.path_angles_rad[u, k], c.path_elevations_rad[u, k] = angle_rad, elevation_rad
+        c.path_gains[u, k] = turn * room.path_gain(shared, user.place_m, image_m, height_m, k)
 
 
 @kernel
@@ -238,12 +278,20 @@ def _start_sum(c: ChannelState, u: int, vector: Complexes) -> None:
 
 
 @inner
+def _add_path(c: ChannelState, u: int, k: int, vector: Complexes) -> None:
+    angle_rad, elevation_rad = c.path_angles_rad[u, k], c.path_elevations_rad[u, k]
+    add_path(c.manifold, angle_rad, elevation_rad, c.path_gains[u, k], vector)
+
+
+@inner
 def _sum_paths(c: ChannelState, u: int) -> None:
     user, vector = c.users[u], c.vectors[u]
     if len(c.trace_gains):
+        row = user.trace_start + user.trace_step
         for k in range(c.path_gains.shape[1]):
-            c.path_angles_rad[u, k] = c.trace_angles_rad[user.trace_start + user.trace_step, k]
-            c.path_gains[u, k] = c.trace_gains[user.trace_start + user.trace_step, k]
+            c.path_angles_rad[u, k] = c.trace_angles_rad[row, k]
+            c.path_elevations_rad[u, k] = c.trace_elevations_rad[row, k]
+            c.path_gains[u, k] = c.trace_gains[row, k]
     elif c.shared[0].has_room:
         _reflect_in_walls(c, u)
     _start_sum(c, u, vector)
@@ -251,10 +299,11 @@ def _sum_paths(c: ChannelState, u: int) -> None:
     for k in range(1 if user.blocked == DIRECT_BLOCKED else 0, c.path_gains.shape[1]):
         amplitude = abs(c.path_gains[u, k])
         if amplitude > 0:
-            add_path(c.manifold, c.path_angles_rad[u, k], c.path_gains[u, k], vector)
+            _add_path(c, u, k, vector)
         if amplitude > strongest:
             user.strongest, strongest = k, amplitude
     user.strongest_rad = c.path_angles_rad[u, user.strongest]
+    user.strongest_elevation_rad = c.path_elevations_rad[u, user.strongest]
     for n in range(vector.size):
         vector[n] *= c.element_errors[n]
 
@@ -269,7 +318,7 @@ def signal_without_strongest(c: ChannelState, u: int, signal: Complexes) -> None
     _start_sum(c, u, signal)
     for k in range(1 if user.blocked == DIRECT_BLOCKED else 0, c.path_gains.shape[1]):
         if k != user.strongest:
-            add_path(c.manifold, c.path_angles_rad[u, k], c.path_gains[u, k], signal)
+            _add_path(c, u, k, signal)
     for n in range(signal.size):
         signal[n] *= user.gain * c.element_errors[n]
 

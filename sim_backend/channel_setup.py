@@ -1,11 +1,13 @@
 """From a scenario's settings to the arrays that the channel's kernels step."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from hardware.array.manifold import manifold_of
+from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Floats
@@ -15,7 +17,14 @@ from sim_backend.channel import ChannelState
 from sim_backend.played_vectors import load_vectors
 from sim_backend.ray_trace import load_traces
 from sim_backend.room import IMAGES, LIGHT_M_PER_S
-from sim_backend.settings import AngleSetting, ChannelSettings, Room, User
+from sim_backend.settings import (
+    AngleSetting,
+    ChannelSettings,
+    ElevationSetting,
+    Room,
+    User,
+    setting_of,
+)
 
 _CHANNEL_PURPOSE = 0
 _FADING = {"static": channel.STATIC, "rayleigh": channel.RAYLEIGH, "rician": channel.RICIAN}
@@ -29,11 +38,16 @@ def build_channel(
     *,
     seed: int,
     sector_deg: tuple[float, float],
+    elevation_sector_deg: tuple[float, float],
     n_bins: int,
+    n_elevation_bins: int,
 ) -> ChannelState:
-    """Return a channel with every pilot off and nothing drawn yet."""
+    """Return a channel with every pilot off and nothing drawn yet. ``n_bins`` is of the azimuth."""
     _check_users(settings, users)
-    traces = load_traces(settings, users, sector_deg)
+    is_planar = isinstance(response, PlanarResponse)
+    if not is_planar:
+        _check_level(settings, users)
+    traces = load_traces(settings, users, sector_deg, elevation_sector_deg if is_planar else None)
     remainders = np.zeros((0, response.n_elements), complex)
     if settings.vectors_file is not None:
         trace, remainders = load_vectors(settings.vectors_file, response)
@@ -50,6 +64,7 @@ def build_channel(
         users=np.zeros(len(users), channel.USER),
         vectors=np.zeros((len(users), response.n_elements), complex),
         path_angles_rad=np.zeros((len(users), n_paths)),
+        path_elevations_rad=np.zeros((len(users), n_paths)),
         path_gains=np.ones((len(users), n_paths), complex),
         element_errors=np.ones(response.n_elements, complex),
         echoes=_echoes(settings),
@@ -58,6 +73,7 @@ def build_channel(
             dtype=float,
         ).reshape(-1, 4),
         trace_angles_rad=np.vstack([no_steps, *(trace.angles_rad for trace in traces)]),
+        trace_elevations_rad=np.vstack([no_steps, *(trace.elevations_rad for trace in traces)]),
         trace_gains=np.vstack([no_steps, *(trace.gains for trace in traces)], dtype=complex),
         trace_remainders=remainders,
         manifold=manifold_of(response),
@@ -66,7 +82,8 @@ def build_channel(
     )
     shared = state.shared[0]
     shared["sector_rad"] = np.deg2rad(sector_deg)
-    shared["n_bins"] = n_bins
+    shared["elevation_sector_rad"] = np.deg2rad(elevation_sector_deg) if is_planar else 0
+    shared["n_bins"], shared["n_elevation_bins"] = n_bins, n_elevation_bins
     shared["fading"] = _FADING[settings.fading]
     shared["rician_k"] = settings.rician_k
     shared["rician_g"] = settings.rician_g
@@ -77,11 +94,12 @@ def build_channel(
     shared["wander_time_s"] = settings.wander_time_s
     shared["trace_step_s"] = settings.trace_step_s
     for u, user in enumerate(users):
-        snr_db = settings.snr_db if user.snr_db is None else user.snr_db
-        speed = settings.speed_deg_per_s if user.speed_deg_per_s is None else user.speed_deg_per_s
-        state.users[u]["amplitude"] = 10 ** (snr_db / 20)
-        state.users[u]["speed_rad_per_s"] = math.radians(speed)
-        set_angle(state, u, settings.angle_deg if user.angle_deg is None else user.angle_deg)
+        own = functools.partial(setting_of, user, settings)
+        state.users[u]["amplitude"] = 10 ** (own("snr_db") / 20)
+        state.users[u]["speed_rad_per_s"] = math.radians(own("speed_deg_per_s"))
+        state.users[u]["climb_rad_per_s"] = math.radians(own("climb_deg_per_s"))
+        set_angle(state, u, own("angle_deg"))
+        set_elevation(state, u, own("elevation_deg"))
     if traces:
         n_steps = np.array([len(trace.gains) for trace in traces])
         state.users["n_trace_steps"] = n_steps
@@ -100,6 +118,22 @@ def _check_users(settings: ChannelSettings, users: Sequence[User]) -> None:
             raise InputError(f"ue.{u}.range_m is a distance in a room, so it needs channel.room")
         if user.trace_transmitter is not None and settings.trace_file is None:
             raise InputError(f"ue.{u}.trace_transmitter needs channel.trace_file")
+
+
+def _check_level(settings: ChannelSettings, users: Sequence[User]) -> None:
+    """Refuse an elevation that a line of elements would silently ignore."""
+    tables: dict[str, object] = {"channel": settings}
+    tables |= {f"channel.paths.{k}": echo for k, echo in enumerate(settings.paths)}
+    tables |= {f"ue.{u}": user for u, user in enumerate(users)}
+    for name, table in tables.items():
+        for key in ("elevation_deg", "climb_deg_per_s"):
+            if getattr(table, key, None) not in (None, "uniform", 0):
+                raise needs_plane(f"{name}.{key}")
+
+
+def needs_plane(key: str) -> InputError:
+    """Return the error for a setting that means nothing to a line of elements."""
+    return InputError(f"{key} needs a planar array: set array.rows, as planar64 does")
 
 
 def set_room(state: ChannelState, room: Room) -> None:
@@ -126,6 +160,15 @@ def set_angle(state: ChannelState, u: int, angle_deg: AngleSetting) -> None:
         state.path_angles_rad[u, 0] = math.radians(angle_deg)
 
 
+def set_elevation(state: ChannelState, u: int, elevation_deg: ElevationSetting) -> None:
+    """Put user ``u`` at an elevation, or have that drawn from the next round on."""
+    if isinstance(elevation_deg, str):
+        state.users[u]["elevation_mode"] = channel.UNIFORM
+    else:
+        state.users[u]["elevation_mode"] = channel.FIXED
+        state.path_elevations_rad[u, 0] = math.radians(elevation_deg)
+
+
 def angle_setting(state: ChannelState, u: int) -> AngleSetting:
     """Return what ``set_angle`` would be given to leave user ``u`` as it is."""
     mode = state.users[u]["angle_mode"]
@@ -139,7 +182,10 @@ def _echoes(settings: ChannelSettings) -> Floats:
         return math.nan if isinstance(value, str) else math.radians(value)
 
     rows = [
-        (10 ** (echo.gain_db / 20), radians(echo.angle_deg), radians(echo.phase_deg))
+        (
+            10 ** (echo.gain_db / 20),
+            *map(radians, (echo.angle_deg, echo.phase_deg, echo.elevation_deg)),
+        )
         for echo in settings.paths
     ]
-    return np.array(rows, dtype=float).reshape(-1, 3)
+    return np.array(rows, dtype=float).reshape(-1, 4)

@@ -22,6 +22,11 @@ def room_state(settings: Room) -> RoomState:
     )
 
 
+def elevation_deg(state: ChannelState, elevation_rad: float) -> float | None:
+    """Return an elevation in degrees, or None if the array is a line."""
+    return math.degrees(elevation_rad) if state.shared[0]["elevation_sector_rad"].any() else None
+
+
 def true_paths(state: ChannelState, u: int) -> tuple[TruePath, ...]:
     """Return user ``u``'s paths as they are now."""
     angles_rad, gains = state.path_angles_rad[u].tolist(), state.path_gains[u].tolist()
@@ -42,6 +47,7 @@ def true_paths(state: ChannelState, u: int) -> tuple[TruePath, ...]:
     return tuple(
         TruePath(
             angle_deg=math.degrees(angles_rad[k]),
+            elevation_deg=elevation_deg(state, state.path_elevations_rad[u, k]),
             level_db=20 * math.log10(abs(gain)),
             blocked=blocked[k],
             corners_m=routes[k],
@@ -53,7 +59,8 @@ def true_paths(state: ChannelState, u: int) -> tuple[TruePath, ...]:
 
 def path_lengths_m(state: ChannelState, u: int) -> Floats:
     """Return the length of each of user ``u``'s paths through the room."""
-    return np.asarray(np.abs(np.diff(_corners(state, u)[0])).sum(axis=1))
+    level_m = np.abs(np.diff(_corners(state, u)[0])).sum(axis=1)
+    return np.asarray(level_m / np.cos(state.path_elevations_rad[u]))
 
 
 def _corners(state: ChannelState, u: int) -> tuple[Complexes, Bools]:

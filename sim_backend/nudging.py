@@ -37,7 +37,7 @@ def nudge(state: ChannelState, u: int, number: int, rng: np.random.Generator) ->
         across_m = rng.uniform(-SIDEWAYS_M, SIDEWAYS_M)
         along_m = abs(user["place_m"]) + rng.uniform(-LENGTHWAYS_M, LENGTHWAYS_M)
         turn_rad = math.atan2(across_m, along_m)
-        user["range_m"] = math.hypot(across_m, along_m)
+        user["range_m"] = math.hypot(across_m, along_m) / math.cos(state.path_elevations_rad[u, 0])
     state.path_angles_rad[u, 0] += turn_rad
     return before._replace(turn_rad=turn_rad)
 

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
+from hardware.array.rounding import unit_norm
 from hardware.array.vectors_file import read_vectors
-from hardware.support.ndtypes import Complexes
+from hardware.support.ndtypes import Complexes, Floats
 from sim_backend.ray_trace import Trace
 
 _ANGLES_PER_ELEMENT = 32
 _FEWEST_ANGLES, _MOST_ANGLES = 1800, 8192
+_ANGLES_PER_AXIS = 181  # of a plane
 _ROWS_AT_ONCE = 256
 
 
@@ -19,11 +22,21 @@ def load_vectors(path: str, response: ArrayResponse) -> tuple[Trace, Complexes]:
     the remainders, ``(n_steps, n_elements)``.
     """
     vectors = read_vectors(path, response.n_elements)
-    n_angles = np.clip(_ANGLES_PER_ELEMENT * response.n_elements, _FEWEST_ANGLES, _MOST_ANGLES)
-    angles_rad = np.linspace(*response.range_rad, n_angles + 1)
-    combiners = response.pencil(angles_rad).conj().T
+    angles_rad, elevations_rad = _directions_rad(response)
+    combiners = unit_norm(response.towards(angles_rad, elevations_rad)).conj().T
     pieces = np.split(vectors, range(_ROWS_AT_ONCE, len(vectors), _ROWS_AT_ONCE))
     best = np.concatenate([np.abs(piece @ combiners).argmax(axis=1) for piece in pieces])
-    waves = response.at(angles_rad[best])
+    waves = response.towards(angles_rad[best], elevations_rad[best])
     gains = np.sum(waves.conj() * vectors, axis=1) / np.sum(np.abs(waves) ** 2, axis=1)
-    return Trace(angles_rad[best, None], gains[:, None]), vectors - gains[:, None] * waves
+    trace = Trace(angles_rad[best, None], gains[:, None], elevations_rad[best, None])
+    return trace, vectors - gains[:, None] * waves
+
+
+def _directions_rad(response: ArrayResponse) -> tuple[Floats, Floats]:
+    """Return the azimuth and the elevation of each plane wave that is tried."""
+    if isinstance(response, PlanarResponse):
+        ranges_rad = response.range_rad, response.elevation_range_rad
+        angles, elevations = np.meshgrid(*(np.linspace(*r, _ANGLES_PER_AXIS) for r in ranges_rad))
+        return angles.ravel(), elevations.ravel()
+    n_angles = np.clip(_ANGLES_PER_ELEMENT * response.n_elements, _FEWEST_ANGLES, _MOST_ANGLES)
+    return np.linspace(*response.range_rad, n_angles + 1), np.zeros(n_angles + 1)

@@ -24,12 +24,17 @@ class Trace(NamedTuple):
 
     angles_rad: Floats
     gains: Complexes
+    elevations_rad: Floats
+    """All 0 for a line of elements, whose angle allows for the elevation."""
 
 
 def load_traces(
-    settings: ChannelSettings, users: Sequence[User], sector_deg: tuple[float, float]
+    settings: ChannelSettings,
+    users: Sequence[User],
+    sector_deg: tuple[float, float],
+    elevation_sector_deg: tuple[float, float] | None = None,
 ) -> list[Trace]:
-    """Return each user's trace, or none without a ``trace_file``.
+    """Return each user's trace, or none without a ``trace_file``. Only a plane has both sectors.
 
     Whatever had to be chosen for the user, or looks wrong, is logged once in a process.
     """
@@ -40,7 +45,7 @@ def load_traces(
     for link in _link_of_each_user(links, settings, users):
         for doubt in _doubts_about(link, settings):
             _say_once(f"warning: {link.path}: {doubt}.")
-        traces.append(_paths_at_array(link, settings, sector_deg))
+        traces.append(_paths_at_array(link, settings, sector_deg, elevation_sector_deg))
     return traces
 
 
@@ -175,19 +180,28 @@ def _doubts_about(link: Link, settings: ChannelSettings) -> Iterator[str]:
 
 
 def _paths_at_array(
-    link: Link, settings: ChannelSettings, sector_deg: tuple[float, float]
+    link: Link,
+    settings: ChannelSettings,
+    sector_deg: tuple[float, float],
+    elevation_sector_deg: tuple[float, float] | None,
 ) -> Trace:
     """Return the paths that a level array hears when it faces ``trace_heading_deg``.
 
-    A ray from azimuth φ and zenith angle ζ arrives at ``sin θ = sin ζ · sin(φ - heading)``. Rays
-    from behind are lost.
+    A ray from azimuth φ and zenith angle ζ arrives at a line at
+    ``sin θ = sin ζ · sin(φ - heading)``, and at a plane from ``φ - heading`` and the elevation
+    ``90° - ζ``. Rays from behind are lost.
     """
     rays, heading_deg = link.rays, settings.trace_heading_deg or 0.0
     if not rays.gain.size:
         raise InputError(f"{link.path}: the link {link.name} has no rays")
     azimuth_deg, zenith_deg = _angles_deg(link, settings)
     bearing_rad = np.deg2rad(azimuth_deg - heading_deg)
-    angles_rad = np.arcsin(np.sin(np.deg2rad(zenith_deg)) * np.sin(bearing_rad))
+    zenith_rad = np.deg2rad(zenith_deg)
+    angles_rad = np.arcsin(np.sin(zenith_rad) * np.sin(bearing_rad))
+    elevations_rad = np.zeros(len(angles_rad))
+    if elevation_sector_deg is not None:
+        elevations_rad = np.arcsin(np.cos(zenith_rad))
+        angles_rad = np.arcsin(np.sign(np.sin(zenith_rad)) * np.sin(bearing_rad))
     gains = 10 ** (rays.gain / 20) * np.exp(1j * rays.phase)
     in_front, best = np.cos(bearing_rad) > 0, np.argmax(rays.gain)
     advice = (
@@ -200,13 +214,20 @@ def _paths_at_array(
         _say_once(f"note: {link.path}: {advice}, so that ray is behind it and is lost.")
     elif not sector_deg[0] <= np.rad2deg(angles_rad[best]) <= sector_deg[1]:
         _say_once(f"note: {link.path}: {advice}, so that ray is outside the sector.")
+    low_deg, high_deg = elevation_sector_deg or (0, 0)
+    if in_front[best] and not low_deg <= (up_deg := np.rad2deg(elevations_rad[best])) <= high_deg:
+        _say_once(
+            f"note: {link.path}: the strongest ray from {link.name} has an elevation of "
+            f"{up_deg:.0f}°, which is outside search.elevation_sector_deg."
+        )
 
     shape = (len(link.steps), MAX_PATHS)
-    trace = Trace(np.zeros(shape), np.zeros(shape, complex))
+    trace = Trace(np.zeros(shape), np.zeros(shape, complex), np.zeros(shape))
     starts = np.searchsorted(rays.step, np.arange(len(link.steps) + 1))
     for step, (start, stop) in enumerate(itertools.pairwise(starts)):
         strongest_first = start + np.argsort(-rays.gain[start:stop])
         kept = strongest_first[in_front[strongest_first]][:MAX_PATHS]
         trace.angles_rad[step, : len(kept)] = angles_rad[kept]
+        trace.elevations_rad[step, : len(kept)] = elevations_rad[kept]
         trace.gains[step, : len(kept)] = gains[kept]
     return trace._replace(gains=trace.gains / np.abs(trace.gains).max())

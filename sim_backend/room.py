@@ -117,14 +117,17 @@ def n_crossings(room: RoomRecord, image_m: complex, path: int) -> int:
 
 
 @inner
-def path_gain(room: RoomRecord, place_m: complex, image_m: complex, path: int) -> complex:
+def path_gain(
+    room: RoomRecord, place_m: complex, image_m: complex, height_m: float, path: int
+) -> complex:
     """Return a path's gain at the array's centre, over that of the clear direct path.
 
     For a path of length L, and a direct one of length D, it is ``(D / L) exp(-2πj (L - D) / λ)``
-    times each wall's reflection, and the person's transmission at each crossing.
+    times each wall's reflection, and the person's transmission at each crossing. ``height_m``
+    is the user's, over the array's.
     """
     across, ahead = IMAGES[path]
-    direct_m, length_m = abs(place_m), abs(image_m)
+    direct_m, length_m = math.hypot(abs(place_m), height_m), math.hypot(abs(image_m), height_m)
     factor = direct_m / length_m * room.person_transmission ** n_crossings(room, image_m, path)
     if across < 0 or across == 2:
         factor *= room.left_reflection

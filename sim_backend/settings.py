@@ -1,6 +1,6 @@
 """The ``[channel]`` table of a scenario: the simulated truth."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
@@ -8,6 +8,7 @@ from hardware.support.errors import InputError
 from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings, SnrDb, SpeedDegPerS
 
 AngleSetting = AngleDeg | Literal["uniform", "grid"]
+ElevationSetting = AngleDeg | Literal["uniform"]
 MAX_PATHS = 32
 
 CoordinateM = Annotated[float, Meta(ge=-1000, le=1000)]
@@ -24,6 +25,7 @@ class Echo(Settings, frozen=True, kw_only=True):
     gain_db: Annotated[float, Meta(ge=-100, le=40)]
     angle_deg: AngleDeg | Literal["uniform"] = "uniform"
     phase_deg: Annotated[float, Meta(ge=-360, le=360)] | Literal["uniform"] = "uniform"
+    elevation_deg: ElevationSetting = "uniform"
 
 
 class Blockage(Settings, frozen=True, kw_only=True):
@@ -79,6 +81,7 @@ class ChannelSettings(Settings, frozen=True, kw_only=True):
 
     snr_db: SnrDb = 5.0
     angle_deg: AngleSetting = "uniform"
+    elevation_deg: ElevationSetting = "uniform"
     fading: Literal["static", "rayleigh", "rician"] = "static"
     rician_k: NonNegative = 10.0
     rician_g: Annotated[float, Meta(ge=0, le=1)] = 0.024451
@@ -86,6 +89,7 @@ class ChannelSettings(Settings, frozen=True, kw_only=True):
     phase_error_deg: Annotated[float, Meta(ge=0, le=180)] = 10.0
     gain_error_db: Annotated[float, Meta(ge=0, le=20)] = 1.0
     speed_deg_per_s: SpeedDegPerS = 0.0
+    climb_deg_per_s: SpeedDegPerS = 0.0
     level_wander_db: Annotated[float, Meta(ge=0, le=30)] = 0.0
     wander_time_s: Positive = 0.5
     pilot: bool = True
@@ -132,10 +136,18 @@ class User(Settings, frozen=True, kw_only=True):
     """What sets one UE apart. A value left out is the channel's."""
 
     angle_deg: AngleSetting | None = None
+    elevation_deg: ElevationSetting | None = None
     snr_db: SnrDb | None = None
     speed_deg_per_s: SpeedDegPerS | None = None
+    climb_deg_per_s: SpeedDegPerS | None = None
     range_m: RangeM | None = None
     """In a room."""
     trace_transmitter: NodeNumber | None = None
     free_running: bool = True
     """Whether the pilot is on without a UE process to key it."""
+
+
+def setting_of(user: User, channel: ChannelSettings, key: str) -> Any:
+    """Return a UE's own value for a key, or else the channel's."""
+    own = getattr(user, key)
+    return getattr(channel, key) if own is None else own

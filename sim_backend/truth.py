@@ -31,11 +31,12 @@ class StatedTruth(TruthSource):
         self._response, self._inner = response, inner
         self.state(math.nan)
 
-    def state(self, angle_deg: float, snr_db: float = 0.0) -> None:
+    def state(self, angle_deg: float, snr_db: float = 0.0, elevation_deg: float = 0.0) -> None:
         """Say where the source is, or with NaN that this is not known."""
-        self._angle_deg, self._signal = angle_deg, None
+        self._angle_deg, self._elevation_deg, self._signal = angle_deg, math.nan, None
         if not math.isnan(angle_deg):
-            self._signal = 10 ** (snr_db / 20) * self._response.at(math.radians(angle_deg))
+            vector = self._response.towards(math.radians(angle_deg), math.radians(elevation_deg))
+            self._elevation_deg, self._signal = elevation_deg, 10 ** (snr_db / 20) * vector
 
     def begin_round(self, ue: int, number: int) -> complex | None:
         return None if self._inner is None else self._inner.begin_round(ue, number)
@@ -45,6 +46,9 @@ class StatedTruth(TruthSource):
 
     def angle_deg(self, ue: int) -> float:
         return self._angle_deg
+
+    def elevation_deg(self, ue: int) -> float:
+        return self._elevation_deg
 
     def signal(self, ue: int) -> Complexes | None:
         return self._signal
@@ -58,6 +62,7 @@ class LocalTruth(TruthSource):
         self._server = server
         users = world.state.users
         self._angles_rad, self._gains = users["strongest_rad"], users["gain"]
+        self._elevations_rad = users["strongest_elevation_rad"]
         self._amplitudes, self._estimates = users["amplitude"], users["gain_estimate"]
 
     def apply(self, command: WorldCommand) -> Truth:
@@ -73,6 +78,9 @@ class LocalTruth(TruthSource):
 
     def angle_deg(self, ue: int) -> float:
         return math.degrees(self._angles_rad.item(ue))
+
+    def elevation_deg(self, ue: int) -> float:
+        return math.degrees(self._elevations_rad.item(ue))
 
     def signal(self, ue: int) -> Complexes:
         return self._gains[ue] * self._world.state.vectors[ue]
@@ -91,7 +99,7 @@ class RemoteTruth(TruthSource):
 
     def __init__(self, sockets: Sockets, address: str, n_ues: int) -> None:
         self._client = Client(sockets, address, "radio.truth_uri", Truth)
-        self._angles_deg = [math.nan] * n_ues
+        self._angles_deg, self._elevations_deg = [math.nan] * n_ues, [math.nan] * n_ues
         self._next_poll_s = self._rest_until_s = 0.0
 
     def apply(self, command: WorldCommand) -> Truth:
@@ -117,6 +125,9 @@ class RemoteTruth(TruthSource):
     def angle_deg(self, ue: int) -> float:
         return self._angles_deg[ue]
 
+    def elevation_deg(self, ue: int) -> float:
+        return math.nan if math.isnan(self._angles_deg[ue]) else self._elevations_deg[ue]
+
     def signal(self, ue: int) -> Complexes | None:
         return self._read_vector(ue, lambda truth: truth.signal)
 
@@ -140,3 +151,4 @@ class RemoteTruth(TruthSource):
     def _note(self, reply: object) -> None:
         if isinstance(reply, Truth) and reply.ue < len(self._angles_deg):
             self._angles_deg[reply.ue] = reply.angle_deg
+            self._elevations_deg[reply.ue] = reply.elevation_deg or 0.0

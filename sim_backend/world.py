@@ -7,14 +7,22 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
+from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes
 from hardware.support.references import held
 from sim_backend import channel
-from sim_backend.channel_setup import angle_setting, build_channel, set_angle, set_room
-from sim_backend.describing import room_state, true_paths
+from sim_backend.channel_setup import (
+    angle_setting,
+    build_channel,
+    needs_plane,
+    set_angle,
+    set_elevation,
+    set_room,
+)
+from sim_backend.describing import elevation_deg, room_state, true_paths
 from sim_backend.nudging import Unnudged, nudge, undo_nudge
 from sim_backend.settings import ChannelSettings, Person, User
 from sim_backend.world_messages import (
@@ -47,12 +55,21 @@ class World:
         *,
         seed: int,
         sector_deg: tuple[float, float] = (-60.0, 60.0),
+        elevation_sector_deg: tuple[float, float] = (-30.0, 30.0),
         n_bins: int = 128,
+        n_elevation_bins: int = 1,
     ) -> None:
         self.response = response
         self.n_users = len(users)
         self.state = build_channel(
-            response, settings, users, seed=seed, sector_deg=sector_deg, n_bins=n_bins
+            response,
+            settings,
+            users,
+            seed=seed,
+            sector_deg=sector_deg,
+            elevation_sector_deg=elevation_sector_deg,
+            n_bins=n_bins,
+            n_elevation_bins=n_elevation_bins,
         )
         self._may_transmit, self._played_key = settings.pilot, settings.played_key
         self.room = settings.room
@@ -108,6 +125,7 @@ class World:
         return Truth(
             ue=ue,
             angle_deg=math.degrees(user["strongest_rad"]),
+            elevation_deg=elevation_deg(self.state, user["strongest_elevation_rad"]),
             placement=angle_setting(self.state, ue),
             snr_db=20 * math.log10(user["amplitude"]),
             pilot_on=bool(user["pilot_on"]),
@@ -148,10 +166,15 @@ class World:
         self._check_movable()
         if command.range_m is not None and self.room is None:
             raise InputError("range_m is a distance in a room, so it needs channel.room")
+        is_level = command.elevation_deg in (None, "uniform", 0)
+        if not (is_level or isinstance(self.response, PlanarResponse)):
+            raise needs_plane("elevation_deg")
         self._undo_nudge(command.ue)
         if command.range_m is not None:
             self.state.users[command.ue]["range_m"] = command.range_m
         set_angle(self.state, command.ue, command.angle_deg)
+        if command.elevation_deg is not None:
+            set_elevation(self.state, command.ue, command.elevation_deg)
 
     def _nudge(self, command: Nudge) -> None:
         self._check_movable()

@@ -6,7 +6,7 @@ from msgspec import Meta, Struct
 
 from hardware.support.net.messaging import Exchange
 from hardware.support.settings import SnrDb
-from sim_backend.settings import AngleSetting, CoordinateM, LossDb, RangeM, WidthM
+from sim_backend.settings import AngleSetting, CoordinateM, ElevationSetting, LossDb, RangeM, WidthM
 
 PlaceM = tuple[float, float]
 """``(x, y)`` from the array's centre: x towards positive angles, and y straight ahead."""
@@ -39,6 +39,8 @@ class Move(ForUe, tag="move", kw_only=True):
     angle_deg: AngleSetting
     range_m: RangeM | None = None
     """In a room, its distance from the array, as far as the walls allow. None leaves that."""
+    elevation_deg: ElevationSetting | None = None
+    """Before a planar array, where ``angle_deg`` is the azimuth. None leaves it as it is."""
 
 
 class Nudge(ForUe, tag="nudge", kw_only=True):
@@ -121,6 +123,8 @@ class TruePath(Struct, kw_only=True):
     """Whether a person weakens it, or a blockage stops it."""
     corners_m: tuple[PlaceM, ...] = ()
     """In a room: the UE's place, each bounce, and the array's."""
+    elevation_deg: float | None = None
+    """None unless the array is planar."""
 
 
 class RoomState(Struct, kw_only=True):
@@ -154,6 +158,8 @@ class Truth(ForUe, tag="truth", kw_only=True):
     """The direct one first, or a ray trace's strongest."""
     place_m: PlaceM | None = None
     room: RoomState | None = None
+    elevation_deg: float | None = None
+    """Of the strongest path. None unless the array is planar."""
 
 
 WorldCommand = KeyPilot | Move | Nudge | SetSnr | Block | PlacePerson | BeginRound | ReadTruth

@@ -41,7 +41,7 @@ class Ack(Exchange, tag="ack", kw_only=True):
     lock: int
     """Rises with each ACK, so that a repeat can be told from a new lock."""
     beam: int
-    """The codeword's number in the tree."""
+    """The codeword's number in the tree, or in a fixed table."""
     beam_deg: tuple[float, float]
     """The angles that the codeword covers."""
     angle_deg: float
@@ -49,6 +49,11 @@ class Ack(Exchange, tag="ack", kw_only=True):
     confidence: float
     tracking: bool
     """The base station goes on following the UE, so the pilot must stay on."""
+    elevation_deg: float | None = None
+    """This and the next are None unless the array is planar. The other angles are then azimuths."""
+    beam_elevation_deg: tuple[float, float] | None = None
+    beam_name: str | None = None
+    """What a fixed table calls the beam."""
 
 
 UeMessage = AccessRequest | Confirm | Leave

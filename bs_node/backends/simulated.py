@@ -5,9 +5,11 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 import msgspec
 
-from bs_node.scenario.response import nominal_response
+from bs_node.scenario.response import nominal_response, nominal_table
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
+from bs_node.search.space.plane_grid import bin_map_of
+from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.interfaces import Backend, Driver, Transmitter
 from hardware.support.net.messaging import Server
@@ -27,26 +29,35 @@ def free_running(scenario: Scenario) -> Scenario:
 
 def make_world(scenario: Scenario, response: ArrayResponse) -> World:
     """Return the scenario's World, around an array with the given nominal response."""
+    search, bins_shape = scenario.search, (1, scenario.search.bins)
+    if isinstance(response, PlanarResponse):
+        bins_shape = bin_map_of(response, search.sectors_deg, search.bins).shape
     return World(
         response,
         scenario.channel,
         scenario.ues,
         seed=scenario.seed,
-        sector_deg=scenario.search.sector_deg,
-        n_bins=scenario.search.bins,
+        sector_deg=search.sector_deg,
+        elevation_sector_deg=search.elevation_sector_deg,
+        n_bins=bins_shape[1],
+        n_elevation_bins=bins_shape[0],
     )
 
 
 def check_traces(scenario: Scenario) -> None:
     """Read the scenario's ray trace, if any, so that its notes and faults are told at once."""
-    load_traces(scenario.channel, scenario.ues, scenario.search.sector_deg)
+    if scenario.channel.trace_file is not None:
+        n_sectors = 2 if isinstance(nominal_response(scenario), PlanarResponse) else 1
+        load_traces(scenario.channel, scenario.ues, *scenario.search.sectors_deg[:n_sectors])
 
 
 def simulated_backend(scenario: Scenario, world: World, server: Server | None = None) -> Backend:
     """Return the simulated array in ``world``, which ``server`` opens to other processes."""
     slot_s = scenario.timing.simulated_slot_s
     addresses = {"world": server.address} if server else {}
-    array = SimulatedArray(world, slot_s=slot_s, limits=scenario.array.limits)
+    array = SimulatedArray(
+        world, slot_s=slot_s, limits=scenario.array.limits, table=nominal_table(scenario)
+    )
     return Backend(array, LocalTruth(world, server), slot_s, addresses)
 
 

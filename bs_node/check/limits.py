@@ -137,12 +137,16 @@ def _miss_rate(tally: Tally, limit: float, risk: float) -> Finding:
 
 def _angle_error(key: str, tally: Tally, share: float, limit: float, risk: float) -> Finding:
     name, errors_deg = key.removeprefix("max_"), np.abs(histogram_values()[2])
-    measured = quantile(tally.errors, errors_deg, share)
+    by_axis = [
+        (quantile(each, errors_deg, share), each) for each in (tally.errors, tally.elevation_errors)
+    ]
+    measured, counts = max(by_axis, key=lambda pair: pair[0] or 0.0)  # on a plane, the worse angle
     if measured is None:
         return judged(name, True, "no round locked, so there is no angle", limit=limit)
-    least = bounds.least_quantile(tally.errors, errors_deg, share, risk)
+    least = bounds.least_quantile(counts, errors_deg, share, risk)
     detail = (
-        f"{share:.0%} of {tally.errors.sum():,} locks were within {measured:.2f}°"
+        f"{share:.0%} of {counts.sum():,} locks were within {measured:.2f}°"
+        f"{' of elevation' if counts is tally.elevation_errors else ''}"
         f"{_at_least(least, measured, '°')}; the limit is {limit:g}°"
     )
     return judged(name, least > limit, detail, measured=measured, limit=limit)

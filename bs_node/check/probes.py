@@ -3,6 +3,7 @@
 Powers are in units of the noise, so a pilot's SNR is the mean power less 1.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -11,6 +12,7 @@ from scipy import special
 
 from bs_node.check.outcome import Elements, Pattern, WavefrontResidual
 from bs_node.engine.slots import SlotEngine
+from hardware.array.planar import PlanarArray, PlanarResponse
 from hardware.array.response import ArrayResponse, LineArray
 from hardware.interfaces import DROPPED, FrontEnd, LoadedBeams
 from hardware.pilot.elements import element_losses_db
@@ -27,6 +29,7 @@ _FALSE_TONE = 1e-6
 _FLOOR_MARGIN = 1.2  # a radio's noise floor is itself an estimate
 _MOST_DROPS = 10
 _LOWEST_DB = -60.0
+_N_CUTS = 61  # of a plane, in elevation
 
 
 def listen_to_each(front_end: FrontEnd, handle: object, n_beams: int) -> Floats:
@@ -49,9 +52,11 @@ def hear_each(front_end: FrontEnd, handle: object, n_beams: int) -> Complexes:
 
 
 def hears_a_tone(front_end: FrontEnd) -> bool:
-    """Whether any of a full set of orthogonal beams hears more than noise could give."""
-    n = front_end.response.n_elements
-    beams, total = front_end.load(np.fft.fft(np.eye(n))), np.zeros(n)
+    """Whether any of a full set of orthogonal beams, or of a table, hears more than noise."""
+    table = front_end.table
+    weights = np.fft.fft(np.eye(front_end.response.n_elements)) if table is None else table.weights
+    n = len(weights)
+    beams, total = front_end.load(weights), np.zeros(n)
     for n_passes in range(1, _MANY_PASSES + 1):
         total += listen_to_each(front_end, beams.handle, n) + 1
         if total.max() > _FLOOR_MARGIN * special.gammainccinv(n_passes, _FALSE_TONE / n):
@@ -67,6 +72,8 @@ def single_element_passes(engine: SlotEngine) -> Callable[[], tuple[Floats, Floa
     """
     front_end, truth_source = engine.front_end, engine.truth_source
     response = front_end.response
+    if front_end.table is not None:
+        return None
     if front_end.offers("element_snrs"):
         return lambda: (front_end.element_snrs(), np.ones(response.n_elements))
     beams = front_end.load(np.eye(response.n_elements, dtype=complex))
@@ -76,13 +83,19 @@ def single_element_passes(engine: SlotEngine) -> Callable[[], tuple[Floats, Floa
     numbers = iter(range(_MANY_PASSES))
 
     def one_pass() -> tuple[Floats, Floats]:
-        angle_deg = math.nan
+        angle_deg, elevation_deg = math.nan, 0.0
         if truth_source is not None:
             truth_source.begin_round(0, next(numbers))
             angle_deg = truth_source.angle_deg(0)
-        if math.isnan(angle_deg) and isinstance(response, LineArray):
-            angle_deg = 0.0  # its elements hear every direction alike
-        gains = np.zeros(len(shares)) if math.isnan(angle_deg) else _gains(beams, engine, angle_deg)
+            if engine.layout.is_planar:
+                elevation_deg = truth_source.elevation_deg(0)
+        if isinstance(response, LineArray | PlanarArray):
+            angle_deg = elevation_deg = 0.0  # its elements hear every direction alike
+        gains = (
+            _gains(beams, engine, angle_deg, elevation_deg)
+            if math.isfinite(angle_deg + elevation_deg)
+            else np.zeros(len(shares))
+        )
         return listen_to_each(front_end, beams.handle, len(shares)), gains
 
     return one_pass
@@ -110,6 +123,8 @@ def measure_elements(one_pass: Callable[[], tuple[Floats, Floats]]) -> Elements 
 def measure_wavefront(engine: SlotEngine) -> WavefrontResidual | None:
     """Return the errors that the calibration leaves, or None if they cannot be measured."""
     front_end, truth_source = engine.front_end, engine.truth_source
+    if engine.layout.is_planar:  # the fit is over one angle
+        return None
     if (signal := front_end.wavefront()) is None or not signal.all():  # 0 for a masked element
         return None
     residual = against_plane_wave(front_end.response, signal)
@@ -140,15 +155,17 @@ def against_plane_wave(response: ArrayResponse, signal: Complexes) -> WavefrontR
     )
 
 
-def measure_pattern(engine: SlotEngine, n_beams: int, angle_deg: float) -> Pattern:
-    """Compare each tree beam's gain with its prediction, fitting the pilot's unknown level."""
+def measure_pattern(
+    engine: SlotEngine, n_beams: int, angle_deg: float, elevation_deg: float
+) -> Pattern:
+    """Compare the first beams' gains with their predictions, fitting the pilot's unknown level."""
     front_end, handle = engine.front_end, engine.loaded.handle
-    gains = _gains(engine.loaded, engine, angle_deg)[:n_beams]
+    gains = _gains(engine.loaded, engine, angle_deg, elevation_deg)[:n_beams]
     heard = _enough_passes(lambda: (listen_to_each(front_end, handle, n_beams), gains))[:, 0]
     (snrs, errors), predicted = _mean_and_error(heard), np.sqrt(gains)
     scale = np.sqrt(snrs) @ predicted / (predicted @ predicted)
     low, high = (np.sqrt(np.maximum(snrs + k * errors, 0)) / scale for k in (-SIGMAS, SIGMAS))
-    peaks = np.sqrt(predicted_gains(engine, n_beams)[1].max(axis=1))
+    peaks = np.sqrt(_peak_gains(engine, n_beams))
     beyond = np.maximum(low - predicted, predicted - high).clip(0) / peaks
     measured_db, predicted_db, error_db = (
         np.maximum(_db(power), _LOWEST_DB).round(2).tolist()
@@ -157,11 +174,28 @@ def measure_pattern(engine: SlotEngine, n_beams: int, angle_deg: float) -> Patte
     return Pattern(measured_db=measured_db, predicted_db=predicted_db, error_db=error_db)
 
 
-def predicted_gains(engine: SlotEngine, n_beams: int) -> tuple[Floats, Floats]:
-    """Return angles in degrees, and the first beams' power gains there, ``(n_beams, n_angles)``."""
+def _peak_gains(engine: SlotEngine, n_beams: int) -> Floats:
+    response, elevations_deg = engine.front_end.response, np.zeros(1)
+    if isinstance(response, PlanarResponse):
+        elevations_deg = np.rad2deg(np.linspace(*response.elevation_range_rad, _N_CUTS))
+    cuts = (predicted_gains(engine, n_beams, each)[1].max(axis=1) for each in elevations_deg)
+    return np.asarray(functools.reduce(np.maximum, cuts))
+
+
+def predicted_gains(
+    engine: SlotEngine, n_beams: int, elevation_deg: float | None = None
+) -> tuple[Floats, Floats]:
+    """Return angles in degrees, and the first beams' power gains there, ``(n_beams, n_angles)``.
+
+    On a plane the cut is at the source's elevation, unless another is given.
+    """
+    if elevation_deg is None:
+        truth = engine.truth_source if engine.layout.is_planar else None
+        elevation_deg = 0.0 if truth is None else float(np.nan_to_num(truth.elevation_deg(0)))
     response = engine.front_end.response
     angles_rad = np.linspace(*response.range_rad, np.clip(8 * response.n_elements, 180, 4096) + 1)
-    gains = np.abs(engine.loaded.weights[:n_beams].conj() @ response.at(angles_rad).T) ** 2
+    vectors = response.towards(angles_rad, math.radians(elevation_deg))
+    gains = np.abs(engine.loaded.weights[:n_beams].conj() @ vectors.T) ** 2
     return np.rad2deg(angles_rad), gains
 
 
@@ -173,8 +207,10 @@ def _enough_passes(one_pass: Callable[[], tuple[Floats, Floats]]) -> Floats:
     return np.array(passes)
 
 
-def _gains(beams: LoadedBeams, engine: SlotEngine, angle_deg: float) -> Floats:
-    vector = engine.front_end.response.at(math.radians(angle_deg))
+def _gains(
+    beams: LoadedBeams, engine: SlotEngine, angle_deg: float, elevation_deg: float
+) -> Floats:
+    vector = engine.front_end.response.towards(math.radians(angle_deg), math.radians(elevation_deg))
     return np.asarray(np.abs(beams.weights.conj() @ vector) ** 2)
 
 

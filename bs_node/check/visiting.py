@@ -12,6 +12,7 @@ from bs_node.check.baseline import Baseline, check_same_array
 from bs_node.check.limits import refuse_without_truth
 from bs_node.check.outcome import Position
 from bs_node.engine.tally import Tally, empty_tally
+from bs_node.protocol.layout import Layout
 from bs_node.scenario.loading import changed
 from bs_node.scenario.sockets import on_free_ports
 from bs_node.scenario.types import Scenario
@@ -21,7 +22,7 @@ from bs_node.station.loop import Station
 from bs_node.station.opening import open_station
 from hardware.support.errors import InputError
 from sim_backend.truth import StatedTruth
-from sim_backend.world_messages import ReadTruth
+from sim_backend.world_messages import Move, ReadTruth
 
 
 @dataclass
@@ -65,10 +66,26 @@ class CheckRun:
             must_move = len(positions_deg) > 1 or self._turntable is not None or is_drawn
             operator = stack.enter_context(Operator(world, self._turntable))
             stack.enter_context(driver.pilot_on(state.front_end))
+            self._check_elevation(station.engine.layout)
+            if world is not None and positions_deg and station.engine.layout.is_planar:
+                placement = world(ReadTruth()).placement
+                world(Move(angle_deg=placement, elevation_deg=scenario.check.elevation_deg))
             for angle_deg in positions_deg or (None,):
                 if must_move and angle_deg is not None:
                     operator.place(angle_deg)
                 self._visit(station, angle_deg)
+
+    def _check_elevation(self, layout: Layout) -> None:
+        elevation_deg, (low_deg, high_deg) = self._scenario.check.elevation_deg, (0.0, 0.0)
+        if layout.elevation_sector_deg is not None:
+            low_deg, high_deg = layout.elevation_sector_deg
+        elif elevation_deg:
+            raise InputError("check.elevation_deg needs a planar array: set array.rows")
+        if self._scenario.check.positions_deg and not low_deg <= elevation_deg <= high_deg:
+            raise InputError(
+                f"check.elevation_deg is {elevation_deg:g}°, which is outside "
+                f"search.elevation_sector_deg, [{low_deg:g}, {high_deg:g}]"
+            )
 
     def _visit(self, station: Station, angle_deg: float | None) -> None:
         check, state, engine = self._scenario.check, station.state, station.engine
@@ -76,7 +93,7 @@ class CheckRun:
         if angle_deg is not None:
             self._say(f"At {position.place}.")
             engine.truth_source = StatedTruth(front_end.response, state.truth_source)
-            engine.truth_source.state(angle_deg)
+            engine.truth_source.state(angle_deg, elevation_deg=check.elevation_deg)
         if not probes.hears_a_tone(front_end):
             where = "" if angle_deg is None else f" with the source at {position.place}"
             raise front_end.no_tone_error(where)
@@ -87,8 +104,10 @@ class CheckRun:
             position.elements = probes.measure_elements(one_pass)
         position.wavefront = probes.measure_wavefront(engine)
         if angle_deg is not None and check.measures_patterns:
-            n_beams = tree.n_beams(self._scenario.search.bins)
-            position.pattern = probes.measure_pattern(engine, n_beams, angle_deg)
+            n_beams = len(engine.layout.beam_names) or tree.n_beams(self._scenario.search.bins)
+            position.pattern = probes.measure_pattern(
+                engine, n_beams, angle_deg, check.elevation_deg
+            )
 
         state.restart()
         state.pacer.rest()

@@ -29,10 +29,16 @@ def describe_round(result: "RoundResult", *, name_ue: bool = False) -> str:
     line = f"UE {result.ue}: " if name_ue else ""
     if result.verdict != "locked":
         return f"{line}{_VERDICTS[result.verdict]} after {result.slots} slots"
-    line += f"{result.angle_deg:+.1f}° in {result.slots} slots"
+    line += f"{describe_direction(result.angle_deg, result.elevation_deg)} in {result.slots} slots"
     if result.true_angle_deg is not None:
-        line += f" (true {result.true_angle_deg:+.1f}°{', a miss' if result.miss else ''})"
+        truth = describe_direction(result.true_angle_deg, result.true_elevation_deg)
+        line += f" (true {truth}{', a miss' if result.miss else ''})"
     return line
+
+
+def describe_direction(angle_deg: float, elevation_deg: float | None) -> str:
+    """Return an angle, or an azimuth and an elevation."""
+    return f"{angle_deg:+.1f}°" + ("" if elevation_deg is None else f" el {elevation_deg:+.1f}°")
 
 
 def describe_failure(recording: "RecordingState") -> str:
@@ -101,6 +107,8 @@ def print_summary(result: dict[str, Any]) -> None:
         "mean confidence": number(result["mean_confidence"], ".3f"),
         "median angle": number(result["angle_deg_median"], "+.2f", "°"),
         "angle error, p95": number(result["angle_error_deg_p95"], ".2f", "°"),
+        "median elevation": number(result["elevation_deg_median"], "+.2f", "°"),
+        "its error, p95": number(result["elevation_error_deg_p95"], ".2f", "°"),
         "median SNR": number(result["snr_db_median"], ".1f", " dB"),
         "slot work, median": number(result["slot_us_p50"], ".1f", " µs"),
         "slot work, p99": number(result["slot_us_p99"], ".1f", " µs"),

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from bs_node.scenario.types import Scenario
 from hardware.support.errors import ModelWarning
+from sim_backend.settings import setting_of
 
 _SNR_TOLERANCE_DB = 1.0
 _MOST_OFF_GRID_SNR_DB = {"one_bit": 10.0, "power": 10.0, "iq": 3.0}
@@ -18,7 +19,7 @@ def broken_assumptions(scenario: Scenario, *, has_receiver: bool = False) -> lis
     """
     if scenario.search.model_traits.allows_for_error:
         return []
-    is_real = has_receiver or scenario.uses_radio or scenario.array.front_end is not None
+    is_real = has_receiver or scenario.uses_radio or scenario.has_own_front_end
     found = ["a real array"] if is_real else _in_channel(scenario) + _in_users(scenario)
     if not found:
         return []
@@ -56,17 +57,23 @@ def _in_channel(scenario: Scenario) -> list[str]:
 def _in_users(scenario: Scenario) -> list[str]:
     search, found = scenario.search, []
     for ue in scenario.ues:
-        angle_deg, snr_db, speed = (
-            getattr(scenario.channel if getattr(ue, key) is None else ue, key)
-            for key in ("angle_deg", "snr_db", "speed_deg_per_s")
+        angle_deg, elevation_deg, snr_db, *speeds = (
+            setting_of(ue, scenario.channel, key)
+            for key in (
+                "angle_deg",
+                "elevation_deg",
+                "snr_db",
+                "speed_deg_per_s",
+                "climb_deg_per_s",
+            )
         )
-        if speed:
+        if any(speeds):
             found.append("a moving user")
         assumed_db = snr_db if search.assumed_snr_db is None else search.assumed_snr_db
         if abs(assumed_db - snr_db) > _SNR_TOLERANCE_DB:
             found.append("an SNR that is not search.assumed_snr_db")
-        low_deg, high_deg = search.sector_deg
-        if not isinstance(angle_deg, str) and not low_deg <= angle_deg <= high_deg:
+        places = zip((angle_deg, elevation_deg), search.sectors_deg, strict=True)
+        if any(not isinstance(at, str) and not low <= at <= high for at, (low, high) in places):
             found.append("a user outside the sector")
         elif snr_db > _MOST_OFF_GRID_SNR_DB[search.measurement] and angle_deg != "grid":
             found.append("a strong user between the grid's points")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from bs_node.backends.select import Backend
 from bs_node.engine.design import Design, design_beams, measurement_used, search_state
-from bs_node.engine.scoring import make_scorer
+from bs_node.engine.scoring import Scorer, make_scorer
 from bs_node.engine.slots import SlotEngine, Tracking
 from bs_node.engine.user_search import UserSearch, beams_on_offer
 from bs_node.scenario.types import Scenario
@@ -14,13 +14,14 @@ from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
 from hardware.interfaces import LoadedBeams
 from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes
 
 
 def build_engine(scenario: Scenario, backend: Backend) -> SlotEngine:
     """Design the beams, load them, build the tables and warm the kernels."""
     check_fit(scenario, backend)
     front_end = backend.front_end
-    design = design_beams(scenario, front_end.response, front_end.limits)
+    design = design_beams(scenario, front_end.response, front_end.limits, front_end.table)
     loaded = front_end.load(design.codebook.weights)
     states = [
         search_state(scenario, design, loaded.weights, coherent=front_end.coherent, ue=ue)
@@ -74,13 +75,20 @@ def join_engine(
         design.codebook,
         loaded,
         _searches(scenario, design, loaded, states),
-        make_scorer(design.response, design.grid, design.codebook, loaded.weights),
+        scorer_for(design, loaded.weights),
+        layout=design.layout,
         truth_source=backend.truth_source,
         measurement=measurement_used(scenario),
         tracking=tracking if search.track else None,
         assumed_amplitude=None if assumed_db is None else 10 ** (assumed_db / 20),
         lane=lane,
     )
+
+
+def scorer_for(design: Design, applied: Complexes) -> Scorer:
+    """Return what scores a design's rounds, given its beams as they are applied."""
+    is_table = design.table is not None
+    return make_scorer(design.response, design.grid, design.codebook, applied, is_table=is_table)
 
 
 def _searches(

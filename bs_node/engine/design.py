@@ -5,38 +5,41 @@ Both are pure computation with picklable results, so a worker process can make t
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from bs_node.engine.assumptions import broken_assumptions
+from bs_node.engine.grids import check_size, grid_advice, search_grid
+from bs_node.engine.suitability import check_suitable
 from bs_node.engine.user_search import extra_beams
+from bs_node.protocol.layout import Layout
+from bs_node.scenario.response import nominal_table
 from bs_node.scenario.types import Scenario
-from bs_node.search.beams import codebook as beams
 from bs_node.search.beams.codebook import Codebook
+from bs_node.search.beams.families import BeamFamilies, LineFamilies
 from bs_node.search.beams.limited import limited_beams
+from bs_node.search.beams.plane import PlaneFamilies
+from bs_node.search.beams.table import table_codebook
 from bs_node.search.estimate import MEASUREMENTS
 from bs_node.search.level_memory import level_memory, prior_in_range
 from bs_node.search.models.inputs import ModelInputs
 from bs_node.search.policies.choosing import policy_state
 from bs_node.search.policies.state import PolicyRequest
-from bs_node.search.space import tree
-from bs_node.search.space.grid import (
-    AngleGrid,
-    beamwidth_deg,
-    enough_points_per_bin,
-    fewest_points_per_bin,
-    make_grid,
-)
+from bs_node.search.space.grid import AngleGrid
 from bs_node.search.space.line_space import LineSpace
+from bs_node.search.space.plane_grid import PlaneGrid
+from bs_node.search.space.plane_space import PlaneSpace
+from bs_node.search.space.space import Space, TableBeams, power_gains
 from bs_node.search.steps import SearchState
 from bs_node.search.stopping import stopping_rule
-from hardware.array.codebook_file import read_codebook
+from hardware.array.beam_table import BeamTable
+from hardware.array.codebook_file import check_is_tree, read_codebook
 from hardware.array.limits import NO_LIMITS, WeightLimits
+from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes
-
-MAX_POINTS = 8192
-MAX_TABLE_ENTRIES = 2**26
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,20 @@ class Design:
     """The angles and beams that a scenario's search works with."""
 
     response: ArrayResponse
-    grid: AngleGrid
+    grid: AngleGrid | PlaneGrid
     codebook: Codebook
     own_beams: tuple[int, int]
-    """The range of the beams that the policy adds to the tree."""
+    """The range of the beams that the policy adds to the tree, or else all of a table's."""
+    table: BeamTable | None = None
+
+    @property
+    def layout(self) -> Layout:
+        """What a viewer must know of the bins and the beams."""
+        names = () if self.table is None else self.table.names
+        if isinstance(self.grid, AngleGrid):
+            return Layout(self.grid.bin_map, None, names)
+        low_deg, high_deg = np.rad2deg(self.grid.elevation.sector_rad).round(9).tolist()
+        return Layout(self.grid.bin_map, (low_deg, high_deg), names)
 
 
 def measurement_used(scenario: Scenario) -> str:
@@ -59,19 +72,7 @@ def measurement_used(scenario: Scenario) -> str:
 
 def advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
     """Return what a user should be told about these settings."""
-    search, lines = scenario.search, broken_assumptions(scenario)
-    bin_deg = (search.sector_deg[1] - search.sector_deg[0]) / search.bins
-    beam_deg = beamwidth_deg(response, search.sector_deg)
-    if bin_deg > beam_deg:
-        lines.append(
-            f"a bin is {bin_deg:.2g}° wide but the array's beam only {beam_deg:.2g}°, so even the "
-            "right bin can be a miss; raise search.bins"
-        )
-    if search.points_per_bin not in (None, per_bin := _points_per_bin(scenario, response)):
-        lines.append(
-            f"search.points_per_bin is raised to {per_bin}: with fewer the model could not tell "
-            "a hit from a miss"
-        )
+    search, lines = scenario.search, broken_assumptions(scenario) + grid_advice(scenario, response)
     if measurement_used(scenario) != search.measurement:
         lines.append(f"{search.policy} compares powers, so it uses power readings, not one bit")
     if search.assumed_snr_db is not None and not search.model_traits.is_told_gain:
@@ -85,20 +86,32 @@ def advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
 
 
 def design_beams(
-    scenario: Scenario, response: ArrayResponse, declared: WeightLimits = NO_LIMITS
+    scenario: Scenario,
+    response: ArrayResponse,
+    declared: WeightLimits = NO_LIMITS,
+    table: BeamTable | None = None,
 ) -> Design:
-    """Return the grid and the codebook, within a front end's limits or else the scenario's."""
-    search, grid = scenario.search, _grid(scenario, response)
+    """Return the grid and the codebook, for a front end's limits or table, or the scenario's."""
+    search, table = scenario.search, table or nominal_table(scenario)
+    check_suitable(search, response, table)
+    grid = search_grid(scenario, response)
+    extra = [extra_beams(scenario, response, grid)] if search.has_user_policy else []
+    if table is not None:
+        if any(map(len, extra)):
+            raise InputError(f"{search.policy} has extra_beams, but array.beam_table is fixed")
+        codebook = table_codebook(table.weights, _sector_vectors(response, grid), grid.n_bins)
+        return Design(response, grid, codebook, (0, len(table)), table)
+    request = _policy_request(scenario, response, grid)
     codebook = _tree(scenario, response, grid)
     n_tree = len(codebook)
     if own_beams_of := getattr(search.policy_traits.code(), "own_beams", None):
-        codebook += own_beams_of(_policy_request(scenario, response, grid))
-    if search.has_user_policy:
-        codebook += extra_beams(scenario, response, grid)
-        _check_size(grid.n_bins * grid.points_per_bin, len(codebook), "or the policy's extra beams")
+        codebook += own_beams_of(request)
+    for beams in extra:
+        codebook += beams
+        check_size(grid.n_bins * grid.points_per_bin, len(codebook), "or the policy's extra beams")
     own_beams = (n_tree, len(codebook))
     if search.model_traits.allows_for_error:
-        codebook += beams.guard_beams(response, grid) + beams.finer_beams(response, grid)
+        codebook += request.families.guards() + request.families.finer()
     limits = declared if declared.restricts_weights else scenario.array.limits
     weights = limited_beams(codebook.weights, response, limits)
     return Design(response, grid, replace(codebook, weights=weights), own_beams)
@@ -106,22 +119,48 @@ def design_beams(
 
 def tree_weights(scenario: Scenario, response: ArrayResponse) -> Complexes:
     """Return the weights of the tree alone, as a codebook file holds them."""
-    free = _tree(scenario, response, _grid(scenario, response)).weights
+    if scenario.array.beam_table is not None:
+        raise InputError("there is no tree to design: array.beam_table has the only beams")
+    free = _tree(scenario, response, search_grid(scenario, response)).weights
     return limited_beams(free, response, scenario.array.limits)
 
 
-def _tree(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:
+def _tree(scenario: Scenario, response: ArrayResponse, grid: AngleGrid | PlaneGrid) -> Codebook:
     search = scenario.search
-    designed = beams.tree_beams(response, grid, search.codebook)
+    designed = _families(response, grid).tree(search.codebook)
     if search.codebook_file is None:
         return designed
-    return replace(designed, weights=read_codebook(search.codebook_file, *designed.weights.shape))
+    weights = read_codebook(search.codebook_file, *designed.weights.shape)
+    gains = power_gains(weights[:6], _sector_vectors(response, grid))  # of the first two levels
+    check_is_tree(search.codebook_file, gains.astype(float))
+    return replace(designed, weights=weights)
 
 
-def _policy_request(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> PolicyRequest:
+def _sector_vectors(response: ArrayResponse, grid: AngleGrid | PlaneGrid) -> Complexes:
+    return _space(response, grid).vectors()[grid.inside]
+
+
+def _families(response: ArrayResponse, grid: AngleGrid | PlaneGrid) -> BeamFamilies:
+    if isinstance(grid, AngleGrid):
+        return LineFamilies(response, grid)
+    return PlaneFamilies(cast(PlanarResponse, response), grid)
+
+
+def _space(
+    response: ArrayResponse, grid: AngleGrid | PlaneGrid, table: TableBeams | None = None
+) -> Space:
+    if isinstance(grid, AngleGrid):
+        return LineSpace(response, grid, table=table)
+    return PlaneSpace(cast(PlanarResponse, response), grid, table=table)
+
+
+def _policy_request(
+    scenario: Scenario, response: ArrayResponse, grid: AngleGrid | PlaneGrid
+) -> PolicyRequest:
     search = scenario.search
     return PolicyRequest(
         response=response,
+        families=_families(response, grid),
         grid=grid,
         model=search.model_traits,
         measurement=search.measurement,
@@ -130,39 +169,6 @@ def _policy_request(scenario: Scenario, response: ArrayResponse, grid: AngleGrid
         random_directions=search.random_directions,
         seed=scenario.seed,
     )
-
-
-def _points_per_bin(scenario: Scenario, response: ArrayResponse) -> int:
-    """Return the grid's density. A model that claims a pencil is no miss must resolve the beam."""
-    search = scenario.search
-    geometry = (response, search.sector_deg, search.bins)
-    per_bin = search.points_per_bin or min(
-        enough_points_per_bin(*geometry), MAX_POINTS // search.bins
-    )
-    if search.model_traits.allows_for_error:
-        return max(per_bin, min(fewest_points_per_bin(*geometry), MAX_POINTS // search.bins))
-    angles = {
-        scenario.channel.angle_deg if u.angle_deg is None else u.angle_deg for u in scenario.ues
-    }
-    on_grid = angles == {"grid"} and not scenario.uses_radio
-    return 1 if on_grid and search.points_per_bin is None else per_bin
-
-
-def _grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid:
-    search, per_bin = scenario.search, _points_per_bin(scenario, response)
-    n_points, policy = per_bin * search.bins, search.policy_traits
-    n_beams = tree.n_beams(search.bins) + policy.beams_per_point * n_points + policy.n_fixed_beams
-    _check_size(n_points, n_beams, "or search.points_per_bin")
-    reach_rad = response.range_rad if search.model_traits.allows_for_error else None
-    return make_grid(search.sector_deg, search.bins, per_bin, reach_rad)
-
-
-def _check_size(n_points: int, n_beams: int, remedy: str) -> None:
-    if n_points > MAX_POINTS or n_points * n_beams > MAX_TABLE_ENTRIES:
-        raise InputError(
-            f"{n_points} angles by about {n_beams} beams is over the limit of {MAX_POINTS} angles "
-            f"and {MAX_TABLE_ENTRIES} table entries: lower search.bins {remedy}"
-        )
 
 
 def search_state(
@@ -180,8 +186,11 @@ def search_state(
     """
     search, policy = scenario.search, scenario.search.policy_traits
     variable = search.stop == "variable" and not search.track
+    table = None if design.table is None else TableBeams(applied, design.table.has_weights)
+    n_table_beams = 0 if table is None else len(applied)
+    n_swept = n_table_beams or max(search.bins, policy.n_fixed_beams)
     inputs = ModelInputs(
-        space=LineSpace(design.response, design.grid),
+        space=_space(design.response, design.grid, table),
         codebook=design.codebook,
         applied=applied,
         measurement=MEASUREMENTS[measurement_used(scenario)],
@@ -189,13 +198,15 @@ def search_state(
         n_paths=search.paths,
         most_slots=max(
             search.max_slots if variable else search.slots,
-            max(search.bins, policy.n_fixed_beams) if policy.compares_powers else 0,
+            n_swept if policy.compares_powers else 0,
         ),
         seed=scenario.seed + ue,
         constants=constants or {},
     )
     request = _policy_request(scenario, design.response, design.grid)
-    request = replace(request, seed=scenario.seed + ue, coherent=coherent)
+    request = replace(
+        request, seed=scenario.seed + ue, coherent=coherent, n_table_beams=n_table_beams
+    )
     belief = search.model_traits.code().build(inputs)
     learns_level = not search.model_traits.is_told_gain
     if learns_level and search.snr_range_db is not None:

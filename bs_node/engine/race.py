@@ -12,6 +12,7 @@ from bs_node.search.catalogue import policy_traits
 from hardware.interfaces import DROPPED, FrontEnd
 
 RUNNERS = ("hiepm", "greedy", "bisection", "sweep")
+TABLE_RUNNERS = ("greedy", "random", "sweep")
 KIT_RUNNERS = (*RUNNERS, "phase_sweep")
 _JUDGING_LOOKS = 16
 
@@ -45,6 +46,7 @@ class Race:
                     self._steps[lane.lane] = stopwatch.timed(lane.step)
         self._began_s: dict[int, list[float]] = {}
         self.searches, self.codebook = lanes[0].searches, lanes[0].codebook
+        self.layout, self.beam_name = lanes[0].layout, lanes[0].beam_name
         self.open_ues: list[int] = []
         self._finished: dict[int, dict[int, tuple[RoundResult, float]]] = {}
         self._next_lane = 0
@@ -115,7 +117,7 @@ class Race:
         self.board.add(finishes, measured=measured)
 
     def _listen(self, ue: int, beam: int | None) -> float:
-        """Measure the SNR through a beam of the tree, which all lanes share, as a power ratio.
+        """Measure the SNR through a beam that all lanes share, as a power ratio.
 
         It is 0 for no beam, and NaN if the front end drops a slot.
         """

@@ -79,6 +79,9 @@ def _fields(tally: Tally) -> Result:
         "angle_deg_median": quantile(tally.angles, angles_deg, 0.5),
         "angle_bias_deg": quantile(tally.errors, errors_deg, 0.5),
         "angle_error_deg_p95": quantile(tally.errors, np.abs(errors_deg), 0.95),
+        "elevation_deg_median": quantile(tally.elevations, angles_deg, 0.5),
+        "elevation_bias_deg": quantile(tally.elevation_errors, errors_deg, 0.5),
+        "elevation_error_deg_p95": quantile(tally.elevation_errors, np.abs(errors_deg), 0.95),
         "snr_db_median": quantile(tally.snrs, snrs_db, 0.5),
         "spectral_efficiency": efficiency,
         "spectral_efficiency_ci95": _interval(

@@ -5,47 +5,71 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bs_node.engine.tally import Tally, count_estimate, count_truth
+from bs_node.engine.tally import Tally, count_errors, count_estimate, count_truth
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.estimate import LOCKED
 from bs_node.search.space import tree
-from bs_node.search.space.grid import AngleGrid
+from bs_node.search.space.geometry import AZIMUTH, ELEVATION
+from bs_node.search.space.grid import Grid, beamwidths_deg
 from hardware.array.manifold import Manifold, add_path, beam_output, manifold_of
+from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.support.jit import inner, kernel
-from hardware.support.ndtypes import Bools, Complexes, Records
+from hardware.support.ndtypes import Bools, Complexes, Floats, Ints, Records
 from hardware.support.references import by_reference
 
 _PENCILS_PER_BIN = 4
+_PENCILS_PER_BEAMWIDTH = 3  # on each axis of a plane
+_PARTS_PER_CELL = 5  # on each axis, where a cell's pencil is nearly good enough
+_LEAST_SHARE_OF_CELL = 0.7  # what a cell's middle hears at least, of the cell's best
 
 
 @by_reference
 class Scorer(NamedTuple):
     manifold: Manifold
-    low_rad: float
-    span_rad: float
-    pencils: Complexes  # (4 n_bins, n_elements): the candidates for the best beam
-    weights: Complexes  # the tree's beams, as applied
+    sector_rad: Floats  # (2, 2): the lower edge and the span of the azimuth, then of the elevation
+    pencils: Complexes  # (n_rows, n_columns, n_elements): towards even cells of the sector
+    bin_map: Ints
+    weights: Complexes  # the beams that a round can end on, as applied: the tree's or a table's
     cover: Bools
     scratch: Complexes
 
 
 def make_scorer(
-    response: ArrayResponse, grid: AngleGrid, codebook: Codebook, applied: Complexes
+    response: ArrayResponse,
+    grid: Grid,
+    codebook: Codebook,
+    applied: Complexes,
+    *,
+    is_table: bool = False,
 ) -> Scorer:
-    """Return what is needed to score rounds that end on one of the tree's beams."""
-    low_rad, high_rad = grid.sector_rad
-    n_pencils, n_tree = _PENCILS_PER_BIN * grid.n_bins, tree.n_beams(grid.n_bins)
-    angles_rad = low_rad + (np.arange(n_pencils) + 0.5) / n_pencils * (high_rad - low_rad)
+    """Return what is needed to score rounds that end on a beam of the tree, or of a table."""
+    sector_rad, n_final = np.zeros((2, 2)), len(codebook) if is_table else tree.n_beams(grid.n_bins)
+    for axis, cells in enumerate(grid.axes):
+        sector_rad[axis] = cells.sector_rad[0], cells.sector_rad[1] - cells.sector_rad[0]
+    angles_rad, elevations_rad = (
+        low_rad + (np.arange(n) + 0.5) / n * span_rad
+        for (low_rad, span_rad), n in zip(sector_rad, _n_pencils(response, grid), strict=True)
+    )
+    vectors = response.towards(*np.meshgrid(angles_rad, elevations_rad))
     return Scorer(
         manifold=manifold_of(response),
-        low_rad=float(low_rad),
-        span_rad=float(high_rad - low_rad),
-        pencils=np.ascontiguousarray(response.pencil(angles_rad)),
-        weights=np.array(applied[:n_tree], dtype=complex, order="C"),
-        cover=np.array(codebook.cover[:n_tree], order="C"),
+        sector_rad=sector_rad,
+        pencils=np.ascontiguousarray(vectors / np.linalg.norm(vectors, axis=2, keepdims=True)),
+        bin_map=grid.bin_map,
+        weights=np.array(applied[:n_final], dtype=complex, order="C"),
+        cover=np.array(codebook.cover[:n_final], order="C"),
         scratch=np.zeros(response.n_elements, complex),
     )
+
+
+def _n_pencils(response: ArrayResponse, grid: Grid) -> list[int]:
+    """Return how many candidates for the best beam there are along each axis."""
+    if not isinstance(response, PlanarResponse):
+        return [_PENCILS_PER_BIN * grid.n_bins, 1]
+    sectors_deg = np.rad2deg([cells.sector_rad for cells in grid.axes])
+    counts = np.diff(sectors_deg).ravel() / beamwidths_deg(response, sectors_deg.tolist())
+    return [max(math.ceil(_PENCILS_PER_BEAMWIDTH * count), 2) for count in counts]
 
 
 @inner
@@ -55,23 +79,65 @@ def _power(weights: Complexes, vector: Complexes) -> float:
 
 
 @inner
-def _is_miss(s: Scorer, angle_deg: float, true_angle_deg: float, signal: Complexes) -> bool:
-    """Whether a pencil at the angle is over 3 dB weaker than the sector's best, on ``signal``."""
+def _pencil_power(s: Scorer, angle_rad: float, elevation_rad: float, signal: Complexes) -> float:
+    """Return what the unit-norm pencil beam in a direction hears of ``signal``."""
     pencil = s.scratch
     for n in range(pencil.size):
         pencil[n] = 0
-    add_path(s.manifold, math.radians(angle_deg), 1 + 0j, pencil)
-    needed = 10**0.3 * _power(pencil, signal) / beam_output(pencil, pencil).real
+    add_path(s.manifold, angle_rad, elevation_rad, 1 + 0j, pencil)
+    return _power(pencil, signal) / beam_output(pencil, pencil).real
+
+
+@inner
+def _cell_of(s: Scorer, axis: int, angle_deg: float, n_cells: int) -> tuple[int, bool]:
+    """Return which of an axis's even cells is nearest to an angle, and whether it holds it."""
+    if s.sector_rad[axis, 1] == 0:
+        return 0, True
+    place = (math.radians(angle_deg) - s.sector_rad[axis, 0]) / s.sector_rad[axis, 1]
+    return int(min(max(0.0, place * n_cells), n_cells - 1)), -1e-9 <= place <= 1 + 1e-9
+
+
+@inner
+def _is_miss(
+    s: Scorer, angle_deg: float, elevation_deg: float, table_beam: float, signal: Complexes
+) -> bool:
+    """Whether an answer's beam is over 3 dB weaker on ``signal`` than the best answer's."""
+    if math.isnan(table_beam):
+        return _pencil_misses(s, angle_deg, elevation_deg, signal)
+    best = 0.0
+    for beam in range(len(s.weights)):
+        best = max(best, _power(s.weights[beam], signal))
+    return best > 10**0.3 * _power(s.weights[int(table_beam)], signal)
+
+
+@inner
+def _pencil_misses(s: Scorer, angle_deg: float, elevation_deg: float, signal: Complexes) -> bool:
+    """Whether a pencil that way is over 3 dB weaker than the sector's best, on ``signal``."""
+    n_rows, n_columns = s.pencils.shape[0], s.pencils.shape[1]
+    elevation_rad = math.radians(elevation_deg) if n_rows > 1 else 0.0
+    needed = 10**0.3 * _pencil_power(s, math.radians(angle_deg), elevation_rad, signal)
     if needed >= beam_output(signal, signal).real:
         return False  # no unit-norm beam can hear more than ‖x‖²
-    # Start at the true angle, where a better beam is most likely to be.
-    n_pencils = len(s.pencils)
-    place = (math.radians(true_angle_deg) - s.low_rad) / s.span_rad
-    start = int(min(max(place * n_pencils, 0), n_pencils - 1))
-    for k in range(n_pencils):
-        if _power(s.pencils[(start + k) % n_pencils], signal) > needed:
-            return True
+    for row in range(n_rows):
+        for column in range(n_columns):
+            power = _power(s.pencils[row, column], signal)
+            is_close = n_rows > 1 and power > _LEAST_SHARE_OF_CELL * needed
+            if power > needed or (is_close and _best_in_cell(s, row, column, signal) > needed):
+                return True
     return False
+
+
+@inner
+def _best_in_cell(s: Scorer, row: int, column: int, signal: Complexes) -> float:
+    """Return the most that a pencil in one of a plane's cells hears. They are too wide to skip."""
+    best, sector_rad = 0.0, s.sector_rad
+    for k in range(_PARTS_PER_CELL**2):
+        up = (row + k // _PARTS_PER_CELL / (_PARTS_PER_CELL - 1)) / s.pencils.shape[0]
+        across = (column + k % _PARTS_PER_CELL / (_PARTS_PER_CELL - 1)) / s.pencils.shape[1]
+        angle_rad = sector_rad[AZIMUTH, 0] + across * sector_rad[AZIMUTH, 1]
+        elevation_rad = sector_rad[ELEVATION, 0] + up * sector_rad[ELEVATION, 1]
+        best = max(best, _pencil_power(s, angle_rad, elevation_rad, signal))
+    return best
 
 
 @kernel
@@ -82,6 +148,7 @@ def score_round(
     beam: int,
     n_slots: int,
     true_angle_deg: float,
+    true_elevation_deg: float,
     signal: Complexes,
 ) -> tuple[int, float]:
     """Count a round. Returns whether it missed, and the SNR through its final beam.
@@ -92,32 +159,35 @@ def score_round(
     count_estimate(tally, estimate, n_slots)
     if beam_output(signal, signal).real == 0:
         return -1, 0.0
-    locked, n_bins = estimate[0].verdict == LOCKED, s.cover.shape[1]
-    miss = not locked or _is_miss(s, estimate[0].angle_deg, true_angle_deg, signal)
-    place = (math.radians(true_angle_deg) - s.low_rad) / s.span_rad
-    covered = -1e-9 <= place <= 1 + 1e-9 and s.cover[beam, min(int(place * n_bins), n_bins - 1)]
+    found = estimate[0]
+    locked = found.verdict == LOCKED
+    miss = not locked or _is_miss(s, found.angle_deg, found.elevation_deg, found.table_beam, signal)
+    column, in_azimuth = _cell_of(s, AZIMUTH, true_angle_deg, s.bin_map.shape[1])
+    row, in_elevation = _cell_of(s, ELEVATION, true_elevation_deg, s.bin_map.shape[0])
+    in_bin = locked and in_azimuth and in_elevation and s.cover[beam, s.bin_map[row, column]]
     beam_snr = _power(s.weights[beam], signal) if locked else 0.0
-    count_truth(tally, estimate, n_slots, true_angle_deg, miss, not (locked and covered), beam_snr)
+    count_truth(tally, estimate, n_slots, miss, not in_bin, beam_snr)
+    count_errors(tally, estimate, true_angle_deg, true_elevation_deg)
     return int(miss), beam_snr
 
 
 @kernel
-def score_second_path(s: Scorer, tally: Tally, angle_deg: float, echoes: Complexes) -> None:
+def score_second_path(s: Scorer, tally: Tally, estimate: Records, echoes: Complexes) -> None:
     """Count a reported second path as right if a pencil there is within 3 dB of the best on
     ``echoes``, which is the signal without its strongest path."""
+    angle_deg, elevation_deg = estimate[0].second_angle_deg, estimate[0].second_elevation_deg
     tally.sums[0].n_second_scored += 1
-    if beam_output(echoes, echoes).real > 0 and not _is_miss(s, angle_deg, angle_deg, echoes):
-        tally.sums[0].n_second_right += 1
+    if beam_output(echoes, echoes).real > 0:
+        miss = _is_miss(s, angle_deg, elevation_deg, estimate[0].second_table_beam, echoes)
+        tally.sums[0].n_second_right += not miss
 
 
 @kernel
-def score_tracking(
-    s: Scorer, tally: Tally, estimate: Records, true_angle_deg: float, signal: Complexes
-) -> None:
+def score_tracking(s: Scorer, tally: Tally, estimate: Records, signal: Complexes) -> None:
     """Count a slot as tracked if it has a lock, whose pencil beam is within 3 dB of the best."""
+    found = estimate[0]
     if beam_output(signal, signal).real > 0:
         tally.sums[0].n_followed += 1
-        if estimate[0].verdict == LOCKED:
-            tally.sums[0].n_tracked += not _is_miss(
-                s, estimate[0].angle_deg, true_angle_deg, signal
-            )
+        if found.verdict == LOCKED:
+            miss = _is_miss(s, found.angle_deg, found.elevation_deg, found.table_beam, signal)
+            tally.sums[0].n_tracked += not miss

@@ -11,11 +11,12 @@ from bs_node.engine import scoring
 from bs_node.engine.scoring import Scorer
 from bs_node.engine.tally import empty_tally
 from bs_node.protocol.columns import VERDICTS, RoundResult
+from bs_node.protocol.layout import Layout
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.search import Search
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
-from hardware.support.ndtypes import Complexes, Floats
+from hardware.support.ndtypes import Complexes, Floats, Records
 from hardware.support.references import held
 from sim_backend.truth import TruthSource
 
@@ -53,6 +54,7 @@ class SlotEngine:
         searches: Sequence[Search],
         scorer: Scorer,
         *,
+        layout: Layout,
         truth_source: TruthSource | None,
         measurement: str,
         tracking: Tracking | None = None,
@@ -60,7 +62,7 @@ class SlotEngine:
         lane: int = 0,
     ) -> None:
         self.front_end, self.codebook, self.loaded = front_end, codebook, loaded
-        self.searches, self.truth_source = searches, truth_source
+        self.searches, self.truth_source, self.layout = searches, truth_source, layout
         self.measurement, self.tracking, self.lane = measurement, tracking, lane
         self.sink: SlotSink | None = None
         self.clear_tallies()
@@ -75,10 +77,13 @@ class SlotEngine:
         self._last_slot_s = self._now_s()
         self._scorer = held(scorer)
         self._silence = np.zeros(front_end.response.n_elements, complex)
+        self._is_planar = layout.is_planar
+        self._tail = np.full(len(searches[0].estimate) + 1, math.nan)  # a row, from the estimate on
+        self._tail_estimate = self._tail[:-1]
         judged = (scorer, self.tallies[0], searches[0].state.belief.estimate)
-        self._score_round = pinned(scoring.score_round, *judged, 0, 0, 0.0, self._silence)
-        self._score_tracking = pinned(scoring.score_tracking, *judged, 0.0, self._silence)
-        self._score_second_path = pinned(scoring.score_second_path, *judged[:2], 0.0, self._silence)
+        self._score_round = pinned(scoring.score_round, *judged, 0, 0, 0.0, 0.0, self._silence)
+        self._score_tracking = pinned(scoring.score_tracking, *judged, self._silence)
+        self._score_second_path = pinned(scoring.score_second_path, *judged, self._silence)
 
     def clear_tallies(self) -> None:
         """Start each UE's totals afresh."""
@@ -140,6 +145,9 @@ class SlotEngine:
                 self._score_slot(ue)
             if sink is not None:
                 power = y.real * y.real + y.imag * y.imag
+                self._tail_estimate[...] = search.estimate
+                if self._is_planar:
+                    self._tail[-1] = self._true_elevation_deg(ue)
                 sink.add_slot(
                     (  # the columns of SLOT_TABLE before the estimate
                         self.round_numbers[ue],
@@ -159,7 +167,7 @@ class SlotEngine:
                         drift_rad,
                         *self._starts[ue],
                     ),
-                    search.estimate,
+                    self._tail,
                     search.bin_mass,
                 )
             self.n_slots[ue] += 1
@@ -188,6 +196,19 @@ class SlotEngine:
             signal = signal * 10 ** (-loss_db / 20)
         return self.truth_source.angle_deg(ue), signal
 
+    def _true_elevation_deg(self, ue: int) -> float:
+        truth = self.truth_source
+        return truth.elevation_deg(ue) if self._is_planar and truth is not None else math.nan
+
+    def posterior(self, ue: int) -> Floats:
+        """Return a copy of a UE's posterior by bin: on a plane, by elevation and then azimuth."""
+        by_angle = self.searches[ue].bin_mass[self.layout.bin_map]
+        return np.asarray(by_angle if self._is_planar else by_angle[0])
+
+    def beam_name(self, beam: int) -> str | None:
+        """Return what a fixed table calls one of its beams, or None if there is no table."""
+        return self.layout.beam_names[beam] if self.layout.beam_names else None
+
     def true_signal(self, ue: int) -> Complexes | None:
         """Return what each element receives from a UE now, after any back-off, if that is known."""
         signal = self._truth(ue)[1]
@@ -195,13 +216,13 @@ class SlotEngine:
 
     def _score_slot(self, ue: int) -> None:
         estimate = self.searches[ue].state.belief.estimate
-        self._score_tracking(self._scorer, self._held_tallies[ue], estimate, *self._truth(ue))
+        self._score_tracking(self._scorer, self._held_tallies[ue], estimate, self._truth(ue)[1])
 
-    def _score_second(self, ue: int, angle_deg: float) -> None:
+    def _score_second(self, ue: int, estimate: Records) -> None:
         truth = self.truth_source
         echoes = None if truth is None else truth.signal_without_strongest(ue)
         if echoes is not None and echoes.shape == self._silence.shape:
-            self._score_second_path(self._scorer, self._held_tallies[ue], angle_deg, echoes)
+            self._score_second_path(self._scorer, self._held_tallies[ue], estimate, echoes)
 
     def _end_round(self, ue: int) -> RoundResult:
         """Close a UE's round, score it, and return its result."""
@@ -209,13 +230,15 @@ class SlotEngine:
         search, n_slots = self.searches[ue], self.n_slots[ue]
         beam, (true_angle_deg, signal) = search.final_beam(), self._truth(ue)
         estimate, tally = search.state.belief.estimate, self._held_tallies[ue]
+        true_elevation_deg = self._true_elevation_deg(ue)
         miss, beam_snr = self._score_round(
-            self._scorer, tally, estimate, beam, n_slots, true_angle_deg, signal
+            self._scorer, tally, estimate, beam, n_slots, true_angle_deg, true_elevation_deg, signal
         )
-        verdict, angle_deg, _, _, confidence, snr_db, _, _, *second = search.estimate.tolist()
-        second_deg, second_db, second_chance, on_reflection = second
+        verdict, angle_deg, _, _, confidence, snr_db, _, _, *rest = search.estimate.tolist()
+        second_deg, second_db, second_chance, on_reflection, *rest = rest
+        elevation_deg, _, _, second_elevation_deg, *_ = rest
         if not math.isnan(second_deg):
-            self._score_second(ue, second_deg)
+            self._score_second(ue, estimate)
         result = RoundResult(
             round=self.round_numbers[ue],
             ue=ue,
@@ -225,15 +248,22 @@ class SlotEngine:
             beam=beam,
             angle_deg=angle_deg,
             confidence=confidence,
-            snr_db=None if math.isnan(snr_db) else snr_db,
+            snr_db=_known(snr_db),
             true_angle_deg=None if miss < 0 else true_angle_deg,
             miss=None if miss < 0 else bool(miss),
             beam_snr_db=10 * math.log10(beam_snr) if beam_snr else None,
-            second_angle_deg=None if math.isnan(second_deg) else second_deg,
-            second_level_db=None if math.isnan(second_db) else second_db,
+            second_angle_deg=_known(second_deg),
+            second_level_db=_known(second_db),
             second_chance=second_chance,
             on_reflection=bool(on_reflection),
+            elevation_deg=_known(elevation_deg),
+            true_elevation_deg=None if miss < 0 else _known(true_elevation_deg),
+            second_elevation_deg=_known(second_elevation_deg),
         )
         if self.sink is not None:
             self.sink.add_result(result)
         return result
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value

@@ -49,9 +49,11 @@ class Tally(NamedTuple):
     """Sums and histograms over rounds, from which a run's result fields are worked out."""
 
     sums: Records
-    angles: Ints  # this and the next two are histograms over the rounds that locked
+    angles: Ints  # this and the next four are histograms over the rounds that locked
     snrs: Ints
     errors: Ints
+    elevations: Ints  # this and the next stay empty unless the array is planar
+    elevation_errors: Ints
     by_confidence: Floats  # per CONFIDENCE_EDGES interval: scored rounds, misses, Σ confidence
 
 
@@ -61,6 +63,8 @@ def empty_tally() -> Tally:
         np.zeros(1, _SUMS),
         np.zeros(_N_ANGLES, np.int64),
         np.zeros(_N_SNRS, np.int64),
+        np.zeros(_N_ERRORS, np.int64),
+        np.zeros(_N_ANGLES, np.int64),
         np.zeros(_N_ERRORS, np.int64),
         np.zeros((len(CONFIDENCE_EDGES) - 1, 3)),
     )
@@ -105,7 +109,24 @@ def count_estimate(tally: Tally, estimate: Records, n_slots: int) -> None:
         sums.n_second += 1
     if found.verdict == LOCKED:
         _count(tally.angles, found.angle_deg / _ANGLE_STEP_DEG)
+        _count(tally.elevations, found.elevation_deg / _ANGLE_STEP_DEG)
         _count(tally.snrs, found.snr_db / _SNR_STEP_DB)
+
+
+@inner
+def count_errors(
+    tally: Tally, estimate: Records, true_angle_deg: float, true_elevation_deg: float
+) -> None:
+    """Count how far a lock is from the truth, in each angle that it has."""
+    found = estimate[0]
+    if found.verdict == LOCKED:
+        _count(tally.errors, _error_steps(found.angle_deg - true_angle_deg))
+        _count(tally.elevation_errors, _error_steps(found.elevation_deg - true_elevation_deg))
+
+
+@inner
+def _error_steps(error_deg: float) -> float:
+    return math.asinh(error_deg / _ERROR_SCALE_DEG) / _ERROR_STEP
 
 
 @inner
@@ -113,7 +134,6 @@ def count_truth(
     tally: Tally,
     estimate: Records,
     n_slots: int,
-    true_angle_deg: float,
     miss: bool,
     bin_error: bool,
     beam_snr: float,
@@ -126,9 +146,6 @@ def count_truth(
     sums.rate += rate
     sums.rate_squared += rate * rate
     sums.rate_by_slots += rate * n_slots
-    if found.verdict == LOCKED:
-        error_deg = found.angle_deg - true_angle_deg
-        _count(tally.errors, math.asinh(error_deg / _ERROR_SCALE_DEG) / _ERROR_STEP)
     band = len(CONFIDENCE_EDGES) - 2
     while band and found.confidence < CONFIDENCE_EDGES[band]:
         band -= 1

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bs_node.scenario.user_code import blame, load_class
 from bs_node.scripting.policy import BeamSet, Policy
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.search import Search
-from bs_node.search.space.grid import AngleGrid
+from bs_node.search.space.grid import Grid, bin_centres_rad
 from bs_node.search.steps import SearchState
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError
@@ -24,9 +25,9 @@ def policy_class(scenario: Scenario) -> type[Policy]:
     return load_class(scenario.search.policy, Policy, "search.policy")  # type: ignore[type-abstract]
 
 
-def extra_beams(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) -> Codebook:
+def extra_beams(scenario: Scenario, response: ArrayResponse, grid: Grid) -> Codebook:
     """Return the beams that the policy adds to the tree, if any."""
-    policy, angles_deg = policy_class(scenario), bin_centres_deg(grid)
+    policy, angles_deg = policy_class(scenario), np.rad2deg(bin_centres_rad(grid)[0])
     who = f"{policy.__name__}.extra_beams"
     try:
         given = policy.extra_beams(response, angles_deg.copy())
@@ -40,30 +41,26 @@ def extra_beams(scenario: Scenario, response: ArrayResponse, grid: AngleGrid) ->
     norms = np.linalg.norm(weights, axis=1, keepdims=True)
     if not (np.isfinite(norms) & (norms > 0)).all():
         raise InputError(f"{who} returned a beam whose weights are all zero or not finite")
-    gains = _power_gains(weights, response, angles_deg)
+    gains = _power_gains(weights, response, grid)
     cover = gains >= gains.max(axis=1, keepdims=True) / 2
     return Codebook(weights / norms, cover, np.array([len(cover)] if len(cover) else [], np.int64))
 
 
 def beams_on_offer(
-    response: ArrayResponse, grid: AngleGrid, applied: Complexes, cover: Bools
+    response: ArrayResponse, grid: Grid, applied: Complexes, cover: Bools
 ) -> BeamSet:
     """Return a read-only description of some loaded beams."""
-    angles_deg = bin_centres_deg(grid)
-    gains = _power_gains(applied, response, angles_deg)
-    beams = BeamSet(applied.copy(), cover.copy(), gains, angles_deg)
-    for array in vars(beams).values():
+    gains = _power_gains(applied, response, grid)
+    arrays: list[Any] = [applied.copy(), cover.copy(), gains, *np.rad2deg(bin_centres_rad(grid))]
+    for array in arrays:
         array.flags.writeable = False
-    return beams
+    return BeamSet(*arrays)
 
 
-def bin_centres_deg(grid: AngleGrid) -> Floats:
-    """Return the angle that each bin stands for."""
-    return np.rad2deg(np.linspace(*grid.sector_rad, 2 * grid.n_bins + 1)[1::2])
-
-
-def _power_gains(weights: Complexes, response: ArrayResponse, angles_deg: Floats) -> Floats:
-    return np.abs(weights.conj() @ response.at(np.deg2rad(angles_deg)).T) ** 2
+def _power_gains(weights: Complexes, response: ArrayResponse, grid: Grid) -> Floats:
+    """Return each beam's gain towards each bin's centre."""
+    centres_rad = bin_centres_rad(grid)
+    return np.abs(weights.conj() @ response.towards(centres_rad[0], centres_rad[-1]).T) ** 2
 
 
 class UserSearch(Search):

@@ -57,12 +57,20 @@ SLOT_TABLE = (
     Column("high_deg", "<f4", "the upper end"),
     Column("confidence", "<f4", "the chance that the estimate is right"),
     Column("snr_db", "<f4", "the estimated SNR per element; NaN under the paper's model"),
-    Column("bin", "<i2", "the estimate's bin"),
+    Column("bin", "<i2", "the estimate's bin; on a plane, as numbered among the tree's leaves"),
     Column("certainty", "<f4", "the chance that the verdict is right"),
     Column("second_angle_deg", "<f4", "the second path's angle; NaN if none is reported", None),
     Column("second_level_db", "<f4", "its level, relative to the strongest path's", None),
     Column("second_chance", "<f4", "the chance that the likeliest second path is there", 0.0),
     Column("on_reflection", "u1", "1 while a tracker answers with a reflection", 0),
+    Column("elevation_deg", "<f4", "the estimated elevation; NaN unless the array is planar", None),
+    Column("low_elevation_deg", "<f4", "the lower end of its 95% interval", None),
+    Column("high_elevation_deg", "<f4", "the upper end", None),
+    Column("second_elevation_deg", "<f4", "the second path's elevation", None),
+    Column("table_beam", "<f4", "the best beam's number in a fixed table; NaN without one", None),
+    Column("second_table_beam", "<f4", "the same for the second path", None),
+    # And again from ``SlotEngine.step``:
+    Column("true_elevation_deg", "<f4", "the UE's real elevation, before a planar array", None),
 )
 """A row of telemetry, in the order of the wire, where every column is a float64."""
 
@@ -90,13 +98,20 @@ class RoundResult(msgspec.Struct, kw_only=True, gc=False):
     second_level_db: Annotated[float | None, "<f8", "its level, relative to the strongest"] = None
     second_chance: Annotated[float, "<f8", "the chance that the second path is there"] = 0.0
     on_reflection: Annotated[bool, "u1", "whether a tracker's answer is a reflection"] = False
+    elevation_deg: Annotated[float | None, "<f8", "the estimated elevation, on a plane"] = None
+    true_elevation_deg: Annotated[float | None, "<f8", "the UE's real elevation"] = None
+    second_elevation_deg: Annotated[float | None, "<f8", "the second path's elevation"] = None
 
     @property
     def error_deg(self) -> float:
-        """How far the angle is from the truth, or NaN without a lock or without truth."""
+        """How far the direction is from the truth, or NaN without a lock or without truth."""
         if self.verdict != "locked" or self.true_angle_deg is None:
             return math.nan
-        return abs(self.angle_deg - self.true_angle_deg)
+        across_deg = abs(self.angle_deg - self.true_angle_deg)
+        if self.elevation_deg is None or self.true_elevation_deg is None:
+            return across_deg
+        across_deg *= math.cos(math.radians(self.elevation_deg + self.true_elevation_deg) / 2)
+        return math.hypot(across_deg, self.elevation_deg - self.true_elevation_deg)
 
 
 def round_table() -> tuple[Column, ...]:

@@ -202,7 +202,8 @@ class Progress(Exchange, tag="progress", kw_only=True):
 class Beams(Exchange, tag="beams", kw_only=True):
     """A station's codebook as really applied, and the array response with which to draw it.
 
-    Its first ``2 n_bins - 2`` beams are the tree: part k of level l is beam ``2^l - 2 + k``.
+    Its first ``2 n_bins - 2`` beams are the tree: part k of level l is beam ``2^l - 2 + k``. A
+    plane's tree has the bins of both angles as its leaves, and a fixed table has no tree.
 
     With ``hiepm run`` going:
 
@@ -228,7 +229,14 @@ class Beams(Exchange, tag="beams", kw_only=True):
     """``(n_beams, n_bins)``, a byte each: 1 where the beam is meant to probe the bin."""
     angles_deg: list[float]
     response: bytes
-    """``(len(angles_deg), n_elements)`` little-endian complex64."""
+    """``(len(angles_deg), n_elements)`` little-endian complex64. On a plane, at elevation 0."""
+    cover_maps: bytes = b""
+    """This and the rest are empty unless the array is planar. ``cover`` is then by azimuth, and
+    this is ``(n_beams, n_elevation_bins, n_bins)``."""
+    map_angles_deg: tuple[float, ...] = ()
+    elevations_deg: tuple[float, ...] = ()
+    map_response: bytes = b""
+    """``(len(elevations_deg), len(map_angles_deg), n_elements)`` little-endian complex64."""
 
     def __post_init__(self) -> None:
         row_bytes = 8 * self.n_elements
@@ -237,6 +245,11 @@ class Beams(Exchange, tag="beams", kw_only=True):
             raise ValueError("the weights and the cover are not of the same beams")
         if len(self.response) != len(self.angles_deg) * row_bytes:
             raise ValueError("the response does not have a row per angle")
+        n_directions = len(self.elevations_deg) * len(self.map_angles_deg)
+        if len(self.map_response) != n_directions * row_bytes:
+            raise ValueError("the map's response does not have a row per direction")
+        if len(self.cover_maps) % (len(self.cover) or len(self.cover_maps) + 1):
+            raise ValueError("the cover and its maps are not of the same beams")
 
     @property
     def n_beams(self) -> int:
@@ -253,7 +266,20 @@ class Beams(Exchange, tag="beams", kw_only=True):
 
     def gain_db(self, beam: int) -> Floats:
         """Return a beam's gain in dB at each of ``angles_deg``: ``|wᴴa|²``, for the response a."""
-        response = np.frombuffer(self.response, "<c8").reshape(-1, self.n_elements)
+        return self._gain_db(self.response, beam)
+
+    def cover_map_of(self, beam: int) -> Bools:
+        """Return the bins that a beam probes, by elevation and then azimuth."""
+        covers = np.frombuffer(self.cover_maps or self.cover, np.uint8)
+        return covers.reshape(self.n_beams, -1, self.n_bins)[beam] != 0
+
+    def gain_map_db(self, beam: int) -> Floats:
+        """Return a planar array's gain in dB, by ``elevations_deg`` and then ``map_angles_deg``."""
+        shape = len(self.elevations_deg), len(self.map_angles_deg)
+        return self._gain_db(self.map_response, beam).reshape(shape)
+
+    def _gain_db(self, packed: bytes, beam: int) -> Floats:
+        response = np.frombuffer(packed, "<c8").reshape(-1, self.n_elements)
         return 10 * np.log10(np.abs(response @ self.weights_of(beam).conj()) ** 2 + 1e-9)
 
 

@@ -63,17 +63,22 @@ class Slots(Telemetry, tag="slots", kw_only=True):
     """``(n_rows, len(columns))`` little-endian float64."""
     n_bins: Bins
     posteriors: bytes
-    """``(n_rows, n_bins)`` little-endian float32: each bin's probability after the slot."""
+    """``(n_rows, n_bins)`` little-endian float32: each bin's probability after the slot.
+    On a plane these are the bins of azimuth, each summed over the elevations."""
     results: list[RoundResult]
     jump: bool = False
     """These do not follow on from the last batch, as after a seek: forget what went before."""
     signals: tuple[TrueSignal, ...] = ()
     """With truth: for each UE's last row, and the last of each round. A replay has none."""
+    maps: bytes = b""
+    """On a plane, ``(n_rows, n_elevation_bins, n_bins)`` little-endian float32."""
 
     def __post_init__(self) -> None:
         n_rows, spare = divmod(len(self.posteriors), 4 * self.n_bins)
         if spare or len(self.values) != 8 * n_rows * len(self.columns):
             raise ValueError("the values and the posteriors are not of the same rows")
+        if len(self.maps) % (len(self.posteriors) or len(self.maps) + 1):
+            raise ValueError("the maps and the posteriors are not of the same rows")
         if self.columns is not SLOT_COLUMNS:
             names = set(self.columns) - {""}
             if len(names) < len(self.columns) or _REQUIRED_COLUMNS - names:
@@ -86,6 +91,11 @@ class Slots(Telemetry, tag="slots", kw_only=True):
         """
         rows = slot_rows(self.values, self.columns)
         return rows, np.frombuffer(self.posteriors, "<f4").reshape(len(rows), self.n_bins)
+
+    def map_arrays(self) -> Singles:
+        """Return each row's posterior by elevation and then azimuth. A line has one elevation."""
+        n_rows, values = len(self.posteriors) // (4 * self.n_bins), self.maps or self.posteriors
+        return np.frombuffer(values, "<f4").reshape(n_rows, -1 if n_rows else 1, self.n_bins)
 
 
 def slot_rows(values: bytes, columns: tuple[str, ...] = SLOT_COLUMNS) -> Records:
@@ -203,10 +213,18 @@ class Status(Telemetry, tag="status", kw_only=True):
     """How many paths the model holds."""
     policy_slots: int = 0
     """The length of a round that the policy sets itself, whatever ``stop`` says; otherwise 0."""
+    elevation_sector_deg: tuple[AngleDeg, AngleDeg] | None = None
+    """None unless the array is planar. ``sector_deg`` and ``n_bins`` are then of the azimuth."""
+    n_elevation_bins: Annotated[int, Meta(ge=1, le=2**16)] = 1
+    beam_names: tuple[str, ...] = ()
+    """With a fixed table, which is then the whole codebook and has no tree: each beam's name."""
 
     def __post_init__(self) -> None:
         if self.sector_deg[0] >= self.sector_deg[1] or self.n_bins.bit_count() != 1:
             raise ValueError("the sector is empty, or its bins are not a power of two")
+        low_deg, high_deg = self.elevation_sector_deg or (0, 1)
+        if low_deg >= high_deg or self.n_elevation_bins.bit_count() != 1:
+            raise ValueError("the elevation's sector is empty, or its bins are not a power of two")
 
     @property
     def n_lanes(self) -> int:

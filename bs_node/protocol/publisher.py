@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 
 from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, Slots, Telemetry, TrueSignal
-from hardware.support.ndtypes import Complexes, Floats, Singles
+from hardware.support.ndtypes import Complexes, Floats, Ints, Singles
 from hardware.support.net.sockets import Sockets, bound_address
 
 _MOST_ROWS = 256
@@ -33,6 +33,8 @@ class Publisher:
         """Is given each batch's values and results, and how many rows came before each result."""
         self.true_signal: Callable[[int], Complexes | None] | None = None
         """Returns what each element now receives from a UE, where the truth is known."""
+        self.bin_map: Ints | None = None
+        """On a plane: each bin's number, by elevation and then azimuth."""
         self._signals: list[TrueSignal] = []
         self._unsignalled: dict[float, tuple[float, ...]] = {}  # by UE, its newest row's head
         self._jump = False
@@ -93,6 +95,10 @@ class Publisher:
         """Publish rows that are already gathered."""
         jump, self._jump = self._jump, False
         signals, self._signals = tuple(self._signals), []
+        maps = b""
+        if self.bin_map is not None:
+            by_angle = posteriors[:, self.bin_map]
+            maps, posteriors = by_angle.tobytes(), by_angle.sum(axis=1)
         self.publish(
             Slots,
             columns=SLOT_COLUMNS,
@@ -102,6 +108,7 @@ class Publisher:
             results=results,
             jump=jump,
             signals=signals,
+            maps=maps,
         )
 
     def jump(self) -> None:

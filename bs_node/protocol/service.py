@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
 from bs_node.protocol.control import Beams, Control, ControlRequest, GetCodebook
+from bs_node.protocol.layout import Layout
 from bs_node.protocol.publisher import Publisher
 from hardware.array.response import ArrayResponse
 from hardware.support.ndtypes import Bools, Complexes
@@ -40,7 +40,9 @@ class Service:
         self._waiting: dict[tuple[bytes, int], int] = {}
         self._next_codebook_s = 0.0
 
-    def new_epoch(self, response: ArrayResponse, lanes: list[tuple[Complexes, Bools]]) -> None:
+    def new_epoch(
+        self, response: ArrayResponse, lanes: list[tuple[Complexes, Bools]], layout: Layout
+    ) -> None:
         """Serve new codebooks from now on: each lane's applied weights and cover.
 
         After the first call this raises ``config_epoch``, which tells viewers to fetch them again.
@@ -48,7 +50,8 @@ class Service:
         self.publisher.flush()
         if self._lanes:
             self.publisher.config_epoch += 1
-        self._response, self._lanes = response, lanes
+        self._response, self._lanes, self._layout = response, lanes, layout
+        self.publisher.bin_map = layout.bin_map if layout.is_planar else None
         self._described = {}
 
     def requests(self) -> Iterator[Request]:
@@ -75,18 +78,9 @@ class Service:
         self.has_had_viewer = True
 
     def _describe(self, lane: int) -> Beams:
-        """Return a lane's codebook, with enough angles to draw each lobe."""
-        response, (weights, cover) = self._response, self._lanes[lane]
-        n_angles = np.clip(11 * response.n_elements, 360, 2880) + 1
-        angles_rad = np.linspace(*response.range_rad, n_angles)
         return Beams(
             run_id=self.publisher.run_id,
             config_epoch=self.publisher.config_epoch,
             lane=lane,
-            n_elements=response.n_elements,
-            n_bins=cover.shape[1],
-            weights=weights.astype("<c8").tobytes(),
-            cover=cover.tobytes(),
-            angles_deg=np.rad2deg(angles_rad).tolist(),
-            response=response.at(angles_rad).astype("<c8").tobytes(),
+            **self._layout.beams_fields(self._response, *self._lanes[lane]),
         )

@@ -24,6 +24,8 @@ class UeState(Struct, kw_only=True):
     """The number of its latest round, for which its place and paths were drawn."""
     back_off_db: float = 0.0
     """What a radio's back-off takes from ``snr_db``."""
+    elevation_deg: float | None = None
+    """None unless the array is planar."""
 
 
 class RecordingState(Struct, kw_only=True):

@@ -138,7 +138,7 @@ class Playhead:
         return {
             **{name: tables[0][name] for name in (*same, "resolution", "sector_deg")},
             **dict.fromkeys(("n_slots", "n_late", "n_rounds", "n_scored", "n_missed"), 0),
-            "n_bins": tables[0]["bins"],
+            **setup.layout().status_fields(),
             "n_elements": setup.of_lane(0, "applied").shape[1],
             "n_ues": setup.settings.n_ues,
             "tracking": tables[0]["track"],
@@ -155,5 +155,5 @@ class Playhead:
             self._setup_place = self._rerun.setup_place
             lanes = range(len(setup.settings.lanes))
             codebooks = [(setup.of_lane(k, "applied"), setup.of_lane(k, "cover")) for k in lanes]
-            self._service.new_epoch(setup.response(), codebooks)
+            self._service.new_epoch(setup.response(), codebooks, setup.layout())
             self.send_status()

@@ -18,7 +18,9 @@ from bs_node.scenario.types import Scenario
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.search import Search
 from bs_node.search.space.grid import AngleGrid
+from bs_node.search.space.plane_grid import PlaneGrid
 from bs_node.search.steps import MODEL_VERSION
+from hardware.array.beam_table import BeamTable
 from hardware.support.net.sockets import Sockets
 
 
@@ -38,12 +40,15 @@ def _searches(setup: Setup) -> list[list[Search]]:
     settings, response, lanes = setup.settings, setup.response(), []
     for lane, about in enumerate(settings.lanes):
         scenario = _scenario(setup, about)
-        weights, applied, cover, family_ends, edges_rad = (
+        weights, applied, cover, family_ends = (
             np.ascontiguousarray(setup.of_lane(lane, name), kind)
             for name, kind in _LANE_ARRAYS.items()
         )
-        grid = AngleGrid(edges_rad, about.first_point, scenario.search.bins, about.points_per_bin)
-        design = Design(response, grid, Codebook(weights, cover, family_ends), about.own_beams)
+        table = None
+        if settings.beam_names:
+            table = BeamTable(response, weights, settings.beam_names, settings.has_weights)
+        codebook = Codebook(weights, cover, family_ends)
+        design = Design(response, _grid(setup, lane), codebook, about.own_beams, table)
         lanes.append(
             [
                 Search(search_state(scenario, design, applied, coherent=settings.coherent, ue=ue))
@@ -53,12 +58,23 @@ def _searches(setup: Setup) -> list[list[Search]]:
     return lanes
 
 
+def _grid(setup: Setup, lane: int) -> AngleGrid | PlaneGrid:
+    about, bin_map = setup.settings.lanes[lane], setup.layout().bin_map
+    edges_rad = setup.of_lane(lane, "edges_rad").astype(float)
+    azimuth = AngleGrid(edges_rad, about.first_point, bin_map.shape[1], about.points_per_bin)
+    if about.elevation is None:
+        return azimuth
+    edges_rad, (first, per_bin) = setup.of_lane(lane, "elevation_edges_rad"), about.elevation
+    elevation = AngleGrid(edges_rad.astype(float), first, bin_map.shape[0], per_bin)
+    columns = setup.of_lane(lane, "outer_columns").astype(np.int64)
+    return PlaneGrid(azimuth, elevation, bin_map, columns)
+
+
 _LANE_ARRAYS = {
     "weights": "c16",
     "applied": "c16",
     "cover": "?",
     "family_ends": "i8",
-    "edges_rad": "f8",
 }
 MODEL = Model(MODEL_VERSION, _searches, _unchanged_since)
 

@@ -21,6 +21,8 @@ class Check(Settings, frozen=True, kw_only=True):
     """At each position."""
     angle_deg: AngleDeg | Positions | None = None
     """Where the source was surveyed to stand, or the places to take it to in turn."""
+    elevation_deg: AngleDeg = 0.0
+    """Before a planar array, the source's surveyed elevation at each of those."""
     turntable: str | None = None
     """A user's ``module:function``, which is called with each angle in degrees."""
     time_limit_s: Annotated[float, Meta(gt=0, le=1e6)] = 1800.0

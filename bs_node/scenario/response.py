@@ -1,13 +1,30 @@
 """The array that a scenario describes."""
 
 from bs_node.scenario.types import Scenario
+from hardware.array.beam_table import BeamTable
+from hardware.array.beam_table_file import read_beam_table
+from hardware.array.planar import PlanarArray
 from hardware.array.response import ArrayResponse, LineArray
 from hardware.array.response_file import read_response
 
 
 def nominal_response(scenario: Scenario) -> ArrayResponse:
     """Return the response that the ``[array]`` table describes."""
+    table = nominal_table(scenario)
+    return _elements_response(scenario) if table is None else table.response
+
+
+def nominal_table(scenario: Scenario) -> BeamTable | None:
+    """Return the beams of ``array.beam_table``, if that is set."""
+    if (path := scenario.array.beam_table) is None:
+        return None
+    return read_beam_table(path, _elements_response(scenario), *scenario.search.sectors_deg)
+
+
+def _elements_response(scenario: Scenario) -> ArrayResponse:
     array = scenario.array
     if array.response_file is not None:
-        return read_response(array.response_file, scenario.search.sector_deg)
+        return read_response(array.response_file, *scenario.search.sectors_deg)
+    if array.rows > 1:
+        return PlanarArray(array.elements, array.rows, array.spacing_wavelengths)
     return LineArray(array.elements, array.spacing_wavelengths)

@@ -36,6 +36,8 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
     codebook_file: str | None = None
     """A CSV or MATLAB file whose weights replace those of the tree."""
     sector_deg: tuple[AngleDeg, AngleDeg] = (-60.0, 60.0)
+    elevation_sector_deg: tuple[AngleDeg, AngleDeg] = (-30.0, 30.0)
+    """Only a planar array has one. ``sector_deg`` is then the azimuth."""
     bins: Annotated[int, Meta(ge=2, le=MAX_BINS)] = 128
     points_per_bin: Annotated[int, Meta(ge=1, le=64)] | None = None
     stop: Literal["fixed", "variable"] = "fixed"
@@ -52,6 +54,11 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
     """Whether the robust model expects the level that it heard in earlier rounds."""
     random_directions: Annotated[int, Meta(ge=1)] | None = None
     """How many bins each of the random policy's beams probes: the paper's q."""
+
+    @property
+    def sectors_deg(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The edges of the azimuth, and then those of the elevation."""
+        return self.sector_deg, self.elevation_sector_deg
 
     @property
     def has_user_policy(self) -> bool:
@@ -81,11 +88,13 @@ class SearchSettings(Settings, frozen=True, kw_only=True):
                 f"bins is {self.bins}, but each codebook level halves the sector: use a power of "
                 f"two, such as {lower} or {2 * lower}"
             )
-        if self.sector_deg[1] - self.sector_deg[0] < 1:
-            raise ValueError(
-                f"sector_deg is {list(self.sector_deg)}; give the lower edge first, and a width "
-                "of at least 1°"
-            )
+        for key in ("sector_deg", "elevation_sector_deg"):
+            low_deg, high_deg = getattr(self, key)
+            if high_deg - low_deg < 1:
+                raise ValueError(
+                    f"{key} is {[low_deg, high_deg]}; give the lower edge first, and a width "
+                    "of at least 1°"
+                )
         if self.snr_range_db is not None and self.snr_range_db[0] > self.snr_range_db[1]:
             raise ValueError(f"snr_range_db is {list(self.snr_range_db)}; give the lower end first")
         if self.random_directions is not None and self.random_directions >= self.bins:

@@ -1,7 +1,9 @@
 """The result of one alignment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
+from bs_node.protocol.columns import RoundResult
 from hardware.support.ndtypes import Complexes, Floats
 
 
@@ -31,7 +33,7 @@ class Alignment:
     """That beam as the front end really made it, with its steps of gain and phase. The norm is
     under 1 where the beam costs sensitivity."""
     posterior: Floats
-    """Each bin's probability."""
+    """Each bin's probability. On a plane it is a map, by elevation and then azimuth."""
     second_angle_deg: float | None
     """The next strongest path, to fall back on. It needs ``search.paths`` over 1, and is None
     unless its chance is over 0.8."""
@@ -43,9 +45,26 @@ class Alignment:
     true_angle_deg: float | None
     """This and ``miss`` are None where the truth is unknown."""
     miss: bool | None
+    elevation_deg: float | None = None
+    """This and the next two are None unless the array is planar. The others are then azimuths."""
+    second_elevation_deg: float | None = None
+    true_elevation_deg: float | None = None
+    beam_name: str | None = None
+    """With a fixed table, what that calls the beam. ``beam`` is then its place in the table."""
+
+    @classmethod
+    def of(cls, result: RoundResult, **others: Any) -> Self:
+        """Return the alignment with a round's result, and the fields that a result lacks."""
+        shared = {field.name for field in fields(cls)}.intersection(result.__struct_fields__)
+        return cls(**{name: getattr(result, name) for name in shared}, **others)
 
     def __repr__(self) -> str:
+        place = f"{self.angle_deg:+.2f}°"
+        if self.elevation_deg is not None:
+            place += f", elevation {self.elevation_deg:+.2f}°"
+        if self.beam_name is not None:
+            place += f", beam {self.beam_name}"
         return (
-            f"<Alignment: {self.verdict} at {self.angle_deg:+.2f}° in {self.slots} slots, "
+            f"<Alignment: {self.verdict} at {place} in {self.slots} slots, "
             f"confidence {self.confidence:.3f}>"
         )

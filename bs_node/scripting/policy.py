@@ -15,7 +15,8 @@ class BeamSet:
     """The beams that a policy may choose from: the tree's, then its own extra ones.
 
     Level l of the tree, from 1, splits the sector into 2^l equal parts, and part k of it is beam
-    ``2^l - 2 + k``. The arrays are read-only.
+    ``2^l - 2 + k``. On a plane each level halves one of the two angles. With a fixed table there
+    is no tree, and these are the table's beams. The arrays are read-only.
 
     >>> from bs_node.api import Aligner, Policy, load_scenario
     >>> class Showing(Policy):
@@ -39,6 +40,8 @@ class BeamSet:
     """``(n_beams, n_bins)``: the power gain ``|wᴴa|²`` towards each bin's centre."""
     angles_deg: Floats
     """``(n_bins,)``: the bins' centres."""
+    elevations_deg: Floats | None = None
+    """The same for their elevation, if the array is planar."""
 
 
 class Policy(ABC):

@@ -28,6 +28,10 @@ class PolicyTraits:
     """Whether it picks the beam that holds nearest half of the probability."""
     cacheable: bool = False
     """Whether its choice follows from the belief alone, and so can be remembered."""
+    on_plane: bool = True
+    """Whether it can search over azimuth and elevation."""
+    on_table: bool = True
+    """Whether it can work with whatever beams a fixed table has."""
     beams_per_point: int = 0
     """With ``n_fixed_beams``, about how many beams it adds to the tree."""
     n_fixed_beams: int = 0
@@ -70,6 +74,7 @@ POLICIES = {
         rule="the beam that holds nearest half the probability",
         adaptive=True,
         halves_posterior=True,
+        on_table=False,
         cacheable=True,
     ),
     "greedy": PolicyTraits(
@@ -85,6 +90,7 @@ POLICIES = {
         module="bs_node.search.policies.bisection",
         title="Bisection",
         rule="each half in turn, keeping the louder",
+        on_table=False,
         compares_powers=True,
     ),
     "random": PolicyTraits(
@@ -104,6 +110,8 @@ POLICIES = {
         title="ADI's sweep",
         rule=f"each of {N_PHASE_STEPS} phase steps in turn",
         compares_powers=True,
+        on_plane=False,
+        on_table=False,
         n_fixed_beams=N_PHASE_STEPS,
     ),
 }

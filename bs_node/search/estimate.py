@@ -27,15 +27,24 @@ ESTIMATE = np.dtype(
         ("second_level_db", "f8"),  # relative to the strongest path
         ("second_chance", "f8"),
         ("on_reflection", "f8"),  # 1 while a tracker's answer is the second path
+        ("elevation_deg", "f8"),  # this and the next three are NaN unless the array is planar
+        ("low_elevation_deg", "f8"),
+        ("high_elevation_deg", "f8"),
+        ("second_elevation_deg", "f8"),
+        ("table_beam", "f8"),  # this and the next are NaN unless the beams are a fixed table
+        ("second_table_beam", "f8"),
     ]
 )
 """All fields are floats, so that the record can also be read as a plain vector."""
 
 
 def blank_estimate() -> Records:
-    """Return an estimate that has no second path."""
+    """Return an estimate that has no second path, no elevation and no table."""
     estimate = np.zeros(1, ESTIMATE)
     estimate["second_angle_deg"] = estimate["second_level_db"] = np.nan
+    estimate["elevation_deg"] = estimate["second_elevation_deg"] = np.nan
+    estimate["low_elevation_deg"] = estimate["high_elevation_deg"] = np.nan
+    estimate["table_beam"] = estimate["second_table_beam"] = np.nan
     return estimate
 
 

@@ -56,7 +56,7 @@ class Search:
         self._drift(self._held, step_rad)
 
     def final_beam(self) -> int:
-        """Return the tree's beam that the round ends on."""
+        """Return the beam that the round ends on."""
         return self._final_beam(self._held)
 
     def snapshot(self) -> dict[str, Records]:

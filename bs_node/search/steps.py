@@ -79,5 +79,5 @@ def drift(s: SearchState, step_rad: float) -> None:
 
 @kernel
 def final_beam(s: SearchState) -> int:
-    """Return the tree's beam that the round ends on."""
+    """Return the beam that the round ends on."""
     return stopping.final_beam(s.rule, s.policy, s.belief)

@@ -1,5 +1,7 @@
 """When a round ends, and which beam it ends on."""
 
+import math
+
 import numpy as np
 
 from bs_node.search.models.belief import Belief
@@ -37,7 +39,12 @@ def is_over(rule: Records, p: PolicyState, b: Belief) -> bool:
 
 @inner
 def final_beam(rule: Records, p: PolicyState, b: Belief) -> int:
-    """Return the estimate's leaf or, if variable, the deepest node that holds 1 - ε."""
+    """Return the estimate's leaf or, if variable, the deepest node that holds 1 - ε.
+
+    A fixed table has no tree, and there the estimate names its beam.
+    """
+    if not math.isnan(b.estimate[0].table_beam):
+        return int(b.estimate[0].table_beam)
     if not rule[0].variable_resolution or p.scalars[0].n_slots:
         return beam_of_bin(int(b.estimate[0].bin), b.bin_mass.size)
     return beam_of_node(deepest_node_holding(b.bin_mass, 1 - rule[0].epsilon))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from bs_node.engine.race import KIT_RUNNERS, RUNNERS, Race
+from bs_node.engine.race import KIT_RUNNERS, RUNNERS, TABLE_RUNNERS, Race
 from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.control import Progress
 from bs_node.recording.setup import Setup
@@ -28,6 +28,8 @@ class RunConfig:
     @property
     def runners(self) -> tuple[str, ...]:
         """The race's policies, by lane."""
+        if self.scenario.array.beam_table is not None:
+            return TABLE_RUNNERS
         return KIT_RUNNERS if self.on_kit else RUNNERS
 
     def lane_scenarios(self) -> list[Scenario]:

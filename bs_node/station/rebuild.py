@@ -14,6 +14,7 @@ from bs_node.recording.setup import Lane, Setup, SetupSettings, response_arrays
 from bs_node.scenario.loading import to_document
 from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
+from bs_node.search.space.plane_grid import PlaneGrid
 from bs_node.search.steps import SearchState
 from bs_node.station.engine_set import EngineSet, RunConfig
 from bs_node.station.worker import Worker
@@ -67,7 +68,8 @@ def _steps(config: RunConfig, backend: Backend) -> Generator[_Job, Any, EngineSe
     for lane, scenario in enumerate(scenarios):
         name, share = scenario.search.policy, 1 / len(scenarios)
         progress = Progress(text=f"designing the beams for {name}", fraction=lane * share)
-        design = yield progress, design_beams, (scenario, front_end.response, front_end.limits)
+        array = (front_end.response, front_end.limits, front_end.table)
+        design = yield progress, design_beams, (scenario, *array)
         loaded = front_end.load(design.codebook.weights)
         progress = Progress(text=f"building the tables for {name}", fraction=(lane + 0.5) * share)
         arguments = (scenario, design, loaded.weights, front_end.coherent)
@@ -99,20 +101,29 @@ def _setup(config: RunConfig, designs: list[Design], lanes: list[SlotEngine]) ->
             "applied": lane.loaded.weights,
             "cover": design.codebook.cover,
             "family_ends": design.codebook.family_ends,
-            "edges_rad": design.grid.edges_rad,
+            "edges_rad": design.grid.axes[0].edges_rad,
         }
+        if isinstance(grid := design.grid, PlaneGrid):
+            own |= {
+                "elevation_edges_rad": grid.elevation.edges_rad,
+                "bin_map": grid.bin_map,
+                "outer_columns": grid.outer_columns,
+            }
         arrays |= {f"lane{lane.lane}.{name}": array for name, array in own.items()}
     settings = SetupSettings(
         scenario=to_document(config.scenario),
         calibration=front_end.calibration_document(),
         coherent=front_end.coherent,
         n_ues=len(config.scenario.ues),
+        beam_names=designs[0].layout.beam_names,
+        has_weights=designs[0].table is None or designs[0].table.has_weights,
         lanes=[
             Lane(
                 search=msgspec.to_builtins(scenario.search),
                 own_beams=design.own_beams,
-                first_point=design.grid.first,
-                points_per_bin=design.grid.points_per_bin,
+                first_point=design.grid.axes[0].first,
+                points_per_bin=design.grid.axes[0].points_per_bin,
+                elevation=next(((a.first, a.points_per_bin) for a in design.grid.axes[1:]), None),
             )
             for scenario, design in zip(config.lane_scenarios(), designs, strict=True)
         ],

@@ -13,7 +13,8 @@ from bs_node.search.estimate import ESTIMATE, LOCKED
 from bs_node.station.access import AccessServer
 
 _NEW_LOCK_CONFIDENCE = 0.9
-_ON_REFLECTION = (ESTIMATE.names or ()).index("on_reflection")
+_JUMP_BINS = 4
+_ON_REFLECTION, _ELEVATION = map((ESTIMATE.names or ()).index, ("on_reflection", "elevation_deg"))
 
 
 class Rounds:
@@ -25,11 +26,19 @@ class Rounds:
     def __init__(self, scenario: Scenario, engine: SlotEngine | Race, access: AccessServer) -> None:
         self._engine, self._access = engine, access
         self._free_running = [ue.free_running for ue in scenario.ues]
-        self._bin_edges_deg = np.linspace(*scenario.search.sector_deg, scenario.search.bins + 1)
+        self._edges_deg = [
+            np.linspace(*ends_deg, n_bins + 1)
+            for ends_deg, n_bins in zip(
+                scenario.search.sectors_deg, engine.layout.bin_map.shape[::-1], strict=True
+            )
+        ]
+        self._jump_deg, self._rise_deg = (
+            _JUMP_BINS * (ends[1] - ends[0]) for ends in self._edges_deg
+        )
         self._hold_s = scenario.timing.hold_s
         self._held_until_s = [0.0] * len(scenario.ues)
-        # While tracking: each UE's angle as of its lock, and the slots spent without one.
-        self._locked_deg: list[float | None] = [None] * len(scenario.ues)
+        # While tracking: each UE's direction as of its lock, and the slots spent without one.
+        self._locked_deg: list[tuple[float, float] | None] = [None] * len(scenario.ues)
         self._searched = [0] * len(scenario.ues)
         self._on_reflection = [False] * len(scenario.ues)
 
@@ -90,24 +99,36 @@ class Rounds:
         if verdict != LOCKED:
             self._locked_deg[ue] = None
         elif confidence > _NEW_LOCK_CONFIDENCE:
-            bin_deg = self._bin_edges_deg[1] - self._bin_edges_deg[0]
-            jumped = last_deg is None or abs(angle_deg - last_deg) > 4 * bin_deg
+            elevation_deg = estimate[_ELEVATION]  # NaN for a line, which is never a rise
+            jumped = (
+                last_deg is None
+                or abs(angle_deg - last_deg[0]) > self._jump_deg
+                or abs(elevation_deg - last_deg[1]) > self._rise_deg
+            )
             if jumped or on_reflection != self._on_reflection[ue]:
                 self._acknowledge(ue, self._searched[ue])
             self._on_reflection[ue] = on_reflection
-            self._locked_deg[ue], self._searched[ue] = angle_deg, 0
+            self._locked_deg[ue], self._searched[ue] = (angle_deg, elevation_deg), 0
 
     def _acknowledge(self, ue: int, slots: int) -> None:
-        """Send a UE the beam and the angle that were found for it."""
+        """Send a UE the beam and the direction that were found for it."""
         search = self._engine.searches[ue]
         beam, estimate = search.final_beam(), search.state.belief.estimate[0]
-        bins = np.flatnonzero(self._engine.codebook.cover[beam])
+        layout = self._engine.layout
+        rows, columns = np.nonzero(self._engine.codebook.cover[beam, layout.bin_map])
+        across_deg, up_deg = (
+            tuple(edges_deg[[bins.min(), bins.max() + 1]].tolist())
+            for edges_deg, bins in zip(self._edges_deg, (columns, rows), strict=True)
+        )
         self._access.acknowledge(
             ue,
             tracking=self._engine.tracking is not None,
             beam=beam,
-            beam_deg=tuple(self._bin_edges_deg[[bins[0], bins[-1] + 1]].tolist()),
+            beam_deg=across_deg,
             angle_deg=float(estimate["angle_deg"]),
             slots=slots,
             confidence=float(estimate["confidence"]),
+            elevation_deg=float(estimate["elevation_deg"]) if layout.is_planar else None,
+            beam_elevation_deg=up_deg if layout.is_planar else None,
+            beam_name=self._engine.beam_name(beam),
         )

@@ -106,7 +106,7 @@ class StationState:
     def _install(self, engines: EngineSet) -> None:
         """Make these the running engines, and offer their codebooks to viewers."""
         codebooks = [(lane.loaded.weights, lane.codebook.cover) for lane in engines.lanes]
-        self.service.new_epoch(self.front_end.response, codebooks)
+        self.service.new_epoch(self.front_end.response, codebooks, engines.driver.layout)
         for lane in engines.lanes:
             lane.sink = self.service.publisher
         if self.truth_source is not None:

@@ -5,6 +5,7 @@ import time
 
 import msgspec
 
+from bs_node.engine.suitability import suits
 from bs_node.protocol.messages import Status
 from bs_node.protocol.spectrum import publish_spectrum
 from bs_node.protocol.states import UeState
@@ -46,7 +47,7 @@ class StatusPublisher:
             control_port=state.service.control_port,
             activity=activity,
             sector_deg=search.sector_deg,
-            n_bins=search.bins,
+            **first.layout.status_fields(),
             n_elements=front_end.response.n_elements,
             n_ues=len(first.searches),
             policy=search.policy,
@@ -62,7 +63,7 @@ class StatusPublisher:
             n_scored=int(sum(each["n_scored"] for each in sums)),
             n_missed=int(sum(each["n_missed"] for each in sums)),
             controls=self._controls(ues),
-            policies=self._changes.policies,
+            policies=self._policies(),
             measurements=("one_bit", "power", "iq")[: 3 if front_end.coherent else 2],
             stop=engines.config.race_stop if engines.race else search.stop,
             slots=search.slots,
@@ -84,6 +85,11 @@ class StatusPublisher:
             policy_slots=int(first.searches[0].state.policy.scalars["n_slots"][0]),
         )
         state.recording.add_status(status)
+
+    def _policies(self) -> tuple[str, ...]:
+        layout = self._state.engines.driver.layout
+        array = {"is_planar": layout.is_planar, "has_table": bool(layout.beam_names)}
+        return tuple(name for name in self._changes.policies if suits(name, **array))
 
     def _controls(self, ues: tuple[UeState, ...]) -> tuple[str, ...]:
         if self._state.closed_to_controls:

@@ -9,9 +9,8 @@ import numpy as np
 
 from bs_node.backends.select import select_backend, simulated_backend
 from bs_node.backends.simulated import free_running, make_world, nominal_response
-from bs_node.engine.build import build_engine, join_engine
+from bs_node.engine.build import build_engine, join_engine, scorer_for
 from bs_node.engine.design import Design, design_beams, search_state
-from bs_node.engine.scoring import make_scorer
 from bs_node.engine.slots import SlotEngine
 from bs_node.engine.tally import Tally, empty_tally
 from bs_node.scenario.types import Scenario
@@ -43,7 +42,7 @@ class CompiledTrials:
     def __init__(self, scenario: Scenario, design: Design, state: SearchState) -> None:
         self._scenario, self._design, self._state = scenario, design, state
         self._weights = _applied(scenario, design)
-        self._scorer = make_scorer(design.response, design.grid, design.codebook, self._weights)
+        self._scorer = scorer_for(design, self._weights)
         self._loop: Callable[..., None] | None = None
 
     def run(self, trials: range) -> BlockResult:

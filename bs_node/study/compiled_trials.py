@@ -45,9 +45,10 @@ def run_trials(
             n_slots += 1
         for n in range(scratch.size):
             scratch[n] = user.gain * world.vectors[0, n]
-        beam, true_angle_deg = steps.final_beam(search), math.degrees(user.strongest_rad)
-        score_round(scorer, tally, search.belief.estimate, beam, n_slots, true_angle_deg, scratch)
-        second_deg = search.belief.estimate[0].second_angle_deg
-        if not math.isnan(second_deg):
+        beam, estimate = steps.final_beam(search), search.belief.estimate
+        angle_deg = math.degrees(user.strongest_rad)
+        elevation_deg = math.degrees(user.strongest_elevation_rad)
+        score_round(scorer, tally, estimate, beam, n_slots, angle_deg, elevation_deg, scratch)
+        if not math.isnan(estimate[0].second_angle_deg):
             channel.signal_without_strongest(world, 0, scratch)
-            score_second_path(scorer, tally, second_deg, scratch)
+            score_second_path(scorer, tally, estimate, scratch)

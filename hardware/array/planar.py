@@ -24,7 +24,7 @@ class PlanarResponse(ArrayResponse):
 
     @abstractmethod
     def at(self, angles_rad: ArrayLike, elevations_rad: ArrayLike = 0.0) -> Complexes:
-        """Return ``a(φ, ε)``, with the shape that the angles broadcast to plus ``(n_elements,)``."""
+        """Return ``a(φ, ε)``, with the angles' broadcast shape plus ``(n_elements,)``."""
 
     def pencil(self, angles_rad: ArrayLike, elevations_rad: ArrayLike = 0.0) -> Complexes:
         vectors = self.at(angles_rad, elevations_rad)

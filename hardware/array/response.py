@@ -28,6 +28,10 @@ class ArrayResponse(ABC):
         vectors = self.at(angles_rad)
         return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
+    def towards(self, angles_rad: ArrayLike, elevations_rad: ArrayLike) -> Complexes:
+        """Return the response towards both angles. Only a planar array's depends on the second."""
+        return self.at(angles_rad)
+
 
 @dataclass(frozen=True)
 class LineArray(ArrayResponse):

@@ -8,7 +8,7 @@ from bs_node.engine.results import result_fields, wilson_interval
 from bs_node.engine.scoring import make_scorer, score_round
 from bs_node.engine.tally import empty_tally
 from bs_node.search.beams.codebook import tree_beams
-from bs_node.search.estimate import ESTIMATE, LOCKED, UNSURE
+from bs_node.search.estimate import LOCKED, UNSURE, blank_estimate
 from bs_node.search.space.grid import make_grid
 from hardware.array.response import LineArray
 
@@ -21,10 +21,10 @@ def scored(*rounds):
     tree = tree_beams(ARRAY, grid, "centred")
     scorer = make_scorer(ARRAY, grid, tree, tree.weights)
     for verdict, angle_deg, true_deg, signal in rounds:
-        estimate = np.zeros(1, ESTIMATE)
+        estimate = blank_estimate()
         estimate["verdict"], estimate["angle_deg"] = verdict, angle_deg
         beam = 126 + int((angle_deg + 60) / 120 * 128)
-        score_round(scorer, tally, estimate, beam, 28, float(true_deg), signal)
+        score_round(scorer, tally, estimate, beam, 28, float(true_deg), np.nan, signal)
     return result_fields([tally], seconds=1, measurement="one_bit")
 
 

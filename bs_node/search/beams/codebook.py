@@ -1,7 +1,7 @@
 """The beams that a search may use.
 
-Every codebook starts with the binary tree, whose beams ``space.tree`` numbers. A policy's own beams
-follow, and then the model's.
+A codebook starts with the binary tree, whose beams ``space.tree`` numbers. A policy's own beams
+follow, and then the model's. A fixed table is a codebook by itself.
 """
 
 from dataclasses import dataclass
@@ -43,14 +43,18 @@ class Codebook:
         )
 
 
+def tree_cover(n_bins: int) -> tuple[Bools, Ints]:
+    """Return the bins that each of the tree's beams probes, and where each level's beams end."""
+    sizes = [len(tree.beams_of_level(level + 1)) for level in range(tree.n_levels(n_bins))]
+    levels = [np.repeat(np.eye(size, dtype=bool), n_bins // size, axis=1) for size in sizes]
+    return np.concatenate(levels), np.cumsum(sizes)
+
+
 def tree_beams(response: ArrayResponse, grid: AngleGrid, style: str) -> Codebook:
     """Return the beams of the tree, in the ``centred`` or ``loaded`` style."""
-    sizes = [len(tree.beams_of_level(level + 1)) for level in range(tree.n_levels(grid.n_bins))]
-    cover = np.concatenate(
-        [np.repeat(np.eye(size, dtype=bool), grid.n_bins // size, axis=1) for size in sizes]
-    )
+    cover, family_ends = tree_cover(grid.n_bins)
     fit = design.loaded if style == "loaded" else design.centred
-    return Codebook(fit(response, _bin_edges_rad(grid), cover), cover, np.cumsum(sizes))
+    return Codebook(fit(response, _bin_edges_rad(grid), cover), cover, family_ends)
 
 
 def pencil_beams(response: ArrayResponse, grid: AngleGrid) -> Codebook:

@@ -27,9 +27,7 @@ def centred(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Compl
         return magnitude_fit(response, edges_rad, regions)
     offsets = np.arange(response.n_elements) - (response.n_elements - 1) / 2
     offsets = offsets * response.spacing_wavelengths
-    sines = np.sin(edges_rad)[:, None]
-    sums, widths = sines[1:] + sines[:-1], sines[1:] - sines[:-1]
-    cells = widths * np.exp(1j * np.pi * offsets * sums) * np.sinc(offsets * widths)
+    cells = interval_integrals(np.sin(edges_rad), offsets.astype(float))
     # A run of cells is the difference of two running sums, which is far quicker than adding it up.
     running = np.cumsum(np.vstack([np.zeros(len(offsets)), cells]), axis=0)
     beams, edges = np.nonzero(np.diff(regions, axis=1, prepend=False, append=False))
@@ -38,13 +36,25 @@ def centred(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Compl
     return _unit(weights)
 
 
+def interval_integrals(edges: Floats, offsets_wavelengths: Floats) -> Complexes:
+    """Return ``∫ exp(2πj x u) du`` from each edge to the next, with a last axis for each x."""
+    lows, highs, offsets = edges[..., :-1, None], edges[..., 1:, None], offsets_wavelengths
+    widths = highs - lows
+    turns = np.exp(1j * np.pi * offsets * (highs + lows))
+    return np.asarray(widths * turns * np.sinc(offsets * widths), complex)
+
+
 def loaded(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Complexes:
     """The paper's ``(A Aᴴ + λI)⁻¹ A G``, with A holding the response at each cell's centre.
 
     The paper has λ = 0, which is singular on a 120° sector. λ grows with the number of cells, as
     the eigenvalues of ``A Aᴴ`` do.
     """
-    vectors = response.at((edges_rad[:-1] + edges_rad[1:]) / 2)
+    return loaded_on(response.at((edges_rad[:-1] + edges_rad[1:]) / 2), regions)
+
+
+def loaded_on(vectors: Complexes, regions: Bools) -> Complexes:
+    """Return the ``loaded`` beams, given the response towards each cell."""
     return _unit(regions @ _fitter(vectors, _LOADING_PER_ANGLE))
 
 
@@ -56,8 +66,12 @@ def magnitude_fit(response: ArrayResponse, edges_rad: Floats, regions: Bools) ->
     per_cell = math.ceil(256 / regions.shape[1])
     places = (np.arange(regions.shape[1] * per_cell) + 0.5) / per_cell
     angles_rad = np.interp(places, np.arange(len(edges_rad)), edges_rad)
-    vectors = response.pencil(angles_rad) * math.sqrt(response.n_elements)
-    wanted = np.repeat(regions, per_cell, axis=1)
+    return magnitude_fit_on(response.pencil(angles_rad), np.repeat(regions, per_cell, axis=1))
+
+
+def magnitude_fit_on(pencils: Complexes, wanted: Bools) -> Complexes:
+    """Return the beams of ``magnitude_fit``, given the pencil towards each cell."""
+    vectors = pencils * math.sqrt(pencils.shape[1])
     fitter = _fitter(vectors, _MAGNITUDE_LOADING_PER_ANGLE)
     weights = wanted @ vectors
     for _ in range(_MAGNITUDE_PASSES):

@@ -7,13 +7,16 @@ needs no taper.
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from bs_node.search.information import row_blocks
 from hardware.array import rounding
 from hardware.array.limits import WeightLimits
+from hardware.array.planar import PlanarArray, PlanarResponse
 from hardware.array.response import ArrayResponse, LineArray
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -108,7 +111,18 @@ class _MeasuredPatterns(_Patterns):
 def _patterns_of(response: ArrayResponse) -> _Patterns:
     if isinstance(response, LineArray):
         return _LatticePatterns((response.n_elements,))
+    if isinstance(response, PlanarArray):
+        return _LatticePatterns((response.n_rows, response.n_columns))
     n_samples = max(256, 4 * response.n_elements)
+    if isinstance(response, PlanarResponse):
+        ranges_rad, n_across = (
+            (response.range_rad, response.elevation_range_rad),
+            2 * math.isqrt(n_samples),
+        )
+        pencils = response.pencil(
+            *np.meshgrid(*(np.linspace(*ends, n_across) for ends in ranges_rad))
+        )
+        return _MeasuredPatterns(pencils.reshape(-1, response.n_elements))
     return _MeasuredPatterns(response.pencil(np.linspace(*response.range_rad, n_samples)))
 
 
@@ -138,7 +152,7 @@ def _alternate(
     start: Complexes, wanted: Floats, patterns: _Patterns, limits: WeightLimits
 ) -> Complexes:
     """In turn give the pattern the wanted magnitude, and the weights amplitudes within limits."""
-    weights = rounding.unit_norm(start).astype(np.complex64)
+    weights: NDArray[Any] = rounding.unit_norm(start).astype(np.complex64)
     peak = 1 / math.sqrt(start.shape[1])
     for _ in range(_N_PASSES):
         samples = patterns.of(weights)

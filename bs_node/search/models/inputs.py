@@ -6,7 +6,7 @@ from typing import Any
 
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.catalogue import PolicyTraits
-from bs_node.search.space.line_space import LineSpace
+from bs_node.search.space.space import Space
 from hardware.support.ndtypes import Complexes
 
 
@@ -14,7 +14,7 @@ from hardware.support.ndtypes import Complexes
 class ModelInputs:
     """The directions, the beams and how they will be used."""
 
-    space: LineSpace
+    space: Space
     codebook: Codebook
     applied: Complexes
     """The weights that the front end really applies, in place of the codebook's own."""

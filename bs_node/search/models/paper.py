@@ -19,7 +19,7 @@ from bs_node.search.information import (
 from bs_node.search.models.inputs import ModelInputs
 from bs_node.search.rice import bessel_spread, decay, minimax_threshold, prob_exceeds
 from bs_node.search.space import geometry
-from bs_node.search.space.line import LineAxis
+from bs_node.search.space.geometry import Axes
 from hardware.support.jit import inner, kernel
 from hardware.support.ndtypes import Complexes, Floats, Records, Singles
 
@@ -49,7 +49,7 @@ class PaperBelief(NamedTuple):
     information: InformationTables
     scalars: Records
     mass: Floats  # (n_points,)
-    axes: LineAxis
+    axes: Axes
     gains: Complexes  # (n_beams, n_points): wᴴa
     beams: Records  # (n_beams,) of _BEAM
     p_one: Floats  # (n_beams, n_points): of a 1

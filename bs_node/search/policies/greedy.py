@@ -1,13 +1,13 @@
 """The greedy policy: the beam and threshold with the most information, from sliding beams too."""
 
-from bs_node.search.beams.codebook import Codebook, sliding_beams
+from bs_node.search.beams.codebook import Codebook
 from bs_node.search.models.belief import Belief
 from bs_node.search.policies.state import MOST_INFORMATIVE, PolicyRequest, PolicyState
 from hardware.support.jit import inner
 
 
 def own_beams(request: PolicyRequest) -> Codebook:
-    return sliding_beams(request.response, request.grid)
+    return request.families.sliding()
 
 
 @inner

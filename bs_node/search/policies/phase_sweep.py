@@ -27,7 +27,7 @@ def _bins(request: PolicyRequest) -> Ints:
     response, n_bins = request.response, request.grid.n_bins
     angles_rad = np.linspace(*response.range_rad, 3601)
     gains = np.abs(response.at(angles_rad) @ _weights(response.n_elements).conj().T)
-    low_rad, high_rad = request.grid.sector_rad
+    low_rad, high_rad = request.grid.axes[0].sector_rad
     places = (angles_rad[gains.argmax(axis=0)] - low_rad) / (high_rad - low_rad)
     return np.floor(places * n_bins).astype(np.int64)
 

@@ -1,7 +1,6 @@
 """Random search: each beam probes q bins drawn at random, and the posterior decides at the end."""
 
 from bs_node.search.beams.codebook import Codebook
-from bs_node.search.beams.random_pool import random_pool
 from bs_node.search.catalogue import POLICIES
 from bs_node.search.models.belief import Belief
 from bs_node.search.policies.state import PolicyRequest, PolicyState
@@ -10,10 +9,7 @@ from hardware.support.rng import uniform
 
 
 def own_beams(request: PolicyRequest) -> Codebook:
-    return random_pool(
-        request.response,
-        request.grid.sector_rad,
-        request.grid.n_bins,
+    return request.families.random(
         n_beams=POLICIES["random"].n_fixed_beams,
         n_directions=request.random_directions or _default_directions(request),
         style=request.style,

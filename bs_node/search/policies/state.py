@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bs_node.search.beams.families import BeamFamilies
 from bs_node.search.catalogue import ModelTraits
-from bs_node.search.space.grid import AngleGrid
+from bs_node.search.space.grid import Grid
 from hardware.array.response import ArrayResponse
 from hardware.support.ndtypes import Records
 from hardware.support.rng import Streams
@@ -37,10 +38,11 @@ class PolicyState(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PolicyRequest:
-    """The array, and the scenario's settings that a policy may read."""
+    """The array's beams, and the scenario's settings that a policy may read."""
 
     response: ArrayResponse
-    grid: AngleGrid
+    families: BeamFamilies
+    grid: Grid
     model: ModelTraits
     measurement: str
     style: str
@@ -48,5 +50,7 @@ class PolicyRequest:
     slots: int
     random_directions: int | None
     seed: int
+    n_table_beams: int = 0
+    """How many beams a fixed table has. They are then all the policy's own."""
     coherent: bool = False
     """Whether the pilot's phase holds from slot to slot. It is not known until beams are loaded."""

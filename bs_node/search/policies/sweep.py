@@ -1,20 +1,24 @@
-"""The exhaustive sweep: a pencil beam at each bin in turn, and the loudest wins."""
+"""The exhaustive sweep: a pencil beam at each bin in turn, and the loudest wins.
 
-from bs_node.search.beams.codebook import Codebook, pencil_beams
+On a fixed table it hears each beam in turn, and the model names the answer.
+"""
+
+from bs_node.search.beams.codebook import Codebook
 from bs_node.search.models.belief import Belief
 from bs_node.search.policies.state import PolicyRequest, PolicyState
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Records
 
-FIELDS = [("loudest_power", "f8")]
+FIELDS = [("loudest_power", "f8"), ("sweeps_bins", "i8")]
 
 
 def own_beams(request: PolicyRequest) -> Codebook:
-    return pencil_beams(request.response, request.grid)
+    return request.families.pencils()
 
 
 def prepare(scalars: Records, request: PolicyRequest) -> None:
-    scalars["n_slots"] = request.grid.n_bins
+    scalars["n_slots"] = request.n_table_beams or request.grid.n_bins
+    scalars["sweeps_bins"] = not request.n_table_beams
 
 
 @inner
@@ -24,11 +28,11 @@ def begin(p: PolicyState) -> None:
 
 @inner
 def propose(p: PolicyState, b: Belief) -> int:
-    return p.scalars[0].own_beams[0] + p.scalars[0].slot % b.bin_mass.size
+    return p.scalars[0].own_beams[0] + p.scalars[0].slot % p.scalars[0].n_slots
 
 
 @inner
 def observe(p: PolicyState, y: complex, n_bins: int) -> None:
     scalars, power = p.scalars[0], y.real**2 + y.imag**2
-    if power > scalars.loudest_power:
+    if scalars.sweeps_bins and power > scalars.loudest_power:
         scalars.loudest_power, scalars.decided_bin = power, scalars.slot % n_bins

@@ -1,13 +1,15 @@
 """The one record from which a model learns what directions there are.
 
-A model's kernels see numbered points, and never an angle. A geometry builds this record, and
+A model's kernels see numbered points, and never an angle. A ``Space`` builds this record, and
 ``geometry`` has the few kernels that turn points back into angles. The points inside the sector
 are in the order of the tree's leaves, with as many in each bin.
 """
 
 from typing import NamedTuple
 
-from bs_node.search.space.line import LineAxis
+import numpy as np
+
+from bs_node.search.space.geometry import Axes
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Floats, Ints, Singles
 
@@ -15,7 +17,7 @@ from hardware.support.ndtypes import Floats, Ints, Singles
 class Directions(NamedTuple):
     """What is known of each point before any measurement. Arrays are ``(n_points,)`` or as said."""
 
-    axes: LineAxis
+    axes: Axes
     """Where the points lie. Only the kernels of ``geometry`` read this."""
     first: int
     """With ``stop``, the range of the points inside the sector."""
@@ -26,9 +28,10 @@ class Directions(NamedTuple):
     within_3db: Singles
     """``(n_points, n_points)``: the chance that a pencil at the first is no miss for the second."""
     main_lobes: Ints
-    """``(n_points, n_runs, 2)``: the runs of neighbours for which that is likely, as ranges."""
+    """``(n_points, n_runs, 2)``: the runs of neighbours for which that is likely, as ranges.
+    A point with fewer runs has empty ones after them."""
     surroundings: Ints
-    """``(n_points, 2)``: the range of the points within a few beamwidths."""
+    """``(n_reaches, n_points, n_runs, 2)``: the same for the points within a few beamwidths."""
     neighbours: Ints
     """``(n_points, n)``: the point itself, then the ``n_adjacent`` that touch it, then further ones
     in opposite pairs. One that would be off the grid is the point itself."""
@@ -52,7 +55,9 @@ def heaviest_lobe(directions: Directions, mass: Floats, scratch: Floats) -> int:
     for i in range(directions.first, directions.stop):
         held = 0.0
         for run in range(lobes.shape[1]):
-            held += below[lobes[i, run, 1]] - below[lobes[i, run, 0]]
+            if lobes[i, run, 1] == 0:
+                break
+            held += below[np.uint64(lobes[i, run, 1])] - below[np.uint64(lobes[i, run, 0])]
         if held > most:
             best, most = i, held
     return best

@@ -1,15 +1,203 @@
-"""What a model asks of a geometry. Each kernel is chosen by the class of the ``axes`` given.
+"""Where a search's points lie: from points to degrees, and motion from point to point.
 
-A line is the only geometry so far, and ``line`` describes each kernel.
+A line has one axis, the azimuth, and a plane has the elevation too. Both are the same kind of
+record, so one compiled search serves them both.
 """
 
-from bs_node.search.space import line
-from hardware.support.jit import by_state_type
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-_GEOMETRIES = {line.LineAxis: line}
+import numpy as np
 
-point_at = by_state_type(_GEOMETRIES, "point_at")
-point_at_mean = by_state_type(_GEOMETRIES, "point_at_mean")
-set_interval = by_state_type(_GEOMETRIES, "set_interval")
-step_in_lobes = by_state_type(_GEOMETRIES, "step_in_lobes")
-spread = by_state_type(_GEOMETRIES, "spread")
+from bs_node.search.estimate import INTERVAL_TAIL
+from bs_node.search.space.grid import AngleGrid
+from hardware.support.jit import inner
+from hardware.support.ndtypes import Floats, Ints, Records, Singles
+
+AZIMUTH, ELEVATION = range(2)
+
+
+class Axes(NamedTuple):
+    """Each axis's cells of angle. A point stands at the middle of one cell of each."""
+
+    edges_rad: Floats
+    """``(n_axes, n_most_cells + 1)``, rising. A shorter axis repeats its last edge."""
+    inside: Ints
+    """``(n_axes, 2)``: the range of the cells inside the sector."""
+    cells: Ints
+    """``(n_axes, n_points)``: the cell in which each point stands."""
+    points: Ints
+    """The point in each of the sector's cells, by elevation and then azimuth."""
+    squints_deg: Floats
+    """``(n_axes, n_points)``: the rms error of bearing that element errors leave."""
+    lobe_rad: float
+    """The median width of a main lobe, along the axis on which that is least."""
+    capacities: Floats
+    """``(n_points,)``: each point's share of a user who has wandered for long."""
+    chains: Ints
+    """``(n_axes, n_points)``: the points in their order along that axis, one row after another."""
+    conductances: Floats
+    """``(n_axes, n_points - 1)``: the lesser density of two neighbours in a chain, over the angle
+    between them. It is 0 where one row ends and the next begins."""
+    table_beams: Ints
+    """The best beam of a fixed table towards each point. It is empty without a table."""
+    marginal: Floats
+    """Scratch, ``(n_most_cells,)``."""
+
+
+def make_axes(grids: Sequence[AngleGrid], cells: Ints, widths_rad: Floats, prior: Floats) -> Axes:
+    """Return the axes of an array that has no errors, given a grid for each.
+
+    ``cells`` and ``widths_rad`` are ``(n_axes, n_points)``: where each point stands, and how much
+    of that axis it stands for.
+    """
+    n_cells = max(len(grid.angles_rad) for grid in grids)
+    inside = np.array([(grid.inside.start, grid.inside.stop) for grid in grids], np.int64)
+    in_sector = np.flatnonzero(((inside[:, :1] <= cells) & (cells < inside[:, 1:])).all(axis=0))
+    by_row = in_sector[np.lexsort(cells[:, in_sector])]
+    chains, conductances = [], []
+    for axis, grid in enumerate(grids):
+        rows = np.delete(cells, axis, axis=0).sum(axis=0)
+        chain = np.lexsort((cells[axis], rows))
+        densities = (prior / widths_rad[axis])[chain]
+        gaps_rad = np.where(
+            np.diff(rows[chain]), np.inf, np.diff(grid.angles_rad[cells[axis, chain]])
+        )
+        chains.append(chain)
+        conductances.append(np.minimum(densities[:-1], densities[1:]) / gaps_rad)
+    return Axes(
+        edges_rad=np.array(
+            [np.pad(g.edges_rad, (0, n_cells - len(g.angles_rad)), "edge") for g in grids]
+        ),
+        inside=inside,
+        cells=np.array(cells, np.int64, order="C"),
+        points=by_row.reshape(-1, inside[AZIMUTH, 1] - inside[AZIMUTH, 0]).astype(np.int64),
+        squints_deg=np.zeros(cells.shape),
+        lobe_rad=0.0,
+        capacities=np.array(prior, float),
+        chains=np.array(chains, np.int64),
+        conductances=np.array(conductances),
+        table_beams=np.zeros(0, np.int64),
+        marginal=np.zeros(n_cells),
+    )
+
+
+@inner
+def _set_angle(axes: Axes, axis: int, place: float, estimate: Records) -> None:
+    """Put in the estimate the angle that is ``place`` cells along an axis."""
+    edges_rad, cell = axes.edges_rad[axis], int(place)
+    angle_rad = edges_rad[cell] + (place - cell) * (edges_rad[cell + 1] - edges_rad[cell])
+    if axis == AZIMUTH:
+        estimate[0].angle_deg = math.degrees(angle_rad)
+    else:
+        estimate[0].elevation_deg = math.degrees(angle_rad)
+
+
+@inner
+def _name_beam(axes: Axes, point: int, estimate: Records) -> None:
+    if axes.table_beams.size:
+        estimate[0].table_beam = axes.table_beams[point]
+
+
+@inner
+def point_at(axes: Axes, point: int, estimate: Records) -> None:
+    """Put a point's own direction in the estimate."""
+    for axis in range(len(axes.cells)):
+        _set_angle(axes, axis, axes.cells[axis, point] + 0.5, estimate)
+    _name_beam(axes, point, estimate)
+
+
+@inner
+def point_at_mean(axes: Axes, mass: Floats, lobe: Ints, estimate: Records) -> int:
+    """Put the mean direction of a main lobe in the estimate, and return the point that holds it."""
+    row = column = 0
+    for axis in range(len(axes.cells)):
+        cells, first, stop = axes.cells[axis], axes.inside[axis, 0], axes.inside[axis, 1]
+        moment = total = 0.0
+        for run in range(len(lobe)):
+            for i in range(lobe[run, 0], lobe[run, 1]):
+                moment += (cells[i] + 0.5) * mass[i]
+                total += mass[i]
+        place = min(max(moment / total, first), stop - 1e-6)
+        _set_angle(axes, axis, place, estimate)
+        if axis == AZIMUTH:
+            column = int(place) - first
+        else:
+            row = int(place) - first
+    _name_beam(axes, axes.points[row, column], estimate)
+    return axes.points[row, column]
+
+
+@inner
+def set_interval(axes: Axes, mass: Floats, total: float, point: int, estimate: Records) -> None:
+    """Put each axis's 95% interval of ``mass``, which sums to ``total``, in the estimate.
+
+    The array's squint at ``point`` is added in quadrature. It is the same in every slot, so the
+    posterior cannot see it.
+    """
+    marginal = axes.marginal
+    for axis in range(len(axes.cells)):
+        cells, edges_rad = axes.cells[axis], axes.edges_rad[axis]
+        for cell in range(marginal.size):
+            marginal[cell] = 0
+        for i in range(mass.size):
+            marginal[np.uint64(cells[i])] += mass[i]
+        low_deg = _quantile_deg(marginal, edges_rad, INTERVAL_TAIL * total)
+        high_deg = _quantile_deg(marginal, edges_rad, (1 - INTERVAL_TAIL) * total)
+        middle_deg, squint_deg = (low_deg + high_deg) / 2, axes.squints_deg[axis, point]
+        half_deg = math.sqrt((high_deg - low_deg) ** 2 / 4 + (1.96 * squint_deg) ** 2)
+        low_deg, high_deg = max(middle_deg - half_deg, -90.0), min(middle_deg + half_deg, 90.0)
+        if axis == AZIMUTH:
+            estimate[0].low_deg, estimate[0].high_deg = low_deg, high_deg
+        else:
+            estimate[0].low_elevation_deg, estimate[0].high_elevation_deg = low_deg, high_deg
+
+
+@inner
+def _quantile_deg(mass: Floats, edges_rad: Floats, wanted: float) -> float:
+    """Return the angle below which ``wanted`` of the mass lies, each cell's spread evenly."""
+    i = 0
+    while i < mass.size - 1 and wanted > mass[i]:
+        wanted -= mass[i]
+        i += 1
+    fraction = min(wanted / mass[i], 1.0) if mass[i] > 0 else 0.0
+    return np.degrees(edges_rad[i] + fraction * (edges_rad[i + 1] - edges_rad[i]))
+
+
+@inner
+def step_in_lobes(axes: Axes, step_rad: float) -> float:
+    """Return an angle as a share of a main lobe."""
+    return step_rad / axes.lobe_rad
+
+
+@inner
+def spread(axes: Axes, joint: Singles, step_lobes: float, scratch: Singles) -> None:
+    """Blur ``joint``, ``(n_points, n)``, by a random step of rms ``step_lobes`` on each axis.
+
+    This is one implicit step of diffusion, ``(1 - σ²/2 · ∂²/∂θ²) after = before``. It keeps the
+    mass, and gives a two-sided exponential of variance σ² on any cells. The equations are
+    tridiagonal, so a pass up and a pass down solve them, however long the step is. A very long
+    one leaves the prior. ``scratch`` is ``(2, n_points)``.
+    """
+    half_variance, last = (step_lobes * axes.lobe_rad) ** 2 / 2, len(joint) - 1
+    capacities, kept, returned = axes.capacities, scratch[0], scratch[1]
+    for axis in range(len(axes.chains)):
+        chain, conductances = axes.chains[axis], axes.conductances[axis]
+        behind = capacities[chain[0]]
+        for k in range(last):
+            own, following = capacities[chain[k]], capacities[chain[k + 1]]
+            link = half_variance * conductances[k]
+            per_pivot = 1 / (behind + link)
+            passed = link * per_pivot
+            kept[k], returned[k] = own * per_pivot, passed * own / following
+            behind = following + passed * behind
+            here, above, share = joint[chain[k]], joint[chain[k + 1]], np.float32(passed)
+            for s in range(here.size):
+                above[s] += share * here[s]
+        for s in range(joint.shape[1]):
+            joint[chain[last], s] *= capacities[chain[last]] / behind
+        for k in range(last - 1, -1, -1):
+            here, above, stays, share = joint[chain[k]], joint[chain[k + 1]], kept[k], returned[k]
+            for s in range(here.size):
+                here[s] = stays * here[s] + share * above[s]

@@ -16,20 +16,20 @@ from bs_node.search.models.paths.state import (
     strongest_of,
 )
 from bs_node.search.models.robust.levels import N_LEVELS
-from hardware.support.jit import inner
+from hardware.support.jit import exact
 
 _STEPS_PER_NAT = np.float32(10 / np.log(10) / GAIN_STEP_DB)
 _LOWEST_STEP = np.float32(LOWEST_GAIN_DB / GAIN_STEP_DB - 1)
 _ECHO_ABOVE = 0.03  # of its best pencil's power, a rival has the leader as an echo
 
 
-@inner
+@exact
 def threshold_for(b: PathsBelief, beam: int) -> float:
     """Return the threshold at which this beam's bit would tell most."""
     return _best_threshold(b, beam, _draw_sample(b))[0]
 
 
-@inner
+@exact
 def best_beam(b: PathsBelief) -> tuple[int, float]:
     """Return the most telling beam and its threshold.
 
@@ -52,7 +52,7 @@ def best_beam(b: PathsBelief) -> tuple[int, float]:
     return best, threshold
 
 
-@inner
+@exact
 def _draw_sample(b: PathsBelief) -> int:
     """Pick evenly from the particles, with more than their share for rivals. Returns how many."""
     p, confidence = b.parameters[0], b.estimate[0].confidence
@@ -81,7 +81,7 @@ def _draw_sample(b: PathsBelief) -> int:
     return n_drawn
 
 
-@inner
+@exact
 def _put_in_sample(b: PathsBelief, k: int, particle: int) -> None:
     """Note a particle as the information tables need it: by a level of the one-path model."""
     entry, channel = b.sample[k], b.particles[particle]
@@ -96,7 +96,7 @@ def _put_in_sample(b: PathsBelief, k: int, particle: int) -> None:
         entry.points[j], entry.amplitudes[j] = channel[j, POINT], scale * complex(re, im)
 
 
-@inner
+@exact
 def _list_strongest_paths(b: PathsBelief, n_samples: int) -> None:
     """Give the information tables each sampled particle's best point, for their shortlist."""
     shares, tables = b.point_scratch, b.information
@@ -113,7 +113,7 @@ def _list_strongest_paths(b: PathsBelief, n_samples: int) -> None:
                 information.add_to_sample(tables, i, 1, group, shares[group, i])
 
 
-@inner
+@exact
 def _listed_group(b: PathsBelief, k: int) -> int:
     """Return a sampled particle's group. A rival with a path at the leader too is a hidden path."""
     if b.sample[k].group == LEADER:
@@ -123,7 +123,7 @@ def _listed_group(b: PathsBelief, k: int) -> int:
     return HIDDEN if at_leader > _ECHO_ABOVE * pencil_power(b, channel, best) else RIVAL
 
 
-@inner
+@exact
 def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, float]:
     """Return a beam's most telling threshold, and what it tells, from each sampled channel."""
     tables, gains, weight = b.information, b.gains[beam], np.float32(1 / n_samples)
@@ -144,19 +144,19 @@ def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, f
     return information.best_of_outcomes(tables)
 
 
-@inner
+@exact
 def reads_estimate(b: PathsBelief) -> bool:
     """Return True: the next choice depends on which lobe leads."""
     return True
 
 
-@inner
+@exact
 def follows_from_bits(b: PathsBelief) -> bool:
     """Return False: each round draws other particles."""
     return False
 
 
-@inner
+@exact
 def is_settled(b: PathsBelief, n_repeats: int) -> bool:
     """Say whether halving has done what it can, by the one-path model's rule."""
     p, scalars = b.parameters[0], b.scalars[0]

@@ -21,7 +21,7 @@ from bs_node.search.models.robust.estimate import give_verdict
 from bs_node.search.models.robust.levels import TOO_STRONG_LEVEL
 from bs_node.search.space import geometry
 from bs_node.search.space.directions import heaviest_lobe, sum_bins
-from hardware.support.jit import inner
+from hardware.support.jit import exact
 
 _CONTENDING_STEPS = round(
     4 / LEVEL_STEP_DB
@@ -30,7 +30,7 @@ _LEAST_MASS = 1e-9
 _APART_BELOW = 0.1  # a pencil hears less than this of a path that is a beamwidth away
 
 
-@inner
+@exact
 def summarise(b: PathsBelief, chosen_bin: int) -> None:
     """Report the mean of the lobe in which most particles have their best pencil beam.
 
@@ -69,7 +69,7 @@ def summarise(b: PathsBelief, chosen_bin: int) -> None:
     _report_second_path(b, point)
 
 
-@inner
+@exact
 def _with_doubt(b: PathsBelief, hit: float) -> float:
     """Return the particles' share of hits, less what a finite sample has been seen to overlook."""
     scalars, p = b.scalars[0], b.parameters[0]
@@ -80,7 +80,7 @@ def _with_doubt(b: PathsBelief, hit: float) -> float:
     return 1 / (1 + odds**exponent)
 
 
-@inner
+@exact
 def _chance_of_hit(power_ratio: float, soft_db: float) -> float:
     """Return the chance that a pencil which is ``power_ratio`` of the best is no miss in truth."""
     if not 0.25 < power_ratio < 0.9:
@@ -88,7 +88,7 @@ def _chance_of_hit(power_ratio: float, soft_db: float) -> float:
     return (1 + math.tanh((10 * math.log10(power_ratio) + 3) / soft_db)) / 2
 
 
-@inner
+@exact
 def pencil_power(b: PathsBelief, channel: Channel, point: int) -> float:
     """Return what a pencil beam at ``point`` hears of a channel, over the array's gain."""
     overlaps, real, imag = b.overlaps[point], np.float32(0), np.float32(0)
@@ -100,7 +100,7 @@ def pencil_power(b: PathsBelief, channel: Channel, point: int) -> float:
     return float(real * real + imag * imag) + 1e-12
 
 
-@inner
+@exact
 def _find_best_pencils(b: PathsBelief) -> None:
     """Find each particle's best pencil, and sum the weights by that and by level."""
     scalars = b.scalars[0]
@@ -128,7 +128,7 @@ def _find_best_pencils(b: PathsBelief) -> None:
     sum_bins(b.directions, b.mass, b.bin_mass)
 
 
-@inner
+@exact
 def _climb(b: PathsBelief, channel: Channel, start: int) -> tuple[int, float]:
     """Go from a path's point to the best pencil near it, which other paths may have shifted."""
     best, most, before = int(start), pencil_power(b, channel, start), -1
@@ -141,7 +141,7 @@ def _climb(b: PathsBelief, channel: Channel, start: int) -> tuple[int, float]:
     return best, most
 
 
-@inner
+@exact
 def _report_second_path(b: PathsBelief, point: int) -> None:
     """Report the lobe, clear of the answer's, that is likeliest to hold the next strongest path."""
     d, p, estimate = b.directions, b.parameters[0], b.estimate[0]
@@ -163,10 +163,15 @@ def _report_second_path(b: PathsBelief, point: int) -> None:
     for run in lobe:
         chance += mass[run[0] : run[1]].sum()
         level_sum += level_sums[run[0] : run[1]].sum()
-    estimate.second_angle_deg = estimate.second_level_db = math.nan
+    estimate.second_angle_deg = estimate.second_elevation_deg = estimate.second_level_db = math.nan
+    estimate.second_table_beam = math.nan
     estimate.second_chance = min(chance, 1.0)
     if chance > p.second_path_prob and estimate.verdict == LOCKED:
-        angle_deg = estimate.angle_deg
+        angle_deg, elevation_deg = estimate.angle_deg, estimate.elevation_deg
+        table_beam = estimate.table_beam
         geometry.point_at_mean(d.axes, mass, lobe, b.estimate)
+        estimate.second_table_beam, estimate.table_beam = estimate.table_beam, table_beam
         estimate.second_angle_deg, estimate.angle_deg = estimate.angle_deg, angle_deg
+        estimate.second_elevation_deg = estimate.elevation_deg
+        estimate.elevation_deg = elevation_deg
         estimate.second_level_db = level_sum / chance

@@ -27,6 +27,8 @@ class PathsParameters(RobustParameters):
     """Below that range its density falls by e in this many dB."""
     near_echo_prob: float = 0.15
     """The chance that an echo is drawn within a few beamwidths of the strongest path."""
+    near_echo_lobes: float = 4.0
+    """How many main lobes that reaches, on each side of the strongest path's."""
     outside_density: float = 0.08
     """Lower than with one path: here it is paid for again in each look for a stronger path."""
 

@@ -29,15 +29,18 @@ def below(b: PathsBelief, n: int) -> int:
 @exact
 def draw_near(b: PathsBelief, point: int) -> int:
     """Draw evenly from the surroundings of a point."""
-    start, stop = b.directions.surroundings[point, 0], b.directions.surroundings[point, 1]
-    return start + below(b, stop - start)
+    runs, run = b.directions.surroundings[0, point], 0
+    place = below(b, b.n_surrounding[point])
+    while place >= runs[run, 1] - runs[run, 0]:
+        place -= runs[run, 1] - runs[run, 0]
+        run += 1
+    return runs[run, 0] + place
 
 
 @exact
 def chance_near(b: PathsBelief, point: int, drawn: int) -> float:
     """Return the chance that ``draw_near`` gives ``drawn``."""
-    start, stop = b.directions.surroundings[point, 0], b.directions.surroundings[point, 1]
-    return 1 / (stop - start) if start <= drawn < stop else 0.0
+    return 1 / b.n_surrounding[point] if b.is_surrounding[point, drawn] else 0.0
 
 
 @exact

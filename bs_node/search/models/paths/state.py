@@ -20,7 +20,7 @@ from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_pri
 from bs_node.search.models.robust.likelihood import p_one_table
 from bs_node.search.space.directions import Directions
 from hardware.support.jit import exact
-from hardware.support.ndtypes import Complexes, Floats, Ints, Records, Singles
+from hardware.support.ndtypes import Bools, Complexes, Floats, Ints, Records, Singles
 from hardware.support.rng import Streams, stream_keys
 
 POINT, LEVEL, PHASE = range(3)
@@ -111,7 +111,9 @@ class PathsBelief(NamedTuple):
     turns: Singles  # (N_PHASES, 2): the cosine and sine
     gains: NDArray[np.complex64]  # (n_beams, n_points): wᴴa
     fade_costs: Singles  # (n_beams,): minus the log chance of a fade
-    overlaps: NDArray[np.complex64]  # (n_points, n_points): a pencil's gain, over its peak
+    overlaps: NDArray[np.complex64]  # (n_points, n_points): what the first's beam hears
+    is_surrounding: Bools  # (n_points, n_points): whether the second is near the first
+    n_surrounding: Ints  # (n_points,)
     keys: Streams
     streams: Streams
     spare_particles: NDArray[np.uint16]  # scratch
@@ -164,6 +166,7 @@ def build(inputs: ModelInputs) -> PathsBelief:
         beyond_db=p.beyond_db,
         soft_db=p.soft_miss_db,
         phase_error_deg=p.phase_error_deg,
+        near_lobes=[p.near_echo_lobes],
     )
     pencils = space.smooth_pencils()
     gains = _products(inputs.applied * math.sqrt(n_elements), pencils)
@@ -180,6 +183,7 @@ def build(inputs: ModelInputs) -> PathsBelief:
     scalars["measurement"], scalars["flip_cost"] = inputs.measurement, -math.log(p.bit_flip_prob)
     scalars["n_paths"] = n_paths
     keys = stream_keys(inputs.seed, _PARTICLE_PURPOSE, 1)
+    is_surrounding = _members_of(directions.surroundings[0])
     return PathsBelief(
         bin_mass=np.zeros(inputs.codebook.n_bins),
         estimate=blank_estimate(),
@@ -221,7 +225,9 @@ def build(inputs: ModelInputs) -> PathsBelief:
         turns=np.column_stack([np.cos(phases), np.sin(phases)]).astype(np.float32),
         gains=gains,
         fade_costs=_fade_costs(gains, p.fade_prob),
-        overlaps=_products(pencils, pencils),
+        overlaps=_products(space.serving_beams(pencils), pencils),
+        is_surrounding=is_surrounding,
+        n_surrounding=is_surrounding.sum(axis=1, dtype=np.int64),
         keys=keys,
         streams=keys.copy(),
         spare_particles=np.zeros((p.n_particles, MOST_PATHS, 3), np.uint16),
@@ -238,6 +244,15 @@ def build(inputs: ModelInputs) -> PathsBelief:
         point_scratch=np.zeros((3, n_points + 1)),
         sample=np.zeros(max(p.n_large_sample, p.n_small_sample), _SAMPLED),
     )
+
+
+def _members_of(runs: Ints) -> Bools:
+    """Return which points are in each point's runs, ``(n_points, n_points)``."""
+    members = np.zeros((len(runs), len(runs)), bool)
+    for row, own in zip(members, runs.tolist(), strict=True):
+        for start, stop in own:
+            row[start:stop] = True
+    return members
 
 
 def _products(beams: Complexes, pencils: Complexes) -> NDArray[np.complex64]:

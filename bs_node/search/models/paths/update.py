@@ -51,7 +51,8 @@ def reset(b: PathsBelief, round_number: int, gain: complex) -> None:
     for i in range(b.weights.size):
         draw_channel(b, b.particles[i])
         b.weights[i], b.costs[i], b.hits[i] = 1 / b.weights.size, 0, 0
-        b.best_points[i] = b.particles[i, strongest_of(b.particles[i]), POINT]
+        path = b.particles[i, strongest_of(b.particles[i])]
+        b.best_points[i] = np.int64(path[POINT]) if path[LEVEL] else -1
     for i in range(b.mass.size):
         b.mass[i] = b.directions.prior[i]
     sum_bins(b.directions, b.mass, b.bin_mass)

@@ -210,13 +210,13 @@ def _set_hidden_prior(b: RobustBelief) -> None:
         prior[i] = d.prior[i] * (np.float32(1) - leader[i])
     if scalars.tracking:
         return
-    runs = d.main_lobes[scalars.point]
-    for run in runs:
-        for k in range(len(p.near_lobes)):
-            reach = int(p.near_lobes[k] * (run[1] - run[0]))
-            start, stop = max(run[0] - reach, 0), min(run[1] + reach, prior.size)
-            boost = np.float32(p.near_shares[k] / (len(runs) * d.prior[start:stop].sum()))
-            for i in range(start, stop):
+    for k in range(len(d.surroundings)):
+        runs, held = d.surroundings[k, scalars.point], np.float32(0)
+        for run in runs:
+            held += d.prior[run[0] : run[1]].sum()
+        boost = np.float32(p.near_shares[k] / held)
+        for run in runs:
+            for i in range(run[0], run[1]):
                 prior[i] += boost * d.prior[i] * (np.float32(1) - leader[i])
 
 

@@ -13,7 +13,7 @@ from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_pri
 from bs_node.search.models.robust.likelihood import masking_tables, p_one_table, phase_scales
 from bs_node.search.models.robust.parameters import RobustParameters
 from bs_node.search.space.directions import Directions
-from bs_node.search.space.line_space import power_gains
+from bs_node.search.space.space import power_gains
 from hardware.support.ndtypes import Floats, Ints, Records, Singles
 
 _SCALARS = np.dtype(
@@ -82,9 +82,8 @@ def build(inputs: ModelInputs) -> RobustBelief:
     A measured array hears some directions far better than others. Its response is scaled to one
     power at every point, so a level is the SNR that arrives, and the scale is put back in reports.
     """
-    p, space, vectors = RobustParameters(**inputs.constants), inputs.space, inputs.space.vectors()
-    n_points, n_elements = vectors.shape
-    pencils = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    p, space, pencils = RobustParameters(**inputs.constants), inputs.space, inputs.space.pencils()
+    n_points, n_elements = pencils.shape
     beams = inputs.applied * math.sqrt(n_elements)
     point_prior, levels = space.prior(p.outside_density), level_prior(p)
     directions = space.directions(
@@ -92,6 +91,7 @@ def build(inputs: ModelInputs) -> RobustBelief:
         beyond_db=p.beyond_db,
         soft_db=p.soft_miss_db,
         phase_error_deg=p.phase_error_deg,
+        near_lobes=p.near_lobes,
     )
     inside = slice(directions.first, directions.stop)
     thresholds, p_one = p_one_table(n_elements, p)

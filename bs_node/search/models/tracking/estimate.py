@@ -39,9 +39,12 @@ def _report_leader(b: TracksBelief) -> None:
     estimate, own = b.estimate[0], b.tracks[b.roles[LEADER]].estimate[0]
     estimate.angle_deg, estimate.bin = own.angle_deg, own.bin
     estimate.low_deg, estimate.high_deg = own.low_deg, own.high_deg
+    estimate.elevation_deg, estimate.low_elevation_deg = own.elevation_deg, own.low_elevation_deg
+    estimate.high_elevation_deg = own.high_elevation_deg
+    estimate.table_beam, estimate.second_table_beam = own.table_beam, math.nan
     estimate.verdict, estimate.certainty = own.verdict, own.certainty
     estimate.confidence, estimate.snr_db = own.confidence, own.snr_db
-    estimate.second_angle_deg = estimate.second_level_db = math.nan
+    estimate.second_angle_deg = estimate.second_elevation_deg = estimate.second_level_db = math.nan
     estimate.second_chance = estimate.on_reflection = 0.0
 
 
@@ -82,4 +85,6 @@ def _report_second(b: TracksBelief) -> None:
     estimate.second_chance = second.estimate[0].confidence
     if estimate.second_chance > p.second_path_prob:
         estimate.second_angle_deg = second.estimate[0].angle_deg
+        estimate.second_elevation_deg = second.estimate[0].elevation_deg
+        estimate.second_table_beam = second.estimate[0].table_beam
         estimate.second_level_db = relative_db

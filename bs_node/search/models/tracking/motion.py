@@ -84,8 +84,8 @@ def _keep_out(b: TracksBelief, track: RobustBelief, place: int) -> None:
         if d.within_3db[place, i] > 0.5:
             d.prior[i] = _KEPT_OUT * b.point_prior[i]
     for run in d.main_lobes[place]:
-        for edge in (run[0], run[1] - 1):
-            for near in d.main_lobes[edge]:
+        for member in range(run[0], run[1]):
+            for near in d.main_lobes[member]:
                 for i in range(near[0], near[1]):
                     d.prior[i] = _KEPT_OUT * b.point_prior[i]
 

@@ -9,6 +9,7 @@ from bs_node.search.models.tracking.state import (
     NOWHERE,
     SECOND,
     TracksBelief,
+    chance_absent,
     is_absent,
     level_db,
 )
@@ -66,11 +67,13 @@ def _is_near(b: TracksBelief, role: int, place: int) -> bool:
     if place == NOWHERE:
         return False
     track = b.tracks[b.roles[role]]
-    lobes = track.directions.main_lobes
-    for own in lobes[track.scalars[0].point]:
-        for run in lobes[place]:
-            if own[0] <= run[1] and run[0] <= own[1]:
-                return True
+    d = track.directions
+    for own in d.main_lobes[track.scalars[0].point]:
+        for i in range(own[0], own[1]):
+            for touched in d.neighbours[i, : 1 + d.n_adjacent]:
+                for run in d.main_lobes[place]:
+                    if run[0] <= touched < run[1]:
+                        return True
     return False
 
 
@@ -96,7 +99,7 @@ def _remember(b: TracksBelief, role: int) -> None:
 def _should_lead(b: TracksBelief, role: int) -> bool:
     """Say whether a track knows where its path is, and that is likely stronger than the leader."""
     p, leader, track = b.parameters[0], b.tracks[b.roles[LEADER]], b.tracks[b.roles[role]]
-    alone = leader.level_mass[0] * (1 - track.level_mass[0])
+    alone = chance_absent(leader) * (1 - track.level_mass[0])
     stronger = chance_stronger(track, leader, 1) + alone > p.hand_over_prob
     placed = _is_near(b, role, b.memories[b.roles[role]].place)
     return stronger and placed and track.estimate[0].confidence > p.hand_over_confidence

@@ -114,6 +114,12 @@ def nearest_level(snr_db: float) -> int:
 
 
 @inner
+def chance_absent(track: RobustBelief) -> float:
+    """Return the chance that a track has no path to serve: none, or one beyond the sector."""
+    return track.level_mass[0] + track.scalars[0].outside
+
+
+@inner
 def is_absent(b: TracksBelief, role: int) -> bool:
-    """Say whether a role's track more likely holds no path."""
-    return b.tracks[b.roles[role]].level_mass[0] > b.parameters[0].absent_prob
+    """Say whether a role's track more likely holds no path in the sector."""
+    return chance_absent(b.tracks[b.roles[role]]) > b.parameters[0].absent_prob

@@ -1,0 +1,100 @@
+"""The grid of directions that a scenario's search needs."""
+
+import numpy as np
+
+from bs_node.scenario.types import Scenario
+from bs_node.search.space import tree
+from bs_node.search.space.grid import (
+    AngleGrid,
+    beamwidth_deg,
+    beamwidths_deg,
+    enough_points_per_bin,
+    fewest_points_per_bin,
+    make_grid,
+)
+from bs_node.search.space.plane_grid import PlaneGrid, bin_map_of, cells_per_bin, make_plane_grid
+from hardware.array.planar import PlanarResponse
+from hardware.array.response import ArrayResponse
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Ints
+from sim_backend.settings import setting_of
+
+MAX_POINTS = 8192
+MAX_TABLE_ENTRIES = 2**26
+_BEAMS_PER_POINT_OF_PLANE = 1  # what a policy with sliding beams adds there
+
+
+def search_grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid | PlaneGrid:
+    """Return the grid. It goes beyond the sector if the model allows for a source there."""
+    search, policy = scenario.search, scenario.search.policy_traits
+    goes_beyond, per_bin = search.model_traits.allows_for_error, _per_bin(scenario, response)
+    n_points, per_point = int(np.prod(per_bin)) * search.bins, policy.beams_per_point
+    if isinstance(response, PlanarResponse):
+        per_point = min(per_point, _BEAMS_PER_POINT_OF_PLANE)
+    n_beams = tree.n_beams(search.bins) + per_point * n_points + policy.n_fixed_beams
+    check_size(n_points, n_beams, "or search.points_per_bin, or narrow the sector")
+    if isinstance(response, PlanarResponse):
+        beyond = response if goes_beyond else None
+        return make_plane_grid(search.sectors_deg, bin_map(scenario, response), per_bin, beyond)
+    reach_rad = response.range_rad if goes_beyond else None
+    return make_grid(search.sector_deg, search.bins, per_bin[0], reach_rad)
+
+
+def bin_map(scenario: Scenario, response: ArrayResponse) -> Ints:
+    """Return each bin's number, by elevation and then azimuth."""
+    search = scenario.search
+    if isinstance(response, PlanarResponse):
+        return bin_map_of(response, search.sectors_deg, search.bins)
+    return np.arange(search.bins)[None]
+
+
+def check_size(n_points: int, n_beams: int, remedy: str) -> None:
+    """Refuse a search whose tables would be too large."""
+    if n_points > MAX_POINTS or n_points * n_beams > MAX_TABLE_ENTRIES:
+        raise InputError(
+            f"{n_points} angles by about {n_beams} beams is over the limit of {MAX_POINTS} angles "
+            f"and {MAX_TABLE_ENTRIES} table entries: lower search.bins {remedy}"
+        )
+
+
+def grid_advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
+    """Return what a user should be told about the bins and the points."""
+    search, lines = scenario.search, []
+    if isinstance(response, PlanarResponse):
+        beams_deg = beamwidths_deg(response, search.sectors_deg)
+        bins_deg = np.diff(search.sectors_deg).ravel() / bin_map(scenario, response).shape[::-1]
+        bin_deg, beam_deg = max(zip(bins_deg, beams_deg, strict=True), key=lambda w: w[0] / w[1])
+    else:
+        bin_deg = (search.sector_deg[1] - search.sector_deg[0]) / search.bins
+        beam_deg = beamwidth_deg(response, search.sector_deg)
+    if bin_deg > beam_deg and scenario.array.beam_table is None:
+        lines.append(
+            f"a bin is {bin_deg:.2g}° wide but the array's beam only {beam_deg:.2g}°, so even the "
+            "right bin can be a miss; raise search.bins"
+        )
+    if search.points_per_bin not in (None, per_bin := max(_per_bin(scenario, response))):
+        lines.append(
+            f"search.points_per_bin is raised to {per_bin}: with fewer the model could not tell "
+            "a hit from a miss"
+        )
+    return lines
+
+
+def _per_bin(scenario: Scenario, response: ArrayResponse) -> list[int]:
+    """Return each axis's points in a bin. To claim that a pencil is no miss, resolve the beam."""
+    search = scenario.search
+    if isinstance(response, PlanarResponse):
+        counts = cells_per_bin(response, search.sectors_deg, bin_map(scenario, response))
+        fewest, enough = (each.tolist() for each in counts)
+        if np.prod(enough) * search.bins > MAX_POINTS:
+            enough = fewest
+    else:
+        geometry, most = (response, search.sector_deg, search.bins), MAX_POINTS // search.bins
+        fewest = [min(fewest_points_per_bin(*geometry), most)]
+        enough = [min(enough_points_per_bin(*geometry), most)]
+    wanted = [search.points_per_bin or count for count in enough]
+    if search.model_traits.allows_for_error:
+        return list(map(max, wanted, fewest))
+    angles = {setting_of(ue, scenario.channel, "angle_deg") for ue in scenario.ues}
+    on_grid = angles == {"grid"} and not scenario.uses_radio
+    return [1] * len(wanted) if on_grid and search.points_per_bin is None else wanted
