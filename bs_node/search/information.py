@@ -6,6 +6,8 @@ entropy and vectorises. Only the choice is sampled; the posterior is always upda
 
 The sample has three groups. The leader and its rivals exclude each other. A hidden path is heard
 as well as the leader, so it gives a 1 when either of them would, unless ``masking`` silences it.
+
+The arithmetic is exactly rounded, so that a near tie falls the same way in a sweep as in a station.
 """
 
 import math
@@ -15,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_node.search.masking import Masking, leader_row, no_masking
-from hardware.support.jit import inner
+from hardware.support.jit import exact
+from hardware.support.lanes import N_LANES, all_lanes, lanes, store
 from hardware.support.ndtypes import Floats, Ints, Singles
 
 N_THRESHOLDS = 64
@@ -43,6 +46,8 @@ class InformationTables(NamedTuple):
     sample: Ints  # (3, n_most + 1): points, rows and groups; the count ends the first row
     sample_weights: Singles
     group_weights: Singles  # each group's sum, then the worth of detail within the leader
+    row_weights: Singles  # scratch, (3, n_rows): each group's weight in each row of the outcomes
+    weighted_rows: Ints  # scratch, (3, n_most + 2): the rows that have some; their count ends each
     sums: Singles  # scratch: a row per group, and one more
     moments: Singles  # scratch, (3, n_beams)
     listed: Ints  # scratch, (2 n_families,)
@@ -99,13 +104,15 @@ def information_tables(
         sample=np.zeros((3, n_samples + 1), np.int64),
         sample_weights=np.zeros(n_samples, np.float32),
         group_weights=np.ones(_N_GROUPS + 1, np.float32),
+        row_weights=np.zeros((_N_GROUPS, len(p_one)), np.float32),
+        weighted_rows=np.zeros((_N_GROUPS, n_samples + 2), np.int64),
         sums=np.zeros((_N_GROUPS + 1, 2 * N_THRESHOLDS), np.float32),
         moments=np.zeros((3, len(power_gains)), np.float32),
         listed=np.zeros(2 * len(family_ends), np.int64),
     )
 
 
-@inner
+@exact
 def clear_sample(tables: InformationTables, detail: float) -> None:
     """Start a sample in which news from within the leader counts for ``detail`` of its bits."""
     tables.sample[POINT, -1], tables.group_weights[-1] = 0, detail
@@ -113,7 +120,7 @@ def clear_sample(tables: InformationTables, detail: float) -> None:
         tables.group_weights[group] = 0
 
 
-@inner
+@exact
 def add_to_sample(
     tables: InformationTables, point: int, row: int, group: int, weight: float
 ) -> None:
@@ -131,26 +138,26 @@ def add_to_sample(
         sample[POINT, -1], tables.sample_weights[n] = n + 1, weight
 
 
-@inner
+@exact
 def _entropy(chance: np.float32) -> np.float32:
     spread = abs(np.float32(4) * chance * (np.float32(1) - chance))
     return np.sqrt(spread * np.sqrt(spread))
 
 
-@inner
+@exact
 def best_threshold(tables: InformationTables, beam: int) -> tuple[float, float]:
     """Return the most telling threshold for a beam, and what it tells of the sample, in bits."""
     sample, steps = tables.sample, tables.gain_steps[beam]
-    clear_outcomes(tables)
     for k in range(sample[POINT, -1]):
         row = sample[ROW, k] + steps[sample[POINT, k]]
         add_outcome(tables, sample[GROUP, k], row, tables.sample_weights[k])
+    sum_outcomes(tables)
     if tables.group_weights[HIDDEN] > 0:
         _mask_hidden(tables, beam)
     return best_of_outcomes(tables)
 
 
-@inner
+@exact
 def _mask_hidden(tables: InformationTables, beam: int) -> None:
     """Count a hidden path as loud only where a quiet slot would refute it."""
     masking, hidden = tables.masking, tables.sums[HIDDEN]
@@ -162,26 +169,38 @@ def _mask_hidden(tables: InformationTables, beam: int) -> None:
         hidden[t], hidden[N_THRESHOLDS + t] = kept * loud, max(kept * noise, fade_entropy * loud)
 
 
-@inner
-def clear_outcomes(tables: InformationTables) -> None:
-    """Start to judge a beam."""
-    for group in range(_N_GROUPS):
-        sums = tables.sums[group]
-        for t in range(2 * N_THRESHOLDS):
-            sums[t] = 0
-
-
-@inner
+@exact
 def add_outcome(tables: InformationTables, group: int, row: int, weight: np.float32) -> None:
-    """Add what the beam would hear under one hypothesis, which is that row of ``outcomes``."""
-    sums, outcome = tables.sums[group], tables.outcomes[row]
-    for t in range(2 * N_THRESHOLDS):
-        sums[t] += weight * outcome[t]
+    """Note what the beam would hear under one hypothesis, which is that row of ``outcomes``."""
+    weights, rows = tables.row_weights[group], tables.weighted_rows[group]
+    rows[rows[-1]] = row
+    rows[-1] += weights[row] == 0
+    weights[row] += weight
 
 
-@inner
+@exact
+def sum_outcomes(tables: InformationTables) -> None:
+    """Fill ``sums`` with the outcomes noted since the last call, weighted, for each group.
+
+    Many hypotheses sound alike through one beam, so each row is read only once.
+    """
+    for group in range(_N_GROUPS):
+        weights, rows = tables.row_weights[group], tables.weighted_rows[group]
+        for start in range(0, N_THRESHOLDS, N_LANES):
+            chances, entropies = all_lanes(0), all_lanes(0)
+            for row in rows[: rows[-1]]:
+                chances += weights[row] * lanes(tables.outcomes[row, start:])
+                entropies += weights[row] * lanes(tables.outcomes[row, N_THRESHOLDS + start :])
+            store(tables.sums[group, start:], chances)
+            store(tables.sums[group, N_THRESHOLDS + start :], entropies)
+        for row in rows[: rows[-1]]:
+            weights[row] = 0
+        rows[-1] = 0
+
+
+@exact
 def best_of_outcomes(tables: InformationTables) -> tuple[float, float]:
-    """Return the threshold that tells most of the outcomes added, and what it tells, in bits."""
+    """Return the threshold that tells most of the outcomes summed, and what it tells, in bits."""
     sums = tables.sums
     rivals, leaders, hidden, bits = sums[RIVAL], sums[LEADER], sums[HIDDEN], sums[-1]
     lead_weight, hidden_weight = tables.group_weights[LEADER], tables.group_weights[HIDDEN]
@@ -199,7 +218,7 @@ def best_of_outcomes(tables: InformationTables) -> tuple[float, float]:
     return tables.thresholds[best], bits[best]
 
 
-@inner
+@exact
 def _highest(values: Singles, start: int, stop: int) -> int:
     """Return the index of the first largest value.
 
@@ -213,7 +232,7 @@ def _highest(values: Singles, start: int, stop: int) -> int:
     return int(stop - (best & 0xFFFFFFFF))
 
 
-@inner
+@exact
 def best_beam(tables: InformationTables) -> tuple[int, float]:
     """Return the beam of the shortlist that tells most of the sample, and its threshold."""
     best, threshold, most_bits = 0, tables.thresholds[0], -1.0
@@ -225,7 +244,7 @@ def best_beam(tables: InformationTables) -> tuple[int, float]:
     return best, threshold
 
 
-@inner
+@exact
 def make_shortlist(tables: InformationTables) -> None:
     """Fill ``listed`` with the beams that are worth judging in full: two of each family.
 
@@ -244,7 +263,7 @@ def make_shortlist(tables: InformationTables) -> None:
         start = stop
 
 
-@inner
+@exact
 def _score_lobes(tables: InformationTables) -> None:
     """Fill ``moments`` with each lobe's variance over the sample, and its worth as a lookout."""
     means, squares, lookouts = tables.moments[0], tables.moments[1], tables.moments[2]

@@ -45,6 +45,15 @@ def exact(function: F) -> F:
     return cast(F, register_jitable(**_INNER_OPTIONS | {"fastmath": False})(function))
 
 
+def vectorised(function: F) -> F:
+    """Mark an ``exact`` function whose loop has branches, and must be vectorised all the same.
+
+    It is optimised in full before it is inlined. That takes longer to compile, but inside a large
+    kernel LLVM no longer moves a branch out of a loop.
+    """
+    return cast(F, register_jitable(**_OPTIONS | {"fastmath": False})(function))
+
+
 def pinned(function: F, *example: Any) -> F:
     """Compile a kernel now for arguments like ``example``, and return that version alone.
 

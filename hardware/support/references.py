@@ -91,7 +91,7 @@ def _type_of(value: Any) -> Any:
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return _Reference(type(value), tuple(map(_type_of, value)))
     if isinstance(value, tuple):
-        return types.Tuple(tuple(map(_type_of, value)))
+        return types.BaseTuple.from_types(list(map(_type_of, value)))
     kind = numba.typeof(value)
     if not isinstance(kind, types.Array) and kind not in (types.int64, types.float64, types.bool_):
         raise TypeError(f"a kernel's state holds arrays, ints, floats and bools, not {kind}")

@@ -13,6 +13,7 @@ import numpy as np
 from bs_node.search.estimate import INTERVAL_TAIL
 from bs_node.search.space.grid import AngleGrid
 from hardware.support.jit import inner
+from hardware.support.lanes import lanes, store
 from hardware.support.ndtypes import Floats, Ints, Records, Singles
 
 AZIMUTH, ELEVATION = range(2)
@@ -173,7 +174,7 @@ def step_in_lobes(axes: Axes, step_rad: float) -> float:
 
 @inner
 def spread(axes: Axes, joint: Singles, step_lobes: float, scratch: Singles) -> None:
-    """Blur ``joint``, ``(n_points, n)``, by a random step of rms ``step_lobes`` on each axis.
+    """Blur ``joint``, ``(n_points, N_LANES)``, by a random step of rms ``step_lobes`` on each axis.
 
     This is one implicit step of diffusion, ``(1 - σ²/2 · ∂²/∂θ²) after = before``. It keeps the
     mass, and gives a two-sided exponential of variance σ² on any cells. The equations are
@@ -184,7 +185,7 @@ def spread(axes: Axes, joint: Singles, step_lobes: float, scratch: Singles) -> N
     capacities, kept, returned = axes.capacities, scratch[0], scratch[1]
     for axis in range(len(axes.chains)):
         chain, conductances = axes.chains[axis], axes.conductances[axis]
-        behind = capacities[chain[0]]
+        behind, here = capacities[chain[0]], lanes(joint[chain[0]])
         for k in range(last):
             own, following = capacities[chain[k]], capacities[chain[k + 1]]
             link = half_variance * conductances[k]
@@ -192,12 +193,10 @@ def spread(axes: Axes, joint: Singles, step_lobes: float, scratch: Singles) -> N
             passed = link * per_pivot
             kept[k], returned[k] = own * per_pivot, passed * own / following
             behind = following + passed * behind
-            here, above, share = joint[chain[k]], joint[chain[k + 1]], np.float32(passed)
-            for s in range(here.size):
-                above[s] += share * here[s]
-        for s in range(joint.shape[1]):
-            joint[chain[last], s] *= capacities[chain[last]] / behind
+            here = lanes(joint[chain[k + 1]]) + passed * here
+            store(joint[chain[k + 1]], here)
+        here = here * (capacities[chain[last]] / behind)
+        store(joint[chain[last]], here)
         for k in range(last - 1, -1, -1):
-            here, above, stays, share = joint[chain[k]], joint[chain[k + 1]], kept[k], returned[k]
-            for s in range(here.size):
-                here[s] = stays * here[s] + share * above[s]
+            here = kept[k] * lanes(joint[chain[k]]) + returned[k] * here
+            store(joint[chain[k]], here)

@@ -131,7 +131,6 @@ def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, f
     p, confidence = b.parameters[0], b.estimate[0].confidence
     detail = p.leader_detail_worth if 0.5 < confidence < p.exploring_confidence else 1.0
     information.clear_sample(tables, detail)
-    information.clear_outcomes(tables)
     for k in range(n_samples):
         entry, heard = b.sample[k], np.complex64(0)
         for j in range(MOST_PATHS):
@@ -141,6 +140,7 @@ def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, f
         tables.group_weights[entry.group] += weight
         row = entry.row + min(max(step, 0), n_steps - 1)
         information.add_outcome(tables, entry.group, row, weight)
+    information.sum_outcomes(tables)
     return information.best_of_outcomes(tables)
 
 

@@ -24,7 +24,7 @@ from bs_node.search.models.paths.state import (
     PathsBelief,
     strongest_of,
 )
-from hardware.support.jit import exact
+from hardware.support.jit import exact, vectorised
 from hardware.support.rng import uniform
 
 ALONE, AMONG = range(2)
@@ -46,7 +46,7 @@ def clear(b: PathsBelief) -> None:
             costs[i] = 0
 
 
-@exact
+@vectorised
 def add_slot(b: PathsBelief, beam: int, slot: int) -> None:
     """Add one slot's cost to both maps."""
     p, measurement, gains, powers = (

@@ -22,7 +22,7 @@ from bs_node.search.models.paths.state import (
     Channel,
     PathsBelief,
 )
-from hardware.support.jit import exact
+from hardware.support.jit import exact, vectorised
 
 UNITS_PER_NAT = 256
 VALUE, PARTNER, UNITS, FADE = range(4)
@@ -132,7 +132,7 @@ def round_cost(b: PathsBelief, channel: Channel) -> int:
     return slots_cost(b, channel, 0, n_blocks * SLOTS_PER_BLOCK)
 
 
-@exact
+@vectorised
 def slots_cost(b: PathsBelief, channel: Channel, start: int, stop: int) -> int:
     """Return the cost of a range of slots. The paths are written out, to make one vector loop."""
     p, gains, readings = b.parameters[0], b.heard.gains, b.heard.readings

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG, UNSURE, heaviest
-from bs_node.search.models.robust.hidden_paths import unlifted_mass
+from bs_node.search.models.robust.hidden_paths import leading_point, sum_lobe, unlifted_mass
 from bs_node.search.models.robust.levels import (
     LEVEL_STEP_DB,
     LOWEST_SNR_DB,
@@ -12,7 +12,6 @@ from bs_node.search.models.robust.levels import (
 )
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.space import geometry
-from bs_node.search.space.directions import heaviest_lobe
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Records
 
@@ -30,7 +29,7 @@ def summarise(b: RobustBelief, chosen_bin: int) -> None:
         point = heaviest(b.mass, start, start + per_bin)
         geometry.point_at(d.axes, point, b.estimate)
     else:
-        lobe = d.main_lobes[heaviest_lobe(d, b.mass, b.point_scratch)]
+        lobe = d.main_lobes[leading_point(b)]
         point = geometry.point_at_mean(d.axes, b.mass, lobe, b.estimate)
     scalars.point, estimate.bin = point, (point - d.first) // per_bin
     hits, present, hit, outside = d.within_3db[point], 0.0, 0.0, 0.0
@@ -51,13 +50,13 @@ def summarise(b: RobustBelief, chosen_bin: int) -> None:
 @inner
 def _mean_snr_db(b: RobustBelief, point: int) -> float:
     """Return the mean level in a point's main lobe, as the SNR of an average element."""
-    moment = total = 0.0
+    levels, moment, total = b.level_scratch[0, 0], 0.0, 0.0
+    sum_lobe(b, point, levels)
+    for s in range(1, N_LEVELS):
+        moment += LEVEL_STEP_DB * (s - 1) * levels[s]
     for run in b.directions.main_lobes[point]:
         for i in range(run[0], run[1]):
-            joint, above_lowest = b.joint[i], 0.0
-            for s in range(1, N_LEVELS):
-                above_lowest += (s - 1) * joint[s]
-            moment += LEVEL_STEP_DB * above_lowest - b.directions.offsets_db[i] * b.mass[i]
+            moment -= b.directions.offsets_db[i] * b.mass[i]
             total += b.mass[i]
     return LOWEST_SNR_DB + moment / total
 

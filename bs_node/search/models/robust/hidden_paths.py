@@ -14,13 +14,15 @@ import numpy as np
 from bs_node.search.estimate import ONE_BIT
 from bs_node.search.information import N_THRESHOLDS
 from bs_node.search.masking import POINT, ROW, leader_row
-from bs_node.search.models.robust.levels import N_LEVELS, ZERO_DB_LEVEL
+from bs_node.search.models.robust.levels import N_LEVELS, PRESENT, ZERO_DB_LEVEL
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.space.directions import heaviest_lobe
 from hardware.support.jit import inner
+from hardware.support.lanes import all_lanes, greater, lanes, lesser, store, total
 from hardware.support.ndtypes import Singles
 
 _LEAST_FIT = np.float32(1e-12)  # far above where float32 slows down
+_LEAST_FLOOR = 1e-25  # so is this times that, and it lifts nothing
 _WIDE_STEPS = 6  # a beam is wide if its peak is this many gain steps under a pencil's
 _TELLING_THRESHOLDS = 4  # a 1 at a threshold further than this under a path says little of it
 
@@ -32,8 +34,8 @@ def start_round(b: RobustBelief) -> None:
     scalars.n_heard = scalars.judged_point = scalars.judged_level = 0
     scalars.floor_scale = 1
     masking.leader[POINT] = masking.leader[ROW] = 0
-    for s in range(N_LEVELS):
-        b.stronger_floor[s] = b.equal_floor[s] = 0
+    store(b.stronger_floor, all_lanes(0))
+    store(b.equal_floor, all_lanes(0))
     _clear_evidence(b)
 
 
@@ -43,9 +45,7 @@ def _clear_evidence(b: RobustBelief) -> None:
     for beam in range(spent.size):
         spent[beam] = 0
     for i in range(b.mass.size):
-        fits = b.quiet_likelihood[i]
-        for s in range(fits.size):
-            fits[s] = 1
+        store(b.quiet_likelihood[i], all_lanes(1))
 
 
 @inner
@@ -71,8 +71,8 @@ def follow_leader(b: RobustBelief) -> bool:
     scalars, d, masking = b.scalars[0], b.directions, b.information.masking
     if scalars.tracking:
         return False
-    point, levels = heaviest_lobe(d, b.mass, b.point_scratch), b.level_scratch[0, 0]
-    leading = _sum_lobe(b, point, levels)
+    point, levels = leading_point(b), b.level_scratch[0, 0]
+    leading = sum_lobe(b, point, levels)
     if leading < b.parameters[0].least_leader_mass:
         return False
     level, left = 1, leading / 2
@@ -91,17 +91,27 @@ def follow_leader(b: RobustBelief) -> bool:
 
 
 @inner
-def _sum_lobe(b: RobustBelief, point: int, levels: Singles) -> float:
-    """Fill ``levels`` with the joint summed over a point's main lobe, and return its total."""
-    for s in range(N_LEVELS):
-        levels[s] = 0
+def leading_point(b: RobustBelief) -> int:
+    """Return the point whose main lobe holds most. It is looked for once for each posterior."""
+    scalars = b.scalars[0]
+    if scalars.heaviest < 0:
+        scalars.heaviest = heaviest_lobe(b.directions, b.mass, b.point_scratch)
+    return scalars.heaviest
+
+
+@inner
+def sum_lobe(b: RobustBelief, point: int, levels: Singles) -> float:
+    """Fill ``levels`` with the joint summed over a point's main lobe, and return its total.
+
+    Level 0, which is nobody, is left out.
+    """
+    summed = all_lanes(0)
     for run in b.directions.main_lobes[point]:
         for i in range(run[0], run[1]):
-            joint = b.joint[i]
-            for s in range(joint.size):
-                levels[s] += joint[s]
+            summed += lanes(b.joint[i])
+    store(levels, summed)
     levels[0] = 0
-    return levels.sum()
+    return float(total(lanes(levels)))
 
 
 @inner
@@ -124,9 +134,8 @@ def _refute_quiet(b: RobustBelief, beam: int, under: int) -> None:
     factor = np.float32(1 if one_bit else b.parameters[0].quiet_power_factor)
     fade, steps = masking.fade_probs[beam], gain_steps[beam]
     for i in range(steps.size):
-        fits, chances = b.quiet_likelihood[i], p_quiet[steps[i]]
-        for s in range(fits.size):
-            fits[s] = fits[s] * min(fade + factor * chances[s], np.float32(1)) + _LEAST_FIT
+        chances = lesser(fade + factor * lanes(p_quiet[steps[i]]), 1)
+        store(b.quiet_likelihood[i], lanes(b.quiet_likelihood[i]) * chances + _LEAST_FIT)
 
 
 @inner
@@ -138,14 +147,12 @@ def _credit_loud(b: RobustBelief, beam: int, p_loud: Singles) -> None:
     tracker that would pile up on the echoes, which stay, so there the whole floor rises for a time.
     """
     scalars, p, steps = b.scalars[0], b.parameters[0], b.information.gain_steps[beam]
-    expected = leading = 0.0
+    expected, leading = all_lanes(0), 0.0
     for run in b.directions.main_lobes[scalars.point]:
         for i in range(run[0], run[1]):
-            joint, chances = b.joint[i], p_loud[steps[i]]
-            for s in range(1, N_LEVELS):
-                expected += joint[s] * chances[s]
+            expected += lanes(b.joint[i]) * lanes(p_loud[steps[i]])
             leading += b.mass[i]
-    chance = expected / leading
+    chance = total(expected * lanes(PRESENT)) / leading
     rare = p.rare_bit_prob if scalars.measurement == ONE_BIT else p.rare_power_prob
     if leading < p.least_leader_mass or chance > rare:
         return
@@ -155,9 +162,8 @@ def _credit_loud(b: RobustBelief, beam: int, p_loud: Singles) -> None:
         return
     credit, most = np.float32(1 / max(chance, 1 / p.most_credit) - 1), np.float32(p.most_credit)
     for i in range(steps.size):
-        fits, chances = b.quiet_likelihood[i], p_loud[steps[i]]
-        for s in range(fits.size):
-            fits[s] = min(fits[s] * (np.float32(1) + credit * chances[s]), most)
+        raised = lanes(b.quiet_likelihood[i]) * (1 + credit * lanes(p_loud[steps[i]]))
+        store(b.quiet_likelihood[i], lesser(raised, most))
 
 
 @inner
@@ -183,7 +189,7 @@ def set_floors(b: RobustBelief, scale: float) -> None:
     to doubting a leader before there is one.
     """
     scalars, p, levels = b.scalars[0], b.parameters[0], b.level_scratch[0, 0]
-    leading = scale * _sum_lobe(b, scalars.point, levels)
+    leading = scale * sum_lobe(b, scalars.point, levels)
     odds = p.stronger_path_odds * scale * leading**p.leader_mass_exponent
     if scalars.tracking:
         odds *= p.tracking_floor_share
@@ -191,8 +197,8 @@ def set_floors(b: RobustBelief, scale: float) -> None:
     least_share = p.weak_floor_share if scalars.adaptive else 1.0  # it saves slots spent looking
     for s in range(1, N_LEVELS):
         share = min(1.0, least_share + p.floor_share_per_level * max(s - ZERO_DB_LEVEL, 0))
-        b.stronger_floor[s] = odds * share * scalars.floor_scale * weaker
-        b.equal_floor[s] = odds * share * p.equal_path_share * levels[s]
+        b.stronger_floor[s] = max(odds * share * scalars.floor_scale * weaker, _LEAST_FLOOR)
+        b.equal_floor[s] = max(odds * share * p.equal_path_share * levels[s], _LEAST_FLOOR)
         weaker = decay * weaker + (1 - decay) * levels[s]
     _set_hidden_prior(b)
 
@@ -216,7 +222,7 @@ def _set_hidden_prior(b: RobustBelief) -> None:
             held += d.prior[run[0] : run[1]].sum()
         boost = np.float32(p.near_shares[k] / held)
         for run in runs:
-            for i in range(run[0], run[1]):
+            for i in range(np.uint64(run[0]), np.uint64(run[1])):  # signed, it would gather
                 prior[i] += boost * d.prior[i] * (np.float32(1) - leader[i])
 
 
@@ -234,8 +240,9 @@ def floor_at(b: RobustBelief, point: int, level: int) -> np.float32:
 @inner
 def unlifted_mass(b: RobustBelief) -> float:
     """Return what the floors would add inside the sector, to a joint that was not lifted."""
-    total = np.float32(0)
+    stronger, equal, added = lanes(b.stronger_floor), lanes(b.equal_floor), all_lanes(0)
     for i in range(b.directions.first, b.directions.stop):
-        for s in range(b.stronger_floor.size):
-            total += max(floor_at(b, i, s) - b.joint[i, s], np.float32(0))
-    return float(total)
+        fits = lanes(b.quiet_likelihood[i])
+        floors = b.hidden_prior[i] * (stronger * fits + equal * lesser(fits, 1))
+        added += greater(floors - lanes(b.joint[i]), 0)
+    return float(total(added))

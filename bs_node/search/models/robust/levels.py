@@ -6,14 +6,18 @@ Level 0 is "nobody there". The others are SNRs per element, 3 dB apart.
 import numpy as np
 
 from bs_node.search.models.robust.parameters import RobustParameters
+from hardware.support.lanes import N_LANES
 from hardware.support.ndtypes import Floats
 
-N_LEVELS = 32
+N_LEVELS = N_LANES
+"""A point's levels fill one set of lanes."""
 LOWEST_SNR_DB = -9.0
 LEVEL_STEP_DB = 3.0
 ZERO_DB_LEVEL = 4
 TOO_STRONG_LEVEL = 30
 """78 dB. The range that can be trusted ends at 75."""
+PRESENT = np.sign(np.arange(N_LEVELS, dtype=np.float32))
+"""By level: 1 where somebody is there."""
 
 
 def level_snrs_db() -> Floats:

@@ -9,11 +9,12 @@ may be blocked, come back at about the level last seen, or jump to anywhere.
 import numpy as np
 
 from bs_node.search.estimate import LOCKED
-from bs_node.search.models.robust.levels import N_LEVELS
+from bs_node.search.models.robust.levels import N_LEVELS, PRESENT
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.models.robust.update import forget_phase, normalise
 from bs_node.search.space import geometry
 from hardware.support.jit import inner
+from hardware.support.lanes import all_lanes, lane_above, lane_below, lanes, store, total
 
 _LONGEST_STEP_RAD = 10.0  # after which the user is anywhere
 
@@ -62,27 +63,19 @@ def _move_at_each_speed(b: RobustBelief, least_lobes: float, most_lobes: float) 
     p, n_speeds = b.parameters[0], len(b.speed_shares)
     before, part, totals = b.joint_scratch[0], b.joint_scratch[1], b.spread_scratch[2]
     for i in range(totals.size):
-        joint, old = b.joint[i], before[i]
-        for s in range(joint.size):
-            old[s], joint[s] = joint[s], 0
+        store(before[i], lanes(b.joint[i]))
+        store(b.joint[i], all_lanes(0))
         totals[i] = 0
     for speed in range(n_speeds):
         shares, redrawn = b.speed_shares[speed], p.speed_change_prob * p.speed_probs[speed]
         for i in range(totals.size):
-            row, old = part[i], before[i]
-            share = np.float32((1 - p.speed_change_prob) * shares[i] + redrawn)
-            for s in range(row.size):
-                row[s] = share * old[s]
+            store(part[i], ((1 - p.speed_change_prob) * shares[i] + redrawn) * lanes(before[i]))
         step_lobes = least_lobes * (most_lobes / least_lobes) ** (speed / (n_speeds - 1))
         geometry.spread(b.directions.axes, part, step_lobes, b.spread_scratch)
         for i in range(totals.size):
-            joint, row, arrived = b.joint[i], part[i], np.float32(0)
-            for s in range(row.size):
-                joint[s] += row[s]
-                arrived += row[s]
-            shares[i] = (
-                arrived + np.float32(p.jump_prob * p.speed_probs[speed]) * b.directions.prior[i]
-            )
+            arrived, jumped = lanes(part[i]), p.jump_prob * p.speed_probs[speed]
+            store(b.joint[i], lanes(b.joint[i]) + arrived)
+            shares[i] = total(arrived) + np.float32(jumped) * b.directions.prior[i]
             totals[i] += shares[i]
     for speed in range(n_speeds):
         for i in range(totals.size):
@@ -92,23 +85,17 @@ def _move_at_each_speed(b: RobustBelief, least_lobes: float, most_lobes: float) 
 @inner
 def change_levels(b: RobustBelief, jump_prob: float, return_prob: float) -> None:
     """Let the level step, and the user be blocked, come back, or jump."""
-    old, remembered, p = b.level_scratch[0, 0], b.remembered_levels, b.parameters[0]
-    jump, stay, back = np.float32(jump_prob), np.float32(1 - jump_prob), np.float32(return_prob)
-    step, forget = np.float32(p.level_step_prob), np.float32(p.forget_share)
+    p, present, stay = b.parameters[0], lanes(PRESENT), np.float32(1 - jump_prob)
+    remembered = present * lanes(b.remembered_levels)
+    step_probs = p.level_step_prob * present * lane_above(present)  # to or from the level above
     for i in range(b.mass.size):
-        joint, quiet, total = b.joint[i], b.quiet_likelihood[i], np.float32(0)
-        for s in range(joint.size):
-            old[s] = joint[s] * stay
-            total += old[s]
-            quiet[s] += forget * (np.float32(1) - quiet[s])
-        returning = back * old[0]
-        arriving = returning + jump * b.directions.prior[i]
-        for s in range(2, N_LEVELS - 1):
-            stepped = old[s] + step * (old[s - 1] + old[s + 1] - old[s] - old[s])
-            joint[s] = stepped + arriving * remembered[s]
-        joint[1] = old[1] + step * (old[2] - old[1]) + arriving * remembered[1]
-        joint[-1] = old[-1] + step * (old[-2] - old[-1]) + arriving * remembered[-1]
-        joint[0] = old[0] - returning + p.block_prob * (total - old[0])
+        fits = lanes(b.quiet_likelihood[i])
+        store(b.quiet_likelihood[i], fits + p.forget_share * (1 - fits))
+        old, absent = stay * lanes(b.joint[i]), stay * b.joint[i, 0]
+        from_above = step_probs * (lane_above(old) - old)
+        arriving = return_prob * absent + jump_prob * b.directions.prior[i]
+        store(b.joint[i], old + from_above - lane_below(from_above) + arriving * remembered)
+        b.joint[i, 0] = (1 - return_prob) * absent + p.block_prob * (total(old) - absent)
 
 
 @inner
@@ -130,9 +117,7 @@ def allow_for_leak(b: RobustBelief, step_rad: float) -> None:
     for s in range(N_LEVELS):
         louder[s] = scale * b.level_mass[max(s - most, 1) : max(s - least + 1, 1)].sum()
     for i in range(d.first, d.stop):
-        joint, prior = b.joint[i], d.prior[i]
-        for s in range(joint.size):
-            joint[s] += prior * louder[s]
+        store(b.joint[i], lanes(b.joint[i]) + d.prior[i] * lanes(louder))
 
 
 @inner

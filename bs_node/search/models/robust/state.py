@@ -20,6 +20,7 @@ _SCALARS = np.dtype(
     [
         ("measurement", "i8"),
         ("point", "i8"),  # the estimate's
+        ("heaviest", "i8"),  # the point of the heaviest lobe, or -1 until it is asked for
         ("outside", "f8"),  # the mass beyond the sector
         ("floor_scale", "f8"),  # 1 until a loud slot surprises a tracker
         ("best_confidence", "f8"),  # of the round so far

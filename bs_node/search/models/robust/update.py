@@ -1,8 +1,4 @@
-"""Bayes' rule for the robust model.
-
-A short loop over ``range(N_LEVELS)`` is unrolled and then left scalar. The same loop over
-``range(row.size)`` is vectorised, and runs up to five times as fast.
-"""
+"""Bayes' rule for the robust model."""
 
 import math
 
@@ -16,6 +12,7 @@ from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.rice import bessel_spread, decay
 from bs_node.search.space.directions import sum_bins
 from hardware.support.jit import inner
+from hardware.support.lanes import all_lanes, greater, lanes, lesser, store, total
 from hardware.support.ndtypes import Singles
 
 _LEAST_MASS = np.float32(1e-20)  # far above where float32 slows down, and then reaches zero
@@ -24,22 +21,19 @@ _LEAST_MASS = np.float32(1e-20)  # far above where float32 slows down, and then 
 @inner
 def reset(b: RobustBelief, round_number: int, gain: complex) -> None:
     """Start from the prior, with ``level_prior`` as it is now. This model is not told the gain."""
-    total = np.float32(0)
-    for s in range(N_LEVELS):
-        total += b.level_prior[s] * b.audible_shares[s]
-    for s in range(N_LEVELS):
-        b.level_mass[s] = b.remembered_levels[s] = b.level_prior[s]
+    levels = lanes(b.level_prior)
+    store(b.level_mass, levels)
+    store(b.remembered_levels, levels)
+    levels = levels * (1 / total(levels * lanes(b.audible_shares)))
     for i in range(b.mass.size):
-        joint, audible, present = b.joint[i], b.audible_prior[i], np.float32(0)
-        for s in range(joint.size):
-            joint[s] = audible[s] * b.level_prior[s] / total
-            present += joint[s]
-        b.mass[i] = present - joint[0]
+        joint = lanes(b.audible_prior[i]) * levels
+        store(b.joint[i], joint)
+        b.mass[i] = total(joint) - b.joint[i, 0]
     forget_phase(b)
     hidden_paths.start_round(b)
     sum_bins(b.directions, b.mass, b.bin_mass)
     scalars = b.scalars[0]
-    scalars.point = b.directions.first
+    scalars.point, scalars.heaviest = b.directions.first, -1
     scalars.outside = scalars.tracking = scalars.best_confidence = 0
     b.estimate[0].verdict, b.estimate[0].confidence = UNSURE, 0
 
@@ -74,15 +68,12 @@ def _weigh(b: RobustBelief, likelihood: Singles, beam: int) -> None:
 
     The same pass sums the joint by level.
     """
-    steps, level_mass = b.information.gain_steps[beam], b.level_mass
-    for s in range(N_LEVELS):
-        level_mass[s] = 0
+    steps, level_mass = b.information.gain_steps[beam], all_lanes(0)
     for i in range(steps.size):
-        row, factors = b.joint[i], likelihood[steps[i]]
-        for s in range(row.size):
-            weighed = row[s] * factors[s]
-            row[s] = weighed
-            level_mass[s] += weighed
+        weighed = lanes(b.joint[i]) * lanes(likelihood[steps[i]])
+        store(b.joint[i], weighed)
+        level_mass += weighed
+    store(b.level_mass, level_mass)
 
 
 @inner
@@ -93,10 +84,9 @@ def _fill_power_likelihood(b: RobustBelief, under: int, table: Singles) -> None:
     """
     p_zero, stray = b.p_bit[0], np.float32(b.parameters[0].stray_power_prob)
     for step in range(p_zero.shape[1]):
-        for s in range(N_LEVELS):
-            upper = p_zero[under, step, s] if under < N_THRESHOLDS else np.float32(1)
-            lower = p_zero[under - 1, step, s] if under > 0 else np.float32(0)
-            table[step, s] = abs(upper - lower) + stray
+        upper = lanes(p_zero[under, step]) if under < N_THRESHOLDS else all_lanes(1)
+        lower = lanes(p_zero[under - 1, step]) if under > 0 else all_lanes(0)
+        store(table[step], greater(upper - lower, lower - upper) + stray)
 
 
 @inner
@@ -125,40 +115,33 @@ def _weigh_phase(b: RobustBelief, beam: int, y: complex) -> None:
 def forget_phase(b: RobustBelief) -> None:
     """Drop what is known of the pilot's phase."""
     for i in range(len(b.phase_sums)):
-        for s in range(2 * N_LEVELS):
-            b.phase_sums[i, s] = 0
+        store(b.phase_sums[i], all_lanes(0))
+        store(b.phase_sums[i, N_LEVELS:], all_lanes(0))
 
 
 @inner
 def normalise(b: RobustBelief) -> None:
     """Scale the joint to 1, lift it to its floor, and refresh its sums by level, point and bin."""
-    level_mass = b.level_mass
-    for s in range(N_LEVELS):
-        level_mass[s] = 0
+    level_mass = all_lanes(0)
     for i in range(b.mass.size):
-        joint = b.joint[i]
-        for s in range(joint.size):
-            level_mass[s] += joint[s]
+        level_mass += lanes(b.joint[i])
+    store(b.level_mass, level_mass)
     _scale_and_lift(b)
 
 
 @inner
 def _scale_and_lift(b: RobustBelief) -> None:
     """Do the rest of ``normalise``, once ``level_mass`` holds the joint's sums."""
-    level_mass, stronger, equal = b.level_mass, b.stronger_floor, b.equal_floor
-    scale = np.float32(1) / level_mass.sum()
-    for s in range(N_LEVELS):
-        level_mass[s] *= scale
+    scale = np.float32(1) / total(lanes(b.level_mass))
+    store(b.level_mass, lanes(b.level_mass) * scale)
     hidden_paths.set_floors(b, scale)
-    lifts = np.float32(b.scalars[0].adaptive)
+    lifts = b.scalars[0].adaptive
+    stronger, equal = lifts * lanes(b.stronger_floor), lifts * lanes(b.equal_floor)
     for i in range(b.mass.size):
-        joint, quiet, total = b.joint[i], b.quiet_likelihood[i], np.float32(0)
-        prior = lifts * b.hidden_prior[i]
-        for s in range(N_LEVELS):
-            fit = quiet[s]
-            least = prior * (stronger[s] * fit + equal[s] * min(fit, np.float32(1))) + _LEAST_MASS
-            lifted = max(joint[s] * scale, least)
-            joint[s] = lifted
-            total += lifted
-        b.mass[i] = max(total - joint[0], _LEAST_MASS)
+        fits = lanes(b.quiet_likelihood[i])
+        least = b.hidden_prior[i] * (stronger * fits + equal * lesser(fits, 1)) + _LEAST_MASS
+        lifted = greater(lanes(b.joint[i]) * scale, least)
+        store(b.joint[i], lifted)
+        b.mass[i] = max(total(lifted) - b.joint[i, 0], _LEAST_MASS)
     sum_bins(b.directions, b.mass, b.bin_mass)
+    b.scalars[0].heaviest = -1

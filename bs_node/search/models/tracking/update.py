@@ -16,6 +16,7 @@ from bs_node.search.models import robust
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.models.tracking.state import LEADER, N_TRACKS, NOWHERE, TracksBelief
 from hardware.support.jit import inner
+from hardware.support.lanes import all_lanes, lanes, store, total
 
 
 @inner
@@ -84,13 +85,11 @@ def _quiet_chance(track: RobustBelief, beam: int, t: int) -> float:
     if t == N_THRESHOLDS:
         return 1.0
     p_zero, steps = track.p_bit[0, t], track.information.gain_steps[beam]
-    quiet = total = np.float32(0)
+    quiet, mass = all_lanes(0), all_lanes(0)
     for i in range(steps.size):
-        joint, chances = track.joint[i], p_zero[steps[i]]
-        for s in range(joint.size):
-            quiet += joint[s] * chances[s]
-            total += joint[s]
-    return min(quiet / (total * p_zero[0, 0]), 1.0)
+        quiet += lanes(track.joint[i]) * lanes(p_zero[steps[i]])
+        mass += lanes(track.joint[i])
+    return min(total(quiet) / (total(mass) * p_zero[0, 0]), 1.0)
 
 
 @inner
@@ -113,6 +112,4 @@ def _allow_for_others(b: TracksBelief, role: int, beam: int, lower: int, upper: 
             ratios[s] = under + between * no_louder / alone
     steps = b.information.gain_steps[beam]
     for i in range(steps.size):
-        joint, ratios = track.joint[i], b.ratios[steps[i]]
-        for s in range(joint.size):
-            joint[s] *= ratios[s]
+        store(track.joint[i], lanes(track.joint[i]) * lanes(b.ratios[steps[i]]))
