@@ -5,12 +5,14 @@ import pytest
 from hypothesis import settings
 
 from hardware.support.net.sockets import Sockets
+from hardware.support.process import spare_garbage_collector
 from tests.support.processes import Processes
 
 OUTSIDE_DATA = Path(os.environ.get("HIEPM_TEST_DATA", Path(__file__).parents[1] / "data"))
 
 
 def pytest_configure():
+    spare_garbage_collector()
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60)

@@ -6,8 +6,11 @@ import subprocess
 import sys
 import time
 
+from tests.support.forked import Forked, start_up_settings
+
 SOCKETS = ("telemetry", "control", "access", "world")
 PATIENCE_S = 180  # a first start compiles, perhaps on a busy machine
+OWN_SETTINGS = start_up_settings()
 
 
 def at(addresses):
@@ -31,8 +34,20 @@ def command_line(*arguments):
     return [sys.executable, "-m", "bs_node", *map(str, arguments)]
 
 
+def can_fork(options):
+    """Say whether a command may skip Python's start-up. ``env=os.environ`` says that it may not."""
+    return sys.platform == "linux" and {*options} <= {"cwd"} and start_up_settings() == OWN_SETTINGS
+
+
 def hiepm(*arguments, **options):
     """Run a command to its end, and return the ``CompletedProcess``."""
+    if can_fork(options):
+        process = Forked(command_line(*arguments), **options)
+        try:
+            output = process.communicate(PATIENCE_S)
+        finally:
+            process.kill()
+        return subprocess.CompletedProcess(process.args, process.returncode, *output)
     return subprocess.run(
         command_line(*arguments),
         capture_output=True,
@@ -67,14 +82,17 @@ class Processes:
         self._started = []
 
     def start(self, *arguments, **options):
-        process = subprocess.Popen(
-            command_line(*arguments),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            encoding="utf-8",
-            **options,
-        )
+        if can_fork(options):
+            process = Forked(command_line(*arguments), **options)
+        else:
+            pipes = {
+                "stdin": subprocess.DEVNULL,
+                "stdout": subprocess.PIPE,
+                "stderr": subprocess.PIPE,
+            }
+            process = subprocess.Popen(
+                command_line(*arguments), encoding="utf-8", **pipes, **options
+            )
         self._started.append(process)
         return process
 

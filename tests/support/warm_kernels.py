@@ -3,6 +3,8 @@
 import os
 from concurrent.futures import ProcessPoolExecutor
 
+from hardware.support.process import spare_garbage_collector
+
 SMALL = {"array.elements": 8, "search.bins": 16}
 # The slowest first. Each is a preset, changes to it, and whether it is for a sweep's own loop.
 JOBS = [
@@ -28,5 +30,7 @@ def compile_for(preset, changes, in_a_sweep):
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with ProcessPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+    with ProcessPoolExecutor(
+        min(os.cpu_count() or 1, 4), initializer=spare_garbage_collector
+    ) as pool:
         list(pool.map(compile_for, *zip(*JOBS, strict=True)))
