@@ -5,7 +5,7 @@ BIN := .venv/bin
 # Nothing is compiled on installing, so without a cache every process would compile its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint wheel-check install libraries clean
+.PHONY: demo quick test test-windows lint wheel-check install libraries clean
 
 demo: libraries .venv/.has-gui
 	$(BIN)/hiepm demo $(SCENARIO)
@@ -19,6 +19,10 @@ quick: install
 test: install
 	$(BIN)/python -m tests.support.warm_kernels
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# A user's first hour, with a Windows Python under Wine. It needs wine, micromamba, uv and xvfb-run.
+test-windows:
+	tests/windows/under-wine .wine_cache
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

@@ -88,13 +88,17 @@ def main(*, is_child: bool = False) -> None:
 
 
 def _run_command() -> None:
-    """Run the command in ``sys.argv``. A full disk, wherever it is met, is an ``InputError``."""
+    """Run the command in ``sys.argv``. A full disk or memory, wherever met, is an ``InputError``."""
     try:
         try:
             build_app()(prog_name="hiepm")
         finally:
             with contextlib.suppress(BrokenPipeError):
                 print(end="", flush=True)
+    except MemoryError:
+        raise InputError(
+            "there is not enough memory: lower search.bins or --workers, or use fewer elements"
+        ) from None
     except OSError as error:
         if error.errno not in _NO_ROOM:
             raise

@@ -22,7 +22,11 @@ _MOST_LEGEND_ROWS = 12
 
 def save_chart(chart: Chart, *paths: Path) -> None:
     """Draw a chart, and save it in the format that each path ends with."""
-    figure = _figure(chart)
+    save_figure(_figure(chart), *paths)
+
+
+def save_figure(figure: Figure, *paths: Path) -> None:
+    """Save a figure in the format that each path ends with."""
     for path in paths:
         content, kind = io.BytesIO(), path.suffix[1:].lower()
         undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)

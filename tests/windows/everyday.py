@@ -37,10 +37,10 @@ class Noting(Policy):
 
 def hiepm(*arguments, status=0):
     """Run a command, and return what it printed."""
-    done = subprocess.run(
-        [*HIEPM, *arguments], capture_output=True, text=True, errors="replace", timeout=PATIENCE_S
-    )
-    printed = done.stdout + done.stderr
+    with tempfile.TemporaryFile() as log:  # Wine's desktop would hold a pipe open
+        done = subprocess.run([*HIEPM, *arguments], stdout=log, stderr=log, timeout=PATIENCE_S)
+        log.seek(0)
+        printed = log.read().decode(errors="replace")
     assert done.returncode == status, f"hiepm {arguments[0]} gave {done.returncode}:\n{printed}"
     assert "Traceback" not in printed, printed
     return printed
