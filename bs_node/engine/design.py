@@ -10,7 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from bs_node.engine.assumptions import broken_assumptions
-from bs_node.engine.grids import check_size, grid_advice, search_grid
+from bs_node.engine.grids import grid_advice, search_grid, table_sizes
+from bs_node.engine.memory import check_memory
 from bs_node.engine.suitability import check_suitable
 from bs_node.engine.user_search import extra_beams
 from bs_node.protocol.layout import Layout
@@ -40,6 +41,7 @@ from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes
+from hardware.support.notices import slow_work
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ def advice(scenario: Scenario, response: ArrayResponse) -> list[str]:
     return lines
 
 
+@slow_work("designing the beams")
 def design_beams(
     scenario: Scenario,
     response: ArrayResponse,
@@ -108,7 +111,8 @@ def design_beams(
         codebook += own_beams_of(request)
     for beams in extra:
         codebook += beams
-        check_size(grid.n_bins * grid.points_per_bin, len(codebook), "or the policy's extra beams")
+        sizes = table_sizes(scenario, response, grid)
+        check_memory(scenario, response, sizes._replace(n_beams=sizes.n_beams + len(beams)))
     own_beams = (n_tree, len(codebook))
     if search.model_traits.allows_for_error:
         codebook += request.families.guards() + request.families.finer()
@@ -171,6 +175,7 @@ def _policy_request(
     )
 
 
+@slow_work("building the search's tables")
 def search_state(
     scenario: Scenario,
     design: Design,

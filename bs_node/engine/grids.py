@@ -1,7 +1,11 @@
 """The grid of directions that a scenario's search needs."""
 
+from typing import cast
+
 import numpy as np
 
+from bs_node.engine.memory import TableSizes, check_memory
+from bs_node.scenario.response import nominal_table
 from bs_node.scenario.types import Scenario
 from bs_node.search.space import tree
 from bs_node.search.space.grid import (
@@ -20,24 +24,50 @@ from hardware.support.ndtypes import Ints
 from sim_backend.settings import setting_of
 
 MAX_POINTS = 8192
-MAX_TABLE_ENTRIES = 2**26
 _BEAMS_PER_POINT_OF_PLANE = 1  # what a policy with sliding beams adds there
 
 
 def search_grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid | PlaneGrid:
     """Return the grid. It goes beyond the sector if the model allows for a source there."""
-    search, policy = scenario.search, scenario.search.policy_traits
-    goes_beyond, per_bin = search.model_traits.allows_for_error, _per_bin(scenario, response)
-    n_points, per_point = int(np.prod(per_bin)) * search.bins, policy.beams_per_point
-    if isinstance(response, PlanarResponse):
-        per_point = min(per_point, _BEAMS_PER_POINT_OF_PLANE)
-    n_beams = tree.n_beams(search.bins) + per_point * n_points + policy.n_fixed_beams
-    check_size(n_points, n_beams, "or search.points_per_bin, or narrow the sector")
+    search, per_bin = scenario.search, _per_bin(scenario, response)
+    goes_beyond = search.model_traits.allows_for_error
+    if (n_inside := int(np.prod(per_bin)) * search.bins) > MAX_POINTS:
+        raise InputError(
+            f"{n_inside} directions in the sector is over the limit of {MAX_POINTS}: lower "
+            "search.bins or search.points_per_bin, or narrow the sector"
+        )
+    grid: AngleGrid | PlaneGrid
     if isinstance(response, PlanarResponse):
         beyond = response if goes_beyond else None
-        return make_plane_grid(search.sectors_deg, bin_map(scenario, response), per_bin, beyond)
-    reach_rad = response.range_rad if goes_beyond else None
-    return make_grid(search.sector_deg, search.bins, per_bin[0], reach_rad)
+        grid = make_plane_grid(search.sectors_deg, bin_map(scenario, response), per_bin, beyond)
+    else:
+        reach_rad = response.range_rad if goes_beyond else None
+        grid = make_grid(search.sector_deg, search.bins, per_bin[0], reach_rad)
+    check_memory(scenario, response, table_sizes(scenario, response, grid))
+    return grid
+
+
+def table_sizes(
+    scenario: Scenario, response: ArrayResponse, grid: AngleGrid | PlaneGrid
+) -> TableSizes:
+    """Return the number of points, and about that of the beams, before any is designed."""
+    search, policy = scenario.search, scenario.search.policy_traits
+    per_point, n_inside = policy.beams_per_point, grid.n_bins * grid.points_per_bin
+    if isinstance(grid, AngleGrid):
+        n_points = len(grid.angles_rad)
+        n_lobes = np.ptp(search.sector_deg) / beamwidth_deg(response, search.sector_deg)
+    else:
+        n_points, per_point = grid.cells.shape[1], min(per_point, _BEAMS_PER_POINT_OF_PLANE)
+        widths_deg = beamwidths_deg(cast(PlanarResponse, response), search.sectors_deg)
+        n_lobes = 2 * np.prod(np.diff(search.sectors_deg).ravel() / widths_deg)
+    if (table := nominal_table(scenario)) is not None:
+        return TableSizes(n_points, len(table))
+    n_leaves = search.bins  # finer levels go on until their beams are pencils
+    while search.model_traits.allows_for_error and n_leaves < n_lobes and 2 * n_leaves <= n_inside:
+        n_leaves *= 2
+    return TableSizes(
+        n_points, tree.n_beams(n_leaves) + per_point * n_inside + policy.n_fixed_beams
+    )
 
 
 def bin_map(scenario: Scenario, response: ArrayResponse) -> Ints:
@@ -46,15 +76,6 @@ def bin_map(scenario: Scenario, response: ArrayResponse) -> Ints:
     if isinstance(response, PlanarResponse):
         return bin_map_of(response, search.sectors_deg, search.bins)
     return np.arange(search.bins)[None]
-
-
-def check_size(n_points: int, n_beams: int, remedy: str) -> None:
-    """Refuse a search whose tables would be too large."""
-    if n_points > MAX_POINTS or n_points * n_beams > MAX_TABLE_ENTRIES:
-        raise InputError(
-            f"{n_points} angles by about {n_beams} beams is over the limit of {MAX_POINTS} angles "
-            f"and {MAX_TABLE_ENTRIES} table entries: lower search.bins {remedy}"
-        )
 
 
 def grid_advice(scenario: Scenario, response: ArrayResponse) -> list[str]:

@@ -5,6 +5,7 @@ and nothing to leave behind. Trials that step through Python need processes. Tho
 they are ready, so a short sweep never waits for one.
 """
 
+import functools
 import os
 import threading
 import time
@@ -13,6 +14,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from bs_node.engine.grids import search_grid, table_sizes
+from bs_node.engine.memory import peak_bytes, room_bytes
+from bs_node.scenario.response import nominal_response
 from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import is_from_script
 from bs_node.station.worker import Worker
@@ -27,6 +31,13 @@ _PARTING_S = 2.0
 def usable_cores() -> int:
     """Return the number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.lru_cache(maxsize=1)
+def _table_bytes(scenario: Scenario) -> float:
+    response = nominal_response(scenario)
+    sizes = table_sizes(scenario, response, search_grid(scenario, response))
+    return peak_bytes(scenario, response, sizes)
 
 
 class Workers(Device):
@@ -76,6 +87,7 @@ class LocalWorkers(Workers):
         self._failed: set[int] = set()
         self._compiled: set[tuple[str, bool]] = set()
         self._closed = False
+        self._room_bytes = room_bytes()
 
     def capacity(self) -> int:
         return BLOCKS_IN_FLIGHT_PER_WORKER * self._n_workers
@@ -90,11 +102,15 @@ class LocalWorkers(Workers):
         with self._changed:
             self._jobs.append(job)
             self._changed.notify_all()
-        if number < self._n_workers:
+        if number < self._n_workers and self._has_room_for(scenario, number):
             thread = threading.Thread(target=self._serve, args=(number,), daemon=True)
             thread.start()
             self._threads.append(thread)
         return job.future
+
+    def _has_room_for(self, scenario: Scenario, number: int) -> bool:
+        """Whether thread ``number`` may start. Each has tables of its own, as has the caller."""
+        return number == 0 or (number + 2) * _table_bytes(scenario) < self._room_bytes
 
     def close(self) -> None:
         with self._changed:

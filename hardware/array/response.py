@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from hardware.support.ndtypes import Complexes, Floats
 
+_RUN = 64
+
 
 class ArrayResponse(ABC):
     """The response ``a(θ)``, with a mean element power of 1 over the sector."""
@@ -42,7 +44,17 @@ class LineArray(ArrayResponse):
 
     def at(self, angles_rad: ArrayLike) -> Complexes:
         step_rad = 2 * np.pi * self.spacing_wavelengths * np.sin(np.asarray(angles_rad, float))
-        return np.exp(1j * step_rad[..., None] * np.arange(self.n_elements))
+        turns = 1j * step_rad[..., None]
+        if self.n_elements <= 4 * _RUN:
+            return np.exp(turns * np.arange(self.n_elements))
+        # A product costs a tenth of an exponential, so a long line is made of runs of elements.
+        starts, run = (
+            np.exp(turns * np.arange(0, self.n_elements, _RUN)),
+            np.exp(turns * np.arange(_RUN)),
+        )
+        runs = starts[..., None] * run[..., None, :]
+        whole = runs.reshape(*step_rad.shape, runs.shape[-2] * _RUN)
+        return np.ascontiguousarray(whole[..., : self.n_elements])
 
 
 class TabulatedArray(ArrayResponse):

@@ -7,8 +7,11 @@ which marks the cells that each beam probes. It returns unit-norm ``(n_beams, n_
 import math
 
 import numpy as np
+from scipy import sparse
 
+from bs_node.search.information import row_blocks
 from hardware.array.response import ArrayResponse, LineArray
+from hardware.array.rounding import unit_norm
 from hardware.support.ndtypes import Bools, Complexes, Floats
 
 _LOADING_PER_ANGLE = 10 / 128  # the public implementations add 10 I at 128 angles
@@ -27,13 +30,27 @@ def centred(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Compl
         return magnitude_fit(response, edges_rad, regions)
     offsets = np.arange(response.n_elements) - (response.n_elements - 1) / 2
     offsets = offsets * response.spacing_wavelengths
-    cells = interval_integrals(np.sin(edges_rad), offsets.astype(float))
-    # A run of cells is the difference of two running sums, which is far quicker than adding it up.
-    running = np.cumsum(np.vstack([np.zeros(len(offsets)), cells]), axis=0)
-    beams, edges = np.nonzero(np.diff(regions, axis=1, prepend=False, append=False))
     weights = np.zeros((len(regions), len(offsets)), complex)
-    np.add.at(weights, beams[::2], running[edges[1::2]] - running[edges[::2]])
-    return _unit(weights)
+    for rows in row_blocks(len(regions)):
+        beams, edges = np.nonzero(np.diff(regions[rows], axis=1, prepend=False, append=False))
+        used, places = np.unique(edges, return_inverse=True)
+        # A run of cells is the difference of two running sums, far quicker than adding it up.
+        running = _running_integrals(response, edges_rad[used], offsets.astype(float))
+        signs = np.tile([-1.0, 1.0], len(edges) // 2)
+        ends = sparse.csr_array((signs, (beams, places)), (len(weights[rows]), len(used)))
+        weights[rows] = unit_norm(ends @ running)
+    return weights
+
+
+def _running_integrals(
+    line: LineArray, edges_rad: Floats, offsets_wavelengths: Floats
+) -> Complexes:
+    """Return an antiderivative of ``exp(2πj x u)`` at each edge's ``u = sin θ``, for each x."""
+    sines, is_central = np.sin(edges_rad)[:, None], offsets_wavelengths == 0
+    waves = line.at(edges_rad) * np.exp(2j * np.pi * offsets_wavelengths[0] * sines)
+    waves *= 1 / (2j * np.pi * np.where(is_central, 1, offsets_wavelengths))
+    waves[:, is_central] = sines
+    return waves
 
 
 def interval_integrals(edges: Floats, offsets_wavelengths: Floats) -> Complexes:
@@ -55,7 +72,7 @@ def loaded(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Comple
 
 def loaded_on(vectors: Complexes, regions: Bools) -> Complexes:
     """Return the ``loaded`` beams, given the response towards each cell."""
-    return _unit(regions @ _fitter(vectors, _LOADING_PER_ANGLE))
+    return unit_norm(regions @ _fitter(vectors, _LOADING_PER_ANGLE))
 
 
 def magnitude_fit(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Complexes:
@@ -77,14 +94,10 @@ def magnitude_fit_on(pencils: Complexes, wanted: Bools) -> Complexes:
     for _ in range(_MAGNITUDE_PASSES):
         pattern = weights @ vectors.conj().T
         weights = (wanted * pattern / np.maximum(np.abs(pattern), 1e-12)) @ fitter
-    return _unit(weights)
+    return unit_norm(weights)
 
 
 def _fitter(vectors: Complexes, loading_per_angle: float) -> Complexes:
     """Return F such that ``target @ F`` is the weights whose ``aᴴw`` best match the target."""
     gram = vectors.T @ vectors.conj() + loading_per_angle * len(vectors) * np.eye(vectors.shape[1])
     return np.linalg.solve(gram, vectors.T).T.astype(np.complex128)
-
-
-def _unit(weights: Complexes) -> Complexes:
-    return weights / np.linalg.norm(weights, axis=1, keepdims=True)

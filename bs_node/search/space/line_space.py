@@ -1,16 +1,27 @@
 """Building what a model needs to know of a search over one angle."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
+from bs_node.search.information import row_blocks
 from bs_node.search.space.directions import Directions
 from bs_node.search.space.geometry import Axes, make_axes
 from bs_node.search.space.grid import AngleGrid
 from bs_node.search.space.space import Space, squints_deg
-from hardware.array.response import ArrayResponse
+from hardware.array.line_patterns import LinePatterns
+from hardware.array.response import ArrayResponse, LineArray
 from hardware.support.ndtypes import Complexes, Floats, Ints, Singles
+
+_LONG_LINE = 512  # elements, from which a transform is quicker than a product of matrices
+
+
+def is_long_line(response: ArrayResponse) -> bool:
+    """Whether patterns come from a Fourier transform, with no table of responses."""
+    return type(response) is LineArray and response.n_elements >= _LONG_LINE
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,29 @@ class LineSpace(Space):
 
     def vectors(self) -> Complexes:
         return self.response.at(self.grid.angles_rad)
+
+    def offsets_db(self) -> Floats:
+        return np.zeros(len(self.grid.angles_rad)) if self._patterns else super().offsets_db()
+
+    def power_gains(self, beams: Complexes) -> Singles:
+        if self._patterns is None:
+            return super().power_gains(beams)
+        return self._patterns.power_gains(beams)
+
+    def _pencil_gains(self, rim: Complexes) -> tuple[Singles, Singles]:
+        if self._patterns is None:
+            return super()._pencil_gains(rim)
+        line, angles_rad = cast(LineArray, self.response), self.grid.angles_rad
+        gains = np.zeros((len(angles_rad), len(angles_rad)), np.float32)
+        for rows in row_blocks(len(gains)):
+            gains[rows] = self._patterns.power_gains(line.at(angles_rad[rows]) / line.n_elements)
+        return gains, self.power_gains(rim).max(0, initial=0) / np.float32(line.n_elements)
+
+    @functools.cached_property
+    def _patterns(self) -> LinePatterns | None:
+        if not is_long_line(self.response):
+            return None
+        return LinePatterns(cast(LineArray, self.response), self.grid.angles_rad)
 
     def smooth_pencils(self) -> Complexes:
         pencils = self.pencils()
@@ -51,10 +85,14 @@ class LineSpace(Space):
         near_lobes: Sequence[float],
     ) -> Directions:
         grid = self.grid
-        edges = self.response.pencil(grid.edges_rad)
-        hits, beyond = self.chances_of_hit(grid.inside, edges[:0], beyond_db, soft_db)
+        no_rim = np.zeros((0, self.response.n_elements), complex)
+        hits, beyond = self.chances_of_hit(grid.inside, no_rim, beyond_db, soft_db)
         lobes = _main_lobes(hits)
-        squints = squints_deg(edges[:-1], edges[1:], np.diff(grid.edges_rad), phase_error_deg)
+        squints = np.zeros(len(hits))
+        for rows in row_blocks(len(hits)):
+            edges_rad = grid.edges_rad[rows.start : rows.stop + 1]
+            edges = self.response.pencil(edges_rad)
+            squints[rows] = squints_deg(edges[:-1], edges[1:], np.diff(edges_rad), phase_error_deg)
         axes = self._axes(prior)._replace(
             squints_deg=squints[None].copy(),
             lobe_rad=float(np.median(np.diff(grid.edges_rad[lobes[grid.inside, 0]], axis=1))),

@@ -1,5 +1,6 @@
 """What a model is built from, whatever the array's shape, and the parts that all shapes share."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -54,6 +55,15 @@ class Space(ABC):
         combines = self.table is None or self.table.has_phases
         return np.asarray(np.linalg.norm(vectors, 2 if combines else np.inf, axis=1))
 
+    def power_gains(self, beams: Complexes) -> Singles:
+        """Return each beam's gain towards each point, against one element of mean power there."""
+        return power_gains(beams * math.sqrt(beams.shape[1]), self.pencils())
+
+    def _pencil_gains(self, rim: Complexes) -> tuple[Singles, Singles]:
+        """Return what each point's pencil hears of each point, and the most that the rim's do."""
+        pencils = unit_norm(self.vectors())
+        return power_gains(pencils, pencils), power_gains(rim, pencils).max(0, initial=0)
+
     def best_table_beams(self) -> Ints:
         """Return the number of the table's best beam towards each point, if there is a table."""
         if self.table is None:
@@ -67,13 +77,16 @@ class Space(ABC):
     def chances_of_hit(
         self, inside: slice, rim: Complexes, beyond_db: float, soft_db: float
     ) -> tuple[Singles, Bools]:
-        """Return ``within_3db`` and ``beyond``. ``rim`` has more pencils that are in the sector."""
-        pencils = unit_norm(self.vectors())
-        hits = power_gains(pencils, pencils) + _LEAST_GAIN
-        best = np.maximum(hits[inside].max(axis=0), power_gains(rim, pencils).max(0, initial=0))
+        """Return the chance that each point's beam is no miss for each point, and ``beyond``.
+
+        ``rim`` has more pencils that are in the sector.
+        """
+        hits, from_rim = self._pencil_gains(rim)
+        hits += _LEAST_GAIN
+        best = np.maximum(hits[inside].max(axis=0), from_rim)
         beyond = 10 * np.log10(best) < -beyond_db
         if self.table is not None:
-            gains = power_gains(self.table.weights, pencils) + _LEAST_GAIN**2
+            gains = power_gains(self.table.weights, unit_norm(self.vectors())) + _LEAST_GAIN**2
             hits, best = gains[self.best_table_beams()], gains.max(axis=0)
         for rows in row_blocks(len(hits)):
             margins_db = 10 * np.log10(hits[rows]) - 10 * np.log10(best) + _MISS_DB

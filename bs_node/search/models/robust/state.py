@@ -13,7 +13,6 @@ from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_pri
 from bs_node.search.models.robust.likelihood import masking_tables, p_one_table, phase_scales
 from bs_node.search.models.robust.parameters import RobustParameters
 from bs_node.search.space.directions import Directions
-from bs_node.search.space.space import power_gains
 from hardware.support.ndtypes import Floats, Ints, Records, Singles
 
 _SCALARS = np.dtype(
@@ -82,10 +81,9 @@ def build(inputs: ModelInputs) -> RobustBelief:
     A measured array hears some directions far better than others. Its response is scaled to one
     power at every point, so a level is the SNR that arrives, and the scale is put back in reports.
     """
-    p, space, pencils = RobustParameters(**inputs.constants), inputs.space, inputs.space.pencils()
-    n_points, n_elements = pencils.shape
-    beams = inputs.applied * math.sqrt(n_elements)
+    p, space = RobustParameters(**inputs.constants), inputs.space
     point_prior, levels = space.prior(p.outside_density), level_prior(p)
+    n_points, n_elements = len(point_prior), inputs.applied.shape[1]
     directions = space.directions(
         point_prior,
         beyond_db=p.beyond_db,
@@ -99,8 +97,11 @@ def build(inputs: ModelInputs) -> RobustBelief:
     scalars = np.zeros(1, _SCALARS)
     scalars["measurement"], scalars["adaptive"] = inputs.measurement, inputs.policy.adaptive
     uses_phase = inputs.measurement == IQ
-    phased_beams = beams if uses_phase else beams[:0]
-    gains = power_gains(beams, pencils)
+    phased_gains = np.zeros((0, n_points), np.complex64)
+    if uses_phase:
+        beams = (inputs.applied * math.sqrt(n_elements)).conj().astype(np.complex64)
+        phased_gains = beams @ space.pencils().astype(np.complex64).T
+    gains = space.power_gains(inputs.applied)
     masking = masking_tables(thresholds, gains.max(axis=1), n_elements, p)
     information = information_tables(
         thresholds,
@@ -136,7 +137,7 @@ def build(inputs: ModelInputs) -> RobustBelief:
         p_bit=np.ascontiguousarray(np.stack([1 - by_threshold, by_threshold])),
         level_scratch=np.zeros((3, n_steps, N_LEVELS), np.float32),
         point_scratch=np.zeros(n_points + 1),
-        gains=phased_beams.conj().astype(np.complex64) @ pencils.astype(np.complex64).T,
+        gains=phased_gains,
         phase_sums=np.zeros((n_points if uses_phase else 0, 2 * N_LEVELS), np.float32),
         phase_scales=phase_scales(n_elements, p),
         speed_shares=np.zeros((len(p.speed_probs), n_points), np.float32),
