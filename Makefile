@@ -20,7 +20,7 @@ test: install
 	$(BIN)/python -m tests.support.warm_kernels
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-# A user's first hour, with a Windows Python under Wine. It needs wine, micromamba, uv and xvfb-run.
+# A user's first hour, with a Windows Python under Wine. It needs wine, micromamba and uv.
 test-windows:
 	tests/windows/under-wine .wine_cache
 

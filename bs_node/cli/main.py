@@ -88,7 +88,7 @@ def main(*, is_child: bool = False) -> None:
 
 
 def _run_command() -> None:
-    """Run the command in ``sys.argv``. A full disk or memory, wherever met, is an ``InputError``."""
+    """Run the command in ``sys.argv``. A full disk or a lack of memory is an ``InputError``."""
     try:
         try:
             build_app()(prog_name="hiepm")

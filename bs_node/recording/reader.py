@@ -123,7 +123,7 @@ class Recording:
     @functools.cached_property
     def damage(self) -> list[str]:
         """What shows that files have changed since they were written. This reads them whole."""
-        path, lines = self.folder / files.CHECKSUMS, []
+        path, lines = self.folder / files.CHECKSUMS, list[str]()
         if path.exists():
             try:
                 lines += broken_checksums(self.folder, _read_json(path, Checksums))

@@ -164,7 +164,7 @@ def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
         check_version("the scenario", version, FORMAT_VERSION)
     scenario = check_scenario(document)
     on_radio = scenario.uses_radio or scenario.radio.required or scenario.has_own_front_end
-    has_table = getattr(scenario.array, "beam_table", None) is not None  # may have no phases
+    has_table = scenario.array.beam_table is not None  # may have no phases
     if (
         on_radio and not has_table and "paths" not in document.get("search", {})
     ):  # its slots are long enough

@@ -40,7 +40,7 @@ def array_figure(picture: ArrayPicture) -> Figure:
     figure = Figure(figsize=(12, 4 * n_rows + 0.3), layout="constrained")
     figure.suptitle(printable(picture.title), fontweight="bold", parse_math=False)
     panels = figure.subplots(n_rows, 2, squeeze=False)
-    angles_deg = np.linspace(*np.rad2deg(picture.response.range_rad), 1441)
+    angles_deg = np.rad2deg(np.linspace(*picture.response.range_rad, 1441))
     vectors = picture.response.at(np.deg2rad(angles_deg))
     is_planar = isinstance(picture.response, PlanarResponse)
     if picture.has_elements:
@@ -63,7 +63,9 @@ def _in_db(amplitudes: Complexes) -> Floats:
 def _draw_map(axes: Axes, x: Floats, y: Floats, values: Floats, unit: str) -> None:
     """Draw ``(len(y), len(x))`` levels in dB, or phases in degrees, over even axes."""
     half_step, top = (y[1] - y[0]) / 2, np.nanmax(values)
-    colours, low, high = ("twilight", -180, 180) if unit == "degrees" else ("viridis", top - _SHOWN_DB, top)
+    colours, low, high = (
+        ("twilight", -180, 180) if unit == "degrees" else ("viridis", top - _SHOWN_DB, top)
+    )
     extent = (x[0], x[-1], y[0] - half_step, y[-1] + half_step)
     image = axes.imshow(values, colours, vmin=low, vmax=high, extent=extent, origin="lower")
     image.set_interpolation("nearest")
@@ -119,8 +121,8 @@ def _draw_over_line(
 
 
 def _draw_over_plane(row: Sequence[Axes], picture: ArrayPicture, plane: PlanarResponse) -> None:
-    azimuths_deg = np.linspace(*np.rad2deg(plane.range_rad), 181)
-    elevations_deg = np.linspace(*np.rad2deg(plane.elevation_range_rad), 121)
+    azimuths_deg = np.rad2deg(np.linspace(*plane.range_rad, 181))
+    elevations_deg = np.rad2deg(np.linspace(*plane.elevation_range_rad, 121))
 
     def gains_db(beams: range) -> Floats:
         """Return ``(n_elevations, n_azimuths, n_beams)``, a cut at a time to spare memory."""
@@ -130,14 +132,18 @@ def _draw_over_plane(row: Sequence[Axes], picture: ArrayPicture, plane: PlanarRe
 
     every = range(len(picture.weights))
     shown = list(_shown_levels(picture).items())
-    outlined = [("The beams", every[:: -(-len(every) // _MOST_OUTLINES)])] if picture.names else shown
+    outlined = (
+        [("The beams", every[:: -(-len(every) // _MOST_OUTLINES)])] if picture.names else shown
+    )
     if picture.names:
         _draw_map(row[0], azimuths_deg, elevations_deg, gains_db(every).max(axis=2), "dB")
         row[0].set_title("The best beam's gain")
     for axes, (title, beams) in zip(row[::-1], outlined[::-1], strict=False):
         for number, beam_db in enumerate(np.moveaxis(gains_db(beams), 2, 0)):
             colour, level_db = PALETTE[number % (len(PALETTE) - 1)], beam_db.max() - 3
-            axes.contourf(azimuths_deg, elevations_deg, beam_db, [level_db, 999], colors=colour, alpha=0.4)
+            axes.contourf(
+                azimuths_deg, elevations_deg, beam_db, [level_db, 999], colors=colour, alpha=0.4
+            )
         axes.set_title(f"{title}, within 3 dB of each peak")
     for axes in row:
         axes.set_ylabel("Elevation, °")

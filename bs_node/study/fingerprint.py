@@ -69,8 +69,7 @@ def fingerprint(scenario: Scenario) -> str:
 
 def _data_files(scenario: Scenario) -> dict[str, Path]:
     named = {
-        f"{table}.{key}": getattr(getattr(scenario, table), key, None)
-        for table, key in DATA_FILE_KEYS
+        f"{table}.{key}": getattr(getattr(scenario, table), key) for table, key in DATA_FILE_KEYS
     }
     return {key: Path(name).expanduser() for key, name in named.items() if name is not None}
 

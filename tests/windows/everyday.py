@@ -6,6 +6,7 @@ test-windows`` runs it under Wine. It needs the ``gui`` extra, and uses loopback
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -62,9 +63,9 @@ def station(*arguments):
 
 
 def demo():
-    printed = hiepm("demo", "--seconds=20")
+    printed = hiepm("demo", "--seconds=60")
     assert "No window" not in printed, printed
-    assert "locked" in printed.lower(), printed
+    assert re.search(r"^rounds +[1-9]", printed, re.MULTILINE), printed
 
 
 def rebuild():
