@@ -27,6 +27,9 @@ from .scripting.borrowed import PlacePerson as PlacePerson
 from .scripting.borrowed import SetSnr as SetSnr
 from .scripting.borrowed import WeightLimits as WeightLimits
 from .scripting.emulated_rig import EmulatedRig as EmulatedRig
+from .scripting.halves import PowerMeter as PowerMeter
+from .scripting.halves import SampleSource as SampleSource
+from .scripting.halves import Steering as Steering
 from .scripting.policy import BeamSet as BeamSet
 from .scripting.policy import Policy as Policy
 from .scripting.receiver import Receiver as Receiver

@@ -1,5 +1,6 @@
 """The contracts that every driver, receiver and transmitter keeps, simulated or real."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -82,6 +83,8 @@ class FrontEnd(Device, ABC):
     """A sentence for each way in which this run differs from the one that was calibrated."""
     mirrored: bool = False
     """Whether the board numbers its elements in the opposite order to ``response``."""
+    element_numbers: Sequence[int] | None = None
+    """The board's number for each element of ``response``, if that is not 1, 2, 3 and so on."""
     emulated: bool = False
     """Whether the device says that it is an emulator."""
 
@@ -204,6 +207,10 @@ class TruthSource(ABC):
     def angle_deg(self, ue: int) -> float:
         """Return the strongest path's angle as last seen, or NaN. Never waits."""
 
+    def elevation_deg(self, ue: int) -> float:
+        """Return that path's elevation, which only a planar array asks for, or NaN."""
+        return math.nan
+
     @abstractmethod
     def signal(self, ue: int) -> Complexes | None:
         """Return what each element receives now, or None if that cannot be learnt."""
@@ -258,6 +265,10 @@ class SourceMover(ABC):
     def keep_still(self) -> None:
         """Stop a simulated source where it is."""
 
+    def lift(self, elevation_deg: float) -> bool:
+        """Have the source put straight ahead at an elevation, until ``place``. Say if it was."""
+        return False
+
     def nudge(self, number: int) -> float | None:
         """Have the source shifted to nearby place ``number``, so that its echoes' phases turn.
 
@@ -284,6 +295,10 @@ class Driver(ABC):
     """Whether it is the kit of the ``phaser`` preset, real or emulated."""
     near_field_m: float = 0.0
     """A source closer than this is too close to calibrate on."""
+    needs_range: bool = True
+    """Whether a calibration makes use of the source's distance."""
+    address_keys: tuple[tuple[str, str], ...] = ()
+    """The dotted keys that say where the device is, each with what ``hiepm setup`` asks."""
 
     def __init__(self, scenario: Any) -> None:
         self.scenario = scenario

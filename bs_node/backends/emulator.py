@@ -1,4 +1,4 @@
-"""Starts an emulated kit for a scenario, and sends it faults."""
+"""Starts an emulated kit or array for a scenario, and sends it faults."""
 
 import re
 import threading
@@ -9,21 +9,28 @@ from pathlib import Path
 
 import msgspec
 
-from bs_node.backends.phaser import pilots_of
+from bs_node.backends.pair import is_adar1000
+from bs_node.backends.phaser import check_fits_kit, pilots_of
 from bs_node.backends.simulated import make_world
 from bs_node.scenario.loading import changed, to_toml
+from bs_node.scenario.response import nominal_response
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from hardware.phaser.frequency_plan import pilots_hz
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_text, write_atomically
 from hardware.support.net.messaging import Client, Server
+from sim_backend.emulator.array import EmulatedArray
+from sim_backend.emulator.bench import EmulatedBench
 from sim_backend.emulator.kit import HB100_HZ, EmulatedKit, Source, phaser_response
 from sim_backend.emulator.messages import EmulatorCommand, parse_fault
-from sim_backend.room import CLEARANCE_M
-from sim_backend.settings import Room
+from sim_backend.room import CLEARANCE_M, LIGHT_M_PER_S
 from sim_backend.world_messages import Truth
 
+_Started = tuple[EmulatedBench, dict[str, str], Scenario]
+"""An emulator, its addresses by dotted key, and the scenario as it serves it."""
+
+_X_BAND_HZ = 10e9
 _POLL_MS = 20
 _HEADING = "# Written by hiepm emulate.\n"
 
@@ -32,7 +39,7 @@ _HEADING = "# Written by hiepm emulate.\n"
 class Emulation:
     """A running emulated kit."""
 
-    kit: EmulatedKit
+    kit: EmulatedBench
     server: Server
     addresses: dict[str, str]
     """Where it listens, by dotted scenario key."""
@@ -49,7 +56,7 @@ class Emulation:
 
 def _port(uri: str | None, otherwise: int, any_port: bool) -> int:
     """Return the port to serve on: that of a loopback URI, so that one file suits both ends."""
-    match = re.fullmatch(r"ip:(?:127\.0\.0\.1|localhost):(\d+)", uri or "")
+    match = re.fullmatch(r"(?:ip:|tcp://)(?:127\.0\.0\.1|localhost):(\d+)", uri or "")
     return 0 if any_port else int(match[1]) if match else otherwise
 
 
@@ -71,15 +78,16 @@ def _sources(scenario: Scenario, carrier_hz: float, any_ports: bool) -> list[Sou
     return sources
 
 
-def _with_kit_in_room(scenario: Scenario, room: Room, carrier_hz: float) -> Scenario:
-    """Give the room the kit's carrier, and note the range at which a calibration would be made."""
+def _in_its_room(scenario: Scenario, carrier_hz: float) -> Scenario:
+    """Give any room the carrier, and note the range at which a calibration would be made."""
+    if (room := scenario.channel.room) is None:
+        return scenario
     ahead_m = min(scenario.ues[0].range_m or room.range_m, room.far_m - CLEARANCE_M)
     return changed(scenario, {"channel.room.carrier_hz": carrier_hz, "emulator.range_m": ahead_m})
 
 
 @contextmanager
-def open_emulator(scenario: Scenario, *, any_ports: bool = False) -> Iterator[Emulation]:
-    """Start serving the kit. Commands to its World wait for ``serve``."""
+def _emulated_kit(scenario: Scenario, any_ports: bool) -> Iterator[_Started]:
     radio, settings = scenario.radio, scenario.emulator
     carrier_hz = pilots_of(scenario).carrier_hz or settings.carrier_hz or HB100_HZ
     settings = msgspec.structs.replace(
@@ -87,23 +95,81 @@ def open_emulator(scenario: Scenario, *, any_ports: bool = False) -> Iterator[Em
         phaser_port=_port(radio.phaser_uri, settings.phaser_port, any_ports),
         pluto_port=_port(radio.pluto_uri, settings.pluto_port, any_ports),
     )
-    if scenario.channel.room is not None:
-        scenario = _with_kit_in_room(scenario, scenario.channel.room, carrier_hz)
+    scenario = _in_its_room(scenario, carrier_hz)
+    sources = _sources(scenario, carrier_hz, any_ports)
+    world = make_world(scenario, phaser_response(carrier_hz))
+    with EmulatedKit(settings, world, sources, seed=scenario.seed) as kit:
+        addresses = {
+            "radio.phaser_uri": kit.phaser_server.uri,
+            "radio.pluto_uri": kit.pluto_server.uri,
+            **{f"ue.{ue}.transmitter.uri": uri for ue, uri in kit.ue_uris.items()},
+        }
+        yield kit, addresses, scenario
+
+
+@contextmanager
+def _emulated_array(scenario: Scenario, any_ports: bool) -> Iterator[_Started]:
+    """Stand in for the scenario's ADAR1000s, and with a flowgraph's stream for its reader."""
+    check_can_emulate(scenario)
+    radio, settings, response = scenario.radio, scenario.emulator, nominal_response(scenario)
+    carrier_hz, rate_hz = radio.carrier_hz or _X_BAND_HZ, radio.sample_rate_hz or 1e6
+    n_ues = len(scenario.ues)
+    tones_hz = radio.tones_hz or [rate_hz * (0.1 + 0.04 * ue) for ue in range(n_ues)]
+    if len(tones_hz) != n_ues:
+        raise InputError(f"radio.tones_hz must give a frequency for each of the {n_ues} UE(s)")
+    settings = msgspec.structs.replace(
+        settings,
+        phaser_port=_port(scenario.adar1000.uri, settings.phaser_port, any_ports),
+        pluto_port=_port(scenario.gnuradio.address, settings.pluto_port, any_ports),
+    )
+    stream: dict[str, object] = {
+        "array.reader": "gnuradio",
+        "gnuradio.sink": "rep",
+        "gnuradio.channels": 1,
+    }
+    stream |= {"radio.carrier_hz": carrier_hz, "radio.sample_rate_hz": rate_hz}
+    stream |= {
+        "radio.full_scale": 1.0,
+        "radio.tones_hz": list(tones_hz if n_ues > 1 else radio.tones_hz),
+    }
+    scenario = _in_its_room(changed(scenario, stream), carrier_hz)
+    with EmulatedArray(
+        settings,
+        make_world(scenario, response),
+        scenario.adar1000,
+        wavelength_m=LIGHT_M_PER_S / carrier_hz,
+        tones=[hz / rate_hz for hz in tones_hz],
+        seed=scenario.seed,
+    ) as array:
+        addresses = {"adar1000.uri": array.chip_server.uri, "gnuradio.address": array.sink.address}
+        yield array, addresses, scenario
+
+
+def check_can_emulate(scenario: Scenario) -> None:
+    """Refuse a scenario that is neither for the kit nor for a uniform array of ADAR1000s."""
+    if scenario.array.steering is None:
+        return check_fits_kit(scenario)
+    if not is_adar1000(scenario):
+        raise InputError(
+            'only a Phaser or array.steering = "adar1000" can be emulated, and not a class of yours'
+        )
+    if scenario.array.response_file or scenario.array.beam_table:
+        raise InputError("the emulated array is a uniform one, with no response file or table")
+    scenario.adar1000.check_fits(scenario.array.elements, scenario.array.rows)
+
+
+@contextmanager
+def open_emulator(scenario: Scenario, *, any_ports: bool = False) -> Iterator[Emulation]:
+    """Start serving the kit or the array. Commands to its World wait for ``serve``."""
+    start = _emulated_kit if scenario.array.steering is None else _emulated_array
     with open_sockets(scenario) as sockets:
         address, key = _world_address(scenario)
         server = Server(
             sockets, "tcp://127.0.0.1:0" if any_ports else address, key, EmulatorCommand
         )
-        sources = _sources(scenario, carrier_hz, any_ports)
-        world = make_world(scenario, phaser_response(carrier_hz))
-        with EmulatedKit(settings, world, sources, seed=scenario.seed) as kit:
-            addresses = {
-                "radio.phaser_uri": kit.phaser_server.uri,
-                "radio.pluto_uri": kit.pluto_server.uri,
-                "radio.truth_uri": server.address,
-                **{f"ue.{ue}.transmitter.uri": uri for ue, uri in kit.ue_uris.items()},
-            }
-            yield Emulation(kit, server, addresses, changed(scenario, addresses))
+        with start(scenario, any_ports) as (bench, own, served):
+            addresses = own | {"radio.truth_uri": server.address}
+            yield Emulation(bench, server, addresses, changed(served, addresses))
 
 
 @contextmanager

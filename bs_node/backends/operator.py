@@ -89,6 +89,16 @@ class Operator(SourceMover, Device):
             where = where or (f"at {angle_deg:+g}°" if angle_deg else "straight ahead of the array")
             ask(f"Stand the source {where}, switched on. Step aside, and press Enter.")
 
+    def lift(self, elevation_deg: float) -> bool:
+        if self._world is not None and self._hold:
+            self._world(Hold(angle_deg=0.0, elevation_deg=elevation_deg))
+            self._put_back = Hold(angle_deg=None)
+            return True
+        if self._world is not None or self._turntable is not None or not at_terminal():
+            return False
+        ask(f"Lift the source to about {elevation_deg:g}° above straight ahead, and press Enter.")
+        return True
+
     def nudge(self, number: int) -> float | None:
         if self._turntable is not None:
             angle_deg = self._angle_deg + _TURNS_DEG[number % len(_TURNS_DEG)]

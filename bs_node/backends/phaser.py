@@ -9,13 +9,14 @@ from pathlib import Path
 from bs_node.backends.simulated import simulated_transmitter
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
+from hardware.adi.contexts import libraries
 from hardware.calibration import CalibrationPlan, ShowProgress
 from hardware.findings import Finding, Survey
 from hardware.interfaces import Backend, Driver, FrontEnd, SourceMover, Transmitter
 from hardware.phaser import calibrating, frequency_plan
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import N_ELEMENTS
-from hardware.phaser.connecting import libraries, require_uris
+from hardware.phaser.connecting import require_uris
 from hardware.phaser.diagnosis import diagnose
 from hardware.phaser.front_end import NOT_COHERENT, PhaserFrontEnd
 from hardware.phaser.geometry import NEAR_FIELD_M
@@ -48,7 +49,7 @@ def check_fits_kit(scenario: Scenario) -> None:
     array, search = scenario.array, scenario.search
     if search.measurement == "iq":
         raise InputError(f'search.measurement = "iq" cannot work on the kit: {NOT_COHERENT}')
-    if array.elements != N_ELEMENTS or array.response_file is not None:
+    if (array.elements, array.rows) != (N_ELEMENTS, 1) or array.response_file or array.beam_table:
         raise InputError(
             f"the kit is a line of {N_ELEMENTS} elements, but [array] describes another array. "
             'Use the phaser preset, or start your file with preset = "phaser"'
@@ -84,6 +85,10 @@ class PhaserDriver(Driver):
     scenario: Scenario
     is_kit = True
     near_field_m = NEAR_FIELD_M
+    address_keys = (
+        ("radio.phaser_uri", "The Phaser's address"),
+        ("radio.pluto_uri", "The Pluto's address"),
+    )
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -149,9 +154,7 @@ class PhaserDriver(Driver):
             )
             if plan.verify_deg is None:
                 return found, None
-            side = "right" if plan.verify_deg > plan.angle_deg else "left"
-            where = f"at {plan.verify_deg:+g}°, to the {side} as seen from behind the array"
-            mover.place(plan.verify_deg, where)
+            mover.place(plan.verify_deg, plan.describe_second_place())
             return found, calibrating.verify(radio, found, plan.verify_deg, progress, mover)
 
     def convert_calibration(self, folder: Path) -> Calibration:

@@ -30,6 +30,8 @@ def moved_to_kit(scenario: Scenario, stated: set[str]) -> Scenario:
 
     Its echoes and its search stay, and so does whatever the user stated.
     """
+    if scenario.array.steering is not None:  # an array of its own, which needs only a bench's level
+        return scenario if "channel.snr_db" in stated else changed(scenario, {"channel.snr_db": 30})
     preset = _dotted(parse_toml(presets()["phaser"], "phaser"))
     if scenario.array.elements == N_ELEMENTS or "array.elements" in stated:
         preset = {"search.paths": preset["search.paths"]}  # as on any radio

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from bs_node.backends.pair import PairDriver
 from bs_node.backends.phaser import PhaserDriver
 from bs_node.backends.simulated import SimulatedDriver, simulated_backend
 from bs_node.backends.user_receiver import ReceiverDriver, users_driver
@@ -16,15 +17,20 @@ def select_backend(
 ) -> Driver:
     """Return the driver for a job: the user's own, else the kit's, else the simulator's.
 
-    A job that a plain ``Receiver`` or the simulator cannot do goes to the kit's driver, which
-    says what the scenario lacks. A UE's transmitter is the kit's wherever there is a kit.
+    A job that the simulator cannot do goes to the kit's driver, which says what the scenario
+    lacks. Where there is a kit, it has the UEs' transmitters, and all but a ``Receiver``'s rounds.
     """
+    if scenario.array.steering is not None and not (
+        scenario.uses_radio and job == "open_transmitter"
+    ):
+        return PairDriver(scenario)
     wants_kit = scenario.uses_radio or scenario.radio.required
     if wants_kit and job == "open_transmitter":
         return PhaserDriver(scenario)
     if scenario.array.front_end is not None:
         driver = users_driver(scenario, scenario.array.front_end)
-        if driver.offers(job) or not isinstance(driver, ReceiverDriver):
+        is_kits_job = job == "open_transmitter" or (scenario.uses_radio and job != "open")
+        if not (is_kits_job and isinstance(driver, ReceiverDriver)):
             return driver
     if wants_kit or not SimulatedDriver.offers(job):
         return PhaserDriver(scenario)

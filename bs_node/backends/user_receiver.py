@@ -2,26 +2,31 @@
 
 import cmath
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from bs_node.scenario.response import nominal_response
+from bs_node.scenario.response import nominal_response, nominal_table
 from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import device_fault, load_class, load_function
+from bs_node.scripting.halves import Half, Steering
 from bs_node.scripting.receiver import Receiver
 from hardware.array.limits import WeightLimits
 from hardware.array.response import ArrayResponse
 from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
-from hardware.interfaces import DROPPED, Backend, Driver, FrontEnd, LoadedBeams
+from hardware.calibration import CalibrationPlan, NothingToCalibrateError, ShowProgress
+from hardware.findings import Finding, Survey
+from hardware.interfaces import DROPPED, Backend, Driver, FrontEnd, LoadedBeams, SourceMover
+from hardware.pilot.plain_diagnosis import diagnose_plain
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes, Floats
 from sim_backend.truth import StatedTruth
 
 _MOST_LOSS_DB = 100
+_HALVES = "a Steering and a reader, as array.steering and array.reader"
 
 
 def users_driver(scenario: Scenario, name: str) -> Driver:
@@ -33,7 +38,7 @@ def users_driver(scenario: Scenario, name: str) -> Driver:
     own_class = load_class(name, base, key)
 
     def build() -> Any:
-        with _blaming(f"{own_class.__name__}(scenario)"):
+        with blaming(f"{own_class.__name__}(scenario)"):
             return own_class(scenario)
 
     return build() if base is Driver else ReceiverDriver(scenario, build)
@@ -41,6 +46,8 @@ def users_driver(scenario: Scenario, name: str) -> Driver:
 
 class ReceiverDriver(Driver):
     """Runs on the ``Receiver`` that ``open_receiver`` returns, and closes it afterwards."""
+
+    needs_range = False
 
     def __init__(self, scenario: Scenario, open_receiver: Callable[[], Receiver]) -> None:
         super().__init__(scenario)
@@ -51,12 +58,32 @@ class ReceiverDriver(Driver):
         receiver = self._open_receiver()
         response = getattr(receiver, "array", None) or nominal_response(self.scenario)
         with _UserFrontEnd(receiver, response) as front_end:
-            front_end.limits = _stated_limits(receiver, self.scenario)
-            truth = _UserTruth(receiver, response)
-            yield Backend(front_end, truth, stated_slot_s=_stated_slot_s(receiver))
+            front_end.table = nominal_table(self.scenario)
+            if front_end.table is None:
+                front_end.limits = stated_limits(receiver, self.scenario)
+            truth = UserTruth(lambda: [receiver], response)
+            yield Backend(front_end, truth, stated_slot_s=stated_slot_s(receiver))
+
+    def diagnose(
+        self, mover: SourceMover, *, sides: bool = False, survey: bool = False
+    ) -> Iterator[Finding | Survey]:
+        with self.open() as backend:
+            if backend.truth_source is not None:  # a simulated source may wait for a round
+                backend.truth_source.begin_round(0, 0)
+            yield from diagnose_plain(backend.front_end)
+        if sides or survey:
+            yield Finding(name="sides, survey", status="skip", detail=f"they need {_HALVES}")
+
+    def calibrate(
+        self, mover: SourceMover, plan: CalibrationPlan, progress: ShowProgress
+    ) -> NoReturn:
+        raise NothingToCalibrateError(
+            f"a Receiver corrects its own errors. To have hiepm calibrate the array, use {_HALVES}"
+        )
 
 
-def _stated_limits(receiver: Receiver, scenario: Scenario) -> WeightLimits:
+def stated_limits(receiver: Receiver | Steering, scenario: Scenario) -> WeightLimits:
+    """Return the limits on weights that a user's class states, or else the scenario's."""
     limits: object = receiver.limits
     if limits is None:
         return scenario.array.limits
@@ -67,7 +94,8 @@ def _stated_limits(receiver: Receiver, scenario: Scenario) -> WeightLimits:
     return limits
 
 
-def _stated_slot_s(receiver: Receiver) -> float | None:
+def stated_slot_s(receiver: Receiver | Half) -> float | None:
+    """Return the time from slot to slot that a user's class states, if any."""
     slot_s: object = receiver.slot_s
     if slot_s is None:
         return None
@@ -80,7 +108,7 @@ def _stated_slot_s(receiver: Receiver) -> float | None:
 
 
 @contextmanager
-def _blaming(who: str) -> Iterator[None]:
+def blaming(who: str) -> Iterator[None]:
     """Turn an exception in the user's code into an error of one line."""
     try:
         yield
@@ -96,7 +124,7 @@ class _UserFrontEnd(FrontEnd):
         self._open = True
 
     def _load(self, weights: Complexes) -> LoadedBeams:
-        with _blaming(f"{self._name}.realise"):
+        with blaming(f"{self._name}.realise"):
             applied = np.array(self._receiver.realise(weights), complex, order="C")
         norms = np.linalg.norm(applied, axis=1) if applied.shape == weights.shape else np.zeros(1)
         if not (np.isfinite(norms) & (norms > 0)).all():
@@ -114,7 +142,7 @@ class _UserFrontEnd(FrontEnd):
     def _losses_db(self, weights: Complexes) -> Floats:
         """Return what each beam costs under the peak limit, and by the receiver's own account."""
         who = f"{self._name}.sensitivity_loss_db"
-        with _blaming(who):
+        with blaming(who):
             stated_db = np.asarray(self._receiver.sensitivity_loss_db(weights.copy()), float)
         is_usable = ((stated_db >= -1e-9) & (stated_db <= _MOST_LOSS_DB)).all()
         if stated_db.shape not in ((), (len(weights),)) or not is_usable:
@@ -129,7 +157,7 @@ class _UserFrontEnd(FrontEnd):
         if not 0 <= beam < len(beams):
             raise IndexError(f"there is no beam {beam}: {len(beams)} are loaded")
         if numbers is not None:
-            with _blaming(f"{self._name}.select"):
+            with blaming(f"{self._name}.select"):
                 self._receiver.select(numbers[beam])
         try:
             heard = self._receiver.listen(beams[beam])
@@ -147,30 +175,36 @@ class _UserFrontEnd(FrontEnd):
     def close(self) -> None:
         if self._open:
             self._open = False
-            with _blaming(f"{self._name}.close"):
+            with blaming(f"{self._name}.close"):
                 self._receiver.close()
 
 
-class _UserTruth(StatedTruth):
-    """Takes the truth to be one path, at the angle and SNR that the receiver states."""
+class UserTruth(StatedTruth):
+    """Takes the truth to be one path, at the angle and SNR that a user's object states."""
 
-    def __init__(self, receiver: Receiver, response: ArrayResponse) -> None:
+    def __init__(
+        self, told: Callable[[], Sequence[Receiver | Half]], response: ArrayResponse
+    ) -> None:
         super().__init__(response)
-        self._receiver = receiver
+        self._told = told
 
     def begin_round(self, ue: int, number: int) -> None:
-        who = f"{type(self._receiver).__name__}.begin_round"
-        with _blaming(who):
-            truth = self._receiver.begin_round(number)
         self.state(math.nan)
-        if truth is None:
-            return
+        for each in self._told():
+            who = f"{type(each).__name__}.begin_round"
+            with blaming(who):
+                truth = each.begin_round(number)
+            if truth is not None:
+                self._take(truth, who)
+
+    def _take(self, truth: Any, who: str) -> None:
         try:
-            angle_deg, snr_db = map(float, truth)
+            angle_deg, snr_db, elevation_deg = map(float, (*truth, 0) if len(truth) == 2 else truth)
         except (TypeError, ValueError):
-            angle_deg = snr_db = math.nan
-        if not (abs(angle_deg) <= 90 and abs(snr_db) <= 300):
+            angle_deg = snr_db = elevation_deg = math.nan
+        if not (abs(angle_deg) <= 90 and abs(snr_db) <= 300 and abs(elevation_deg) <= 90):
             raise InputError(
-                f"{who} returned {truth!r}, but must return None or (angle_deg, snr_db)"
+                f"{who} returned {truth!r}, but must return None or (angle_deg, snr_db), to which "
+                "a planar array adds elevation_deg"
             )
-        self.state(angle_deg, snr_db)
+        self.state(angle_deg, snr_db, elevation_deg)

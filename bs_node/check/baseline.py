@@ -1,6 +1,7 @@
 """Comparing a rig with how it was on a good night."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -15,6 +16,8 @@ from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_versioned_json
 from hardware.support.ndtypes import Floats
 
+Numbers = Sequence[int] | None
+"""The board's own number for each element, if it has any."""
 Baseline = dict[float | None, Position]
 """A good night's positions, by surveyed angle."""
 
@@ -51,18 +54,18 @@ def check_same_array(baseline: Baseline, n_elements: int) -> None:
                 )
 
 
-def compare(check: Check, now: Position, then: Position) -> list[Finding]:
+def compare(check: Check, now: Position, then: Position, numbers: Numbers = None) -> list[Finding]:
     """Judge the changes in bearing, level and each element. What noise explains is no change."""
     tests = [_bearing(now, then, check.max_bearing_shift_deg)] if now.result else []
     if now.elements and then.elements:
         tests.append(_level(now.elements, then.elements, check.max_level_shift_db))
-        tests.append(_gains(now.elements, then.elements, check.max_element_shift_db))
+        tests.append(_gains(now.elements, then.elements, check.max_element_shift_db, numbers))
     else:
         detail = "the elements were not measured on both nights"
         tests.append(Finding(name="baseline_level", status="skip", detail=detail))
     if now.wavefront and then.wavefront:
         now_deg, then_deg = now.wavefront.phase_deg, then.wavefront.phase_deg
-        tests.append(_phases(now_deg, then_deg, check.max_element_shift_deg))
+        tests.append(_phases(now_deg, then_deg, check.max_element_shift_deg, numbers))
     for test in tests:
         test.place = now.place
     return tests
@@ -90,24 +93,28 @@ def _level(now: Elements, then: Elements, limit: float) -> Finding:
     return judged("baseline_level", failed, detail, measured=shift, limit=limit)
 
 
-def _gains(now: Elements, then: Elements, limit: float) -> Finding:
+def _gains(now: Elements, then: Elements, limit: float, numbers: Numbers) -> Finding:
     shifts_db = np.subtract(now.snr_db, then.snr_db)
     noise_db = SIGMAS * np.hypot(now.snr_error_db, then.snr_error_db)
-    return _each("baseline_gains", shifts_db - np.median(shifts_db), noise_db, limit, " dB")
+    return _each(
+        "baseline_gains", shifts_db - np.median(shifts_db), noise_db, limit, " dB", numbers
+    )
 
 
-def _phases(now_deg: list[float], then_deg: list[float], limit: float) -> Finding:
+def _phases(now_deg: list[float], then_deg: list[float], limit: float, numbers: Numbers) -> Finding:
     shifts_deg = (np.subtract(now_deg, then_deg) + 180) % 360 - 180
-    return _each("baseline_phases", shifts_deg, np.zeros_like(shifts_deg), limit, "°")
+    return _each("baseline_phases", shifts_deg, np.zeros_like(shifts_deg), limit, "°", numbers)
 
 
-def _each(name: str, shifts: Floats, noise: Floats, limit: float, unit: str) -> Finding:
+def _each(
+    name: str, shifts: Floats, noise: Floats, limit: float, unit: str, numbers: Numbers
+) -> Finding:
     moved = np.flatnonzero(np.abs(shifts) - noise > limit).tolist()
     largest = float(np.abs(shifts).max())
     detail = f"no element has moved by over {largest:.1f}{unit}; the limit is {limit:g}{unit}"
     if largest > limit:
         detail = f"no element has moved by over the limit of {limit:g}{unit}, allowing for noise"
     if moved:
-        named = name_elements(moved, [f"{shift:+.1f}{unit}" for shift in shifts[moved]])
+        named = name_elements(moved, [f"{shift:+.1f}{unit}" for shift in shifts[moved]], numbers)
         detail = f"{named} moved by over the limit of {limit:g}{unit}"
     return judged(name, bool(moved), detail, measured=largest, limit=limit)

@@ -28,6 +28,7 @@ from bs_node.study.charts import ChartPanel
 from hardware.findings import Finding, judged
 from hardware.support.errors import HiepmError, InputError, PeerError
 from hardware.support.files.text_files import check_writable, make_folder, write_atomically
+from hardware.support.printable import printable
 
 INTERRUPTED = 130
 _PACKAGES = ("hiepm", "numpy", "scipy", "numba", "pyzmq", "pyadi-iio", "pylibiio")
@@ -104,7 +105,7 @@ def _measure(run: CheckRun, baseline: Baseline, limit_s: float) -> tuple[Finding
         return Finding(name="finished", status="error", detail=str(error)), error.exit_status
     except (Exception, SystemExit) as error:  # a user's code may call sys.exit(0), which is no pass
         _log.exception("error: the check could not go on.")
-        detail = f"stopped by {type(error).__name__}: {error}"
+        detail = printable(f"stopped by {type(error).__name__}: {error}")
         return Finding(name="finished", status="error", detail=detail), PeerError.exit_status
     seconds = time.monotonic() - start_s
     detail = f"{seconds:.1f} s; the limit is {limit_s:g}"
@@ -131,8 +132,9 @@ def _judge(
 ) -> list[Finding]:
     check, front_end = scenario.check, station.state.front_end
     calibrated = front_end.calibration_document() is not None
+    numbers = front_end.element_numbers
     positions = [visit.position for visit in run.visits]
-    tests = [health.judge_elements(check, positions)] if positions else []
+    tests = [health.judge_elements(check, positions, numbers)] if positions else []
     if calibrated:
         tests.append(health.judge_calibration_record(front_end.calibration_mismatches))
     for visit in run.visits:
@@ -142,7 +144,7 @@ def _judge(
         if position.result:
             tests += limits.judge_accuracy(check, visit.tally, position.place)
         if baseline:
-            tests += compare(check, position, baseline[position.angle_deg])
+            tests += compare(check, position, baseline[position.angle_deg], numbers)
     tests += health.judge_patterns(check, positions)
     whole = pooled(visit.tally for visit in run.visits)
     if whole.sums["n_rounds"][0]:

@@ -14,17 +14,28 @@ _MOST_NAMED = 8
 _RECALIBRATE = "Run hiepm calibrate"
 
 
-def name_elements(places: Sequence[int], notes: Sequence[str]) -> str:
-    """Return a phrase such as ``elements 2 (silent), 5 (24 dB down)``, which counts from 1."""
-    named = [f"{place + 1} ({note})" for place, note in zip(places, notes, strict=True)]
+def name_elements(
+    places: Sequence[int], notes: Sequence[str], numbers: Sequence[int] | None = None
+) -> str:
+    """Return a phrase such as ``elements 2 (silent), 5 (24 dB down)``.
+
+    It counts from 1, unless ``numbers`` gives the board's own.
+    """
+    called = [place + 1 if numbers is None else numbers[place] for place in places]
+    named = [f"{number} ({note})" for number, note in sorted(zip(called, notes, strict=True))]
     more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
     noun = "elements" if len(named) > 1 else "element"
     return f"{noun} {', '.join(named[:_MOST_NAMED])}{more}"
 
 
-def judge_elements(check: Check, positions: Sequence[Position]) -> Finding:
+def judge_elements(
+    check: Check, positions: Sequence[Position], numbers: Sequence[int] | None = None
+) -> Finding:
     """Fail any element that is weak at every position. An echo's fade moves with the source."""
     rows = np.array([p.elements.loss_db for p in positions if p.elements], float)
+    if not rows.size:  # no element can be heard alone, but a wavefront shows each one's level
+        gains_db = [p.wavefront.gain_db for p in positions if p.wavefront]
+        rows = np.array([np.quantile(row, 0.75) - np.array(row) for row in gains_db])
     if not rows.size:
         detail = "this front end cannot listen to one element alone, or its bearing is unknown"
         return Finding(name="elements", status="skip", detail=detail)
@@ -43,7 +54,7 @@ def judge_elements(check: Check, positions: Sequence[Position]) -> Finding:
             "silent" if loss_db == SILENT_LOSS_DB else f"{loss_db:.0f} dB down"
             for loss_db in losses_db[dead]
         ]
-        detail = f"dead {name_elements(dead, notes)}. Check the board and its cables"
+        detail = f"dead {name_elements(dead, notes, numbers)}. Check the board and its cables"
         if len(rows) == 1:
             detail += ", and move the source to rule out an echo's fade"
     return judged("elements", bool(dead), detail, measured=worst_db, limit=limit)
@@ -61,7 +72,7 @@ def judge_calibration(check: Check, position: Position, *, calibrated: bool) -> 
     """Judge whether the calibration still focuses a beam, and on the surveyed angle."""
     found, limit = position.wavefront, check.max_calibration_loss_db
     if found is None:
-        detail = "not measured: it needs eight live elements, and a strong, steady, unclipped pilot"
+        detail = "not measured: it needs every element live, and a strong, steady, unclipped pilot"
         return Finding(name="calibration", place=position.place, status="skip", detail=detail)
     cause = "stale calibration" if calibrated else "no calibration"
     detail = (

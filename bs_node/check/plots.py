@@ -65,6 +65,8 @@ def _patterns(engine: SlotEngine, positions: list[Position]) -> list[ChartPanel]
     measured = [(p.angle_deg, p.pattern.measured_db) for p in positions if p.pattern]
     if not measured:
         return []
+    if engine.layout.beam_names:  # a table has no levels
+        return [_against_predicted(positions)]
     n_beams = min(len(measured[0][1]), tree.beams_of_level(_MOST_LEVELS).stop)
     last_level, _ = tree.place_of_beam(n_beams - 1)
     angles_deg, gains = predicted_gains(engine, n_beams)

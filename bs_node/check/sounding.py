@@ -57,7 +57,8 @@ def sound_room(
                 "coherent, or that defines wavefront"
             )
         world = truth_source.apply if truth_source and driver.has_world else None
-        operator = stack.enter_context(Operator(world, turntable, hold=driver.is_kit))
+        is_emulated = scenario.radio.truth_uri is not None and not driver.simulated
+        operator = stack.enter_context(Operator(world, turntable, hold=is_emulated))
         stack.enter_context(driver.pilot_on(front_end))
         for angle_deg in angles_deg:
             operator.place(angle_deg)

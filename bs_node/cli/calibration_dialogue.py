@@ -4,15 +4,19 @@ import sys
 
 from bs_node.backends.operator import ask, at_terminal
 from bs_node.cli import options
-from bs_node.scenario.types import Scenario
+from hardware.calibration import RANGES_M
+from hardware.interfaces import Driver
 from hardware.support.errors import InputError
 
 _BAR_WIDTH = 24
 
 
-def ask_range_m(scenario: Scenario, near_field_m: float, given_m: float | None = None) -> float:
+def ask_range_m(driver: Driver, given_m: float | None = None) -> float:
     """Return the source's range: as given, or else an emulator's, or else as a person says."""
-    if given_m is None and scenario.radio.truth_uri is not None:
+    scenario, near_field_m = driver.scenario, driver.near_field_m
+    if given_m is None and not driver.needs_range:
+        given_m = RANGES_M[1]
+    elif given_m is None and scenario.radio.truth_uri is not None:
         given_m = scenario.emulator.range_m
     elif given_m is None and not at_terminal():
         given_m = 2.0

@@ -4,12 +4,14 @@ import re
 import shlex
 import statistics
 from collections.abc import Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from bs_node.backends.operator import Operator, ask, at_terminal, open_operator
+from bs_node.backends.pair import PairDriver
 from bs_node.backends.phaser import PhaserDriver, check_fits_kit
 from bs_node.cli.calibration_dialogue import ask_range_m, show_progress
 from bs_node.cli.report import print_finding
@@ -18,8 +20,14 @@ from bs_node.scenario.editing import ScenarioFile
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.scripting.aligner import Aligner
-from hardware.calibration import CalibrationPlan, CalibrationRecord, write_calibration
+from hardware.calibration import (
+    CalibrationPlan,
+    CalibrationRecord,
+    NothingToCalibrateError,
+    write_calibration,
+)
 from hardware.findings import Finding, failure
+from hardware.interfaces import Driver
 from hardware.support.errors import HiepmError, InputError, PeerError
 from hardware.support.files.text_files import check_writable
 
@@ -28,7 +36,7 @@ _SECOND_DEG = 30.0
 _ALIGNED_WITHIN_DEG = 8.0
 _N_ROUNDS = 5
 _EMULATOR_URI = re.compile(r"ip:(127\.0\.0\.1|localhost):\d+")
-_CONNECTION_CHECKS = ("phaser", "pluto", "emulator")
+_CONNECTION_CHECKS = ("phaser", "pluto", "emulator", "connection")
 _USUAL_ADDRESSES = """\
 hiepm runs on   The Pluto is in   The Phaser        The Pluto
 a laptop        the Pi            ip:phaser.local   ip:phaser.local:50901
@@ -38,30 +46,43 @@ the Pi          the Pi            ip:localhost      ip:192.168.2.1"""
 
 def set_up(path: Path, overrides: Mapping[str, Any]) -> None:
     """Ask, measure and write the scenario file. Nothing is written until a calibration is good."""
-    file = ScenarioFile(path, "phaser")
+    names_halves = any(key.lower().startswith("array.steering") for key in overrides)
+    file = ScenarioFile(path, "sim64" if names_halves else "phaser")
     # An element is masked only while it is found dead, so a mended board gets it back.
     file.change({"radio.masked_elements": None, **overrides})
-    check_fits_kit(file.scenario)
+    if file.scenario.array.front_end is not None and not file.scenario.uses_radio:
+        raise InputError(
+            "hiepm setup takes a Phaser, or an array that array.steering and array.reader name. "
+            "For array.front_end, use hiepm doctor"
+        )
+    if is_kit := _driver(file.scenario).is_kit:
+        check_fits_kit(file.scenario)
+    rig = "kit" if is_kit else "array"
     named = Path(file.scenario.radio.calibration or "")
     calibration_path = named if named.suffix.lower() == ".json" else path.with_suffix(".cal.json")
     check_writable(calibration_path)
 
     _heading(1, "Addresses")
-    print(_USUAL_ADDRESSES, flush=True)
+    if is_kit:
+        print(_USUAL_ADDRESSES, flush=True)
     _ask_addresses(file)
-    _heading(2, "The kit, and the angle's sign")
+    _heading(2, f"The {rig}, and the angle's sign")
     _diagnose(file)
     _heading(3, "Calibration")
     with open_operator(file.scenario) as operator:
-        calibration = _calibrate(file.scenario, operator)
-        _say_saved(calibration_path, write_calibration(calibration, calibration_path))
-        if calibration_path != named:
-            file.change({"radio.calibration": calibration_path.name})
+        if (calibration := _calibrate(file.scenario, operator)) is not None:
+            _say_saved(calibration_path, write_calibration(calibration, calibration_path))
+            if calibration_path != named:
+                file.change({"radio.calibration": calibration_path.name})
         _say_saved(path, file.save())
         _heading(4, "A first alignment")
         _align(file.scenario)
     name = shlex.quote(str(path))
-    print(f"\nThe kit is ready. Try:\n  hiepm run {name} --rounds 20\n  hiepm demo {name}")
+    print(f"\nThe {rig} is ready. Try:\n  hiepm run {name} --rounds 20\n  hiepm demo {name}")
+
+
+def _driver(scenario: Scenario) -> Driver:
+    return PhaserDriver(scenario) if scenario.array.steering is None else PairDriver(scenario)
 
 
 def _heading(number: int, title: str) -> None:
@@ -73,10 +94,13 @@ def _say_saved(path: Path, kept: Path | None) -> None:
 
 
 def _ask_addresses(file: ScenarioFile) -> None:
+    if not (keys := _driver(file.scenario).address_keys):
+        print("None is needed: your own classes reach the array.", flush=True)
+        return
     radio = file.scenario.radio
-    _ask_key(file, "radio.phaser_uri", "The Phaser's address", radio.phaser_uri)
-    _ask_key(file, "radio.pluto_uri", "The Pluto's address", radio.pluto_uri)
-    if not _EMULATOR_URI.fullmatch(file.scenario.radio.phaser_uri or ""):
+    for key, question in keys:
+        _ask_key(file, key, question, attrgetter(key)(file.scenario))
+    if not _EMULATOR_URI.fullmatch(attrgetter(keys[0][0])(file.scenario)):
         file.change({"radio.truth_uri": None})  # left from a rehearsal
         return
     question = "That may be hiepm emulate. Its radio.truth_uri, or none for a real kit"
@@ -113,8 +137,8 @@ def _diagnose(file: ScenarioFile) -> None:
         first = failed[0]
         if first.remedy is not msgspec.UNSET and _agrees(f"Set {_spelt(first.remedy)}?"):
             file.change(first.remedy)
-            if first.name == "left and right":  # the last check, and the calibration verifies it
-                return
+            if failed == [first] and first.name == "left and right":
+                return  # that is the last check, and the calibration verifies it
         elif not (at_terminal() and _agrees("Try again, once that is mended?")):
             kinds = {kind.exit_status: kind for kind in (InputError, PeerError)}
             kind = kinds.get(first.exit_status or 0, HiepmError)
@@ -140,7 +164,7 @@ def _failures(scenario: Scenario) -> list[Finding]:
         with open_operator(scenario) as operator:
             operator.require("hiepm setup")
             operator.place(0.0, "about 2 m straight ahead of the array, away from walls and metal")
-            for found in PhaserDriver(scenario).diagnose(operator, sides=True):
+            for found in _driver(scenario).diagnose(operator, sides=True):
                 assert isinstance(found, Finding)
                 if (found.name, found.status) != ("calibration", "warn"):  # that is the next step
                     show(found)
@@ -149,13 +173,17 @@ def _failures(scenario: Scenario) -> list[Finding]:
     return [finding for finding in findings if finding.status == "fail"]
 
 
-def _calibrate(scenario: Scenario, operator: Operator) -> CalibrationRecord:
+def _calibrate(scenario: Scenario, operator: Operator) -> CalibrationRecord | None:
     """Calibrate and verify, as often as the user wishes to try. The source ends at the side."""
-    driver = PhaserDriver(scenario)
+    driver = _driver(scenario)
     while True:
         try:
-            plan = CalibrationPlan(0.0, ask_range_m(scenario, driver.near_field_m), _SECOND_DEG)
+            plan = CalibrationPlan(0.0, ask_range_m(driver), _SECOND_DEG)
             calibration, found_deg = driver.calibrate(operator, plan, show_progress)
+        except NothingToCalibrateError as error:
+            print(f"Left out: {error}.", flush=True)
+            operator.place(_SECOND_DEG, plan.describe_second_place())
+            return None
         except HiepmError as error:
             if not at_terminal():
                 raise
@@ -174,7 +202,9 @@ def _align(scenario: Scenario) -> None:
         print("Left for hiepm demo, since this UE's pilot needs a process to key it.")
         return
     angles_deg = []
-    whole_sector = changed(scenario, {"search.sector_deg": [-60, 60]})
+    low_deg, high_deg = scenario.search.sector_deg
+    sector_deg = [min(low_deg, 0.0), max(high_deg, _SECOND_DEG + _ALIGNED_WITHIN_DEG)]
+    whole_sector = changed(scenario, {"search.sector_deg": sector_deg})
     with explain_compiling(), Aligner(whole_sector) as aligner:
         for number in range(1, _N_ROUNDS + 1):
             found = aligner.align()

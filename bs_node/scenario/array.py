@@ -19,6 +19,10 @@ class Array(WeightLimits, frozen=True, kw_only=True):
     """The only beams that the array has: a file, or a folder with a file for each."""
     front_end: str | None = None
     """A user's ``Receiver`` or ``Driver`` as ``module:Class``, in place of the simulated array."""
+    steering: str | None = None
+    """``adar1000``, or a user's ``Steering``. With ``reader``, it takes the simulator's place."""
+    reader: str | None = None
+    """``gnuradio``, or a user's ``PowerMeter`` or ``SampleSource``."""
 
     @property
     def limits(self) -> WeightLimits:

@@ -8,6 +8,8 @@ from bs_node.scenario.array import Array
 from bs_node.scenario.check import Check
 from bs_node.scenario.network import Network
 from bs_node.scenario.search import SearchSettings
+from hardware.adi.settings import Adar1000Settings
+from hardware.gnuradio.settings import GnuRadioSettings
 from hardware.phaser.settings import Radio, TransmitterSettings
 from hardware.support.settings import Settings
 from sim_backend.emulator.settings import Emulator
@@ -68,15 +70,26 @@ class Scenario(Settings, frozen=True, kw_only=True):
     channel: ChannelSettings = ChannelSettings()
     timing: Timing = Timing()
     radio: Radio = Radio()
+    adar1000: Adar1000Settings = Adar1000Settings()
+    gnuradio: GnuRadioSettings = GnuRadioSettings()
     emulator: Emulator = Emulator()
     network: Network = Network()
     check: Check = Check()
     ue: Annotated[tuple[Ue, ...], Meta(max_length=MAX_UES)] = ()
 
+    def __post_init__(self) -> None:
+        array = self.array
+        if (array.steering is None) != (array.reader is None):
+            raise ValueError("array.steering and array.reader go together: give both")
+        if array.steering is not None and array.front_end is not None:
+            raise ValueError("give array.front_end, or array.steering and array.reader, not both")
+        if not self.has_own_front_end:
+            self.radio.check_kit_ranges()
+
     @property
     def has_own_front_end(self) -> bool:
-        """Whether ``[array]`` names a front end."""
-        return self.array.front_end is not None
+        """Whether ``[array]`` names a front end, whole or in two halves."""
+        return self.array.front_end is not None or self.array.steering is not None
 
     @property
     def ues(self) -> tuple[Ue, ...]:

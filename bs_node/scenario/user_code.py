@@ -22,8 +22,8 @@ _LOADED_HERE: set[str] = set()
 """The modules that ran because a scenario named them, and not because a script imported them."""
 
 
-def load_class(name: str, base: type[T], key: str) -> type[T]:
-    """Return the subclass of ``base`` that the scenario's ``key`` names."""
+def load_class(name: str, base: type[T] | tuple[type[T], ...], key: str) -> type[T]:
+    """Return the subclass of ``base``, or of one of several, that the scenario's ``key`` names."""
     source, class_name = _checked_name(name, key, "Class")
     module = _module(name, key)
     found = getattr(module, class_name, None)
@@ -32,7 +32,10 @@ def load_class(name: str, base: type[T], key: str) -> type[T]:
         hint = f"; it has {', '.join(fitting)}" if fitting else ""
         raise InputError(f"{key}: {source} has no class {class_name}{hint}")
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"{key}: {class_name} must be a subclass of bs_node.api.{base.__name__}")
+        names = [each.__name__ for each in (base if isinstance(base, tuple) else (base,))]
+        raise InputError(
+            f"{key}: {class_name} must be a subclass of bs_node.api.{' or '.join(names)}"
+        )
     if missing := sorted(getattr(found, "__abstractmethods__", ())):
         raise InputError(f"{key}: {class_name} must define {' and '.join(missing)}")
     return found
@@ -85,7 +88,7 @@ def _checked_name(name: str, key: str, kind: str) -> tuple[str, str]:
     return source, member
 
 
-def _is_own_subclass(value: object, base: type) -> bool:
+def _is_own_subclass(value: object, base: type | tuple[type, ...]) -> bool:
     is_subclass = isinstance(value, type) and issubclass(value, base)
     return is_subclass and not value.__module__.startswith(("bs_node.", "hardware."))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bs_node.backends.pair import PairDriver
 from bs_node.backends.select import select_backend
 from bs_node.backends.simulated import free_running
 from bs_node.backends.user_receiver import ReceiverDriver
@@ -18,22 +19,26 @@ from bs_node.engine.slots import SlotEngine
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from bs_node.scripting.alignment import Alignment
+from bs_node.scripting.halves import PowerMeter, SampleSource, Steering
 from bs_node.scripting.receiver import Receiver
-from hardware.interfaces import CLIPPED, DROPPED, Device, LoadedBeams
+from hardware.array.planar import PlanarResponse
+from hardware.interfaces import CLIPPED, DROPPED, Device, Driver, LoadedBeams
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes
-from sim_backend.world_messages import Move, SetSnr
+from sim_backend.world_messages import Move, ReadTruth, SetSnr
 
 _MOST_DROPPED_ROUNDS = _MOST_DROPPED_SLOTS = 10
-_BACK_OFF, _ANGLE, _SNR = "radio.back_off_snr_db", "channel.angle_deg", "channel.snr_db"
+_BACK_OFF, _SNR = "radio.back_off_snr_db", "channel.snr_db"
+_ANGLE, _ELEVATION = "channel.angle_deg", "channel.elevation_deg"
 _log = logging.getLogger(__name__)
 
 
 class Aligner(Device):
-    """Finds a UE's direction, one round at a time, on the scenario's front end or a ``receiver``.
+    """Finds a UE's direction, one round at a time, on the scenario's front end.
 
-    Closing it closes the front end. It listens on no socket, and does not pace its slots. A
-    scenario that is for a kit but does not say where that is raises ``InputError``.
+    A ``receiver`` that you have opened takes that one's place, and so do a ``steering`` and a
+    ``reader``. Closing it closes the front end. It listens on no socket, and does not pace its
+    slots. A scenario that is for a kit but does not say where that is raises ``InputError``.
 
     >>> from bs_node.api import Aligner, load_scenario
     >>> scenario = load_scenario("sim64", {"channel.angle_deg": 25, "channel.snr_db": 10})
@@ -43,9 +48,21 @@ class Aligner(Device):
     ('locked', True)
     """
 
-    def __init__(self, scenario: Scenario, receiver: Receiver | None = None) -> None:
-        scenario = free_running(scenario)
-        if receiver is None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        receiver: Receiver | None = None,
+        *,
+        steering: Steering | None = None,
+        reader: PowerMeter | SampleSource | None = None,
+    ) -> None:
+        scenario, has_halves = free_running(scenario), (steering, reader) != (None, None)
+        driver: Driver
+        if has_halves and receiver is not None:
+            raise InputError("give a receiver, or a steering and a reader, not both")
+        if has_halves:
+            driver = PairDriver(scenario, steering, reader)
+        elif receiver is None:
             driver = select_backend(scenario)
         elif isinstance(receiver, Receiver):
             driver = ReceiverDriver(scenario, lambda: receiver)
@@ -54,7 +71,7 @@ class Aligner(Device):
         with ExitStack() as stack:
             self._backend = stack.enter_context(driver.open())
             self._engine = build_engine(scenario, self._backend)
-            warn_of_broken_assumptions([scenario], has_receiver=receiver is not None)
+            warn_of_broken_assumptions([scenario], has_receiver=has_halves or receiver is not None)
             self._stack: ExitStack | None = stack.pop_all()
         self._scenario, self._has_world = scenario, driver.has_world
         self._tracked: set[int] = set()
@@ -83,8 +100,17 @@ class Aligner(Device):
         engine.round_numbers, tracked = self._engine.round_numbers, set[int]()
         return iter(lambda: self._run_round(engine, ue, tracked), None)
 
-    def steer(self, angle_deg: float | None = None, *, weights: ArrayLike | None = None) -> None:
+    def steer(
+        self,
+        angle_deg: float | None = None,
+        elevation_deg: float = 0.0,
+        *,
+        weights: ArrayLike | None = None,
+        beam: int | None = None,
+    ) -> None:
         """Choose the beam that ``read_power_db`` hears through: a pencil, or these weights.
+
+        With a fixed table it is ``beam``, counted from 0, or the strongest towards the angle.
 
         >>> from bs_node.api import Aligner, load_scenario
         >>> scenario = load_scenario("paper", {"channel.angle_deg": 25, "channel.snr_db": 20})
@@ -95,20 +121,38 @@ class Aligner(Device):
         """
         self._check_usable()
         front_end = self._backend.front_end
-        if (angle_deg is None) == (weights is None):
-            raise InputError("give steer either an angle or weights")
+        if sum(given is not None for given in (angle_deg, weights, beam)) != 1:
+            raise InputError("give steer either an angle or weights, or a table's beam")
         if angle_deg is not None:
-            low_deg, high_deg = np.rad2deg(front_end.response.range_rad)
-            if np.ndim(angle_deg) or not low_deg <= angle_deg <= high_deg:
+            weights = self._beam_towards(angle_deg, elevation_deg)
+        elif beam is not None:
+            if front_end.table is None or beam not in range(len(front_end.table)):
                 raise InputError(
-                    f"angle_deg is {angle_deg}, but must be one angle from {low_deg:g} to "
+                    f"beam is {beam!r}, but must number one of array.beam_table, from 0"
+                )
+            weights = front_end.table.weights[int(beam)]
+        steered: Complexes = np.asarray(weights, complex)
+        if steered.shape != (n_elements := front_end.response.n_elements,):
+            raise InputError(f"the weights have shape {steered.shape}, but need ({n_elements},)")
+        self._steered = front_end.load(steered[None])
+
+    def _beam_towards(self, angle_deg: float, elevation_deg: float) -> Complexes:
+        response, table = self._backend.front_end.response, self._backend.front_end.table
+        up_rad = response.elevation_range_rad if isinstance(response, PlanarResponse) else (0, 0)
+        for name, given_deg, range_rad in (
+            ("angle_deg", angle_deg, response.range_rad),
+            ("elevation_deg", elevation_deg, up_rad),
+        ):
+            low_deg, high_deg = np.rad2deg(range_rad)
+            if np.ndim(given_deg) or not low_deg <= given_deg <= high_deg:
+                raise InputError(
+                    f"{name} is {given_deg}, but must be one angle from {low_deg:g} to "
                     f"{high_deg:g}. Give a beam of your own as weights=..."
                 )
-            weights = front_end.response.pencil(math.radians(angle_deg))
-        beam: Complexes = np.asarray(weights, complex)
-        if beam.shape != (n_elements := front_end.response.n_elements,):
-            raise InputError(f"the weights have shape {beam.shape}, but need ({n_elements},)")
-        self._steered = front_end.load(beam[None])
+        vector = response.towards(math.radians(angle_deg), math.radians(elevation_deg))
+        if table is None:
+            return vector
+        return np.asarray(table.weights[np.argmax(np.abs(table.weights.conj() @ vector))])
 
     def read_power_db(self, slots: int = 1, ue: int = 0) -> float:
         """Return the mean power through the steered beam, in dB. Noise alone gives 0."""
@@ -134,7 +178,7 @@ class Aligner(Device):
         """Change settings, by dotted key, while the front end stays open.
 
         It takes any key of ``[search]``, ``radio.back_off_snr_db`` and, of a simulated or emulated
-        source, ``channel.angle_deg`` and ``channel.snr_db``. A new search starts with no belief.
+        source, ``[channel]``'s angles and ``snr_db``. A new search starts with no belief.
 
         >>> from bs_node.api import Aligner, load_scenario
         >>> with Aligner(load_scenario("sim64")) as aligner:
@@ -145,7 +189,7 @@ class Aligner(Device):
         self._check_usable()
         scenario, keys = changed(self._scenario, changes), {key.lower() for key in changes}
         of_search = {key for key in keys if key.startswith("search.")}
-        possible = {_BACK_OFF, _ANGLE, _SNR} if self._has_world else {_BACK_OFF}
+        possible = {_BACK_OFF, _ANGLE, _ELEVATION, _SNR} if self._has_world else {_BACK_OFF}
         if fixed := sorted(keys - of_search - possible):
             raise InputError(
                 f"{fixed[0]} cannot change while the front end is open: make a new Aligner. These "
@@ -158,6 +202,12 @@ class Aligner(Device):
             for ue, user in enumerate(scenario.ues):
                 if _ANGLE in keys and user.angle_deg is None:
                     truth_source.apply(Move(ue=ue, angle_deg=scenario.channel.angle_deg))
+                if _ELEVATION in keys and user.elevation_deg is None:
+                    placement = truth_source.apply(ReadTruth(ue=ue)).placement
+                    elevation_deg = scenario.channel.elevation_deg
+                    truth_source.apply(
+                        Move(ue=ue, angle_deg=placement, elevation_deg=elevation_deg)
+                    )
                 if _SNR in keys and user.snr_db is None:
                     truth_source.apply(SetSnr(ue=ue, snr_db=scenario.channel.snr_db))
         if of_search:
@@ -183,22 +233,12 @@ class Aligner(Device):
             finally:
                 engine.abandon(ue)
             for result in ended:
-                return Alignment(
-                    verdict=result.verdict,
-                    angle_deg=result.angle_deg,
-                    confidence=result.confidence,
-                    snr_db=result.snr_db,
-                    slots=result.slots,
+                return Alignment.of(
+                    result,
                     weights=np.array(engine.codebook.weights[result.beam]),
-                    beam=result.beam,
                     applied_weights=np.array(engine.loaded.weights[result.beam]),
-                    posterior=np.array(engine.searches[ue].bin_mass),
-                    second_angle_deg=result.second_angle_deg,
-                    second_level_db=result.second_level_db,
-                    second_chance=result.second_chance,
-                    on_reflection=result.on_reflection,
-                    true_angle_deg=result.true_angle_deg,
-                    miss=result.miss,
+                    posterior=engine.posterior(ue),
+                    beam_name=engine.beam_name(result.beam),
                 )
         raise PeerError(f"the front end dropped {_MOST_DROPPED_ROUNDS} rounds in a row")
 

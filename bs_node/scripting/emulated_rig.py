@@ -4,8 +4,7 @@ from contextlib import ExitStack
 
 import msgspec
 
-from bs_node.backends.emulator import emulator_in_thread
-from bs_node.backends.phaser import check_fits_kit
+from bs_node.backends.emulator import check_can_emulate, emulator_in_thread
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import Device
 from hardware.support.errors import InputError
@@ -14,7 +13,7 @@ from sim_backend.world_messages import Block, Move, PlacePerson, SetSnr
 
 
 class EmulatedRig(Device):
-    """Serves an emulated Phaser and Pluto on free ports of this machine, until it is closed.
+    """Serves an emulated Phaser, or array of ADAR1000s, on free ports until it is closed.
 
     The scenario's ``[channel]`` and ``[emulator]`` tables describe the source and the board. Its
     own addresses are not used, so a real kit's scenario can be tried with no kit.
@@ -28,16 +27,16 @@ class EmulatedRig(Device):
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        check_fits_kit(scenario)
+        check_can_emulate(scenario)
         self._stack, self._is_open = ExitStack(), True
         emulation = self._stack.enter_context(emulator_in_thread(scenario))
         self._kit = emulation.kit
         self.scenario = emulation.scenario
         """The scenario with this kit's addresses, to give to whatever is to use it."""
 
-    def move(self, angle_deg: float, ue: int = 0) -> None:
-        """Put a source at an angle."""
-        self.send(Move(ue=ue, angle_deg=angle_deg))
+    def move(self, angle_deg: float, ue: int = 0, *, elevation_deg: float | None = None) -> None:
+        """Put a source at an angle and, before a planar array, at an elevation."""
+        self.send(Move(ue=ue, angle_deg=angle_deg, elevation_deg=elevation_deg))
 
     def send(self, command: Move | SetSnr | Block | PlacePerson) -> None:
         """Change the source or its room."""

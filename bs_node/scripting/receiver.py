@@ -65,6 +65,9 @@ class Receiver(Device, ABC):
         A receiver that reads only power returns its square root. None drops the round.
         """
 
-    def begin_round(self, number: int) -> tuple[float, float] | None:
-        """Start a round. To have it scored, return the true angle in degrees and SNR in dB."""
+    def begin_round(self, number: int) -> tuple[float, ...] | None:
+        """Start a round. To have it scored, return the true angle in degrees and SNR in dB.
+
+        A planar array adds the elevation in degrees.
+        """
         return None

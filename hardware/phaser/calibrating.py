@@ -6,32 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from hardware.calibration import ShowProgress, quiet
+from hardware.adi.codes import CURVE_CODES, FULL_GAIN
+from hardware.calibration import PoorFitError, ShowProgress, quiet, rounded
 from hardware.findings import DEAD_LOSS_DB
 from hardware.interfaces import SourceMover
 from hardware.phaser import elements
 from hardware.phaser.calibration import Calibration
-from hardware.phaser.codes import (
-    CURVE_CODES,
-    FULL_GAIN,
-    N_ELEMENTS,
-    PLUTO_INPUT,
-    full_gain,
-    live_elements,
-)
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, full_gain, live_elements
 from hardware.phaser.elements import element_snrs_db
-from hardware.phaser.nudged import USUAL_PLACES, NudgedSeries, expected_wave
-from hardware.phaser.pairs import (
-    HALF,
-    WORST_RESIDUAL,
-    PoorFitError,
-    Wavefront,
-    input_ratio,
-    measure_wavefront,
-)
+from hardware.phaser.geometry import spherical_wave
+from hardware.phaser.pairs import HALF, input_ratio, measure_wavefront
 from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import TunedRadio
 from hardware.pilot import places
+from hardware.pilot.nudged import WORST_RESIDUAL, NudgedSeries, Wavefront
+from hardware.pilot.verifying import FAR_M, verified_bearing
 from hardware.pilot.wavefront import bearing
 from hardware.support.ndtypes import Complexes, Floats, Ints
 
@@ -40,9 +29,6 @@ __all__ = ["WORST_RESIDUAL", "PoorFitError", "element_snrs_db", "measure_wavefro
 LEAST_SNR_DB = 15.0
 _LEAST_CURVE_SNR_DB = 35.0  # with less, the lowest codes would sink into the noise
 _WIDEST_SPREAD_DB = 9.0
-_WORST_EXPECTED_LOSS_DB = 0.75
-_VERIFIED_WITHIN_DEG, _VERIFIED_WITHIN_DB = 5.0, 1.0
-_FAR_M = 1000.0
 _log = logging.getLogger(__name__)
 
 
@@ -74,7 +60,7 @@ def _gain_curve_fields(
     if not used.size:
         return {}
     curve_db, attenuator_db = _measure_gain_curve(receiver, used, progress)
-    return {"gain_curve_db": _rounded(curve_db, 2), "attenuator_db": round(attenuator_db, 2)}
+    return {"gain_curve_db": rounded(curve_db, 2), "attenuator_db": round(attenuator_db, 2)}
 
 
 def _source_snrs_db(receiver: TunedRadio) -> Floats:
@@ -101,6 +87,28 @@ def _weakness(
         )
         return fault, n_places >= elements.N_PLACES_TO_JUDGE or snrs_db.max() < LEAST_SNR_DB
     return None, False
+
+
+def _expected_wave(receiver: TunedRadio, angle_deg: float, range_m: float) -> Complexes:
+    """Return what a source alone gives the elements, in the board's order."""
+    wave = spherical_wave(receiver.carrier_hz, np.deg2rad(angle_deg), range_m)
+    return wave[::-1] if receiver.radio.mirror else wave
+
+
+def _series(
+    receiver: TunedRadio,
+    mover: SourceMover | None,
+    first: Wavefront,
+    angle_deg: float,
+    range_m: float,
+) -> NudgedSeries:
+    return NudgedSeries(
+        lambda progress: measure_wavefront(receiver, progress),
+        lambda turn_deg: _expected_wave(receiver, angle_deg + turn_deg, range_m),
+        mover,
+        first,
+        live_elements(receiver.radio.masked_elements),
+    )
 
 
 def _repeated(receiver: TunedRadio, first: Wavefront, progress: ShowProgress) -> Wavefront:
@@ -136,7 +144,7 @@ def calibrate(
             or f"the measurements disagree by {first.residual:.0%}, and {WORST_RESIDUAL:.0%} is "
             "the limit. Put the source on a stand, and keep people still and out of the way"
         )
-    series = NudgedSeries(receiver, mover, first, angle_deg=angle_deg, range_m=range_m)
+    series = _series(receiver, mover, first, angle_deg, range_m)
     best_snrs_db = snrs_db
     while fault and not is_certain and series.add_place(progress):
         best_snrs_db = np.maximum(best_snrs_db, _source_snrs_db(receiver))
@@ -148,7 +156,7 @@ def calibrate(
     for doubt in series.doubts():
         _log.warning("warning: %s.", doubt)
     return Calibration(
-        **_error_bar_fields(series),
+        **series.error_bar_fields(),
         **_correction_fields(places.shared_wavefront(series.rows())),
         **curve,
         masked_elements=tuple(sorted(set(receiver.radio.masked_elements))),
@@ -163,24 +171,6 @@ def calibrate(
     )
 
 
-def _error_bar_fields(series: NudgedSeries) -> dict[str, Any]:
-    if (scatter := series.scatter()) is None:
-        return {"n_places": len(series)}
-    if scatter.expected_loss_db > _WORST_EXPECTED_LOSS_DB:
-        raise PoorFitError(
-            f"the {len(series)} places disagree too much to average: beams would lose about "
-            f"{scatter.expected_loss_db:.1f} dB. Bring the source closer, and away from walls and "
-            "metal. With a turntable, check the sign of its angles, and radio.mirror"
-        )
-    return {
-        "n_places": len(series),
-        "gain_error_db": _rounded(scatter.gain_error_db, 2),
-        "phase_error_deg": _rounded(scatter.phase_error_deg, 1),
-        "expected_loss_db": round(scatter.expected_loss_db, 2),
-        "echo_db": round(scatter.echo_db, 1),
-    }
-
-
 def _correction_fields(errors: Complexes) -> dict[str, Any]:
     """Return the corrections for the elements' errors. A masked one, which is 0, gets none."""
     live = errors != 0
@@ -193,14 +183,10 @@ def _correction_fields(errors: Complexes) -> dict[str, Any]:
             "A strong echo does that: move the kit and the source away from walls and metal"
         )
     return {
-        "channel_db": _rounded(inputs_db.max() - inputs_db, 2),
-        "gain": _rounded(10 ** ((levels_db.min() - levels_db) / 20), 4),
-        "phase_deg": _rounded(np.angle(errors / errors[live][0], deg=True) * live, 2),
+        "channel_db": rounded(inputs_db.max() - inputs_db, 2),
+        "gain": rounded(10 ** ((levels_db.min() - levels_db) / 20), 4),
+        "phase_deg": rounded(np.angle(errors / errors[live][0], deg=True) * live, 2),
     }
-
-
-def _rounded(values: Floats, n_digits: int) -> tuple[float, ...]:
-    return tuple((np.round(values, n_digits) + 0.0).tolist())
 
 
 def corrected(receiver: TunedRadio, calibration: Calibration, wavefront: Wavefront) -> Complexes:
@@ -221,38 +207,19 @@ def verify(
     progress: ShowProgress = quiet,
     mover: SourceMover | None = None,
 ) -> float:
-    """Return the bearing found for a source at a second angle, or refuse the calibration.
-
-    Echoes spoil the wavefront here too, so the source is nudged while that may be the cause.
-    """
+    """Return the bearing found for a source at a second angle, or refuse the calibration."""
     _source_snrs_db(receiver)
     first = measure_wavefront(receiver, lambda _, done: progress("Verifying", done))
-    series = NudgedSeries(receiver, mover, first, angle_deg=angle_deg, range_m=_FAR_M)
-    while True:
-        values = places.shared_wavefront(series.rows()) * expected_wave(receiver, angle_deg, _FAR_M)
-        signal = corrected(receiver, calibration, first._replace(values=values))
-        found_deg, loss_db = bearing(receiver.response, signal)
-        off_deg, scatter = abs(found_deg - angle_deg), series.scatter()
-        left_by_echoes_db = 0.0
-        if scatter is not None and len(series) >= USUAL_PLACES:
-            left_by_echoes_db = min(scatter.expected_loss_db, _WORST_EXPECTED_LOSS_DB)
-        if off_deg <= _VERIFIED_WITHIN_DEG and loss_db - left_by_echoes_db <= _VERIFIED_WITHIN_DB:
-            return found_deg
-        is_hopeless = scatter is not None and off_deg > 2 * _VERIFIED_WITHIN_DEG
-        if is_hopeless or series.is_enough() or not series.add_place(progress):
-            raise _not_verified(calibration, angle_deg, found_deg, loss_db)
+    wave = _expected_wave(receiver, angle_deg, FAR_M)
 
+    def bearing_of(errors: Complexes) -> tuple[float, float]:
+        signal = corrected(receiver, calibration, first._replace(values=errors * wave))
+        return bearing(receiver.response, signal)
 
-def _not_verified(
-    calibration: Calibration, angle_deg: float, found_deg: float, loss_db: float
-) -> PoorFitError:
-    advice = "Check both angles, and move the kit and the source away from walls and metal"
-    first, second, found = np.sin(np.deg2rad([calibration.angle_deg, angle_deg, found_deg]))
-    if abs(found - (2 * first - second)) < 0.1 < abs(found - second):
-        mirror = str(not calibration.mirror).lower()
-        advice = f"Left and right are swapped: set radio.mirror = {mirror}"
-    return PoorFitError(
-        f"the source at {angle_deg:g}° was found at {found_deg:.1f}°, with a beam {loss_db:.1f} dB "
-        f"short of full gain (the limits are {_VERIFIED_WITHIN_DEG:g}° and "
-        f"{_VERIFIED_WITHIN_DB:g} dB). {advice}"
+    return verified_bearing(
+        _series(receiver, mover, first, angle_deg, FAR_M),
+        bearing_of,
+        (calibration.angle_deg, angle_deg),
+        progress,
+        mirror=calibration.mirror,
     )

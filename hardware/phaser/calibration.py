@@ -2,7 +2,6 @@
 
 import datetime
 import json
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,33 +9,27 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from hardware.phaser.codes import (
-    CURVE_CODES,
-    NOMINAL_ATTENUATOR_DB,
-    NOMINAL_CURVE_DB,
-    live_elements,
-)
+from hardware.adi.codes import CURVE_CODES, NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB
+from hardware.calibration import Averaged, describe_age
+from hardware.phaser.codes import live_elements
 from hardware.phaser.frequency_plan import Tuning
 from hardware.phaser.settings import MaskedElements, Radio, RxGainDb
 from hardware.phaser.vendor_files import read_vendor_folder
-from hardware.pilot.places import FAINT_ECHO_DB
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_versioned_json
 from hardware.support.ndtypes import Bools, Complexes, Floats
-from hardware.support.settings import AngleDeg, NonNegative, Positive, Settings
+from hardware.support.settings import AngleDeg, NonNegative, Positive
 
 FORMAT, FORMAT_VERSION = "hiepm-calibration", 2
 VERSION_1_IF_HZ = 2.2e9
 """The IF of ADI's files and of our own version 1, which do not state it."""
 _CARRIER_TOLERANCE_HZ = _IF_TOLERANCE_HZ = 20e6
-_OLD_AFTER_DAYS = 90
-_MOST_LOSS_DB = 1.5
 _Db = Annotated[float, Meta(ge=-60, le=60)]
 _OnePerCode = Meta(min_length=len(CURVE_CODES), max_length=len(CURVE_CODES))
 _Eight = Meta(min_length=8, max_length=8)
 
 
-class Calibration(Settings, frozen=True, kw_only=True):
+class Calibration(Averaged, frozen=True, kw_only=True):
     """Corrections, in the sense of ADI's files. The defaults correct nothing."""
 
     format: str = FORMAT
@@ -63,16 +56,8 @@ class Calibration(Settings, frozen=True, kw_only=True):
     """The source's SNR per element."""
     masked_elements: MaskedElements = ()
     """Those that were not measured, and so may not be used."""
-    n_places: Annotated[int, Meta(ge=1)] = 1
-    """How many places of the source were averaged. The fields below need three."""
     gain_error_db: Annotated[tuple[NonNegative, ...], _Eight] | None = None
-    """Each element's gain is right to within this, with 95% confidence."""
     phase_error_deg: Annotated[tuple[NonNegative, ...], _Eight] | None = None
-    """The same for its phase, apart from a tilt across the array, which only shifts bearings."""
-    expected_loss_db: NonNegative | None = None
-    """What a beam loses, on average, to errors of that size."""
-    echo_db: Annotated[float, Meta(ge=-200, le=60)] | None = None
-    """The power of all the room's echoes, over the source's."""
 
     def __post_init__(self) -> None:
         if np.any(np.diff(self.gain_curve_db) < 0):
@@ -82,14 +67,6 @@ class Calibration(Settings, frozen=True, kw_only=True):
         """Return what multiplies each element's signal in the samples, at a mean power of 1."""
         errors = np.exp(1j * np.deg2rad(self.phase_deg)) / np.array(self.gain)
         return errors / np.sqrt(np.mean(np.abs(errors) ** 2))
-
-    def most_loss_db(self) -> float:
-        """Return how far short of full gain the best beam may be while this still holds.
-
-        The echoes of the room in which it was made are allowed for, where they were measured.
-        """
-        echo_power = 0.0 if self.echo_db is None else 10 ** (self.echo_db / 10)
-        return _MOST_LOSS_DB + 10 * math.log10(1 + echo_power)
 
     def live(self, radio: Radio) -> Bools:
         """Return which elements may be used: those that neither this nor the scenario masks."""
@@ -123,14 +100,13 @@ class Calibration(Settings, frozen=True, kw_only=True):
             )
         if self.angle_deg and mirror != self.mirror:
             found.append(f"radio.mirror has changed since the calibration at {self.angle_deg:g}°")
-        now = datetime.datetime.now(self.date.tzinfo if self.date else None)
-        if self.date and (now - self.date).days > _OLD_AFTER_DAYS:
-            found.append(f"The calibration is {(now - self.date).days} days old")
-        return found
+        return found + describe_age(self.date)
 
     def to_document(self) -> dict[str, Any]:
         """Return the content of the file as plain JSON values."""
-        return dict(json.loads(msgspec.json.encode(self)))
+        return {"format": FORMAT, "version": self.version} | dict(
+            json.loads(msgspec.json.encode(self))
+        )
 
     def table(self) -> list[str]:
         """Return the corrections as lines for a terminal."""
@@ -142,26 +118,11 @@ class Calibration(Settings, frozen=True, kw_only=True):
         if self.gain_error_db and self.phase_error_deg:
             lines.append(_row("Gains ± dB", self.gain_error_db, 2))
             lines.append(_row("Phases ± °", self.phase_error_deg, 1))
-        if self.expected_loss_db is not None and self.echo_db is not None:
-            lines.append(
-                f"The error bars are 95%, from {self.n_places} places, and "
-                f"{describe_echoes(self.echo_db)}."
-            )
-            lines.append(f"Beams should lose about {self.expected_loss_db:.2f} dB to these errors.")
-        if self.masked_elements:
-            lines.append(f"Masked elements: {', '.join(map(str, self.masked_elements))}")
-        return lines
+        return lines + self.summary(self.masked_elements)
 
 
 def _row(label: str, values: tuple[float, ...], n_digits: int) -> str:
     return f"{label:<13}" + "".join(f" {value:7.{n_digits}f}" for value in values)
-
-
-def describe_echoes(echo_db: float) -> str:
-    """Return a phrase for the power of all of a room's echoes."""
-    if echo_db < FAINT_ECHO_DB:
-        return "the room has no echo to speak of"
-    return f"the echoes add up to {echo_db:.0f} dB against the source"
 
 
 def read_calibration(path: str | Path) -> Calibration:

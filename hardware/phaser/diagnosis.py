@@ -7,22 +7,24 @@ from importlib import metadata
 
 import numpy as np
 
-from hardware.findings import Finding, Survey, failure, judged, passed, warned
+from hardware.adi.codes import RegisterCodes
+from hardware.adi.contexts import libraries, talking_to
+from hardware.findings import Finding, Survey, failure, passed, warned
 from hardware.interfaces import SourceMover
 from hardware.phaser import calibrating, connecting, startup, tone_search
 from hardware.phaser.calibration import Calibration, read_calibration
-from hardware.phaser.codes import N_ELEMENTS, RegisterCodes
+from hardware.phaser.codes import N_ELEMENTS
 from hardware.phaser.elements import judge_elements
 from hardware.phaser.frequency_plan import PILOT_SPACING_HZ
 from hardware.phaser.settings import Radio
 from hardware.phaser.survey import survey_findings
 from hardware.phaser.tuned_radio import TunedRadio
+from hardware.pilot.sides import judge_sides
 from hardware.pilot.wavefront import bearing
 from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Floats
 
 _N_TIMED_SLOTS = 100
-_SIDE_DEG = 20.0
 
 
 def diagnose(
@@ -83,7 +85,7 @@ def diagnose(
 
 
 def _libraries() -> Finding:
-    major, minor, _ = connecting.libraries()[1].version
+    major, minor, _ = libraries()[1].version
     packages = (f"{name} {metadata.version(name)}" for name in ("pylibiio", "pyadi-iio", "numpy"))
     return passed("libraries", f"libiio {major}.{minor}, {', '.join(packages)}")
 
@@ -91,7 +93,7 @@ def _libraries() -> Finding:
 def _connection(radio: Radio, half: str) -> Finding:
     uri = getattr(radio, f"{half}_uri")
     try:
-        with connecting.talking_to(uri):
+        with talking_to(uri):
             context = (connecting.open_phaser if half == "phaser" else connecting.open_pluto)(radio)
     except HiepmError as error:
         return failure(half, error)
@@ -230,22 +232,11 @@ def _calibration(receiver: TunedRadio, calibration: Calibration | None) -> Findi
 
 
 def _sides(receiver: TunedRadio, mover: SourceMover) -> Finding:
-    """Compare each side with straight ahead, so that no calibration is needed."""
-    mover.place(0.0)
-    ahead, found_deg = calibrating.measure_wavefront(receiver).values, []
-    for side, angle_deg in (("right", _SIDE_DEG), ("left", -_SIDE_DEG)):
-        where = f"about {_SIDE_DEG:g}° to the {side}, as seen from behind the array"
+    def change(angle_deg: float, where: str) -> float:
         mover.place(angle_deg, where)
-        change = calibrating.measure_wavefront(receiver).values * ahead.conj()
-        change = change[::-1] if receiver.radio.mirror else change
-        found_deg.append(bearing(receiver.response, change)[0])
-    right_deg, left_deg = found_deg
-    detail = f"right reads {right_deg:+.0f}° and left {left_deg:+.0f}°"
-    if right_deg > 5 and left_deg < -5:
-        return passed("left and right", detail)
-    if right_deg < -5 and left_deg > 5:
-        mirror = not receiver.radio.mirror
-        detail += f". They are swapped: set radio.mirror = {str(mirror).lower()}"
-        return judged("left and right", True, detail, remedy={"radio.mirror": mirror})
-    advice = "The source must stand well to each side in turn: try again"
-    return failure("left and right", f"{detail}. {advice}")
+        values = calibrating.measure_wavefront(receiver).values * ahead.conj()
+        return bearing(receiver.response, values[::-1] if receiver.radio.mirror else values)[0]
+
+    mover.place(0.0)
+    ahead = calibrating.measure_wavefront(receiver).values
+    return judge_sides(change, receiver.radio.mirror)

@@ -10,11 +10,9 @@ from hardware.phaser.codes import PLUTO_INPUT, live_elements
 from hardware.phaser.pairs import HALF
 from hardware.phaser.settings import MOST_MASKED
 from hardware.phaser.tuned_radio import TunedRadio
-from hardware.pilot.elements import element_losses_db
+from hardware.pilot.elements import N_PLACES_TO_JUDGE, element_losses_db, name_elements
 from hardware.support.ndtypes import Bools, Floats
 
-N_PLACES_TO_JUDGE = 3
-"""An element is dead if it is weak at this many places."""
 _N_LOOKS = 8
 _SUSPECT_LOSS_DB = 12.0
 _DEEPEST_FADE_DB = 40.0  # echoes as strong as the source fade one element in 10,000 this far
@@ -50,11 +48,11 @@ def describe_weak(
             )
     if not is_fault_certain(snrs_db, weak, n_places):
         return (
-            f"{_names(weak)} over {limit_db:g} dB weak with the source where it is, which an "
-            "echo's fade can explain. Move the source a few centimetres, and try again"
+            f"{name_elements(weak)} over {limit_db:g} dB weak with the source where it is, which "
+            "an echo's fade can explain. Move the source a few centimetres, and try again"
         )
     dead = _beyond_doubt(snrs_db, weak, n_places)
-    fault = f"{_names(dead)} dead or over {limit_db:g} dB weak, and no echo explains it"
+    fault = f"{name_elements(dead)} dead or over {limit_db:g} dB weak, and no echo explains it"
     if to_mask := _to_mask(snrs_db, weak, n_places, masked):
         return f"{fault}. To work with the others, set radio.masked_elements = {to_mask}"
     return f"{fault}. The board is faulty"
@@ -94,11 +92,13 @@ def judge_elements(
         where = "here, which an echo's fade can explain"
         if n_places >= N_PLACES_TO_JUDGE:
             where = f"at {n_places} places"
-        return warned("elements", f"{_names(weak)} over {suspect_db:g} dB weak {where}. {detail}")
+        return warned(
+            "elements", f"{name_elements(weak)} over {suspect_db:g} dB weak {where}. {detail}"
+        )
     if (faded := weak_elements(snrs_db, suspect_db, masked)).any():
-        detail += f"; {_names(faded)} only in an echo's fade, which a nudge ends"
+        detail += f"; {name_elements(faded)} only in an echo's fade, which a nudge ends"
     if masked:
-        detail += f"; {_names(~live_elements(masked))} masked"
+        detail += f"; {name_elements(~live_elements(masked))} masked"
     return passed("elements", detail)
 
 
@@ -118,8 +118,3 @@ def _best_nearby(
     if n_places > 1:
         mover.nudge(0)
     return best_db, n_places
-
-
-def _names(chosen: Bools) -> str:
-    *most, last = map(str, np.flatnonzero(chosen) + 1)
-    return f"elements {', '.join(most)} and {last} are" if most else f"element {last} is"

@@ -8,22 +8,25 @@ two Pluto inputs are added with real factors only, which no conjugation can upse
 import contextlib
 import logging
 import math
-import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
+from hardware.adi.beamformers import BeamMemory, Positions
+from hardware.adi.codes import GainCurve, RegisterCodes
+from hardware.calibration import focus_fault
 from hardware.interfaces import CLIPPED, DROPPED, Capture, FrontEnd, LoadedBeams
 from hardware.phaser import calibrating
-from hardware.phaser.beamformers import N_RAM_POSITIONS
 from hardware.phaser.calibration import Calibration
-from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, GainCurve, RegisterCodes
-from hardware.phaser.reception import RecentSlots, reception_faults
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT
+from hardware.phaser.reception import reception_faults
 from hardware.phaser.settings import Radio
 from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import Pilots, TunedRadio
+from hardware.pilot.added_noise import AddedNoise
+from hardware.pilot.recent_slots import RecentSlots
 from hardware.pilot.wavefront import bearing
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
@@ -41,7 +44,7 @@ class _Beams:
     codes: RegisterCodes
     scales: Floats
     """One over each beam's rms noise."""
-    positions: list[int] | None
+    positions: Positions | None
 
     def setting(self, beam: int) -> tuple[RegisterCodes, int | None]:
         """Return a beam's codes, and its place in the chips' memory if it has one."""
@@ -68,8 +71,8 @@ class PhaserFrontEnd(FrontEnd):
         self._errors, self._input_gains = in_use.element_errors(), in_use.input_gains()
         self._live = in_use.live(radio)
         self._unit_noise = float(self._noise(np.ones(N_ELEMENTS))) / N_ELEMENTS
-        self._in_ram: weakref.WeakSet[_Beams] = weakref.WeakSet()
-        self._rng = np.random.default_rng([seed, 1000])
+        self._memory = BeamMemory()
+        self._added_noise = AddedNoise(self.n_pilots, seed)
         self.on_recovery: Callable[[], None] = lambda: None
         """Called after a new set-up, which silences the kit's own transmitter."""
         self.calibration_mismatches = in_use.mismatches(
@@ -99,7 +102,7 @@ class PhaserFrontEnd(FrontEnd):
         return self.receiver.noise.power(amplitudes) @ self._input_gains**2
 
     def _load(self, weights: Complexes) -> LoadedBeams:
-        positions = self._free_positions(len(weights))
+        positions = self._memory.reserve(len(weights)) if self.receiver.radio.beam_ram else None
         wanted = weights[:, self._order] / self._errors.conj()
         masked = wanted * self._live
         # A beam of masked elements alone keeps them, and is known to hear nothing.
@@ -108,7 +111,6 @@ class PhaserFrontEnd(FrontEnd):
         scales = self._noise(np.abs(on_chips)) ** -0.5
         beams = _Beams(codes, scales, positions)
         if positions is not None:
-            self._in_ram.add(beams)
             try:
                 for beam, position in enumerate(positions):
                     self.receiver.link.store(codes.row(beam), position)
@@ -119,11 +121,6 @@ class PhaserFrontEnd(FrontEnd):
         applied *= self._live
         return LoadedBeams(beams, np.ascontiguousarray(applied[:, self._order]))
 
-    def _free_positions(self, n_beams: int) -> list[int] | None:
-        taken = {position for beams in self._in_ram for position in beams.positions or ()}
-        free = [position for position in range(N_RAM_POSITIONS) if position not in taken]
-        return free[:n_beams] if self.receiver.radio.beam_ram and n_beams <= len(free) else None
-
     def apply(self, handle: _Beams, beam: int) -> None:
         with contextlib.suppress(PeerError):  # the measurement recovers
             self.receiver.link.apply(*handle.setting(beam))
@@ -132,18 +129,14 @@ class PhaserFrontEnd(FrontEnd):
         setting = handle.setting(beam)
         try:
             heard = self.receiver.listen(*setting)
-            if self._target_snr_db is not None and self._gauge_new_pilots():
+            if self._added_noise.target_snr_db is not None and self._gauge_new_pilots():
                 heard = self.receiver.listen(*setting)
         except PeerError as error:
             self.recover(error)
             return np.zeros(self.n_pilots, complex), DROPPED
         values = self._input_gains @ heard.amplitudes * handle.scales[beam]
         self._recent.add(values, heard.clipped)
-        if self._target_snr_db is not None:
-            kept = np.nan_to_num(self._kept, nan=1.0)
-            noise = self._rng.standard_normal(2 * self.n_pilots).view(complex)
-            values = np.sqrt(kept) * values + np.sqrt((1 - kept) / 2) * noise
-        return values, CLIPPED if heard.clipped else 0
+        return self._added_noise.weaken(values), CLIPPED if heard.clipped else 0
 
     def recover(self, cause: PeerError) -> None:
         """Report a lost kit and set it up afresh, or raise ``PeerError`` if it stays away."""
@@ -153,34 +146,24 @@ class PhaserFrontEnd(FrontEnd):
         _log.warning("The kit is back, and set up afresh.")
 
     def back_off(self, snr_db: float | None) -> None:
-        """Trade signal for added noise, so that each pilot has this SNR per element. None stops.
-
-        A pilot's level is gauged once, when it is next heard, and the loss then stays fixed. A
-        pilot that is already weaker is left alone.
-        """
-        self._target_snr_db = snr_db
-        self._kept = np.full(self.n_pilots, np.nan)  # the share of each pilot's power
-        label = () if snr_db is None else (f"backed off to {snr_db:g} dB",)
-        self.notes = self._calibration_notes + label
+        self._added_noise.aim(snr_db)
+        self.notes = self._calibration_notes + self._added_noise.notes
 
     def back_off_db(self, pilot: int) -> float:
-        kept = self._kept.item(pilot)
-        return 0.0 if math.isnan(kept) else -10 * math.log10(kept)
+        return self._added_noise.loss_db(pilot)
 
     def _gauge_new_pilots(self) -> bool:
         """Gauge each pilot heard for the first time since ``back_off``. Say if there was one."""
-        assert self._target_snr_db is not None
-        new = np.isnan(self._kept) & self.receiver.tracker.heard
+        new = self._added_noise.ungauged & self.receiver.tracker.heard
         if not new.any():
             return False
         powers = self.receiver.element_powers(n_captures=2)[0]
         powers *= self._input_gains[PLUTO_INPUT, None] ** 2
-        snrs = np.maximum(powers[self._live].mean(axis=0) / self._unit_noise, 1e-9)
+        snrs = powers[self._live].mean(axis=0) / self._unit_noise
         # A pilot that went off meanwhile would be gauged too low, and is left for next time.
         new &= powers[self._live][-2:].max(axis=0) > powers.mean(axis=0) / 30
-        self._kept[new] = np.minimum(10 ** (self._target_snr_db / 10) / snrs, 1)[new]
-        if np.all(self._kept == 1):
-            self.notes = (*self._calibration_notes, f"already under {self._target_snr_db:g} dB")
+        self._added_noise.gauge(snrs, new)
+        self.notes = self._calibration_notes + self._added_noise.notes
         return True
 
     def element_snrs(self) -> Floats:
@@ -209,14 +192,7 @@ class PhaserFrontEnd(FrontEnd):
     def focus_fault(self) -> str | None:
         if self.calibration is None or (signal := self.wavefront()) is None:
             return None
-        loss_db = bearing(self.response, signal)[1]
-        if loss_db <= self.calibration.most_loss_db():
-            return None
-        return (
-            f"the calibration does not focus the beam: the best is {loss_db:.1f} dB short of full "
-            "gain, so angles may be wrong. Run hiepm calibrate again. A strong echo does this too: "
-            "see hiepm doctor --survey"
-        )
+        return focus_fault(bearing(self.response, signal)[1], self.calibration)
 
     def reception_faults(self, n_slots: int) -> list[str]:
         return reception_faults(self._recent, self.receiver) if len(self._recent) >= n_slots else []

@@ -9,20 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from hardware.adi.beamformers import Beamformers
+from hardware.adi.codes import RegisterCodes
+from hardware.adi.contexts import SET_UP_TIMEOUT_S, allow, libraries, talking_to
+from hardware.adi.lock import claimed
 from hardware.interfaces import Device
 from hardware.phaser import frequency_plan
-from hardware.phaser.beamformers import Beamformers
-from hardware.phaser.codes import RegisterCodes
-from hardware.phaser.connecting import (
-    SET_UP_TIMEOUT_S,
-    allow,
-    libraries,
-    open_phaser,
-    open_pluto,
-    talking_to,
-)
+from hardware.phaser.codes import CHIP_ELEMENTS
+from hardware.phaser.connecting import open_phaser, open_pluto
 from hardware.phaser.frequency_plan import Tuning
-from hardware.phaser.lock import claimed
 from hardware.phaser.settings import Radio
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes
@@ -78,7 +73,7 @@ class Link(Device):
                 self._phaser.configure("rx")
                 self._set_pin("VCTRL_2", self._output is not None)
                 self._set_pin("TX_SW", self._output == 1)
-                self._beamformers = Beamformers(self._phaser)
+                self._beamformers = Beamformers(self._phaser, CHIP_ELEMENTS)
                 allow(self._phaser.ctx, radio.timeout_s)
                 self.emulated = self._phaser.ctx.version[2] == "emulate"  # else a git tag
             on_failure.pop_all()

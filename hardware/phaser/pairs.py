@@ -4,22 +4,16 @@ No phase holds between captures, but the two Pluto inputs are sampled together. 
 is measured against one of the other sub-array, and the source's level and phase cancel.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from hardware.calibration import ShowProgress, quiet
-from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
+from hardware.adi.codes import RegisterCodes
+from hardware.calibration import PoorFitError, ShowProgress, quiet
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, full_gain
 from hardware.phaser.tuned_radio import TunedRadio
-from hardware.support.errors import HiepmError
+from hardware.pilot.nudged import Wavefront
 from hardware.support.ndtypes import Complexes
 
-WORST_RESIDUAL = 0.15
 HALF = N_ELEMENTS // 2
-
-
-class PoorFitError(HiepmError):
-    """The measurements cannot give a calibration to rely on."""
 
 
 def input_ratio(receiver: TunedRadio, codes: RegisterCodes, element: int) -> complex:
@@ -29,14 +23,6 @@ def input_ratio(receiver: TunedRadio, codes: RegisterCodes, element: int) -> com
         raise PoorFitError("the Pluto clips. Lower radio.rx_gain_db, or move the source back")
     own = PLUTO_INPUT[element]
     return complex(heard.amplitudes[own, 0] / (heard.amplitudes[1 - own, 0] or 1e-9))
-
-
-class Wavefront(NamedTuple):
-    """The first pilot at each element, board errors included, up to one complex factor."""
-
-    values: Complexes
-    residual: float
-    """The rms relative misfit of the 16 pairs measured, which 7 numbers should explain."""
 
 
 def measure_wavefront(receiver: TunedRadio, progress: ShowProgress = quiet) -> Wavefront:

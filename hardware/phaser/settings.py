@@ -1,16 +1,16 @@
 """The ``[radio]`` and ``[ue.transmitter]`` tables of a scenario."""
 
-import re
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from hardware.support.settings import Settings, SnrDb
+from hardware.adi.settings import check_uri
+from hardware.radio_settings import RadioSettings
+from hardware.support.settings import Settings
 
 CARRIER_RANGE_HZ = (9.9e9, 10.8e9)
 RX_GAIN_RANGE_DB = (-3, 70)
 
-CarrierHz = Annotated[float, Meta(ge=CARRIER_RANGE_HZ[0], le=CARRIER_RANGE_HZ[1])]
 MOST_MASKED = 3
 """So that each half of the array keeps an element, against which the other is calibrated."""
 MaskedElements = Annotated[
@@ -18,62 +18,37 @@ MaskedElements = Annotated[
 ]
 RxGainDb = Annotated[int, Meta(ge=RX_GAIN_RANGE_DB[0], le=RX_GAIN_RANGE_DB[1])]
 
-# libiio scans the network or the USB buses for anything vaguer than these.
-_EXPLICIT_URI = re.compile(
-    r"ip:(\w[\w.-]*|\[[0-9a-fA-F:]+(%\w+)?\])(:(?P<port>\d{1,5}))?|usb:\d+\.\d+(\.\d+)?|local:",
-    re.ASCII,
-)
 
-
-def check_uri(uri: str | None, key: str) -> None:
-    """Refuse a URI that does not name one device."""
-    if uri is None:
-        return
-    match = _EXPLICIT_URI.fullmatch(uri)
-    if not match or not 0 < int(match["port"] or 1) < 65536:
-        raise ValueError(
-            f"{key} is {uri!r}, which does not name one device, and hiepm never scans. Write "
-            "ip:HOST, ip:HOST:PORT or usb:BUS.ADDRESS.INTERFACE"
-        )
-
-
-class Radio(Settings, frozen=True, kw_only=True):
-    """The kit. With both URIs set, it is the front end."""
+class Radio(RadioSettings, frozen=True, kw_only=True):
+    """Any radio's keys, and the kit's own. With both URIs set, the kit is the front end."""
 
     phaser_uri: str | None = None
     pluto_uri: str | None = None
     required: bool = False
     """Whether to refuse to run on the simulator when the URIs are missing."""
-    carrier_hz: CarrierHz | None = None
-    """Of the first UE. Searched for where left out, if that UE is alone and free-running."""
     if_hz: Annotated[float, Meta(ge=1e9, le=2.5e9)] | None = None
     """Where left out: the calibration's, or else one that is clear of every known board's limit."""
-    calibration: str | None = None
-    """A file from ``hiepm calibrate``, or a folder of ADI's ``.pkl`` files."""
-    truth_uri: str | None = None
-    """An emulator's World, for scoring."""
-    mirror: bool = False
-    """Swaps the sign of every angle."""
-    masked_elements: MaskedElements = ()
-    """Dead elements, counted from 1, which no beam uses."""
     rx_gain_db: RxGainDb | None = None
     """Where left out: the calibration's, lowered if the pilot would clip."""
-    back_off_snr_db: SnrDb | None = None
-    """Adds noise until the pilot has this SNR per element."""
-    beam_ram: bool = False
-    """Keeps the codebooks that fit in the beamformers' 121 memory positions."""
-    discard_captures: Annotated[int, Meta(ge=0, le=64)] = 0
-    """The fewest captures thrown away before each measurement. More are, if found stale."""
-    settle_us: Annotated[float, Meta(ge=0, le=5e6)] = 0.0
-    """The wait between a beam's latch and its capture."""
-    timeout_s: Annotated[float, Meta(ge=0.1, le=60)] = 2.0
-    """How long a command may go unanswered. Setting the kit up is allowed at least 5 s."""
-    retry_s: Annotated[float, Meta(ge=0, le=86400)] = 30.0
-    """How long to keep trying a kit that was lost in mid-run."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_uri(self.phaser_uri, "phaser_uri")
         check_uri(self.pluto_uri, "pluto_uri")
+
+    def check_kit_ranges(self) -> None:
+        """Refuse a value that another radio could take, but the kit cannot."""
+        low_hz, high_hz = CARRIER_RANGE_HZ
+        if self.carrier_hz is not None and not low_hz <= self.carrier_hz <= high_hz:
+            raise ValueError(
+                f"radio.carrier_hz is {self.carrier_hz!r}, but must be a number, at least "
+                f"{low_hz:g} and at most {high_hz:g}"
+            )
+        if len(self.masked_elements) > MOST_MASKED or max(self.masked_elements, default=1) > 8:
+            raise ValueError(
+                f"radio.masked_elements is {list(self.masked_elements)}, but must be a list (at "
+                f"most {MOST_MASKED}) of elements from 1 to 8"
+            )
 
 
 class TransmitterSettings(Settings, frozen=True, kw_only=True):

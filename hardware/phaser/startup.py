@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
+from hardware.adi.codes import RegisterCodes
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, full_gain
 from hardware.phaser.frequency_plan import BAND, Tuning
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.settings import RX_GAIN_RANGE_DB
+from hardware.pilot.stale import count_before_settling
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -63,12 +65,12 @@ def count_stale(link: Link, gain_db: int) -> int:
         link.set_gain(dark_db)
         n_watched = MOST_STALE if not counts else max(counts) + 3
         powers = np.array([_power(link.capture()) for _ in range(n_watched)])
-        if not lit > 2 * powers[-1]:
+        if (n_stale := count_before_settling(lit, powers[None], n_settled=1)) is None:
             raise PeerError(
                 "the Pluto's samples do not change with the beam or the gain. Power-cycle the kit, "
                 "and check that no other program is using it"
             )
-        counts.append(int(np.argmax(powers < min(2.0, math.sqrt(lit / powers[-1])) * powers[-1])))
+        counts.append(n_stale)
     link.set_gain(gain_db)
     return max(counts)
 

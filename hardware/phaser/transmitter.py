@@ -4,9 +4,10 @@ import atexit
 import contextlib
 from typing import Any
 
+from hardware.adi.contexts import SET_UP_TIMEOUT_S, allow, libraries, talking_to
 from hardware.interfaces import Transmitter
 from hardware.phaser import frequency_plan
-from hardware.phaser.connecting import SET_UP_TIMEOUT_S, allow, libraries, open_pluto, talking_to
+from hardware.phaser.connecting import open_pluto
 from hardware.phaser.link import SILENT_DB
 from hardware.phaser.settings import Radio, TransmitterSettings
 from hardware.support.errors import InputError, PeerError

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hardware.adi.codes import RegisterCodes
 from hardware.interfaces import Capture, Device
 from hardware.phaser import startup, tone_search
-from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, RegisterCodes, full_gain
+from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, full_gain
 from hardware.phaser.frequency_plan import (
     BAND,
     CENTRE_HZ,

@@ -1,7 +1,7 @@
 """Reads a tone's amplitude and the noise floor from raw samples. Pure computation.
 
-The window is a flat-top one (HFT90D of Heinzel, Rüdiger and Schilling, 2002). A tone half a bin
-off loses 0.01 dB, and sidelobes start 90 dB down and fall from there, so a strong pilot lifts
+The usual window is a flat-top one (HFT90D of Heinzel, Rüdiger and Schilling, 2002). A tone half a
+bin off loses 0.01 dB, and sidelobes start 90 dB down and fall from there, so a strong pilot lifts
 neither the floor nor another pilot. The price is a noise bandwidth of 3.9 bins.
 """
 
@@ -14,10 +14,24 @@ from numpy.typing import ArrayLike
 
 from hardware.support.ndtypes import Bools, Complexes, Floats
 
-_LOBE_BINS = 5  # half the width of the window's main lobe
-_COSINE_TERMS = (1.0, -1.942604, 1.340318, -0.440811, 0.043097)
+_LINE_BINS = 5  # how far to each side a line stands out
 _IMAGE_RATIO = 3e-3  # a receiver's image is at least 25 dB under its line
 _MOST_LINES = 16
+
+
+class Window(NamedTuple):
+    """A sum of cosines."""
+
+    terms: tuple[float, ...]
+    lobe_bins: int
+    """Half the width of its main lobe."""
+    skirt: float
+    """A line's own skirts and faint products stay under this share of its power."""
+
+
+FLAT_TOP = Window((1.0, -1.942604, 1.340318, -0.440811, 0.043097), 5, 1e-7)
+HANN = Window((1.0, -1.0), 2, 1e-5)
+"""It hears a weak pilot 4 dB better, but one that is half a bin off loses 1.4 dB."""
 
 
 class Line(NamedTuple):
@@ -39,6 +53,7 @@ class Band:
     """Nothing is read this close to the spike at DC."""
     clips_at: float
     """The largest I or Q value that the converter can give."""
+    shape: Window = FLAT_TOP
 
     @property
     def bin_hz(self) -> float:
@@ -49,7 +64,8 @@ class Band:
     def window(self) -> Floats:
         """The window, scaled so that a tone reads as its own amplitude."""
         turn = 2 * np.pi * np.arange(self.n_samples) / self.n_samples
-        return np.cos(np.outer(turn, range(len(_COSINE_TERMS)))) @ _COSINE_TERMS / self.n_samples
+        terms = self.shape.terms
+        return np.cos(np.outer(turn, range(len(terms)))) @ terms / self.n_samples
 
     @cached_property
     def frequencies_hz(self) -> Floats:
@@ -78,7 +94,7 @@ class Band:
     def noise_floor(self, mean_powers: Floats) -> float:
         """Return a bin's noise power, from the mean of some tens of spectra. Lines are left out."""
         median = np.median(mean_powers[self.usable])
-        near_line = np.convolve(mean_powers > 2 * median, np.ones(2 * _LOBE_BINS + 1), "same") > 0
+        near_line = np.convolve(mean_powers > 2 * median, np.ones(2 * _LINE_BINS + 1), "same") > 0
         quiet = self.usable & ~near_line
         return float(np.mean(mean_powers[quiet]) if quiet.any() else median)
 
@@ -87,17 +103,18 @@ class Band:
 
         Images are left out, and so are a line's own products: faint ones, or loud if it clipped.
         """
-        products = powers.max() * (0.25 if clipped else 1e-7)
+        products = powers.max() * (0.25 if clipped else self.shape.skirt)
         images = _IMAGE_RATIO * np.roll(powers[::-1], 1)
         passed = self.usable & (powers > least) & (powers > products) & (powers > images)
         left, found = np.where(passed, powers, 0), list[Line]()
         while left.any() and len(found) < _MOST_LINES:
             peak = int(left.argmax())
             found.append(Line(self.line_centre_hz(powers, peak), float(powers[peak])))
-            left[max(peak - _LOBE_BINS - 1, 0) : peak + _LOBE_BINS + 2] = 0
+            left[max(peak - _LINE_BINS - 1, 0) : peak + _LINE_BINS + 2] = 0
         return found
 
     def line_centre_hz(self, powers: Floats, peak_bin: int) -> float:
         """Return a line's frequency as its centre of power, since a flat top has no sharp peak."""
-        lobe = slice(max(peak_bin - _LOBE_BINS, 0), peak_bin + _LOBE_BINS + 1)
+        half = self.shape.lobe_bins
+        lobe = slice(max(peak_bin - half, 0), peak_bin + half + 1)
         return float(powers[lobe] @ self.frequencies_hz[lobe] / powers[lobe].sum())

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from hardware.support.ndtypes import Floats
+from hardware.support.ndtypes import Bools, Floats
 
 SILENT_LOSS_DB = 200.0
+N_PLACES_TO_JUDGE = 3
+"""An element is dead if it is weak at this many places."""
 
 
 def element_losses_db(snrs: Floats, n_looks: int, gains: Floats | float = 1.0) -> Floats:
@@ -19,3 +21,9 @@ def element_losses_db(snrs: Floats, n_looks: int, gains: Floats | float = 1.0) -
     sound, silence = np.quantile(snrs, 0.75), 3 / math.sqrt(n_looks) / gains
     losses_db = np.where(snrs > silence, 10 * np.log10(sound / snrs), SILENT_LOSS_DB)
     return np.where(sound > 6 * silence, losses_db, np.nan)
+
+
+def name_elements(chosen: Bools) -> str:
+    """Return the start of a sentence, such as ``elements 2 and 7 are``, which counts from 1."""
+    *most, last = map(str, np.flatnonzero(chosen) + 1)
+    return f"elements {', '.join(most)} and {last} are" if most else f"element {last} is"

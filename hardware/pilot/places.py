@@ -17,8 +17,6 @@ from hardware.support.ndtypes import Complexes, Floats
 
 CONFIDENCE = 0.95
 FEWEST_FOR_ERROR_BARS = 3
-FAINT_ECHO_DB = -30.0
-"""Echoes under this are not worth averaging out."""
 
 
 def distance(first: Complexes, second: Complexes) -> float:
@@ -36,19 +34,20 @@ def shared_wavefront(rows: Complexes) -> Complexes:
     return np.asarray(np.linalg.svd(unit_rows)[2][0] * rows.any(axis=0))
 
 
-def deviations(rows: Complexes, reference: Complexes) -> Complexes:
+def deviations(rows: Complexes, reference: Complexes, n_array_rows: int = 1) -> Complexes:
     """Return each row's relative departure from a wavefront, without a common factor or a tilt.
 
     For a small one, the real part is in nepers and the imaginary part in radians. It is 0 for an
-    element that is 0 in the reference.
+    element that is 0 in the reference. A planar array can tilt along both of its axes.
     """
     live = reference != 0
     ratios = rows[:, live] / reference[live]
     departures = ratios / ratios.mean(axis=1, keepdims=True) - 1
-    along = np.flatnonzero(live) - np.flatnonzero(live).mean()
-    slopes = departures.imag @ along / (along @ along)
+    along = np.column_stack(np.divmod(np.flatnonzero(live), len(live) // n_array_rows))
+    along = along - along.mean(axis=0)
+    tilts = departures.imag @ along @ np.linalg.pinv(along)
     found = np.zeros(rows.shape, complex)
-    found[:, live] = departures - 1j * np.outer(slopes, along)
+    found[:, live] = departures - 1j * tilts
     return found
 
 
@@ -65,11 +64,11 @@ class Scatter(NamedTuple):
     """The power of all echoes that the array can tell from the source, over the source's."""
 
 
-def scatter_of(rows: Complexes) -> Scatter:
+def scatter_of(rows: Complexes, n_array_rows: int = 1) -> Scatter:
     """Return the scatter of ``(n_places, n_elements)`` rows, by the jackknife and Student's t."""
     n_places, shared = len(rows), shared_wavefront(rows)
     without_one = np.array([shared_wavefront(np.delete(rows, k, 0)) for k in range(n_places)])
-    moved = deviations(without_one, shared)
+    moved = deviations(without_one, shared, n_array_rows)
     gain_variances = (n_places - 1) * moved.real.var(axis=0)
     phase_variances = (n_places - 1) * moved.imag.var(axis=0)
     variance = float(np.mean((gain_variances + phase_variances)[shared != 0]))

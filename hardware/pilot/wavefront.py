@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hardware.array.planar import Cut, PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -19,7 +20,28 @@ def _pencils(response: ArrayResponse, angles_deg: Floats, signal: Complexes) -> 
 
 def bearing(response: ArrayResponse, signal: Complexes) -> tuple[float, float]:
     """Return the angle of the plane wave nearest a signal, and the dB that a beam there loses."""
-    angles_deg = np.rad2deg(np.linspace(*response.range_rad, 1801))
+    angle_deg, _, loss_db = direction(response, signal)
+    return angle_deg, loss_db
+
+
+def direction(response: ArrayResponse, signal: Complexes) -> tuple[float, float, float]:
+    """Return that wave's azimuth, its elevation, which is 0 for a line, and the loss in dB."""
+    if not isinstance(response, PlanarResponse):
+        angle_deg, loss_db = _along_one_axis(response, signal)
+        return angle_deg, 0.0, loss_db
+    coarse_rad = np.linspace(*response.elevation_range_rad, 61)
+    losses_db = [_along_one_axis(Cut(response, 0, up), signal, 121)[1] for up in coarse_rad]
+    elevation_deg = float(np.rad2deg(coarse_rad[np.argmin(losses_db)]))
+    for _ in range(2):
+        angle_deg, _ = _along_one_axis(Cut(response, 0, np.deg2rad(elevation_deg)), signal)
+        elevation_deg, loss_db = _along_one_axis(Cut(response, 1, np.deg2rad(angle_deg)), signal)
+    return angle_deg, elevation_deg, loss_db
+
+
+def _along_one_axis(
+    response: ArrayResponse, signal: Complexes, n_angles: int = 1801
+) -> tuple[float, float]:
+    angles_deg = np.rad2deg(np.linspace(*response.range_rad, n_angles))
     shares = np.abs(_pencils(response, angles_deg, signal).conj() @ signal)
     loss_db = -20 * np.log10(shares.max() / np.linalg.norm(signal))
     return float(angles_deg[shares.argmax()]), float(loss_db)

@@ -38,14 +38,18 @@ def _nearest_phase_deg(phase_deg: float) -> float:
 
 
 class Adar1000(IioDevice):
-    """Four channels whose gain, attenuator and phase wait for this chip's own latch."""
+    """Four channels whose gain, attenuator and phase wait for this chip's own latch.
 
-    def __init__(self, name: str, label: str, gain_curve: str) -> None:
+    A ``started`` one has its receive path on from the first, as a board's own script leaves it.
+    """
+
+    def __init__(self, name: str, label: str, gain_curve: str, *, started: bool = False) -> None:
+        receive_path = dict.fromkeys(_NEEDED_TO_RECEIVE, str(int(started)))
         ram = {"beam_pos_save": "0, 0, 0, 0.000000", "beam_pos_load": "0"}
         super().__init__(
             name,
             [IioChannel(f"INPUT voltage{i}", _AT_POWER_UP | ram) for i in range(4)],
-            dict.fromkeys(_SWITCHES.split(), "0") | {"common_mem_enable": "1"},
+            dict.fromkeys(_SWITCHES.split(), "0") | {"common_mem_enable": "1"} | receive_path,
             debug=["direct_reg_access"],
             label=label,
         )

@@ -15,6 +15,7 @@ class Hold(ForUe, tag="hold", kw_only=True):
     """Stand a source still at an angle, switched on, as for a calibration. None lets it go."""
 
     angle_deg: AngleDeg | None
+    elevation_deg: AngleDeg = 0.0
 
 
 class Outage(ForUe, tag="outage", kw_only=True):
@@ -52,5 +53,5 @@ def parse_fault(text: str) -> Outage | KillElements | Delay:
     except msgspec.ValidationError:
         raise InputError(
             f"the fault is {text!r}; write freeze=SECONDS, disconnect=SECONDS, delay=MICROSECONDS "
-            "or dead=ELEMENT,... with elements from 1 to 8"
+            "or dead=ELEMENT,... with elements counted from 1"
         ) from None

@@ -7,7 +7,7 @@ from msgspec import Meta
 from hardware.support.settings import AngleDeg, Settings, SnrDb
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
-Element = Annotated[int, Meta(ge=1, le=8)]
+Element = Annotated[int, Meta(ge=1)]
 DelayUs = Annotated[float, Meta(ge=0, le=1e6)]
 
 

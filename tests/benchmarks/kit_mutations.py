@@ -13,26 +13,42 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 COPIED = ("bs_node", "hardware", "sim_backend", "ue_node", "tests")
 SUITE = ("tests/hardware/contract/test_front_end.py", "tests/hardware/phaser/test_calibration.py")
-# Each is a module of hardware/phaser, a piece of it, and what replaces that piece.
+# Each is a module of hardware/, a piece of it, and what replaces that piece.
 MUTATIONS = {
-    "the angle's sign": ("front_end", "-1 if radio.mirror else 1", "1 if radio.mirror else -1"),
-    "the phase's sign": ("beamformers", "steps * PHASE", "-steps % 128 * PHASE"),
-    "the chips' order": ("beamformers", '("BEAM1", "BEAM0")', '("BEAM0", "BEAM1")'),
-    "a chip's inputs": ("beamformers", "(2, 3, 0, 1)", "(0, 1, 2, 3)"),
-    "the Pluto's inputs": ("codes", "[1, 1, 1, 1, 0, 0, 0, 0]", "[0, 0, 0, 0, 1, 1, 1, 1]"),
-    "the first latch": ("beamformers", "in self._chips]", "in self._chips[1:]]"),
-    "the second latch": ("beamformers", "in self._chips]", "in self._chips[:1]]"),
-    "attenuator left in": ("beamformers", '"0" if codes.attenuated[n] else "1"', '"0"'),
-    "attenuator never in": ("beamformers", '"0" if codes.attenuated[n] else "1"', '"1"'),
-    "attenuator, from RAM": ("beamformers", "int(not codes.attenuated[n])", "1"),
-    "stale captures kept": ("tuned_radio", "max(self.n_stale, self.radio.discard_captures)", "0"),
-    "one stale capture kept": ("startup", "return max(counts)", "return max(max(counts) - 1, 0)"),
+    "the angle's sign": (
+        "phaser/front_end",
+        "-1 if radio.mirror else 1",
+        "1 if radio.mirror else -1",
+    ),
+    "the phase's sign": ("adi/beamformers", "steps * PHASE", "-steps % 128 * PHASE"),
+    "the chips' order": (
+        "phaser/codes",
+        '"BEAM1": (2, 3, 0, 1), "BEAM0"',
+        '"BEAM0": (2, 3, 0, 1), "BEAM1"',
+    ),
+    "a chip's inputs": ("phaser/codes", "(2, 3, 0, 1)", "(0, 1, 2, 3)"),
+    "the Pluto's inputs": ("phaser/codes", "[1, 1, 1, 1, 0, 0, 0, 0]", "[0, 0, 0, 0, 1, 1, 1, 1]"),
+    "the first latch": ("adi/beamformers", "in self._chips]", "in self._chips[1:]]"),
+    "the second latch": ("adi/beamformers", "in self._chips]", "in self._chips[:1]]"),
+    "attenuator left in": ("adi/beamformers", '"0" if codes.attenuated[n] else "1"', '"0"'),
+    "attenuator never in": ("adi/beamformers", '"0" if codes.attenuated[n] else "1"', '"1"'),
+    "attenuator, from RAM": ("adi/beamformers", "int(not codes.attenuated[n])", "1"),
+    "stale captures kept": (
+        "phaser/tuned_radio",
+        "max(self.n_stale, self.radio.discard_captures)",
+        "0",
+    ),
+    "one stale capture kept": (
+        "phaser/startup",
+        "return max(counts)",
+        "return max(max(counts) - 1, 0)",
+    ),
 }
 
 
 def first_failure(folder):
     """Run the suite, and return the first test to fail, if any."""
-    suite = [*SUITE, "-k", "not simulated", "-x", "-q", "--tb=no", "-rfE"]
+    suite = [*SUITE, "-k", "kit or test_calibration", "-x", "-q", "--tb=no", "-rfE"]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", *suite],
         cwd=folder,
@@ -53,7 +69,7 @@ def main():
             shutil.copytree(ROOT / name, Path(folder, name))
         assert first_failure(folder) is None, "the suite fails with nothing broken"
         for name, (module, piece, broken) in MUTATIONS.items():
-            file = Path(folder, "hardware", "phaser", f"{module}.py")
+            file = Path(folder, "hardware", f"{module}.py")
             source = file.read_text(encoding="utf-8")
             assert source.count(piece) == 1, f"{module}.py no longer holds {piece} once"
             file.write_text(source.replace(piece, broken), encoding="utf-8")

@@ -102,3 +102,23 @@ def test_an_exported_codebook_gives_the_designed_one_s_rate(folder):
     (result,) = typed("hiepm sweep paper --set")
 
     assert result["bin_error_rate"] == pytest.approx(0.267, abs=0.04)  # centred gives 0.0055
+
+
+@pytest.mark.parametrize(
+    "start", ["hiepm run by_weights.toml --rounds", "hiepm run by_weights.toml --set"]
+)
+def test_an_array_in_two_halves_finds_the_benchs_source(folder, start):
+    assert typed(start, *ANY_PORTS)["angle_deg_median"] == pytest.approx(25, abs=1)
+    assert all(len(file.read_text().splitlines()) <= 20 for file in folder.glob("by_*.py"))
+
+
+def test_doctor_passes_the_guides_array(folder):
+    checks = {check["check"]: check for check in typed("hiepm doctor by_weights")["checks"]}
+
+    assert {check["status"] for check in checks.values()} == {"ok"}
+    assert checks["tone"]["detail"].startswith("+111.4")  # 0.7 rad a sample, at 1 MS/s
+
+
+def test_the_guides_table_finds_the_benchs_source(folder):
+    runpy.run_path("bench.py", run_name="__main__")
+    assert typed("hiepm run by_table", *ANY_PORTS)["angle_deg_median"] == pytest.approx(25, abs=2)

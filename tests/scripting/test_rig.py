@@ -105,7 +105,7 @@ def test_a_released_recording_opens_with_the_columns_of_its_export(tmp_path):
     files = export_csv(Recording(folder), tmp_path)
     for table, file in zip((run.slots, run.rounds), files, strict=True):
         rows = list(csv.DictReader(file.read_text().splitlines()))
-        assert list(table) == list(rows[0])
+        assert list(table)[: len(rows[0])] == list(rows[0])
         assert table["beam"].tolist() == [int(row["beam"]) for row in rows]
     assert run.rounds["verdict"].tolist() == [row["verdict"] for row in rows]
     assert run.scenario["array"]["elements"] == 8

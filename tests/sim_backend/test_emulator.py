@@ -215,7 +215,7 @@ def test_a_cyclic_waveform_is_sent_until_its_buffer_goes(phaser, kit):
     assert kit.pluto.transmitted(1) == []
 
 
-@pytest.mark.parametrize("fault", ["", "melt=1", "freeze=-1", "dead=9", "delay=x", "freeze=nan"])
+@pytest.mark.parametrize("fault", ["", "melt=1", "freeze=-1", "dead=0", "delay=x", "freeze=nan"])
 def test_an_unknown_fault_is_refused(fault):
     with pytest.raises(InputError, match="freeze=SECONDS"):
         parse_fault(fault)

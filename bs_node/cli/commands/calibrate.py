@@ -44,7 +44,7 @@ def command(
         calibration, found_deg = driver.convert_calibration(from_adi), None
     else:
         driver.check_settings()
-        plan = CalibrationPlan(angle, ask_range_m(loaded, driver.near_field_m, range_m), verify)
+        plan = CalibrationPlan(angle, ask_range_m(driver, range_m), verify)
         with open_operator(loaded) as operator:
             if verify is not None:
                 operator.require("--verify")

@@ -29,7 +29,7 @@ def command(
     as_json: options.JsonOption = False,
     addresses: options.AddressesOption = None,
 ) -> None:
-    """Serve an emulated Phaser and Pluto on this machine, until Ctrl-C."""
+    """Serve an emulated Phaser, or the scenario's array of ADAR1000s, until Ctrl-C."""
     from bs_node.backends.emulator import open_emulator, send_fault, write_scenario
     from bs_node.backends.phaser_scenario import moved_to_kit, stated_keys
 
@@ -52,6 +52,10 @@ def command(
             settings = " ".join(f"--set {key}={uri}" for key, uri in emulation.addresses.items())
             is_file = scenario is not None and scenario not in presets()
             target = out or f"{scenario if is_file else 'phaser'} {settings}"
-            print("Emulating a Phaser and its Pluto. Ctrl-C ends it. In another terminal, try:")
+            what = "a Phaser and its Pluto"
+            if loaded.array.steering is not None:
+                what = f"{len(loaded.adar1000.chips)} ADAR1000s and a flowgraph"
+                target = out or f"{target} --set array.reader=gnuradio --set gnuradio.sink=rep"
+            print(f"Emulating {what}. Ctrl-C ends it. In another terminal, try:")
             print(f"  hiepm doctor {target}", flush=True)
         emulation.serve()

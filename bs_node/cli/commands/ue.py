@@ -9,6 +9,7 @@ import typer
 
 from bs_node.cli import options
 from hardware.support.errors import InputError
+from hardware.support.printable import printable
 
 
 def command(
@@ -49,9 +50,12 @@ def command(
                 if as_json:
                     received.append(msgspec.to_builtins(ack))
                 else:
+                    span = "{:+.1f}° to {:+.1f}°".format(*ack.beam_deg)
+                    if ack.beam_elevation_deg is not None:
+                        span += ", elevation {:+.1f}° to {:+.1f}°".format(*ack.beam_elevation_deg)
+                    name = printable(ack.beam_name or str(ack.beam))
                     print(
-                        f"UE {index}: ACK after {ack.slots} slots, beam {ack.beam} "
-                        f"({ack.beam_deg[0]:+.1f}° to {ack.beam_deg[1]:+.1f}°), "
+                        f"UE {index}: ACK after {ack.slots} slots, beam {name} ({span}), "
                         f"confidence {ack.confidence:.3f}",
                         flush=True,
                     )

@@ -7,7 +7,7 @@ import os
 import tempfile
 import threading
 from collections.abc import Callable
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from bs_node.backends.phaser import open_radio_transmitter
 from bs_node.backends.select import select_backend
 from bs_node.scenario.loading import changed, load_scenario
 from hardware.array.response import LineArray
+from hardware.array.rounding import nearest_weights
 from hardware.calibration import CalibrationPlan, quiet, write_calibration
 from hardware.interfaces import FrontEnd, Transmitter
 from hardware.support.net.messaging import Server
@@ -28,8 +29,11 @@ from sim_backend.settings import ChannelSettings, User
 from sim_backend.transmitter import SimulatedTransmitter
 from sim_backend.world import World
 from sim_backend.world_messages import Block, Move, ReadTruth, SetSnr, WorldCommand
+from tests.gnuradio.flowgraphs import GNURADIO_PYTHON, ToneSteering, flowgraph
+from tests.hardware.adi.boards import calibrated, emulated_line
 from tests.hardware.contract import meter_driver
 from tests.hardware.phaser.rigs import SECOND_PLUTO, driven, emulated
+from tests.scripting.examples import imported_bench
 
 SOURCE_DEG = 20.0
 PERFECT = ChannelSettings(angle_deg=SOURCE_DEG, snr_db=40, phase_error_deg=0, gain_error_db=0)
@@ -43,6 +47,8 @@ class Bench:
     apply: Callable | None
     """Carries out a World command. None where a person would have to."""
     source_deg: float = SOURCE_DEG
+    is_meter: bool = False
+    """Whether it reads a power, which may be an average, over a floor that errs high."""
 
     def place(self, angle_deg=SOURCE_DEG, snr_db=PERFECT.snr_db, blocked=False, ue=0):
         """Set a source, and return what the elements then receive from it."""
@@ -53,7 +59,14 @@ class Bench:
         return np.frombuffer(self.apply(Block(ue=ue, blocked=blocked)).signal, "<c16")
 
     def pencils(self, *angles_deg):
-        return self.front_end.load(self.front_end.response.pencil(np.deg2rad(angles_deg)))
+        pencils = self.front_end.response.pencil(np.deg2rad(angles_deg))
+        return self.front_end.load(self.nearest(pencils))
+
+    def nearest(self, weights):
+        """Return the nearest beams that this front end says it can make."""
+        if (table := self.front_end.table) is None:
+            return nearest_weights(weights + 0j, self.front_end.limits)
+        return table.weights[np.abs(weights.conj() @ table.weights.T).argmax(axis=1)]
 
     def listen(self, beams, beam, n_slots=1):
         """Return ``(n_slots, n_pilots)`` measurements through one beam."""
@@ -125,6 +138,52 @@ def second_driver():
 
 
 @contextmanager
+def guides_example(steering, reader, changes=None):
+    """Open an example of docs/own-radio.md, with a World's source on its bench."""
+    world = World(LineArray(16), PERFECT, [User()], seed=1)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        imported_bench(Path(folder)) as bench,
+        chdir(folder),
+    ):
+
+        def apply(command):
+            truth = world.apply(command)
+            bench.signal = world.signal(0)
+            return truth
+
+        halves = {"array.steering": steering, "array.reader": reader} | (changes or {})
+        driver = select_backend(load_scenario("by_weights.toml", halves))
+        apply(Block(blocked=True))  # so that the pilot comes on after the start
+        with driver.open() as backend:
+            opened = Bench(backend.front_end, apply, is_meter=not backend.front_end.offers("tap"))
+            opened.place()
+            opened.listen(opened.pencils(SOURCE_DEG), 0, 3)
+            yield opened
+
+
+@contextmanager
+def emulated_adar1000s():
+    changes = {"ue": [{"free_running": True}] * 2}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        emulated_line(changes) as emulation,
+        calibrated(emulation, Path(folder)) as front_end,
+    ):
+        yield Bench(front_end, emulation.kit.apply)
+
+
+@contextmanager
+def real_flowgraph():
+    world = World(LineArray(16), PERFECT, [User()], seed=1)
+    with flowgraph() as (keys, control):
+        steering = ToneSteering(keys, control)
+        steering.pilot = lambda: np.vdot(steering.weights, world.signal(0))
+        with steering.driver().open() as backend:
+            yield Bench(backend.front_end, world.apply)
+
+
+@contextmanager
 def real_kit():
     scenario = load_scenario(os.environ["HIEPM_KIT"])
     with select_backend(scenario).open() as backend:
@@ -150,6 +209,12 @@ FRONT_ENDS = {
     "simulated-8": simulated_array,
     "simulated-64-two-pilots": lambda: simulated_array(64, n_users=2),
     "second-driver": second_driver,
+    "guide-weights": lambda: guides_example("by_weights:Array", "by_weights:Radio"),
+    "guide-table": lambda: guides_example(
+        "by_table:Table", "by_table:Table", {"array.beam_table": "beams.npy"}
+    ),
+    "guide-rssi": lambda: guides_example("by_rssi:Shifters", "by_rssi:Meter"),
+    "emulated-adar1000s-two-pilots": emulated_adar1000s,
     "emulated-kit": lambda: emulated_kit({}),
     "emulated-kit-two-pilots-beam-ram-stale": lambda: emulated_kit(
         {
@@ -160,6 +225,7 @@ FRONT_ENDS = {
         }
     ),
 } | ({"real-kit": real_kit} if os.environ.get("HIEPM_KIT") else {})
+FRONT_ENDS |= {"gnuradio": real_flowgraph} if GNURADIO_PYTHON else {}
 TRANSMITTERS = {
     "simulated": simulated_transmitter,
     "phaser-output": lambda: emulated_transmitter({"kind": "phaser"}),

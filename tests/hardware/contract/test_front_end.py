@@ -26,7 +26,8 @@ def bench(shared_bench):
 def random_weights(bench, n_beams):
     shape = (n_beams, bench.front_end.response.n_elements)
     rng = np.random.default_rng(7)
-    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    weights = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    return bench.nearest(weights) * np.linalg.norm(weights, axis=1, keepdims=True)
 
 
 def power_db(values):
@@ -69,10 +70,16 @@ def test_a_measurement_is_the_applied_weights_times_the_signal(bench, angle_deg)
     expected = beams.weights.conj() @ signal
     if not bench.front_end.coherent:
         heard, expected = np.abs(heard), np.abs(expected)
+    if bench.is_meter:
+        scale = heard @ expected / (expected @ expected)
+        assert 0.8 < scale < 1.03
+        expected *= scale
     assert np.linalg.norm(heard - expected) < 0.06 * np.linalg.norm(expected)
 
 
 def test_a_weight_far_below_the_others_is_applied_as_reported(bench):
+    if bench.front_end.limits.restricts_weights or bench.front_end.table is not None:
+        pytest.skip("this front end says that it cannot make such a beam")
     signal = bench.place(0.0, snr_db=60)
     n_elements = bench.front_end.response.n_elements
     # Two strong weights that nearly cancel leave the weak ones to be heard.
@@ -88,7 +95,12 @@ def test_a_weight_far_below_the_others_is_applied_as_reported(bench):
 def test_power_with_no_pilot_is_exponential_with_mean_one(bench, n_lit):
     bench.place(blocked=True)
     weights = np.arange(bench.front_end.response.n_elements) < n_lit
-    powers = np.abs(bench.listen(bench.front_end.load(weights[None]), 0, 1000)[:, 0]) ** 2
+    beams = bench.front_end.load(bench.nearest(weights[None]))
+    powers = np.abs(bench.listen(beams, 0, 1000)[:, 0]) ** 2
+    if bench.is_meter:  # no louder than that, and no more scattered
+        assert 0.6 < powers.mean() < 1.05
+        assert powers.std() < 1.1
+        return
     assert powers.mean() == pytest.approx(1, abs=0.15)
     assert stats.kstest(powers / powers.mean(), "expon").pvalue > 1e-5
 

@@ -10,10 +10,11 @@ import pytest
 
 from bs_node.backends.operator import Operator
 from bs_node.backends.phaser import PhaserDriver
+from hardware.adi.codes import CURVE_CODES
 from hardware.calibration import CalibrationPlan, quiet, write_calibration
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration, read_calibration
-from hardware.phaser.codes import CURVE_CODES, PLUTO_INPUT
+from hardware.phaser.codes import PLUTO_INPUT
 from hardware.phaser.startup import NoToneError
 from hardware.support.errors import InputError
 from sim_backend.emulator.messages import KillElements

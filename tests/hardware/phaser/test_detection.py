@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hardware.phaser.codes import NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB, GainCurve
+from hardware.adi.codes import NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB, GainCurve
 from hardware.phaser.frequency_plan import BAND, N_SAMPLES, SAMPLE_RATE_HZ, Tuning, pilots_hz
 from hardware.pilot.tone_tracker import ToneTracker
 

@@ -11,9 +11,9 @@ from scipy import stats
 
 from bs_node.backends.phaser import open_kit, open_radio_transmitter
 from bs_node.scenario.loading import changed, load_scenario
+from hardware.adi import contexts
+from hardware.adi.lock import claimed
 from hardware.interfaces import CLIPPED, DROPPED
-from hardware.phaser import connecting
-from hardware.phaser.lock import claimed
 from hardware.support.errors import InputError, PeerError
 from sim_backend.emulator import receive_path
 from sim_backend.emulator.messages import Outage
@@ -119,7 +119,7 @@ def test_a_second_base_station_leaves_a_kit_in_use_alone_under_any_of_its_names(
 def test_a_claim_ends_with_its_process_and_covers_each_device_once(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     script = (
-        "from hardware.phaser.lock import claimed\n"
+        "from hardware.adi.lock import claimed\n"
         "with claimed('ip:127.0.0.1'): print(flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -234,4 +234,4 @@ def test_what_the_kit_cannot_do_is_refused_before_it_is_touched(overrides, messa
 def test_libiio_1_is_refused_with_advice(monkeypatch):
     monkeypatch.setattr("iio.version", (1, 0, "v1.0"))
     with pytest.raises(PeerError, match=r"reads ahead.*pylibiio>=0\.25,<1"):
-        connecting.libraries()
+        contexts.libraries()

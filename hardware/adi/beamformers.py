@@ -1,14 +1,34 @@
-"""Writes beams to the two ADAR1000s in as few round trips as it can."""
+"""Writes beams to ADAR1000s in as few round trips as it can."""
 
+import weakref
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hardware.phaser.codes import N_ELEMENTS, PHASE_STEP_DEG, RegisterCodes
+from hardware.adi.codes import PHASE_STEP_DEG, RegisterCodes
 
 N_RAM_POSITIONS = 121
-CHIPS = ("BEAM1", "BEAM0")
-"""Elements 1 to 4 are on the first, and 5 to 8 on the second."""
-CHIP_INPUTS = (2, 3, 0, 1)
-"""The ``voltageN`` of a chip's four elements, in their order along the array."""
+
+
+class Positions(list[int]):
+    """Places in the chips' memory, which are free again once this list is dropped."""
+
+
+class BeamMemory:
+    """Hands out the chips' memory positions."""
+
+    def __init__(self) -> None:
+        self._reserved: list[weakref.ref[Positions]] = []
+
+    def reserve(self, n_beams: int) -> Positions | None:
+        """Return a position for each of some beams, or None if they do not all fit."""
+        self._reserved = [held for held in self._reserved if held() is not None]
+        taken = {position for held in self._reserved for position in held() or ()}
+        free = [position for position in range(N_RAM_POSITIONS) if position not in taken]
+        if n_beams > len(free):
+            return None
+        positions = Positions(free[:n_beams])
+        self._reserved.append(weakref.ref(positions))
+        return positions
 
 
 class _Register:
@@ -29,13 +49,13 @@ class _Register:
 
 
 class _Chip:
-    def __init__(self, device: Any, first_element: int) -> None:
+    def __init__(self, device: Any, elements: Sequence[int]) -> None:
         self._device = device
-        channels = [device.find_channel(f"voltage{n}", False) for n in CHIP_INPUTS]
+        channels = [device.find_channel(f"voltage{n}", False) for n in range(4)]
         names = ("powerdown", "attenuation", "hardwaregain", "phase", "beam_pos_save")
         self._elements = {
-            first_element + i: {n: _Register(c.attrs[n]) for n in names if n in c.attrs}
-            for i, c in enumerate(channels)
+            element: {n: _Register(c.attrs[n]) for n in names if n in c.attrs}
+            for element, c in zip(elements, channels, strict=True)
         }
         self._from_ram = _Register(device.attrs["beam_mem_enable"])
         self._ram: dict[tuple[int, int], str] = {}
@@ -87,11 +107,15 @@ def _degrees(steps: int) -> str:
 
 
 class Beamformers:
-    """Both chips of a configured ``adi.CN0566``."""
+    """The chips of a configured ``adi.adar1000_array``, such as an ``adi.CN0566``.
 
-    def __init__(self, phaser: Any) -> None:
-        devices = {chip.chip_id: chip._ctrl for chip in phaser.devices.values()}
-        self._chips = [_Chip(devices[label], i * N_ELEMENTS // 2) for i, label in enumerate(CHIPS)]
+    ``chip_elements`` gives, for each chip's label, the element on each of its four channels,
+    counted from 0.
+    """
+
+    def __init__(self, array: Any, chip_elements: Mapping[str, Sequence[int]]) -> None:
+        devices = {chip.chip_id: chip._ctrl for chip in array.devices.values()}
+        self._chips = [_Chip(devices[label], elements) for label, elements in chip_elements.items()]
 
     def store(self, codes: RegisterCodes, position: int) -> None:
         """Put a beam in the chips' memory, unless it is there. It cannot power an element down."""

@@ -1,0 +1,1 @@
+"""Reads the samples that a GNU Radio flowgraph sends over ZeroMQ."""

@@ -1,0 +1,181 @@
+"""Reads the pilot off a power meter whose noise floor nobody has stated.
+
+The mean power through any beam is at least the noise's. So the floor is taken from the quietest
+beam that can be found, through fresh readings and with a margin. With the pilot on it comes out
+high, which only hides some of a strong pilot's SNR. A floor that is low would lock on nobody.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import special
+
+from hardware.findings import Finding, passed
+from hardware.pair.halves import Feed, PilotReader, Scan
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes, Floats
+
+_RANGE_DBM = (-300.0, 300.0)
+_UNHEARD_MW = 1e-40  # the floor until there has been a reading
+_N_DWELT = 4
+_CACHED_S = 0.4  # how long a reading that never changes is given to do so
+_N_RIVALS, _N_RIVAL_LOOKS = 8, 4
+_FEW_LOOKS, _MANY_LOOKS = 16, 128
+_WANTED_ERROR = 0.05
+_ROUNDING = 10**0.05  # a reading in whole dB may be half of one low
+_STEADY_SCATTER = 0.25
+_WORTH_LOWERING = 0.6
+_N_RECENT = 64
+_WINDOWS = np.array([1, 8, _N_RECENT])
+_FALSE_ALARM = 1e-9
+
+
+class MeterReader(PilotReader):
+    """One pilot, as a power. No reading counts as no power."""
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed)
+        self.floor_mw = _UNHEARD_MW
+        """The noise's power, or more."""
+        self._bound_mw = 0.0
+        self._is_steady = False
+        """Whether its readings are averages, which scatter far less than noise does."""
+        self._n_tries = 2
+        self._lowest_mw = math.inf
+        self._scanned_mw: Floats = np.zeros(0)
+        self._recent: deque[float] = deque(maxlen=_N_RECENT)
+        self._noise_sums = special.gammainccinv(_WINDOWS, _FALSE_ALARM)
+        self._was_heard = self._had_floor = False
+
+    @property
+    def _hidden_mw(self) -> float:
+        """A radio that reports only what it decodes has its noise under its lowest report."""
+        return self._lowest_mw / 2 if self._lowest_mw < math.inf else _UNHEARD_MW
+
+    def skip(self) -> None:
+        self.feed.read()
+
+    def power(self) -> float:
+        reading = self.feed.read()
+        try:
+            dbm = math.nan if reading is None else float(reading)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.feed.name} returned a {type(reading).__name__}, but must return one "
+                "number in dBm, or None"
+            ) from None
+        if math.isnan(dbm) or dbm < _RANGE_DBM[0]:
+            return 0.0
+        if dbm > _RANGE_DBM[1]:
+            raise InputError(f"{self.feed.name} returned {dbm:g}, which cannot be in dBm")
+        self._lowest_mw = min(self._lowest_mw, power_mw := 10 ** (dbm / 10))
+        return power_mw
+
+    def _insist(self) -> float:
+        """Return a power, asking again where there is none: a loud packet can be lost too."""
+        for attempt in range(self._n_tries):
+            if power_mw := self.power():
+                self._n_tries = 4 if attempt else self._n_tries
+                return power_mw
+        return 0.0
+
+    def find_pilots(self, scan: Scan) -> bool:
+        start_s = time.monotonic()
+        powers = np.array([self.power() for _ in scan(_N_DWELT)])
+        if not np.ptp(powers) and time.monotonic() - start_s < _CACHED_S:
+            pause_s = _CACHED_S / len(powers)
+            powers = np.array([self._power_after(pause_s) for _ in scan(_N_DWELT)])
+        self._scanned_mw, self.suspects_pilot = powers, False
+        self._recent.clear()
+        self._had_floor = not self._was_heard and self._bound_mw > 0
+        self._was_heard = varies_with_the_beam(powers, _N_DWELT)
+        return self._was_heard
+
+    def _power_after(self, pause_s: float) -> float:
+        time.sleep(pause_s)
+        return self.power()
+
+    def measure_floor(self, steer: Callable[[int], None], n_beams: int) -> None:
+        def mean_through(beam: int, n_looks: int) -> float:
+            steer(beam)
+            return sum(self.power() for _ in range(n_looks))
+
+        rivals = sorted(range(n_beams), key=lambda beam: mean_through(beam, 1))[:_N_RIVALS]
+        steer(min(rivals, key=lambda beam: mean_through(beam, _N_RIVAL_LOOKS)))
+        bound_mw = self._noise_bound_mw()
+        # One that was measured before the pilot came on is the truer.
+        is_kept = self._had_floor and self._was_heard
+        self._bound_mw = min(bound_mw, self._bound_mw) if is_kept else bound_mw
+        self.floor_mw = max(self._bound_mw, self._hidden_mw)
+
+    def _noise_bound_mw(self) -> float:
+        """Return a power that the noise through the present beam is all but sure to be under."""
+        looks: list[float] = []
+        while len(looks) < _MANY_LOOKS:
+            looks += [self._insist() for _ in range(_FEW_LOOKS)]
+            mean, error = np.mean(looks), np.std(looks, ddof=1) / math.sqrt(len(looks))
+            if error <= _WANTED_ERROR * mean:
+                break
+        self._is_steady = bool(error * math.sqrt(len(looks)) <= _STEADY_SCATTER * mean)
+        return float(_ROUNDING * (mean + 2 * error))
+
+    def noise_share(self) -> float:
+        return max(self._noise_bound_mw(), self._hidden_mw) / self.floor_mw
+
+    def listen(self, noise_share: float, *, hold_floor: bool = False) -> tuple[Complexes, bool]:
+        power_mw = self._insist() / noise_share
+        if not hold_floor:
+            self._follow_floor(power_mw, noise_share)
+        return np.array([math.sqrt(power_mw / self.floor_mw)], complex), False
+
+    def _follow_floor(self, power_mw: float, noise_share: float) -> None:
+        """Look out for a pilot's coming, and for a beam that is quieter than the floor."""
+        self._recent.appendleft(power_mw / self.floor_mw)
+        if not self._was_heard:
+            sums = np.cumsum(self._recent)[np.minimum(_WINDOWS, len(self._recent)) - 1]
+            self.suspects_pilot = bool((sums > self._noise_sums).any())
+        if self._floor_seems_high():
+            self._recent.clear()
+            if (
+                bound_mw := self._noise_bound_mw() / noise_share
+            ) < _WORTH_LOWERING * self._bound_mw:
+                self._bound_mw = bound_mw
+        self.floor_mw = max(self._bound_mw, self._hidden_mw)
+
+    def _floor_seems_high(self) -> bool:
+        """Whether the latest readings, this beam's among them, are too low even for noise."""
+        if self._recent[0] > 0.5 or self._bound_mw <= self._hidden_mw:
+            return False
+        latest = np.array(self._recent)[:32]
+        # Of 32 readings of bare noise, 4 are under 0.15 and 13 under a half, on average.
+        return bool(self._is_steady or (latest < 0.15).sum() >= 16 or (latest < 0.5).sum() >= 27)
+
+    def findings(self, steer: Callable[[int], None], powers: Floats) -> Iterator[Finding]:
+        detail = f"at most {10 * math.log10(self.floor_mw):.1f} dBm, from the quietest beam"
+        yield passed("noise", f"{detail}; the loudest is {10 * np.log10(powers.max()):.0f} dB over")
+
+    def why_silent(self) -> str:
+        if not self._scanned_mw.any():
+            return f"{self.feed.name} gave no reading at all"
+        dbm = 10 * np.log10(self._scanned_mw[self._scanned_mw > 0])
+        if dbm.min() >= 0 and dbm.max() < 1:
+            return (
+                f"{self.feed.name} returned {dbm.min():.3g} to {dbm.max():.3g}, which looks like "
+                "the wrong unit: return 10 log10 of the power in mW"
+            )
+        return f"{self.feed.name} stayed near {np.median(dbm):.0f} dBm"
+
+
+def varies_with_the_beam(powers: Floats, n_dwelt: int) -> bool:
+    """Whether a scan that took ``n_dwelt`` readings through each beam heard more than noise.
+
+    A reading is then like the one before it, whatever the delay, and the beams differ.
+    """
+    means = np.convolve(powers, np.ones(n_dwelt), "valid")
+    if not means.max() > 2 * means.min():
+        return False
+    swings = np.sqrt(powers) - np.sqrt(powers).mean()
+    return bool(swings[1:] @ swings[:-1] / (swings @ swings) > min(4 / len(powers) ** 0.5, 0.5))

@@ -1,0 +1,26 @@
+"""Names the unit of some readings, as the one in which a wavefront explains them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hardware.pilot.from_power import fit_wavefront
+from hardware.pilot.nudged import WORST_RESIDUAL
+from hardware.support.ndtypes import Complexes, Floats
+
+
+def likelier_unit(
+    weights: Complexes, amplitudes: Floats, others: Mapping[str, Floats]
+) -> str | None:
+    """Return the key of whichever other amplitudes fit these beams well, and far better."""
+
+    def misfit(values: Floats) -> float:
+        if not (np.isfinite(values).all() and values.std()):
+            return np.inf
+        # Against the spread, since amplitudes that hardly vary are easy to fit.
+        rms = np.sqrt(np.mean(values**2))
+        return float(fit_wavefront(weights, values / rms).residual * rms / values.std())
+
+    misfits = {name: misfit(values) for name, values in others.items()}
+    best = min(misfits, key=misfits.__getitem__)
+    return best if misfits[best] < min(2 * WORST_RESIDUAL, misfit(amplitudes) / 2) else None
