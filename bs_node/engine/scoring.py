@@ -14,6 +14,7 @@ from bs_node.search.space.grid import Grid, beamwidths_deg
 from hardware.array.manifold import Manifold, add_path, beam_output, manifold_of
 from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
+from hardware.array.rounding import unit_norm
 from hardware.support.jit import inner, kernel
 from hardware.support.ndtypes import Bools, Complexes, Floats, Ints, Records
 from hardware.support.references import by_reference
@@ -55,7 +56,7 @@ def make_scorer(
     return Scorer(
         manifold=manifold_of(response),
         sector_rad=sector_rad,
-        pencils=np.ascontiguousarray(vectors / np.linalg.norm(vectors, axis=2, keepdims=True)),
+        pencils=unit_norm(vectors.reshape(-1, response.n_elements)).reshape(vectors.shape),
         bin_map=grid.bin_map,
         weights=np.array(applied[:n_final], dtype=complex, order="C"),
         cover=np.array(codebook.cover[:n_final], order="C"),

@@ -88,17 +88,18 @@ def information_tables(
     ``p_one`` is the chance of a 1, ``(n_rows, N_THRESHOLDS)``, and ``power_gains`` is
     ``(n_beams, n_points)``.
     """
-    steps, lobes = np.zeros((2, *power_gains.shape), np.uint8)
+    steps = np.zeros(power_gains.shape, np.uint8)
+    lobes = np.zeros(power_gains.shape[::-1], np.uint8)
     for rows in row_blocks(len(power_gains)):
         gains = np.maximum(power_gains[rows], 1e-12)
         steps[rows] = nearest_steps(gains, n_steps)
-        lobes[rows] = 255 * np.minimum(_LOBE_TOP * gains / gains.max(axis=1, keepdims=True), 1)
+        lobes.T[rows] = 255 * np.minimum(_LOBE_TOP * gains / gains.max(axis=1, keepdims=True), 1)
     entropies = (4 * p_one * (1 - p_one)) ** 0.75
     return InformationTables(
         thresholds=thresholds,
         outcomes=np.ascontiguousarray(np.hstack([p_one, entropies]), dtype=np.float32),
-        gain_steps=steps.copy(),
-        lobes=lobes.T.copy(),
+        gain_steps=steps,
+        lobes=lobes,
         family_ends=family_ends.astype(np.int64),
         masking=no_masking(len(power_gains), N_THRESHOLDS),
         sample=np.zeros((3, n_samples + 1), np.int64),

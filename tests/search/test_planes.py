@@ -7,6 +7,7 @@ from bs_node.api import InputError, load_scenario
 from bs_node.engine.design import design_beams, search_state
 from bs_node.scenario.response import nominal_response
 from hardware.array.planar import PlanarArray, tabulated
+from tests.search.tables import hits_of
 from tests.support.simulation import GREEDY, Rows, live, snr, trials
 
 SMALL = {"array.elements": 16, "array.rows": 4, "search.bins": 32}
@@ -72,7 +73,7 @@ def test_neighbours_are_mutual_and_a_main_lobe_leaves_out_its_grating_lobe():
         assert (d.neighbours[d.neighbours[moved, k], k + 1] == moved).all()
     point = np.hypot(*(design.grid.directions_rad.T - np.deg2rad([30, 0])).T).argmin()
     lobe = np.concatenate([np.arange(*run) for run in d.main_lobes[point]])
-    assert sines[d.within_3db[point] > 0.5].min() < -0.4
+    assert sines[hits_of(d, point) > 0.5].min() < -0.4
     assert sines[lobe].min() > 0.3
 
 

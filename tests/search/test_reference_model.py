@@ -11,6 +11,7 @@ from bs_node.search.models.robust.parameters import RobustParameters
 from bs_node.search.search import Search
 from tests.golden import VERSION_1
 from tests.reference.robust import ReferenceModel, information_bits
+from tests.search.tables import hits_of
 
 SMALL = {"array.elements": 8, "search.bins": 16, "search.points_per_bin": 2}
 MEASURED = {"array.response_file": VERSION_1 / "response.csv"}
@@ -136,7 +137,7 @@ def test_an_adaptive_policys_posterior_is_lifted_to_the_floors(measurement):
         search.observe(*slot)
         reference.update(measurement, *slot)
         if judged.item() == before:
-            hits, lobe = belief.directions.within_3db[point], lobe_of(belief, point)
+            hits, lobe = hits_of(belief.directions, point), lobe_of(belief, point)
             floors = reference.floors(belief.quiet_likelihood, lobe, hits)
             most_lifted = max(
                 most_lifted, np.sum(floors - reference.joint, where=floors > reference.joint)

@@ -8,10 +8,21 @@ are in the order of the tree's leaves, with as many in each bin.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bs_node.search.space.geometry import Axes
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Floats, Ints, Singles
+
+
+class SparseRows(NamedTuple):
+    """A square table of which most is 0. ``dense_row`` reads it."""
+
+    starts: Ints
+    """``(n_rows + 1,)``: where each row's entries start."""
+    columns: NDArray[np.uint32]
+    values: Singles
+    scratch: Singles
 
 
 class Directions(NamedTuple):
@@ -25,7 +36,7 @@ class Directions(NamedTuple):
     prior: Singles
     beyond: Singles
     """1 where no pencil beam in the sector serves the point, and so it is ``outside``."""
-    within_3db: Singles
+    within_3db: SparseRows
     """``(n_points, n_points)``: the chance that a pencil at the first is no miss for the second."""
     main_lobes: Ints
     """``(n_points, n_runs, 2)``: the runs of neighbours for which that is likely, as ranges.
@@ -38,6 +49,17 @@ class Directions(NamedTuple):
     n_adjacent: int
     offsets_db: Floats
     """The mean element power towards the point, which a measured array makes uneven."""
+
+
+@inner
+def dense_row(table: SparseRows, row: int) -> Singles:
+    """Return a row with its zeros. It holds until the table is next read."""
+    dense = table.scratch
+    for i in range(dense.size):
+        dense[i] = 0
+    for k in range(table.starts[row], table.starts[row + 1]):
+        dense[table.columns[np.uint64(k)]] = table.values[np.uint64(k)]
+    return dense
 
 
 @inner

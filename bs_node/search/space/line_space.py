@@ -11,7 +11,7 @@ from bs_node.search.information import row_blocks
 from bs_node.search.space.directions import Directions
 from bs_node.search.space.geometry import Axes, make_axes
 from bs_node.search.space.grid import AngleGrid
-from bs_node.search.space.space import Space, squints_deg
+from bs_node.search.space.space import Space, sparse_rows, squints_deg
 from hardware.array.line_patterns import LinePatterns
 from hardware.array.response import ArrayResponse, LineArray
 from hardware.support.ndtypes import Complexes, Floats, Ints, Singles
@@ -104,7 +104,7 @@ class LineSpace(Space):
             stop=grid.inside.stop,
             prior=prior.astype(np.float32),
             beyond=beyond.astype(np.float32),
-            within_3db=hits,
+            within_3db=sparse_rows(hits),
             main_lobes=lobes,
             surroundings=np.array([_widened(lobes, reach) for reach in near_lobes]),
             neighbours=_neighbours(len(lobes), int(np.median(np.diff(lobes[grid.inside])))),

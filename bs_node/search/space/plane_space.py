@@ -10,7 +10,7 @@ from bs_node.search.space.directions import Directions
 from bs_node.search.space.geometry import AZIMUTH, ELEVATION, Axes, make_axes
 from bs_node.search.space.grid import beamwidths_deg
 from bs_node.search.space.plane_grid import PlaneGrid
-from bs_node.search.space.space import Space, runs_of, squints_deg
+from bs_node.search.space.space import Space, runs_of, sparse_rows, squints_deg
 from hardware.array.planar import PlanarResponse, direction_cosines
 from hardware.support.ndtypes import Bools, Complexes, Floats, Ints, Singles
 
@@ -70,7 +70,7 @@ class PlaneSpace(Space):
             stop=grid.inside.stop,
             prior=prior.astype(np.float32),
             beyond=beyond.astype(np.float32),
-            within_3db=hits,
+            within_3db=sparse_rows(hits),
             main_lobes=runs_of(lobes),
             surroundings=self._surroundings(near_lobes),
             neighbours=_neighbours(axes, [1, max(round(n_across / 2), 1), round(n_across)]),

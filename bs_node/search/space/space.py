@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_node.search.information import row_blocks
-from bs_node.search.space.directions import Directions
+from bs_node.search.space.directions import Directions, SparseRows
 from bs_node.search.space.geometry import Axes
 from hardware.array.rounding import unit_norm
 from hardware.support.ndtypes import Bools, Complexes, Floats, Ints, Singles
@@ -134,6 +134,16 @@ def power_gains(beams: Complexes, vectors: Complexes) -> Singles:
     for rows in row_blocks(len(beams)):
         powers[rows] = np.abs(beams[rows].conj().astype(np.complex64) @ columns) ** 2
     return powers
+
+
+def sparse_rows(table: Singles) -> SparseRows:
+    """Return a square table without its zeros."""
+    starts = np.cumsum([0, *map(np.count_nonzero, table)], dtype=np.int64)
+    columns, values = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1], np.float32)
+    for row, start, stop in zip(table, starts, starts[1:], strict=False):
+        columns[start:stop] = kept = np.flatnonzero(row)
+        values[start:stop] = row[kept]
+    return SparseRows(starts, columns, values, np.zeros(len(table), np.float32))
 
 
 def squints_deg(

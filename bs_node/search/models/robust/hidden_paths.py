@@ -16,7 +16,7 @@ from bs_node.search.information import N_THRESHOLDS
 from bs_node.search.masking import POINT, ROW, leader_row
 from bs_node.search.models.robust.levels import N_LEVELS, PRESENT, ZERO_DB_LEVEL
 from bs_node.search.models.robust.state import RobustBelief
-from bs_node.search.space.directions import heaviest_lobe
+from bs_node.search.space.directions import dense_row, heaviest_lobe
 from hardware.support.jit import inner
 from hardware.support.lanes import all_lanes, greater, lanes, lesser, store, total
 from hardware.support.ndtypes import Singles
@@ -80,7 +80,9 @@ def follow_leader(b: RobustBelief) -> bool:
         left -= levels[level]
         level += 1
     masking.leader[POINT], masking.leader[ROW] = point, level * b.p_bit.shape[2]
-    is_same = level == scalars.judged_level and d.within_3db[scalars.judged_point, point] > 0.5
+    is_same = (
+        level == scalars.judged_level and dense_row(d.within_3db, scalars.judged_point)[point] > 0.5
+    )
     if is_same or scalars.n_heard == len(b.history):
         return False
     scalars.point, scalars.judged_point, scalars.judged_level = point, point, level
@@ -211,7 +213,7 @@ def _set_hidden_prior(b: RobustBelief) -> None:
     Closer still they merge into one lobe, whose top is not where one path would put it.
     """
     scalars, p, d = b.scalars[0], b.parameters[0], b.directions
-    prior, leader = b.hidden_prior, d.within_3db[scalars.point]
+    prior, leader = b.hidden_prior, dense_row(d.within_3db, scalars.point)
     for i in range(prior.size):
         prior[i] = d.prior[i] * (np.float32(1) - leader[i])
     if scalars.tracking:
