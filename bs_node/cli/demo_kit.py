@@ -6,34 +6,31 @@ from typing import Any
 from bs_node.backends.emulator import emulator_in_thread
 from bs_node.backends.operator import open_operator
 from bs_node.backends.phaser import PhaserDriver, check_fits_kit, pilots_of
-from bs_node.backends.phaser_scenario import moved_to_kit, stated_keys
+from bs_node.backends.phaser_scenario import moved_to_kit
 from bs_node.backends.simulated import check_traces
+from bs_node.cli.demo_defaults import would_track
 from bs_node.cli.demo_processes import Children
 from bs_node.cli.options import say
-from bs_node.scenario.loading import changed, parse_overrides, to_toml
+from bs_node.scenario.loading import changed, to_toml
 from bs_node.scenario.types import Scenario
 from hardware.calibration import RANGES_M, CalibrationPlan, quiet, write_calibration
 
 _CARRIED_BY_HAND = {"channel.speed_deg_per_s": 15, "channel.level_wander_db": 2}
 
 
-def with_demo_defaults(
-    settings: Scenario, source: str | None, assignments: list[str] | None, *, emulate: bool
-) -> Scenario:
-    """Track, and have an emulated source carried about, where the user has not said otherwise."""
-    stated = stated_keys(source, parse_overrides(assignments or ()))
+def with_demo_defaults(settings: Scenario, stated: set[str], *, emulate: bool) -> Scenario:
+    """Track, and have an emulated source carried about, where the user has not said otherwise.
+
+    In a room it stands still, so that the person can step into its path.
+    """
     settings = moved_to_kit(settings, stated)
     check_fits_kit(settings)
-    search = settings.search
-    changes: dict[str, Any] = {}
-    can_track = search.model_traits.can_track and not search.policy_traits.compares_powers
-    if can_track and search.stop == "fixed" and "search.track" not in stated:
-        changes["search.track"] = True
+    if not would_track(settings, stated):
+        return settings
     has_angle = any(ue.angle_deg is not None for ue in settings.ues)
     placed = has_angle or stated & {"channel.angle_deg", *_CARRIED_BY_HAND}
-    if emulate and (search.track or changes) and not placed:
-        changes |= _CARRIED_BY_HAND
-    return changed(settings, changes)
+    carried = emulate and not placed and settings.channel.room is None
+    return changed(settings, {"search.track": True} | (_CARRIED_BY_HAND if carried else {}))
 
 
 def start_emulator(settings: Scenario, children: Children, folder: Path) -> Scenario:

@@ -22,6 +22,7 @@ def run_window(
     address: str,
     *,
     theme: str,
+    presenting: bool,
     size: tuple[int, int],
     snapshot: Path | None,
     ready: Path | None,
@@ -31,7 +32,7 @@ def run_window(
     The file ``ready`` is made once a base station has been heard.
     """
     app = QApplication(["hiepm"])
-    window = Window(sockets, address, theme)
+    window = Window(sockets, address, theme, presenting=presenting)
     window.resize(*size)
     window.show()
     if snapshot is not None:

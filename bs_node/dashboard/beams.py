@@ -7,7 +7,7 @@ import numpy as np
 from bs_node.protocol.control import Beams
 from bs_node.search.space import tree
 from hardware.support.errors import InputError
-from hardware.support.ndtypes import Bools, Complexes, Floats
+from hardware.support.ndtypes import Bools, Complexes, Floats, Ints
 
 _MOST_ANGLES = 10_000
 _LARGEST = 1e6
@@ -56,6 +56,20 @@ class BeamBook:
             raise InputError("malformed codebook: too few or too many angles")
         self._angles_deg, self._response = angles_deg[ahead], response[ahead]
         self._full_gain_db = float(10 * np.log10((np.abs(self._response) ** 2).sum(1).max() + 1e-9))
+
+    @property
+    def n_elements(self) -> int:
+        return int(self._weights.shape[1])
+
+    def weights_of(self, numbers: Ints) -> Complexes:
+        """Return some beams' weights, ``(n, n_elements)``, with NaN where there is no such beam."""
+        known = (numbers >= 0) & (numbers < len(self._weights))
+        return np.where(known[:, None], self._weights.take(numbers, 0, mode="clip"), np.nan)
+
+    def responses_at(self, angles_deg: Floats) -> Complexes:
+        """Return the array's response at the nearest angle to each, ``(n, n_elements)``."""
+        middles_deg = (self._angles_deg[1:] + self._angles_deg[:-1]) / 2
+        return self._response[np.searchsorted(middles_deg, angles_deg)].astype(complex)
 
     def beam(self, number: int) -> Beam | None:
         """Return a beam, or None if there is no such one."""

@@ -6,12 +6,15 @@ import numpy as np
 
 from bs_node.dashboard import words
 from bs_node.dashboard.beams import Beam, spans
-from bs_node.dashboard.frame import Frame, Trace
+from bs_node.dashboard.controls.person import person_blocks
+from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.history import within
+from bs_node.dashboard.payoff import rate
 from bs_node.dashboard.strips import Cell
+from bs_node.dashboard.trace import SURE, Trace
 from bs_node.protocol.messages import RoundResult, Status
-from bs_node.protocol.states import RaceState
-from bs_node.search.catalogue import policy_traits
+from bs_node.protocol.states import RaceState, Runner
+from bs_node.search.catalogue import MODELS, policy_traits
 
 READABLE_PACE_US = 100_000
 _ENDINGS = {
@@ -33,24 +36,67 @@ def captions(frame: Frame) -> list[Cell]:
         return [Cell("No UE is asking for access", "start one with: hiepm ue", "dim")]
     if status.race is not None:
         return _race_rules(status.race)
-    if trace is None or beam is None or frame.fast:
+    if trace is None or beam is None:
         return _in_general(status)
-    if trace.result is not None:
-        return _ending(frame, trace.result, beam)
-    if status.pace_us < READABLE_PACE_US and not frame.paused:
+    readable = frame.paused or status.pace_us >= READABLE_PACE_US
+    if frame.tracking and not readable and trace.has_bearing:
+        return [_link(frame, trace), _gain(frame), _invitation(frame)]
+    if trace.result is not None and not frame.fast:
+        return _ending(frame, status, trace.result, beam)
+    if not readable:
         return _in_general(status)
     return [_question(frame, status, trace, beam), _answer(status, trace), _update(trace, beam)]
 
 
 def _in_general(status: Status) -> list[Cell]:
+    traits, model = policy_traits(status.policy), MODELS.get(status.model)
+    rule = traits.rule
+    if traits.halves_posterior and (model is None or model.allows_for_error):
+        rule = "halve the probability, then test the answer that leads"
     hearing = Cell("2  Measure the pilot", "the whole reading is used", "good")
     if status.measurement == "one_bit":
         hearing = Cell("2  Hear yes or no", "is the power over the threshold?", "good")
-    return [
-        Cell("1  Ask with a beam", policy_traits(status.policy).rule, "beam"),
-        hearing,
-        Cell("3  Update, and ask again", "Bayes' rule moves the probability", "ue"),
-    ]
+    last = Cell("3  Update, and ask again", "Bayes' rule moves the probability", "ue")
+    if traits.compares_powers:
+        last = Cell("3  Keep the loudest", "the probability is shown, but picks no beam", "ue")
+    return [Cell("1  Ask with a beam", rule, "beam"), hearing, last]
+
+
+def _link(frame: Frame, trace: Trace) -> Cell:
+    """Say which path the estimate is on."""
+    truth, arrival = frame.truth, words.degrees(trace.row["angle_deg"], 0)
+    if not frame.on_echo:
+        direct = frame.path_in_use is not None and truth is not None and bool(truth.echoes)
+        text = "The beam is on the direct path" if direct else "The beam follows the signal"
+        return Cell(text, f"which arrives from {arrival}", "beam")
+    why = "the stronger path has gone"
+    if truth is not None and truth.paths:
+        why = f"the user is at {words.degrees(truth.angle_deg, 0)}"
+        why += ", but the direct path is blocked" if truth.paths[0].blocked else ""
+    return Cell(f"The beam is on an echo, at {arrival}", why, "beam")
+
+
+def _gain(frame: Frame) -> Cell:
+    """Say what the best beam is worth, beside one element."""
+    payoff = frame.payoff
+    if payoff is None or math.isnan(payoff.beam_db[-1]):
+        return Cell("No signal through the beam", tone="dim")
+    beam_db, element_db = payoff.beam_db[-1], payoff.element_db[-1]
+    gain_db = round(beam_db) - round(element_db)  # so that the figures on show add up
+    text = f"{words.decibels(abs(gain_db))} {'under' if gain_db < 0 else 'over'} one element"
+    rates = f"{words.rate(rate(beam_db))} in place of {rate(element_db):.1f}"
+    return Cell(text, rates + ", as estimated" * payoff.estimated, "good" if gain_db > 0 else "bad")
+
+
+def _invitation(frame: Frame) -> Cell:
+    """Say what the presenter can try next."""
+    if frame.offers("place_person"):
+        if frame.status is not None and person_blocks(frame.status, frame.ue):
+            return Cell("Clear the path", "drag the person away, or press W", "ue")
+        return Cell("Block the path", "drag the person into it, or press W", "ue")
+    if frame.can_move:
+        return Cell("Move the user", "drag it, or press ← and →", "ue")
+    return Cell("It never stops asking", "each slot checks the answer or its rivals", "ue")
 
 
 def _race_rules(race: RaceState) -> list[Cell]:
@@ -60,11 +106,31 @@ def _race_rules(race: RaceState) -> list[Cell]:
     else:
         fairness = Cell("Unequal information", "each runner's measurement is by its name", "bad")
     judged = "beams are judged by listening" if race.measured else "a miss cannot win"
-    return [
-        Cell("One user, one array", "the runners take turns, a slot each", "beam"),
-        fairness,
-        Cell("The fewest slots win a heat", f"{judged}; ties count for each", "ue"),
-    ]
+    rule = Cell("The fewest slots win a heat", f"{judged}; ties count for each", "ue")
+    turns = Cell("One user, one array", "the runners take turns, a slot each", "beam")
+    return [_against_the_sweep(race) or turns, fairness, rule]
+
+
+def _against_the_sweep(race: RaceState) -> Cell | None:
+    """Compare the first runner with the sweep of the narrow beams: by time, or else by slots."""
+    first = race.runners[0]
+    sweep = next((runner for runner in race.runners if runner.policy == "sweep"), None)
+    if sweep is None or not all(0 < (each.mean_slots or 0) < 1e7 for each in (first, sweep)):
+        return None
+
+    def cost(runner: Runner) -> tuple[float, str]:
+        time_ms, slots = within(runner.mean_time_ms, 0, 1e9), runner.mean_slots or 0
+        if math.isnan(time_ms):
+            return slots, f"{slots:.0f} slots"
+        return time_ms, f"{slots:.0f} slots, {words.milliseconds(time_ms)}"
+
+    (own, own_text), (swept, swept_text) = cost(first), cost(sweep)
+    name = words.name_of(first.policy)
+    if own < swept:
+        text, means = f"{name} is quicker than the sweep", f"{own_text} against {swept_text}"
+    else:
+        text, means = "The sweep is quicker here", f"{swept_text} against {name}'s {own_text}"
+    return Cell(text if own != swept else "The sweep is as quick", f"mean {means}", "beam")
 
 
 def _region(frame: Frame, beam: Beam) -> str:
@@ -80,10 +146,11 @@ def _question(frame: Frame, status: Status, trace: Trace, beam: Beam) -> Cell:
     if row["serving"] != trace.ue:
         why = f"chosen for UE {row['serving']}; this UE's pilot is heard too"
     elif row["confirming"]:
-        why = "one answer leads, so test it against its rivals"
+        why = "halving has done what it can, so this is the most telling test"
     elif policy_traits(status.policy).halves_posterior and trace.before is not None:
-        held = words.percent(trace.before[beam.cover].sum())
-        why = f"chosen for holding {held}, the nearest to half"
+        held = trace.before[beam.cover].sum()
+        choice = "no beam is narrower" if held > 0.75 else "no beam on its branch is nearer half"
+        why = f"it holds {words.percent(held)}, and {choice}"
     return Cell(f"1  Anyone {_region(frame, beam)}?", why, "beam")
 
 
@@ -107,24 +174,53 @@ def _update(trace: Trace, beam: Beam) -> Cell:
     if words.percent(before) == words.percent(after):
         change = "hardly moves"
     shares = f"{words.percent(before)} → {words.percent(after)}"
-    return Cell(f"3  {shares}", f"the chance that the user is there {change}", "ue")
+    return Cell(f"3  {shares}", f"the chance that the signal comes from there {change}", "ue")
 
 
-def _ending(frame: Frame, result: RoundResult, beam: Beam) -> list[Cell]:
-    slots = f"{result.slots} {words.plural('slot', result.slots)}"
+def _ending(frame: Frame, status: Status, result: RoundResult, beam: Beam) -> list[Cell]:
     if result.verdict != "locked":
-        return [Cell(f"No beam after {slots}", _ENDINGS[result.verdict], "text")]
-    sweep = f"a sweep of every narrow beam takes {beam.cover.size}"
-    beam_snr_db = within(result.beam_snr_db, -300, 300)
-    heard = f"{words.decibels(beam_snr_db)} of SNR through it"
-    cells = [
-        Cell(f"Beam {_region(frame, beam)}", "" if math.isnan(beam_snr_db) else heard, "beam"),
-        Cell(f"Found in {slots}", sweep, "good"),
-    ]
-    truth_deg = within(result.true_angle_deg, -180, 180)
-    if not math.isnan(truth_deg):
-        error = f"{abs(result.angle_deg - truth_deg):.1f}° from the truth"
-        where = f"the user is at {words.degrees(truth_deg)}"
-        missed = Cell(f"Missed: {error}", where, "bad")
-        cells.append(missed if result.miss else Cell(error, where, "ue"))
-    return cells
+        return [
+            Cell(f"No beam after {words.slots(result.slots)}", _ENDINGS[result.verdict], "text")
+        ]
+    gain = _gain(frame)
+    worth = f"{gain.text}: {gain.detail.partition(' in ')[0]}" if gain.detail else ""
+    cells = [Cell(f"Beam {_region(frame, beam)}", worth, "beam"), _cost(status, result, beam)]
+    return (
+        cells
+        if math.isnan(within(result.true_angle_deg, -180, 180))
+        else [*cells, _score(frame, result)]
+    )
+
+
+def _cost(status: Status, result: RoundResult, beam: Beam) -> Cell:
+    """Say what a lock cost, beside a sweep of the same narrow beams."""
+    slots, n_swept = words.slots(result.slots), beam.cover.size
+    found = result.confidence >= SURE and not result.miss
+    is_fixed = status.stop == "fixed" and not policy_traits(status.policy).compares_powers
+    text = f"Found in {slots}" if found and not is_fixed else f"Stopped after {slots}"
+    if status.policy == "sweep":
+        comparison = "one slot for each narrow beam"
+    elif result.slots > n_swept:
+        comparison = f"a sweep of the narrow beams is quicker: {words.slots(n_swept)}"
+    else:
+        comparison = f"a sweep of the narrow beams takes {words.slots(n_swept)}"
+    return Cell(text, comparison, "good" if found and result.slots < n_swept else "text")
+
+
+def _score(frame: Frame, result: RoundResult) -> Cell:
+    """Say how the answer stands to the truth. A miss is judged against the strongest path."""
+    truth, path, strongest_deg = frame.truth, frame.path_in_use, result.true_angle_deg or 0.0
+    error = f"{abs(result.angle_deg - strongest_deg):.1f}°"
+    if truth is not None and truth.paths and frame.on_echo and path is not None:
+        where = f"the user is at {words.degrees(truth.angle_deg)}"
+        if result.miss:
+            return Cell("Missed: this is a weaker echo", where, "bad")
+        blocked = ", behind an obstacle" if truth.paths[0].blocked else ""
+        return Cell(
+            f"On an echo, to {abs(result.angle_deg - path.angle_deg):.1f}°", where + blocked, "ue"
+        )
+    alone = truth is not None and truth.is_user and not truth.echoes
+    where = f"the {'user' if alone else 'strongest path'} is at {words.degrees(strongest_deg)}"
+    if result.miss:
+        return Cell(f"Missed: {error} from the truth", where, "bad")
+    return Cell(f"{error} from the truth", where, "ue")

@@ -2,55 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
 
 from bs_node.dashboard.beams import Beam, BeamBook
-from bs_node.dashboard.history import SlotHistory
-from bs_node.protocol.columns import VERDICTS
-from bs_node.protocol.messages import RoundResult, Spectrum, Status
-from hardware.support.ndtypes import Floats, Records, Singles
-
-TRACKED_SLOTS = 100
-"""How many slots are drawn while tracking, when rounds run into each other."""
-SUMMARY_S = 0.5
-_USUAL_SLOTS = 28
-
-
-@dataclass(frozen=True)
-class Trace:
-    """One UE's slots, up to the one on show."""
-
-    ue: int
-    rows: Records
-    posteriors: Singles
-    before: Singles | None
-    """The posterior from which the last slot's beam was chosen, unless that slot was lost."""
-    result: RoundResult | None
-    """How the round ended, if the last slot ended it."""
-    recent: list[RoundResult]
-    """The rounds that ended within ``SUMMARY_S`` of the newest."""
-    slots: Floats
-    """Each row's place on a slot axis: from 1 in a round, or up to 0 while tracking."""
-    slot_range: tuple[int, int]
-
-    @property
-    def row(self) -> Any:
-        return self.rows[-1]
-
-    @property
-    def posterior(self) -> Singles:
-        return self.posteriors[-1]
-
-    @property
-    def verdict(self) -> str:
-        return VERDICTS[self.row["verdict"]]
-
-    @property
-    def has_bearing(self) -> bool:
-        """Whether the estimated angle is worth showing."""
-        return self.verdict == "locked" and bool(np.isfinite(self.row["angle_deg"]))
+from bs_node.dashboard.payoff import Payoff
+from bs_node.dashboard.trace import Trace
+from bs_node.dashboard.truth import Truth
+from bs_node.protocol.messages import Spectrum, Status
+from hardware.support.ndtypes import Singles
+from sim_backend.world_messages import RoomState, TruePath
 
 
 @dataclass(frozen=True)
@@ -64,13 +23,18 @@ class Frame:
     """The UE that the headline and the smaller panels follow."""
     book: BeamBook | None = None
     beam: Beam | None = None
-    """The last slot's beam, or the final one of a round that has locked."""
+    """The last slot's beam. It is ``best_beam`` once a round has locked, or a fast tracker has."""
+    best_beam: Beam | None = None
+    """The one that would carry data now."""
+    payoff: Payoff | None = None
+    """By slot of the trace or, with ``payoff_is_timed``, by moment of the last seconds."""
     fast: bool = False
     """Whether slots come too quickly to follow, so that whole rounds are shown."""
     timeline: Singles | None = None
     """When fast: a posterior for each moment of the last seconds, the oldest first."""
-    truths_deg: dict[int, float] = field(default_factory=dict)
-    """Where each UE really is, if that is known."""
+    truths: dict[int, Truth] = field(default_factory=dict)
+    """By UE, where the truth is known."""
+    room: RoomState | None = None
     spectrum: Spectrum | None = None
     lanes: tuple["Frame", ...] = ()
     """In a race, each runner's view of the UE on show."""
@@ -83,14 +47,24 @@ class Frame:
 
     @property
     def can_move(self) -> bool:
-        return self.status is not None and not self.stale and "move" in self.status.controls
+        return self.offers("move")
+
+    def offers(self, control: str) -> bool:
+        return self.status is not None and not self.stale and control in self.status.controls
+
+    @property
+    def payoff_is_timed(self) -> bool:
+        return self.fast and self.tracking
 
     @property
     def n_bins(self) -> int:
         return self.status.n_bins if self.status else 128
 
     def is_blocked(self, ue: int) -> bool:
-        ues = self.status.ues if self.status else ()
+        """Whether something stands in a UE's direct path."""
+        ues, truth = self.status.ues if self.status else (), self.truths.get(ue)
+        if truth is not None and truth.paths and truth.paths[0].blocked:
+            return True
         return ue < len(ues) and ues[ue].blocked
 
     @property
@@ -105,44 +79,38 @@ class Frame:
     def tracking(self) -> bool:
         return self.status is not None and self.status.tracking
 
+    @property
+    def truth(self) -> Truth | None:
+        return self.truths.get(self.ue)
 
-def trace_of(
-    track: SlotHistory,
-    ue: int,
-    *,
-    tracking: bool,
-    whole_round: bool,
-    latest: float = math.inf,
-) -> Trace:
-    """Return a track's newest slots or, with ``whole_round``, its last finished round.
+    @property
+    def has_no_source(self) -> bool:
+        """Whether the station doubts that there is a source in the sector at all.
 
-    That round is no later than ``latest``, so that a race's runners show the same heat.
-    """
-    end = len(track.rows) - 1
-    endings = (each for each in reversed(track.results) if each[1].round <= latest)
-    ended_s, result = next(endings, (0.0, None))
-    usual = result.slots if result else _USUAL_SLOTS
-    last = None if result is None or tracking else track.end_of(result)
-    if whole_round and last is not None:
-        end = last
-    start = track.start_of(end, across_rounds=tracking)
-    if tracking:
-        start = max(start, end + 1 - TRACKED_SLOTS)
-    rows, posteriors = track.rows[start : end + 1], track.posteriors[start : end + 1]
-    before = posteriors[-2] if len(rows) > 1 else None
-    if rows["slot"][-1] == 0 and not tracking:
-        before = np.full_like(posteriors[-1], 1 / posteriors.shape[1])
-    recent = [each for time_s, each in track.results if time_s >= ended_s - SUMMARY_S]
-    if tracking:
-        slots, slot_range = np.arange(1.0 - len(rows), 1), (1 - TRACKED_SLOTS, 0)
-    else:
-        slots = rows["slot"] + 1.0
-        longest = max(usual, int(slots[-1]), *(each.slots for each in recent))
-        slot_range = (1, _room_for(longest))
-    ending = result if last == end else None
-    return Trace(ue, rows, posteriors, before, ending, recent, slots, slot_range)
+        The posterior is of the angle given that there is one, so then it claims nothing.
+        """
+        return self.trace is not None and self.trace.verdict in ("nobody", "outside")
 
+    @property
+    def shows_best_beam(self) -> bool:
+        """Whether ``beam`` is the answer, and not one slot's question."""
+        return self.beam is not None and self.beam is self.best_beam
 
-def _room_for(n_slots: int) -> int:
-    """Return an axis length from a few choices, so that rounds of varying length share one."""
-    return next((n for n in (16, 28, 40, 64) if n_slots <= n), 1 << (n_slots - 1).bit_length())
+    @property
+    def path_in_use(self) -> TruePath | None:
+        """The true path at which the estimate points, if there is one."""
+        trace, truth = self.trace, self.truth
+        if self.status is None or truth is None or trace is None or not trace.has_bearing:
+            return None
+        angle_deg = trace.row["angle_deg"]
+        # Half of the main lobe between its nulls, for elements half a wavelength apart.
+        lobe_rad = 2 / (self.status.n_elements * max(math.cos(math.radians(angle_deg)), 0.3))
+        return truth.path_at(angle_deg, math.degrees(lobe_rad))
+
+    @property
+    def on_echo(self) -> bool:
+        """Whether the estimate is of an echo: by the truth, or else by the tracker's own word."""
+        if self.truth is not None and (path := self.path_in_use) is not None:
+            return path is not self.truth.paths[0]
+        trace = self.trace
+        return trace is not None and trace.has_bearing and bool(trace.row["on_reflection"])

@@ -8,10 +8,11 @@ from statistics import median
 import numpy as np
 
 from bs_node.dashboard import words
-from bs_node.dashboard.frame import Frame, Trace
+from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.history import within
 from bs_node.dashboard.model import DashboardModel
 from bs_node.dashboard.strips import Cell
+from bs_node.dashboard.trace import SURE, Trace
 from bs_node.protocol.messages import RoundResult, Status
 from bs_node.protocol.states import RaceState
 
@@ -21,6 +22,13 @@ _STATES = {
     "nobody": ("Nobody there", "dim"),
     "outside": ("Outside the sector", "bad"),
     "too_strong": ("Too strong", "bad"),
+}
+_GUESS = ("Best guess", "beam")
+_SOURCES = {
+    "simulated": ("dim", "no radio"),
+    "emulated": ("dim", "no real kit"),
+    "live": ("good", "over the air"),
+    "radio": ("dim", "live or emulated"),
 }
 _SCATTERED_DEG = 10
 
@@ -49,7 +57,7 @@ def headline(model: DashboardModel, frame: Frame, address: str) -> list[Cell]:
         about = f"nothing from the base station for {model.silence_s:.0f} s"
         first = cells[0]._replace(text=state, detail=about, tone="bad")
         return [first, *(cell._replace(tone="faint") for cell in cells[1:])]
-    modes = {"Replay": status.replay, "Paused": status.paused, f"UE {frame.ue}": status.n_ues > 1}
+    modes = {"Paused": status.paused, f"UE {frame.ue}": status.n_ues > 1}
     detail = " · ".join([*(mode for mode, holds in modes.items() if holds), cells[0].detail])
     return [cells[0]._replace(detail=detail), *cells[1:]]
 
@@ -63,17 +71,41 @@ def _search(frame: Frame, status: Status) -> list[Cell]:
     else:
         reading = _reading(trace, tracking=frame.tracking)
     policy = f"{words.name_of(status.policy)}, {words.name_of(status.measurement)} each slot"
-    return _cells(reading, f"{policy}, {status.n_elements} elements")
+    cells = _cells(reading, f"{policy}, {status.n_elements} elements")
+    if frame.tracking:  # which never stops, so it has no count of slots
+        known = frame.payoff is not None and status.activity != "waiting"
+        beam_db = frame.payoff.beam_db[-1] if frame.payoff and known else math.nan
+        cells[2] = Cell(words.decibels(beam_db), "SNR in the beam", share=1.1)
+    elif status.n_ues > 1:
+        cells[2] = cells[2]._replace(detail=f"{reading.prefix}slots, all UEs'")
+    return cells
+
+
+def source(status: Status | None, *, stale: bool) -> Cell:
+    """Return the badge that says where the measurements come from."""
+    if status is None:
+        return Cell("NO DATA", tone="faint")
+    origin = status.source
+    if origin not in _SOURCES:  # an older station does not say
+        with_truth = "emulated" if status.has_iq else "simulated"
+        origin = with_truth if status.has_truth else "radio"
+    if status.replay is not None:
+        return Cell("REPLAY", f"was {origin}", "faint" if stale else "beam")
+    tone, detail = _SOURCES[origin]
+    return Cell(origin.upper(), "until now" if stale else detail, "faint" if stale else tone)
 
 
 def _cells(reading: _Reading, about: str) -> list[Cell]:
     prefix = reading.prefix
     return [
         Cell(reading.state, about, reading.tone, share=2.3),
-        Cell(reading.angle, f"{prefix}angle", share=1.2),
-        Cell(reading.slots, f"{prefix}slots used"),
-        Cell(words.decibels(reading.snr_db), f"{prefix}SNR per element", share=1.1),
-        Cell(words.percent(reading.confidence), f"{prefix}confidence"),
+        Cell(reading.angle, f"{prefix}angle of arrival", share=1.2),
+        Cell(reading.slots, f"{prefix}slots used", share=0.9),
+        Cell(words.decibels(reading.snr_db), f"{prefix or 'estimated '}SNR per element", share=1.3),
+        Cell(
+            words.percent(reading.confidence),
+            f"{prefix}confidence" if prefix else "sure of the angle",
+        ),
     ]
 
 
@@ -94,8 +126,13 @@ def _race(frame: Frame, status: Status, race: RaceState) -> list[Cell]:
     ]
 
 
+def _state(verdict: str, confidence: float) -> tuple[str, str]:
+    return _GUESS if verdict == "locked" and not confidence >= SURE else _STATES[verdict]
+
+
 def _reading(trace: Trace, *, tracking: bool) -> _Reading:
-    row, (state, tone) = trace.row, _STATES[trace.verdict]
+    row = trace.row
+    state, tone = _state(trace.verdict, row["confidence"])
     if tracking and trace.verdict == "locked":
         state = "On a reflection" if row["on_reflection"] else "Tracking"
     elif (tracking and trace.verdict == "unsure") or (not tracking and trace.result is None):
@@ -105,7 +142,7 @@ def _reading(trace: Trace, *, tracking: bool) -> _Reading:
         state,
         tone,
         words.degrees(row["angle_deg"] if found else math.nan),
-        "all" if tracking else f"{row['slot'] + 1}",
+        f"{row['slot'] + 1}",
         row["snr_db"] if found else math.nan,
         row["confidence"] if trace.verdict in ("locked", "unsure") else math.nan,
     )
@@ -120,11 +157,12 @@ def _summary(results: list[RoundResult]) -> _Reading:
     locks = [result for result in results if result.verdict == "locked"]
     angles_deg = sorted(result.angle_deg for result in locks)
     low, middle, high = (angles_deg[len(locks) * quarter // 4] for quarter in (1, 2, 3))
+    confidence = median(result.confidence for result in locks)
     return _Reading(
-        *_STATES[verdict],
+        *_state(verdict, confidence),
         "varies" if high - low > _SCATTERED_DEG else words.degrees(middle),
         slots,
         float(np.median([within(result.snr_db, -300, 300) for result in locks])),
-        median(result.confidence for result in locks),
+        confidence,
         "median ",
     )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bs_node.protocol.columns import VERDICTS, RoundResult
-from bs_node.protocol.messages import Slots, slot_rows
+from bs_node.protocol.messages import Slots, TrueSignal, slot_rows
 from hardware.support.ndtypes import Records, Singles
 
 MOST_BINS = 4096
@@ -27,6 +27,8 @@ _COUNTS = {
     "confirming": 2,
     "bit": 2,
     "verdict": len(VERDICTS),
+    "bin": 2**16,
+    "on_reflection": 2,
 }
 # One of these out of range becomes NaN, which is drawn as unknown.
 _MEASURES = {
@@ -34,10 +36,10 @@ _MEASURES = {
     "power": (0, 1e30),
     "true_angle_deg": (-180, 180),
     "angle_deg": (-180, 180),
-    "low_deg": (-180, 180),
-    "high_deg": (-180, 180),
     "confidence": (0, 1.001),
     "snr_db": (-300, 300),
+    "second_angle_deg": (-180, 180),
+    "second_level_db": (-300, 300),
 }
 ROW = np.dtype([*((name, "i8") for name in _COUNTS), *((name, "f8") for name in _MEASURES)])
 
@@ -55,6 +57,13 @@ class SlotHistory:
         self.posteriors: Singles = np.zeros((0, n_bins), np.float32)
         self.results: deque[tuple[float, RoundResult]] = deque(maxlen=_KEPT_ROUNDS)
         """Each with the time at which it arrived."""
+        self.signals: dict[tuple[int, int], bytes] = {}
+        """The true signal at the elements, by round and slot, for those slots that have one."""
+
+    def add_signal(self, signal: TrueSignal) -> None:
+        self.signals[signal.round, signal.slot] = signal.signal
+        if len(self.signals) > _KEPT_SLOTS:
+            del self.signals[next(iter(self.signals))]
 
     def extend(self, rows: Records, posteriors: Singles) -> None:
         rows, posteriors = rows[-_KEPT_SLOTS:], posteriors[-_KEPT_SLOTS:]
@@ -111,6 +120,9 @@ class History:
                 chosen = slice(None) if mine.all() else mine
                 self._track(*divmod(key, MOST_LANES)).extend(rows[chosen], posteriors[chosen])
         for batch in batches:
+            for signal in batch.signals:
+                if 0 <= signal.ue < MOST_UES:
+                    self._track(signal.ue, 0).add_signal(signal)
             for result in batch.results:
                 if _is_sound(result):
                     self._track(result.ue, result.lane).results.append((now_s, result))

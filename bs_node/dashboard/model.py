@@ -1,6 +1,7 @@
 """Everything that the window knows, built from messages alone. It has no Qt in it."""
 
 import dataclasses
+import itertools
 import math
 import time
 from collections import deque
@@ -9,17 +10,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bs_node.dashboard.beams import BeamBook
-from bs_node.dashboard.frame import Frame, Trace, trace_of
+from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.history import MOST_BINS, MOST_LANES, MOST_UES, History, SlotHistory
+from bs_node.dashboard.payoff import Payoff, best_beams, payoff_of
+from bs_node.dashboard.timeline import Timeline
+from bs_node.dashboard.trace import Trace, trace_of
+from bs_node.dashboard.truth import Truth, room_of, truth_of
 from bs_node.protocol.control import Beams
 from bs_node.protocol.messages import Published, Slots, Spectrum, Status
+from bs_node.protocol.states import UeState
 from hardware.support.errors import InputError
-from hardware.support.ndtypes import Singles
 
 STALE_S = 1.5
 """A base station sends its status five times a second; this long a silence means it is gone."""
 FAST_PACE_US = 15_000
-TIMELINE_S, _TIMELINE_ROWS = 6.0, 120
 
 
 class DashboardModel:
@@ -41,8 +45,7 @@ class DashboardModel:
         self._spectrum: Spectrum | None = None
         self._placed_deg: dict[int, float] = {}
         self._statuses: deque[Status] = deque(maxlen=11)
-        self._timeline: Singles | None = None
-        self._timeline_step = 0
+        self._posteriors, self._payoffs = Timeline(0.0), Timeline(math.nan)
 
     @property
     def n_refused(self) -> int:
@@ -120,7 +123,9 @@ class DashboardModel:
 
     def follow(self, ue: int) -> None:
         """Choose the UE that the headline and the smaller panels show."""
-        self.ue, self._timeline = ue, None
+        self.ue = ue
+        self._posteriors.clear()
+        self._payoffs.clear()
         self.revision += 1
 
     def frame(self) -> Frame:
@@ -131,6 +136,7 @@ class DashboardModel:
         fast = status.pace_us < FAST_PACE_US and not status.paused
         stale = not self.is_live
         frame = Frame(status, ue=self.ue, fast=fast, spectrum=self._spectrum, stale=stale)
+        frame = dataclasses.replace(frame, room=room_of(status.ues))
         tracks = self.history.tracks
         if self.history.source != (status.run_id, status.config_epoch, status.n_bins):
             tracks = {}
@@ -140,13 +146,17 @@ class DashboardModel:
             lanes = (self._drawing(frame, lane, [trace] if trace else []) for lane, trace in heat)
             return dataclasses.replace(frame, lanes=tuple(lanes))
         traces = [
-            trace_of(track, ue, tracking=status.tracking, whole_round=fast)
+            trace_of(
+                track,
+                ue,
+                tracking=status.tracking,
+                whole_round=fast,
+                latest=self._latest_described(track, ue) if fast else math.inf,
+            )
             for (ue, lane), track in sorted(tracks.items())
             if lane == 0 and ue < status.n_ues and len(track.rows)
         ]
-        frame = self._drawing(frame, 0, traces)
-        self._extend_timeline(frame.trace.posterior if fast and frame.trace else None)
-        return dataclasses.replace(frame, timeline=self._timeline)
+        return self._with_timelines(self._with_payoff(self._drawing(frame, 0, traces)))
 
     def _drawing(self, frame: Frame, lane: int, traces: list[Trace]) -> Frame:
         """Return the frame with one lane's traces, and the beam and truths that go with them."""
@@ -157,9 +167,58 @@ class DashboardModel:
         if trace is not None and book is not None:
             final = trace.result if trace.verdict == "locked" else None
             beam = book.beam(final.beam if final else int(trace.row["beam"]))
-        truths = {trace.ue: trace.row["true_angle_deg"] for trace in traces} | self._placed_deg
-        truths = {ue: angle_deg for ue, angle_deg in truths.items() if math.isfinite(angle_deg)}
-        return dataclasses.replace(frame, traces=by_ue, book=book, beam=beam, truths_deg=truths)
+        truths = {t.ue: truth for t in traces if (truth := self._truth(t, frame.tracking))}
+        for ue, angle_deg in self._placed_deg.items():
+            truths[ue] = dataclasses.replace(truths.get(ue, Truth(angle_deg)), angle_deg=angle_deg)
+        return dataclasses.replace(frame, traces=by_ue, book=book, beam=beam, truths=truths)
+
+    def _with_payoff(self, frame: Frame) -> Frame:
+        """Return the frame with the best beam so far, and what that beam is worth."""
+        trace, book = frame.trace, frame.book
+        if trace is None or book is None:
+            return frame
+        beams, signals = best_beams(trace), self.history.tracks[trace.ue, 0].signals
+        payoff = payoff_of(trace, beams, book, signals, tracking=frame.tracking)
+        best = book.beam(int(beams[-1]))
+        # A fast tracker's probes would only flicker, so the beam that it serves with is shown.
+        answered = trace.verdict == "locked" and (trace.result or frame.payoff_is_timed)
+        beam = best if answered else frame.beam
+        return dataclasses.replace(frame, beam=beam, best_beam=best, payoff=payoff)
+
+    def _with_timelines(self, frame: Frame) -> Frame:
+        """Return a fast frame with the last seconds of its posterior, and of a tracker's payoff."""
+        timeline, payoff = None, frame.payoff
+        if frame.fast and frame.trace is not None:
+            timeline = self._posteriors.extend(frame.trace.posterior, self.heard_s)
+        else:
+            self._posteriors.clear()
+        if frame.payoff_is_timed and payoff is not None:
+            now_db = np.array([payoff.beam_db[-1], payoff.element_db[-1], payoff.best_db[-1]])
+            beam_db, element_db, best_db = self._payoffs.extend(now_db, self.heard_s).T.astype(
+                float
+            )
+            payoff = Payoff(beam_db, element_db, best_db, payoff.estimated)
+        else:
+            self._payoffs.clear()
+        return dataclasses.replace(frame, timeline=timeline, payoff=payoff)
+
+    def _states(self, ue: int) -> list[UeState]:
+        """Return a UE's true state in each of the recent statuses, the newest first."""
+        statuses = [self.status, *reversed(self._statuses)]
+        return [status.ues[ue] for status in statuses if status and ue < len(status.ues)]
+
+    def _latest_described(self, track: SlotHistory, ue: int) -> float:
+        """Return the newest round whose echoes a status has told of, if one ended just now."""
+        rounds = {state.round for state in self._states(ue) if len(state.paths) > 1}
+        ended = (result for _, result in itertools.islice(reversed(track.results), 3))
+        held = (each for each in ended if each.round in rounds and track.end_of(each) is not None)
+        return next((result.round for result in held), math.inf)
+
+    def _truth(self, trace: Trace, tracking: bool) -> Truth | None:
+        states, row = self._states(trace.ue), trace.row
+        current = [state for state in states if tracking or state.round == row["round"]]
+        state = next(iter(current or states), None)
+        return truth_of(row["true_angle_deg"], state, is_current=bool(current))
 
     def _take_codebooks(self, codebooks: Mapping[int, Beams]) -> None:
         self._books = {lane: held for lane, held in self._books.items() if lane in codebooks}
@@ -192,18 +251,6 @@ class DashboardModel:
         self._statuses.append(status)
         if self.ue >= status.n_ues:
             self.follow(0)
-
-    def _extend_timeline(self, posterior: Singles | None) -> None:
-        step = int(self.heard_s / TIMELINE_S * _TIMELINE_ROWS)
-        n_new, self._timeline_step = min(step - self._timeline_step, _TIMELINE_ROWS), step
-        if posterior is None:
-            self._timeline = None
-        elif self._timeline is None or self._timeline.shape[1] != posterior.size:
-            self._timeline = np.zeros((_TIMELINE_ROWS, posterior.size), np.float32)
-            self._timeline[-1] = posterior
-        else:
-            self._timeline = np.roll(self._timeline, -n_new, axis=0)
-            self._timeline[-max(n_new, 1) :] = posterior
 
 
 def _heat(runners: list[SlotHistory | None], ue: int, *, finished: bool) -> list[Trace | None]:

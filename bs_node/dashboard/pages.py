@@ -1,14 +1,19 @@
-"""The two arrangements of panels: one search in detail, and the race."""
+"""The arrangements of panels: a presenter's few, all of one search's, and the race."""
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QVBoxLayout, QWidget
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from PySide6.QtCore import QRect, Signal
+from PySide6.QtWidgets import QWidget
 
 from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.panels.confidence import ConfidencePanel
 from bs_node.dashboard.panels.panel import Panel
+from bs_node.dashboard.panels.payoff import PayoffPanel
 from bs_node.dashboard.panels.polar import PolarPanel
 from bs_node.dashboard.panels.posterior import LanePanel, PosteriorPanel
 from bs_node.dashboard.panels.power import PowerPanel
+from bs_node.dashboard.panels.room import RoomPanel
 from bs_node.dashboard.panels.scores import ScorePanel
 from bs_node.dashboard.panels.spectrum import SpectrumPanel
 from bs_node.dashboard.panels.tree import TreePanel
@@ -16,66 +21,141 @@ from bs_node.dashboard.panels.waterfall import WaterfallPanel
 from bs_node.dashboard.panels.weights import WeightsPanel
 from bs_node.dashboard.style import Style
 
+_GAP_PX = 6
 
-def _filled(layout: QBoxLayout, *parts: tuple[QWidget | QBoxLayout, int]) -> QBoxLayout:
-    layout.setContentsMargins(0, 0, 0, 0)
-    for part, share in parts:
-        if isinstance(part, QWidget):
-            layout.addWidget(part, share)
+
+class Split(NamedTuple):
+    """Parts side by side or one above another, each with its share of the room."""
+
+    across: bool
+    parts: tuple[tuple["Panel | Split", int], ...]
+
+
+def row(*parts: tuple[Panel | Split, int]) -> Split:
+    return Split(True, parts)
+
+
+def column(*parts: tuple[Panel | Split, int]) -> Split:
+    return Split(False, parts)
+
+
+def _places(part: Panel | Split, box: QRect) -> dict[Panel, QRect]:
+    """Return where each of an arrangement's panels goes."""
+    if isinstance(part, Panel):
+        return {part: box}
+    length = (box.width() if part.across else box.height()) + _GAP_PX
+    total, done, places = sum(share for _, share in part.parts), 0, {}
+    for inner, share in part.parts:
+        start, end = (length * shares // total for shares in (done, done + share))
+        size, done = end - start - _GAP_PX, done + share
+        if part.across:
+            places |= _places(inner, QRect(box.x() + start, box.y(), size, box.height()))
         else:
-            layout.addLayout(part, share)
-    return layout
+            places |= _places(inner, QRect(box.x(), box.y() + start, box.width(), size))
+    return places
 
 
-class SearchPage(QWidget):
-    """The panels of one search. Those on the left share one axis of angle."""
+class Page(QWidget):
+    """Panels in an arrangement. A click gives one of them the whole page, and another undoes it."""
 
-    dragged = Signal(int, float)
+    dragged = Signal(str, object, int)
+    """As from a panel."""
+    rearranged = Signal()
 
     def __init__(self) -> None:
         super().__init__()
+        self.enlarged: Panel | None = None
+        self._panels: list[Panel] = []
+        self._arrangement = row()
+        self._placed: object = None
+
+    def adopt(self, panels: Iterable[Panel]) -> None:
+        for panel in panels:
+            panel.setParent(self)
+            panel.hide()
+            panel.dragged.connect(self.dragged)
+            panel.clicked.connect(
+                lambda panel=panel: self.enlarge(None if self.enlarged else panel)
+            )
+            self._panels.append(panel)
+
+    def enlarge(self, panel: Panel | None) -> None:
+        self.enlarged = panel
+        self.rearranged.emit()
+
+    def reset(self) -> None:
+        """Undo an enlargement and every zoom."""
+        for panel in self._panels:
+            panel.box.autoRange()
+        self.enlarge(None)
+
+    def arrange(self, arrangement: Split) -> None:
+        """Show an arrangement's panels, or the enlarged one, and hide the rest."""
+        self._arrangement = arrangement
+        if self._placed == (arrangement, self.enlarged, self.size()):
+            return
+        places = _places(arrangement, self.rect())
+        if self.enlarged in places:
+            places = {self.enlarged: self.rect()}
+        else:
+            self.enlarged = None
+        self._placed = arrangement, self.enlarged, self.size()
+        for panel in self._panels:
+            if panel in places:
+                panel.setGeometry(places[panel])
+            panel.setVisible(panel in places)
+
+    def resizeEvent(self, event: Any) -> None:
+        self.arrange(self._arrangement)
+
+
+class SearchPage(Page):
+    """The panels of one search: three large ones for an audience, or all the rest."""
+
+    def __init__(self, *, presenting: bool) -> None:
+        super().__init__()
+        self.presenting = presenting
+        self.room, self.payoff = RoomPanel(), PayoffPanel()
         self.posterior, self.tree, self.waterfall = PosteriorPanel(), TreePanel(), WaterfallPanel()
         self.polar, self.power, self.spectrum = PolarPanel(), PowerPanel(), SpectrumPanel()
         self.confidence, self.weights = ConfidencePanel(), WeightsPanel()
-        left = _filled(QVBoxLayout(), (self.posterior, 40), (self.tree, 30), (self.waterfall, 30))
-        heard = _filled(QHBoxLayout(), (self.power, 11), (self.spectrum, 9))
-        small = _filled(QHBoxLayout(), (self.confidence, 2), (self.weights, 3))
-        right = _filled(QVBoxLayout(), (self.polar, 47), (heard, 29), (small, 24))
-        self._columns = _filled(QHBoxLayout(self), (left, 58), (right, 42))
-        self._panels = self.findChildren(Panel)
-        for panel in (self.posterior, self.polar):
-            panel.dragged.connect(self.dragged)
+        by_angle = (self.posterior, self.tree, self.waterfall)
+        self.adopt([self.room, *by_angle, self.payoff, self.polar, self.power, self.spectrum])
+        self.adopt([self.confidence, self.weights])
+        for panel in by_angle:
+            panel.share_x_with(by_angle)
 
     def show_frame(self, frame: Frame, look: Style) -> None:
-        on_radio = frame.status is not None and frame.status.has_iq
-        if on_radio == self.spectrum.isHidden():
-            self.spectrum.setVisible(on_radio)
-            self._columns.setStretch(0, 40 if on_radio else 58)
+        self.arrange(self._for_an_audience() if self.presenting else self._in_detail(frame))
         for panel in self._panels:
             if not panel.isHidden():
                 panel.show_frame(frame, look)
 
+    def _for_an_audience(self) -> Split:
+        return row((self.room, 48), (column((self.posterior, 1), (self.payoff, 1)), 52))
 
-class RacePage(QWidget):
+    def _in_detail(self, frame: Frame) -> Split:
+        on_radio = frame.status is not None and frame.status.has_iq
+        heard = row((self.power, 11), (self.spectrum, 9)) if on_radio else self.power
+        left = column((self.posterior, 40), (self.tree, 30), (self.waterfall, 30))
+        small = row((self.confidence, 2), (self.weights, 3))
+        right = column((self.polar, 47), (heard, 29), (small, 24))
+        return row((left, 40 if on_radio else 58), (right, 42))
+
+
+class RacePage(Page):
     """A row per runner: its posterior, and beside it its figures."""
-
-    dragged = Signal(int, float)
 
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[tuple[LanePanel, ScorePanel]] = []
-        self._layout = _filled(QVBoxLayout(self))
 
     def show_frame(self, frame: Frame, look: Style) -> None:
         for lane in range(len(self.rows), len(frame.lanes)):
-            posterior, figures = LanePanel(lane), ScorePanel(lane)
-            posterior.dragged.connect(self.dragged)
-            self.rows.append((posterior, figures))
-            self._layout.addLayout(_filled(QHBoxLayout(), (posterior, 54), (figures, 46)), 1)
-        for lane, (posterior, figures) in enumerate(self.rows):
-            running = lane < len(frame.lanes)
-            posterior.setVisible(running)
-            figures.setVisible(running)
-            if running:
-                posterior.show_frame(frame.lanes[lane], look)
-                figures.show_frame(frame, look)
+            self.rows.append((LanePanel(lane), ScorePanel(lane)))
+            self.adopt(self.rows[-1])
+        running = self.rows[: len(frame.lanes)]
+        self.arrange(column(*((row((plot, 42), (figures, 58)), 1) for plot, figures in running)))
+        for (posterior, figures), lane_frame in zip(running, frame.lanes, strict=True):
+            posterior.show_frame(lane_frame, look)
+            figures.show_frame(frame, look)

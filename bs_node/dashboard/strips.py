@@ -7,7 +7,7 @@ from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from bs_node.dashboard.style import Style, tint
-from bs_node.dashboard.text_painter import TextPainter
+from bs_node.dashboard.text_painter import CENTRE, TextPainter
 
 
 class Cell(NamedTuple):
@@ -81,6 +81,31 @@ class HeadlineStrip(Strip):
             x, room = box.left() + look.px(12), box.width() - look.px(14)
             text.write(cell.text, x, look.px(28), self.colour(cell), size=46, bold=True, room=room)
             text.write(cell.detail, x, look.px(62), look.theme.dim, size=14, room=room)
+
+
+class BadgeStrip(Strip):
+    """One framed word, beside the headline."""
+
+    base_height = HeadlineStrip.base_height
+
+    def show_cells(self, cells: list[Cell], look: Style, ue: int = 0) -> None:
+        self.setFixedWidth(look.px(112))
+        super().show_cells(cells, look, ue)
+
+    def draw(self, painter: QPainter, text: TextPainter) -> None:
+        look = self.look
+        for cell, box in self.boxes():
+            x, room, colour = box.center().x(), box.width() - look.px(12), self.colour(cell)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(look.pen(colour, 2))
+            frame = QRectF(look.px(2), look.px(13), box.width() - look.px(4), look.px(30))
+            painter.drawRoundedRect(frame, look.px(6), look.px(6))
+            text.write(
+                cell.text, x, look.px(28), colour, align=CENTRE, size=15, bold=True, room=room
+            )
+            text.write(
+                cell.detail, x, look.px(62), look.theme.dim, align=CENTRE, size=14, room=room
+            )
 
 
 class CaptionStrip(Strip):

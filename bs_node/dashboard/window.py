@@ -6,18 +6,18 @@ from pathlib import Path
 
 from PySide6.QtCore import QBuffer, Qt, QTimer
 from PySide6.QtGui import QColor, QPalette, QResizeEvent
-from PySide6.QtWidgets import QSizePolicy, QStackedWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedWidget, QVBoxLayout, QWidget
 
 from bs_node.dashboard.captions import captions
 from bs_node.dashboard.controls.key_list import KeyList
 from bs_node.dashboard.controls.sender import Sender
 from bs_node.dashboard.controls.toolbar import Action, Toolbar
 from bs_node.dashboard.frame import Frame
-from bs_node.dashboard.headline import headline
+from bs_node.dashboard.headline import headline, source
 from bs_node.dashboard.health import health
 from bs_node.dashboard.model import DashboardModel
 from bs_node.dashboard.pages import RacePage, SearchPage
-from bs_node.dashboard.strips import CaptionStrip, HeadlineStrip, Strip
+from bs_node.dashboard.strips import BadgeStrip, CaptionStrip, HeadlineStrip, Strip
 from bs_node.dashboard.style import BASE_SIZE, THEMES, Style
 from bs_node.protocol.client import Subscriber
 from hardware.support.net.sockets import Sockets
@@ -29,7 +29,9 @@ _TEXT_S = 0.25
 class Window(QWidget):
     """The dashboard: a headline, captions, the plots, the controls and the health line."""
 
-    def __init__(self, sockets: Sockets, address: str, theme: str = "dark") -> None:
+    def __init__(
+        self, sockets: Sockets, address: str, theme: str = "dark", *, presenting: bool = False
+    ) -> None:
         super().__init__()
         self._subscriber = Subscriber(sockets, address)
         self.model, self.frame, self.look = DashboardModel(), Frame(), Style(THEMES[theme])
@@ -38,6 +40,8 @@ class Window(QWidget):
         self._text_due_s, self._listing_keys = 0.0, False
         actions = {
             "ue": Action("UE", "Follow the next UE", "U", self._follow_next_ue),
+            "view": Action("View", "The presenter's view, or every panel", "G", self._switch_view),
+            "reset": Action("", "Undo a zoom or an enlarged panel", "Escape", self._reset_view),
             "snapshot": Action("Snapshot", "Save a PNG of the window", "S", self._save_snapshot),
             "theme": Action("Theme", "Dark or light", "D", self._switch_theme),
             "hide": Action("", "Hide or show the controls", "H", self._switch_controls),
@@ -45,18 +49,26 @@ class Window(QWidget):
             "keys": Action("Keys", "List the keys, or go back", "K", self._switch_key_list),
         }
         self.headline, self.captions, self.health = HeadlineStrip(), CaptionStrip(), Strip()
-        self.search, self.race, self.key_list = SearchPage(), RacePage(), KeyList(actions)
+        self.badge, self.key_list = BadgeStrip(), KeyList(actions)
+        self.search, self.race = SearchPage(presenting=presenting), RacePage()
         self.toolbar = Toolbar(self, self.model, self.requests, actions)
         self._pages = QStackedWidget()
         self._pages.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         for page in (self.search, self.race, self.key_list):
             self._pages.addWidget(page)
         for page in (self.search, self.race):
-            page.dragged.connect(lambda ue, angle_deg: self.toolbar.set("move", angle_deg, ue))
+            page.dragged.connect(self.toolbar.set)
+            page.rearranged.connect(self._draw_again)
+        top = QHBoxLayout()
+        top.addWidget(self.headline, 1)
+        top.addWidget(self.badge)
         whole = QVBoxLayout(self)
         whole.setContentsMargins(8, 4, 8, 4)
-        for part in (self.headline, self.captions, self._pages, self.toolbar, self.health):
+        whole.addLayout(top)
+        for part in (self.captions, self._pages, self.toolbar, self.health):
             whole.addWidget(part, 1 if part is self._pages else 0)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)  # so that no control starts with it
+        self.setFocus()
         self.setWindowTitle("hiepm")
         self._restyle(self.look)
         self.setMinimumSize(960, 540)
@@ -74,13 +86,15 @@ class Window(QWidget):
         self.requests.poll(model.live_status)
         self.toolbar.refresh(look)
         drawn = (model.revision, model.is_live, look, self._listing_keys)
+        was_on_echo = self.frame.on_echo
         if changed := drawn != self._drawn:
             self._drawn, self.frame = drawn, model.frame()
             plots = self.race if self.frame.lanes else self.search
             page = self.key_list if self._listing_keys else plots
             self._pages.setCurrentWidget(page)
             page.show_frame(self.frame, look)
-        if (changed and not self.frame.fast) or time.monotonic() >= self._text_due_s:
+        is_news = not self.frame.fast or (self.frame.tracking and self.frame.on_echo != was_on_echo)
+        if (changed and is_news) or time.monotonic() >= self._text_due_s:
             self.write_text()
 
     def write_text(self) -> None:
@@ -88,6 +102,7 @@ class Window(QWidget):
         model, look, subscriber = self.model, self.look, self._subscriber
         self._text_due_s, notice = time.monotonic() + _TEXT_S, self.requests.notice()
         self.headline.show_cells(headline(model, self.frame, subscriber.address), look)
+        self.badge.show_cells([source(self.frame.status, stale=self.frame.stale)], look)
         self.captions.show_cells([notice] if notice else captions(self.frame), look, model.ue)
         self.health.show_cells(health(model, subscriber.n_lost, subscriber.n_malformed), look)
 
@@ -104,6 +119,19 @@ class Window(QWidget):
     def _restyle(self, look: Style) -> None:
         self.look, self._text_due_s = look, 0.0
         self.setPalette(QPalette(QColor(look.theme.card), QColor(look.theme.window)))
+
+    def _draw_again(self) -> None:
+        self._drawn = None
+
+    def _switch_view(self) -> None:
+        self.search.presenting = not self.search.presenting
+        self.search.enlarge(None)
+
+    def _reset_view(self) -> None:
+        self.search.reset()
+        self.race.reset()
+        self._listing_keys = False
+        self.setFocus()
 
     def _follow_next_ue(self) -> None:
         if (status := self.model.status) is not None:

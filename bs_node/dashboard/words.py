@@ -40,6 +40,21 @@ def percent(share: float) -> str:
     return ">99%" if share >= 0.995 else "<1%" if share < 0.005 else f"{share:.0%}"
 
 
+def rate(bits: float) -> str:
+    """Return a spectral efficiency."""
+    return f"{bits:.1f} bit/s/Hz" if math.isfinite(bits) else UNKNOWN
+
+
+def milliseconds(time_ms: float) -> str:
+    if not 0 <= time_ms < 1e9:
+        return UNKNOWN
+    return f"{time_ms:,.0f} ms" if time_ms >= 10 else f"{time_ms:.2g} ms"
+
+
+def slots(number: int) -> str:
+    return f"{number} {plural('slot', number)}"
+
+
 def count(number: float) -> str:
     """Return a rate or a total to three figures, which hold still long enough to read."""
     return f"{float(f'{number:.3g}'):,.0f}" if number >= 10 else f"{round(number, 1):g}"

@@ -15,6 +15,8 @@ import numpy as np
 from PIL import Image
 from PySide6.QtTest import QTest
 
+from bs_node.cli.commands.demo import demo_scenario
+from bs_node.scenario.loading import to_toml
 from hardware.support.net.sockets import Sockets
 from tests.dashboard.driving import LEFT, Driver
 from tests.dashboard.pictures import pixels_of
@@ -41,6 +43,13 @@ class Studio:
         self._running = self.processes.start(command, *arguments, *at(self.addresses))
         driver.until(lambda: driver.status and (not old or driver.status.run_id != old.run_id))
         return driver
+
+    def demo(self, preset, *assignments, n_users=None):
+        """Run what ``hiepm demo`` would, with no UE process, in the presenter's view."""
+        file = self.scratch / "demo.toml"
+        file.write_text(to_toml(demo_scenario(preset, list(assignments), n_users=n_users)))
+        self.driver.window.search.presenting = True
+        return self.run(file)
 
     def stop(self):
         if self._running is not None:
@@ -74,9 +83,7 @@ def search(studio):
     driver.press("Space")
     driver.until(lambda: driver.state == "Locked")
     studio.shoot("locked")
-    driver.press("K")
-    studio.shoot("keys")
-    driver.press("K", "B", "R", *"]" * 3)
+    driver.press("B", "R", *"]" * 3)
     driver.until(lambda: driver.state == "Nobody there")
     studio.shoot("nobody")
     driver.press("B", "T")
@@ -91,6 +98,32 @@ def search(studio):
     studio.stop()
     driver.until(lambda: driver.state == "Disconnected")
     studio.shoot("disconnected")
+
+
+def lab(studio):
+    driver = studio.demo("lab")
+    driver.until(lambda: driver.state == "Tracking")
+    driver.wait(3)
+    studio.shoot("lab-clear")
+    driver.press("W")
+    driver.until(lambda: driver.state == "On a reflection")
+    driver.wait(2)
+    studio.shoot("lab-blocked")
+    driver.press("G")
+    studio.shoot("lab-detail")
+    driver.press("K")
+    studio.shoot("keys")
+    driver.press("K")
+
+
+def presenter(studio):
+    driver = studio.demo("room", "channel.snr_db=15", "timing.hold_s=60", "timing.pace_us=100000")
+    driver.until(lambda: driver.state == "Locked")
+    studio.shoot("echoes")
+    driver = studio.demo("sim64", "timing.hold_s=60", "timing.pace_us=250000", n_users=2)
+    studio.step_to(12)
+    studio.shoot("two")
+    driver.press("G")
 
 
 def fast(studio):
@@ -137,6 +170,13 @@ def radio(studio):
     driver.press("R")
     driver.until(lambda: driver.state == "Locked")
     studio.shoot("radio")
+    driver.press("G")
+    studio.shoot("radio-presenter")
+    driver.press("G", "I", "A")
+    driver.slide("speed", 1)
+    driver.until(lambda: driver.status.race and driver.status.race.n_heats > 2)
+    driver.wait(5)
+    studio.shoot("radio-race")
 
 
 def docs(studio):
@@ -180,7 +220,7 @@ def docs(studio):
     (studio.folder / "dashboard.png").write_bytes(driver.window.png())
 
 
-STATES = (search, fast, race, replay, radio)
+STATES = (search, lab, presenter, fast, race, replay, radio)
 SCENES = {scene.__name__: scene for scene in (*STATES, docs)}
 
 

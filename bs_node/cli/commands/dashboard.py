@@ -21,10 +21,20 @@ class ThemeName(enum.StrEnum):
     LIGHT = "light"
 
 
+class ViewName(enum.StrEnum):
+    PRESENTER = "presenter"
+    DETAIL = "detail"
+
+
+ThemeOption = Annotated[ThemeName, typer.Option(help="The colours to start with.")]
+ViewOption = Annotated[ViewName, typer.Option(help="Start with three large panels, or with all.")]
+
+
 def command(
     scenario: ScenarioArgument = None,
     assignments: SetOption = None,
-    theme: Annotated[ThemeName, typer.Option(help="The colours to start with.")] = ThemeName.DARK,
+    theme: ThemeOption = ThemeName.DARK,
+    view: ViewOption = ViewName.DETAIL,
     size: Annotated[
         str, typer.Option(metavar="WIDTHxHEIGHT", help="The window's size, in pixels.")
     ] = "1280x720",
@@ -52,7 +62,15 @@ def command(
 
         with open_sockets(settings) as sockets:
             address = settings.network.telemetry
-            run_window(sockets, address, theme=theme, size=pixels, snapshot=snapshot, ready=ready)
+            run_window(
+                sockets,
+                address,
+                theme=theme,
+                presenting=view is ViewName.PRESENTER,
+                size=pixels,
+                snapshot=snapshot,
+                ready=ready,
+            )
 
 
 def _parse_size(text: str) -> tuple[int, int]:

@@ -22,8 +22,11 @@ class KeyList(QWidget):
 
     def __init__(self, actions: dict[str, Action]) -> None:
         super().__init__()
-        self._lines = [(_with_arrows(knob.keys), knob.help) for knob in KNOBS.values()]
-        self._lines += [(action.key, action.help) for action in actions.values()]
+        self._lines = [(_with_arrows(knob.keys), knob.help) for knob in KNOBS.values() if knob.keys]
+        self._lines += [
+            (action.key.replace("Escape", "Esc"), action.help) for action in actions.values()
+        ]
+        self._lines.append(("Tab  Enter", "Go to the next control or panel, and press it"))
         self.written: list[str] = []
         self._look = Style()
 

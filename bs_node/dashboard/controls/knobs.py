@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from bs_node.dashboard import words
+from bs_node.dashboard.controls.person import person_blocks, place_for
+from bs_node.dashboard.truth import user_deg
 from bs_node.protocol import control
 from bs_node.protocol.control import Control, tag_of
 from bs_node.protocol.messages import Status
-from bs_node.search.catalogue import MODELS
-from sim_backend.world_messages import Block, Move, SetSnr
+from bs_node.search.catalogue import MODELS, policy_traits
+from sim_backend.world_messages import Block, Move, PlacePerson, SetSnr
 
 _SPEEDS = (1, 2, 4, 10, 20, 50, 100, 300, 1000, 3000)
 _SNRS_DB = (*range(-20, 20), *range(20, 71, 5))
 _BACK_OFFS_DB = (None, 30, 20, 10, 5, 0, -5, -10)
 _SEEK_STEPS = 1000
+_NO_ROOM = "only a simulated or emulated room has a person, as in: hiepm demo lab"
 _NO_WORLD = "only a simulated or emulated UE can be changed from here"
 
 
@@ -26,11 +29,13 @@ class Knob:
     label: str
     help: str
     keys: tuple[str, ...]
-    """One key presses or cycles; two step down and up."""
+    """One key presses or cycles; two step down and up. One with none is only dragged."""
     shape: Literal["button", "toggle", "choice", "slider", "pointer"]
     kind: type[Control]
     fields: Callable[[Any, int], dict[str, Any]] = lambda value, ue: {}
     """The request's fields, for a value."""
+    resolve: Callable[[Any, Status, int], Any] = lambda value, status, ue: value
+    """What ``fields`` is given for a value, where that depends on how things stand."""
     read: Callable[[Status, int], Any] = lambda status, ue: None
     options: Callable[[Status], Sequence[Any]] = lambda status: (False, True)
     text: Callable[[Any, Status], str] = lambda value, status: ""
@@ -50,8 +55,8 @@ class Knob:
             return "a replay cannot be changed" if status.replay else self.absent
         return self.obstacle(status) or ("" if self.options(status) else self.absent)
 
-    def request(self, value: Any, ue: int) -> Control:
-        return self.kind(**self.fields(value, ue))
+    def request(self, value: Any, status: Status, ue: int) -> Control:
+        return self.kind(**self.fields(self.resolve(value, status, ue), ue))
 
     def place_of(self, value: float, status: Status) -> int:
         """Return the index of the slider's option that is nearest to a value."""
@@ -78,9 +83,36 @@ def _speed_text(rate: float, status: Status) -> str:
     return f"{words.count(rate)} {words.plural('slot', rate)}/s" if rate < 1e9 else "real time"
 
 
+def _sets_own_length(status: Status) -> bool:
+    return status.race is None and policy_traits(status.policy).compares_powers
+
+
+def _why_no_stop(status: Status) -> str:
+    if status.tracking:
+        return "tracking never stops"
+    return "this policy sets its own number of slots" if _sets_own_length(status) else ""
+
+
+def _snr_text(snr_db: float, status: Status) -> str:
+    if not status.ues:
+        return words.UNKNOWN
+    if status.back_off_snr_db is not None and status.back_off_snr_db < snr_db:
+        return f"{snr_db:.0f} → {words.decibels(status.back_off_snr_db)}"
+    return words.decibels(snr_db)
+
+
+def _user_deg(status: Status, ue: int) -> float:
+    angle_deg = user_deg(status.ues[ue]) if ue < len(status.ues) else 0
+    return angle_deg if math.isfinite(angle_deg) else 0
+
+
 def _stop_text(stop: str, status: Status) -> str:
+    if status.tracking:
+        return "never"
+    if _sets_own_length(status):
+        return f"after {words.slots(status.policy_slots)}" if status.policy_slots else "when done"
     if stop != "variable":
-        return f"after {status.slots} {words.plural('slot', status.slots)}"
+        return f"after {words.slots(status.slots)}" + " each" * (status.n_ues > 1)
     return f"when {100 - 100 * status.epsilon:.6g}% sure" if 0 < status.epsilon < 1 else "when sure"
 
 
@@ -158,7 +190,7 @@ KNOBS = {
         fields=lambda policy, ue: {"policy": policy},
         read=lambda status, ue: status.policy,
         options=lambda status: status.policies[:16],
-        text=lambda policy, status: words.name_of(policy),
+        text=lambda policy, status: "all" if status.race else words.name_of(policy),
         obstacle=lambda status: "the race has its own policies" if status.race else "",
     ),
     "measurement": Knob(
@@ -182,7 +214,7 @@ KNOBS = {
         read=lambda status, ue: status.stop,
         options=lambda status: ("fixed", "variable"),
         text=_stop_text,
-        obstacle=lambda status: "tracking never stops" if status.tracking else "",
+        obstacle=_why_no_stop,
     ),
     "track": Knob(
         label="Track",
@@ -196,7 +228,7 @@ KNOBS = {
     ),
     "race": Knob(
         label="Race",
-        help="Race four policies on one user",
+        help="Race the policies on one user",
         keys=("A",),
         shape="toggle",
         kind=control.SetRace,
@@ -220,9 +252,37 @@ KNOBS = {
         shape="pointer",
         kind=Move,
         fields=lambda angle_deg, ue: {"ue": ue, "angle_deg": angle_deg},
-        read=lambda status, ue: _of_ue("angle_deg", status, ue),
+        read=_user_deg,
         options=lambda status: range(-90, 91),
         absent="only a simulated or emulated UE that follows no trace can be moved",
+    ),
+    "walk": Knob(
+        label="Move",
+        help="Drag the user about a room",
+        keys=(),
+        shape="pointer",
+        kind=Move,
+        fields=lambda place, ue: {"ue": ue, "angle_deg": place[0], "range_m": place[1]},
+    ),
+    "person": Knob(
+        label="Person",
+        help="Drag the person about a room",
+        keys=(),
+        shape="pointer",
+        kind=PlacePerson,
+        fields=lambda place_m, ue: {"ue": ue, "place_m": place_m},
+        absent=_NO_ROOM,
+    ),
+    "step_in": Knob(
+        label="Person in path",
+        help="Stand the person in the path, or aside",
+        keys=("W",),
+        shape="toggle",
+        kind=PlacePerson,
+        resolve=place_for,
+        fields=lambda place_m, ue: {"ue": ue, "place_m": place_m},
+        read=person_blocks,
+        absent=_NO_ROOM,
     ),
     "scatter": Knob(
         label="Random angle",
@@ -242,12 +302,12 @@ KNOBS = {
         fields=lambda snr_db, ue: {"ue": ue, "snr_db": snr_db},
         read=lambda status, ue: _of_ue("snr_db", status, ue),
         options=lambda status: _SNRS_DB,
-        text=lambda snr_db, status: words.decibels(snr_db) if status.ues else words.UNKNOWN,
+        text=_snr_text,
         absent=_NO_WORLD,
     ),
     "block": Knob(
         label="Block",
-        help="Block the path, or clear it",
+        help="Block every path, or clear them",
         keys=("B",),
         shape="toggle",
         kind=Block,

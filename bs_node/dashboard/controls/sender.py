@@ -46,10 +46,10 @@ class Sender:
         pending = self._pending.get(name)
         return KNOBS[name].read(status, ue) if pending is None else pending.value
 
-    def send(self, name: str, value: Any, ue: int) -> None:
+    def send(self, name: str, value: Any, status: Status, ue: int) -> None:
         """Ask for a knob to take a value."""
         knob, pending = KNOBS[name], self._pending.get(name)
-        request = knob.request(value, ue)
+        request = knob.request(value, status, ue)
         self._notice_ends_s = 0.0
         if pending is None or pending.done_seq is not None or knob.shape == "button":
             self._pending[name] = _PendingControl(value, self._subscriber.send(request))
@@ -95,11 +95,11 @@ class Sender:
         before, self._speed_before_tracking = self._speed_before_tracking, None
         if status.tracking and simulated and slowed:
             self._speed_before_tracking = status.slots_per_s
-            self.send("speed", math.inf, 0)
+            self.send("speed", math.inf, status, 0)
             hint = "drag the user; in slow motion, a drag would lose it"
             self.tell("Tracking in real time", hint)
         elif not status.tracking and not slowed and before is not None:
-            self.send("speed", before, 0)
+            self.send("speed", before, status, 0)
 
     def _take(self, name: str, pending: _PendingControl, answer: Done | Progress | Refusal) -> None:
         if isinstance(answer, Progress):

@@ -22,12 +22,12 @@ _ROWS: tuple[tuple[tuple[str, int] | int, ...], ...] = (
         *(("race", 56), ("fair", 134)),
     ),
     (
-        *(("ue", 66), ("block", 56), ("scatter", 112), ("snr", 248), 10),
-        *(("back_off", 160), 166, ("record", 72), ("record_iq", 88), 10),
-        *(("snapshot", 84), ("theme", 66), ("keys", 56)),
+        *(("ue", 52), ("block", 56), ("step_in", 112), ("scatter", 112), ("snr", 230), 10),
+        *(("back_off", 150), ("record", 66), ("record_iq", 82), 10),
+        *(("view", 84), ("snapshot", 80), ("theme", 60), ("keys", 50)),
     ),
 )
-_SLIDER_TEXT = {"speed": 112, "snr": 68, "seek": 150}
+_SLIDER_TEXT = {"speed": 112, "snr": 92, "seek": 150}
 
 
 class Action(NamedTuple):
@@ -72,9 +72,9 @@ class Toolbar(QWidget):
 
     def set(self, name: str, value: Any, ue: int | None = None) -> None:
         """Ask for a value, for the UE on show unless another is named."""
-        if self._applies(name):
+        if self._applies(name) and (status := self._model.status) is not None:
             ue = self._model.ue if ue is None else ue
-            self._sender.send(name, value, ue)
+            self._sender.send(name, value, status, ue)
             if name == "move":
                 self._model.place(ue, value)
 
@@ -121,6 +121,7 @@ class Toolbar(QWidget):
         if knob.shape == "slider":
             slider = Slider(knob.label, _SLIDER_TEXT[name])
             slider.slid.connect(partial(self._slide, name))
+            slider.nudged.connect(partial(self.turn, name))
             return slider
         if knob.shape == "choice":
             chooser = MenuButton(knob.label)
@@ -147,7 +148,7 @@ class Toolbar(QWidget):
         rows = QVBoxLayout(self)
         rows.setContentsMargins(0, 0, 0, 0)
         rows.setSpacing(4)
-        for entries in _ROWS:
+        for entries in _ROWS:  # Tab follows the order in which they are added
             rows.addLayout(row := QHBoxLayout())
             for entry in entries:
                 if isinstance(entry, int):

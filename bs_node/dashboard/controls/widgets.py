@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from PySide6.QtCore import QPoint, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from bs_node.dashboard.panels.panel import pointer
@@ -31,6 +31,8 @@ class Button(QWidget):
     """A painted button. It reports what the user did, and is told what to show."""
 
     pressed = Signal()
+    own_keys: tuple[Qt.Key, ...] = (Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_Enter)
+    """The keys that it takes from the window while it has the focus."""
 
     def __init__(self, label: str) -> None:
         super().__init__()
@@ -39,6 +41,7 @@ class Button(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setAttribute(Qt.WidgetAttribute.WA_Hover)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # a click must leave Space to pause
         self.setAccessibleName(label)
         self.setFixedHeight(_HEIGHT)
 
@@ -56,13 +59,28 @@ class Button(QWidget):
         if event.button() == Qt.MouseButton.LeftButton:
             self.pressed.emit()
 
+    def event(self, event: QEvent) -> bool:
+        is_override = event.type() == QEvent.Type.ShortcutOverride
+        if is_override and isinstance(event, QKeyEvent) and event.key() in self.own_keys:
+            event.accept()
+            return True
+        return super().event(event)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in self.own_keys:
+            self.pressed.emit()
+        else:
+            event.ignore()
+
     def paintEvent(self, event: QPaintEvent) -> None:
         face, look, theme = self.face, self.face.look, self.face.look.theme
         fill = theme.grid if self.underMouse() and face.enabled else theme.card
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             edge = theme.beam if face.pending else theme.grid if face.enabled else theme.card
-            painter.setPen(look.pen(edge, 2 if face.pending else 1))
+            if self.hasFocus() and not face.pending:
+                edge = theme.text
+            painter.setPen(look.pen(edge, 3 if self.hasFocus() else 2 if face.pending else 1))
             painter.setBrush(tint(self.ink(theme.ues[0]) if face.lit else fill))
             box = QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5)
             painter.drawRoundedRect(box, look.px(4), look.px(4))
@@ -117,6 +135,9 @@ class Slider(Button):
 
     slid = Signal(float)
     """A share of the way along."""
+    nudged = Signal(int)
+    """One step down, -1, or up, 1."""
+    own_keys = (Qt.Key.Key_Left, Qt.Key.Key_Right)
 
     def __init__(self, label: str, text_width: int) -> None:
         super().__init__(label)
@@ -127,6 +148,12 @@ class Slider(Button):
         look = self.face.look
         left, right = look.px(24 + 7 * len(self.label)), self.width() - look.px(self._text_width)
         return left + share * max(right - left, 1)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in self.own_keys:
+            self.nudged.emit(1 if event.key() == Qt.Key.Key_Right else -1)
+        else:
+            event.ignore()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         # A click on the label or the value must not throw the slider to its end.

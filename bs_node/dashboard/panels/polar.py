@@ -8,9 +8,15 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPixmap
 
 from bs_node.dashboard import words
-from bs_node.dashboard.beams import Beam
 from bs_node.dashboard.panels.dragging import DraggingPanel
-from bs_node.dashboard.panels.panel import polygon
+from bs_node.dashboard.panels.marks import (
+    audible_echoes,
+    draw_diamond,
+    draw_lobes,
+    draw_user,
+    echo_key,
+    user_key,
+)
 from bs_node.dashboard.style import tint
 from bs_node.dashboard.text_painter import CENTRE, TextPainter
 
@@ -22,6 +28,7 @@ class PolarPanel(DraggingPanel):
 
     title = "Beam pattern"
     margins = (44, 34, 44, 24)
+    zoom_axes = (True, True)
 
     def __init__(self) -> None:
         super().__init__()
@@ -30,11 +37,11 @@ class PolarPanel(DraggingPanel):
 
     @property
     def radius(self) -> float:
-        return max(min(self.area.height() - self.look.px(8), self.area.width() / 2), 1)
+        return max(min(self.canvas.height() - self.look.px(8), self.canvas.width() / 2), 1)
 
     @property
     def centre(self) -> QPointF:
-        return QPointF(self.area.center().x(), self.area.center().y() + self.radius / 2 + 4)
+        return self.canvas.center() + QPointF(0, self.radius / 2 + 4)
 
     def point(self, angle_deg: float, share: float = 1.0) -> QPointF:
         """Return the pixel at a share of the radius. Broadside is up, and positive is right."""
@@ -42,18 +49,19 @@ class PolarPanel(DraggingPanel):
         direction = QPointF(math.sin(angle_rad), -math.cos(angle_rad))
         return self.centre + direction * (share * self.radius)
 
-    def angle_at(self, point: QPointF) -> float:
+    def distance_px(self, ue: int, point: QPointF) -> float:
+        return QLineF(self.point(self.frame.truths[ue].angle_deg), point).length()
+
+    def take_user(self, ue: int, point: QPointF) -> None:
         offset = point - self.centre
-        return math.degrees(math.atan2(offset.x(), max(-offset.y(), 0)))
+        self.dragged.emit("move", math.degrees(math.atan2(offset.x(), max(-offset.y(), 0))), ue)
 
     def key(self) -> Sequence[tuple[str, str]]:
-        entries = [("— estimate", self.look.ue(self.frame.ue))]
-        if self.frame.status is not None and self.frame.status.has_truth:
-            user = "● user (drag it)" if self.frame.can_move else "● user"
-            entries.append((user, self.look.theme.text))
-        if any(map(self.frame.is_blocked, self.frame.truths_deg)):
-            entries.insert(0, ("▬ blocked", self.look.theme.bad))
-        return entries
+        frame, look = self.frame, self.look
+        entries = [("— estimate", look.ue(frame.ue)), *user_key(frame, look)]
+        if any(map(frame.is_blocked, frame.truths)):
+            entries.insert(0, ("▬ blocked", look.theme.bad))
+        return entries + echo_key(frame, look)
 
     def plot(self) -> None:
         if self.frame.beam is not None:
@@ -61,7 +69,14 @@ class PolarPanel(DraggingPanel):
 
     def under(self, painter: QPainter) -> None:
         ratio = self.devicePixelRatioF()
-        drawn_for = (self.look, self.size(), ratio, self.frame.sector_deg, self._top_db)
+        drawn_for = (
+            self.look,
+            self.size(),
+            self.canvas,
+            ratio,
+            self.frame.sector_deg,
+            self._top_db,
+        )
         if drawn_for != self._grid[0]:
             pixmap = QPixmap(self.size() * ratio)
             pixmap.setDevicePixelRatio(ratio)
@@ -72,15 +87,25 @@ class PolarPanel(DraggingPanel):
         painter.drawPixmap(0, 0, self._grid[1])
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
+        frame, look = self.frame, self.look
+        if (beam := frame.beam) is not None:
+            shares = np.minimum(1 + (beam.gain_db - self._top_db) / _DEPTH_DB, 1)
+            draw_lobes(painter, self.centre, beam.angles_deg, self.radius * shares, look)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        if self.frame.beam is not None:
-            self._draw_beam(painter, self.frame.beam)
-        for trace in self.frame.traces.values():
+        for trace in frame.traces.values():
             if trace.has_bearing:
-                painter.setPen(self.look.pen(self.look.ue(trace.ue), 2.5))
+                painter.setPen(look.pen(look.ue(trace.ue), 2.5))
                 painter.drawLine(QLineF(self.centre, self.point(trace.row["angle_deg"])))
-        for ue, angle_deg in self.frame.truths_deg.items():
-            self._draw_user(painter, text, ue, angle_deg)
+            if math.isfinite(second_deg := trace.row["second_angle_deg"]):
+                at = self.point(second_deg, 0.9)
+                draw_diamond(painter, at, look.ue(trace.ue), look, filled=True)
+        for echo in audible_echoes(frame.truth):
+            draw_diamond(painter, self.point(echo.angle_deg), look.theme.text, look, filled=False)
+        for ue, truth in frame.truths.items():
+            if frame.is_blocked(ue):
+                painter.setPen(look.pen(look.theme.bad, 6))
+                painter.drawArc(self._disc(0.85), round(16 * (82 - truth.angle_deg)), 16 * 16)
+            draw_user(painter, text, self.point(truth.angle_deg), ue, frame, look)
 
     def _draw_grid(self, painter: QPainter) -> None:
         look, theme, (low, high) = self.look, self.look.theme, self.frame.sector_deg
@@ -107,30 +132,3 @@ class PolarPanel(DraggingPanel):
     def _disc(self, share: float) -> QRectF:
         corner = QPointF(share * self.radius, share * self.radius)
         return QRectF(self.centre - corner, self.centre + corner)
-
-    def _draw_beam(self, painter: QPainter, beam: Beam) -> None:
-        reach = self.radius * np.clip(1 + (beam.gain_db - self._top_db) / _DEPTH_DB, 0, 1)
-        angles_rad, centre = np.deg2rad(beam.angles_deg), self.centre
-        outline = polygon(
-            centre.x() + np.append(reach * np.sin(angles_rad), 0),
-            centre.y() - np.append(reach * np.cos(angles_rad), 0),
-        )
-        # A plain fill under a smooth hairline looks the same as a smooth fill, at far less cost.
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        painter.setPen(Qt.PenStyle.NoPen)
-        painter.setBrush(tint(self.look.theme.beam, 0.6))
-        painter.drawPolygon(outline)
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(self.look.pen(self.look.theme.beam, 0.1))
-        painter.drawPolyline(outline)
-
-    def _draw_user(self, painter: QPainter, text: TextPainter, ue: int, angle_deg: float) -> None:
-        look, at, alone = self.look, self.point(angle_deg), len(self.frame.truths_deg) == 1
-        if self.frame.is_blocked(ue):
-            painter.setPen(look.pen(look.theme.bad, 6))
-            painter.drawArc(self._disc(0.85), round(16 * (82 - angle_deg)), 16 * 16)
-        painter.setPen(look.pen(look.theme.card, 1.5))
-        painter.setBrush(tint(look.theme.text if alone else look.ue(ue)))
-        painter.drawEllipse(at, look.px(9), look.px(9))
-        if not alone:
-            text.write(f"{ue}", at.x(), at.y(), look.theme.card, align=CENTRE, bold=True)

@@ -9,16 +9,27 @@ from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
 from bs_node.dashboard.beams import spans
-from bs_node.dashboard.frame import Trace
 from bs_node.dashboard.panels.dragging import DraggingPanel
+from bs_node.dashboard.panels.marks import audible_echoes, draw_diamond, echo_key, user_key
 from bs_node.dashboard.panels.panel import bars, pointer, polygon
 from bs_node.dashboard.style import tint
 from bs_node.dashboard.text_painter import LEFT, RIGHT, TextPainter
+from bs_node.dashboard.trace import Trace
+from hardware.support.ndtypes import Singles
 
 
 def height_of(probability: Any) -> Any:
     """Return the height for a probability, on a scale that shows a flat prior and a sharp peak."""
     return probability**0.4
+
+
+def shortest_interval(posterior: Singles, share: float = 0.95) -> tuple[int, int]:
+    """Return the first bin and the end of the shortest run that holds this much of the mass."""
+    below = np.append(0, np.cumsum(posterior, dtype=float))
+    starts = np.arange(posterior.size)
+    ends = np.searchsorted(below, below[:-1] + share * below[-1] * (1 - 1e-6))
+    first = int(np.where(ends <= posterior.size, ends - starts, posterior.size + 1).argmin())
+    return first, int(ends[first])
 
 
 _TICKS = [(height_of(share), f"{share:.0%}") for share in (0.01, 0.1, 0.5, 1.0)]
@@ -27,25 +38,31 @@ _TICKS = [(height_of(share), f"{share:.0%}") for share in (0.01, 0.1, 0.5, 1.0)]
 class PosteriorPanel(DraggingPanel):
     """Draws each bin's probability as a bar."""
 
-    title = "Where is the user? Probability by angle"
+    title = "Where does the signal come from?"
     margins = (52, 38, 22, 22)
     y_ticks = _TICKS
 
     def colour(self, ue: int) -> str:
         return self.look.ue(ue)
 
-    def angle_at(self, point: QPointF) -> float:
-        edges_px = (self.area.left(), self.area.right())
-        return float(np.interp(point.x(), edges_px, self.frame.sector_deg))
+    def heading(self) -> str:
+        return "If it were in the sector, where?" if self.frame.has_no_source else self.title
+
+    def distance_px(self, ue: int, point: QPointF) -> float:
+        return float(abs(self.x_px(self.frame.truths[ue].angle_deg) - point.x()))
+
+    def take_user(self, ue: int, point: QPointF) -> None:
+        edges_px = (self.canvas.left(), self.canvas.right())
+        self.dragged.emit("move", float(np.interp(point.x(), edges_px, self.frame.sector_deg)), ue)
 
     def plot(self) -> None:
         self.set_axes(self.frame.sector_deg, (0, 1), self.angle_ticks(), self.y_ticks)
 
     def key(self) -> Sequence[tuple[str, str]]:
         frame, theme = self.frame, self.look.theme
-        entries = [("■ beam", theme.beam), ("↔ 95% interval", theme.text)]
-        if frame.status is not None and frame.status.has_truth:
-            entries.append(("▼ truth", theme.text))
+        entries = [("■ beam", theme.beam), *user_key(frame, self.look, "▼")]
+        entries += echo_key(frame, self.look)
+        entries.append(("↔ 95%", theme.text))
         if self._before() is not None:
             entries.append(("— before", theme.dim))
         return entries
@@ -61,7 +78,7 @@ class PosteriorPanel(DraggingPanel):
     def over(self, painter: QPainter, text: TextPainter) -> None:
         traces = sorted(self.frame.traces.values(), key=lambda trace: trace.ue == self.frame.ue)
         for trace in traces:
-            edges = np.linspace(self.area.left(), self.area.right(), trace.posterior.size + 1)
+            edges = np.linspace(self.canvas.left(), self.canvas.right(), trace.posterior.size + 1)
             edges, tops = edges.round(), self.y_px(height_of(trace.posterior))
             widths = np.diff(edges)
             widths = np.where(widths.min() >= 4, widths - 1, np.maximum(widths, 1))
@@ -81,17 +98,14 @@ class PosteriorPanel(DraggingPanel):
     def _mark(self, painter: QPainter, text: TextPainter, trace: Trace) -> None:
         look, area, row = self.look, self.area, trace.row
         colour, alone = self.colour(trace.ue), len(self.frame.traces) == 1
-        truth_deg = self.frame.truths_deg.get(trace.ue, np.nan)
-        angles_deg = [row["low_deg"], row["high_deg"], truth_deg, row["angle_deg"]]
-        low, high, truth, estimate = self.x_px(np.clip(angles_deg, *self.frame.sector_deg))
-        if trace.ue == self.frame.ue and np.isfinite(low + high):
-            y, cap = area.top() + look.px(11), look.px(4)
-            painter.setPen(look.pen(look.theme.text, 1.5))
-            painter.drawLine(QLineF(low, y, high, y))
-            for x in (low, high):
-                painter.drawLine(QLineF(x, y - cap, x, y + cap))
-        if np.isfinite(truth):
-            tip = QPointF(truth, area.top() - 1)
+        truth = self.frame.truths.get(trace.ue)
+        angles_deg = [truth.angle_deg if truth else np.nan, row["angle_deg"]]
+        user, estimate = self.x_px(np.clip(angles_deg, *self.frame.sector_deg))
+        if trace.ue == self.frame.ue:
+            self._mark_interval(painter, trace)
+            self._mark_echoes(painter, trace)
+        if np.isfinite(user):
+            tip = QPointF(user, area.top() - 1)
             pointer(painter, tip, look.px(11), look.theme.text if alone else colour)
         if not alone and trace.has_bearing:
             side = RIGHT if estimate > area.right() - look.px(60) else LEFT
@@ -100,6 +114,27 @@ class PosteriorPanel(DraggingPanel):
                 y = area.top() + look.px(28 + 15 * line)
                 if text.write(f"UE {trace.ue}", x, y, colour, align=side, bold=True):
                     break
+
+    def _mark_interval(self, painter: QPainter, trace: Trace) -> None:
+        if self.frame.has_no_source:
+            return
+        look, bin_px = self.look, self.canvas.width() / trace.posterior.size
+        low, high = (self.canvas.left() + n * bin_px for n in shortest_interval(trace.posterior))
+        y, cap = self.area.top() + look.px(11), look.px(4)
+        painter.setPen(look.pen(look.theme.text, 1.5))
+        painter.drawLine(QLineF(low, y, high, y))
+        for x in (low, high):
+            painter.drawLine(QLineF(x, y - cap, x, y + cap))
+
+    def _mark_echoes(self, painter: QPainter, trace: Trace) -> None:
+        look, top, (low, high) = self.look, self.area.top(), self.frame.sector_deg
+        for echo in audible_echoes(self.frame.truth):
+            if low <= echo.angle_deg <= high:
+                at = QPointF(self.x_px(echo.angle_deg), top - look.px(7))
+                draw_diamond(painter, at, look.theme.text, look, filled=False)
+        if low <= (second_deg := trace.row["second_angle_deg"]) <= high:
+            at = QPointF(self.x_px(second_deg), top + look.px(7))
+            draw_diamond(painter, at, self.colour(trace.ue), look, filled=True)
 
 
 class LanePanel(PosteriorPanel):

@@ -20,14 +20,20 @@ def _level_db(power: Any) -> Any:
 
 
 class PowerPanel(Panel):
-    """Draws a bar for each slot's power in dB, with its threshold and its bit."""
+    """Draws a bar for each slot's power in dB, with its threshold and its bit if those are used."""
 
     title = "Power over the noise"
     margins = (52, 40, 18, 22)
     _top_db = 30
 
+    @property
+    def _uses_bits(self) -> bool:
+        return self.frame.status is None or self.frame.status.measurement == "one_bit"
+
     def key(self) -> Sequence[tuple[str, str]]:
         theme = self.look.theme
+        if not self._uses_bits:
+            return ()
         return [("— threshold", theme.text), ("■ bit 1", theme.good), ("■ bit 0", theme.dim)]
 
     def plot(self) -> None:
@@ -46,6 +52,10 @@ class PowerPanel(Panel):
         rows, step = trace.rows, self.x_px(1) - self.x_px(0)
         x, tops = self.x_px(trace.slots), self.y_px(_level_db(rows["power"]))
         width, y_bits = max(round(0.7 * step), 1), self.area.top() - look.px(8)
+        if not self._uses_bits:
+            left = (x - width / 2).round()
+            bars(painter, theme.good, left, tops, width, self.area.bottom() - tops)
+            return
         for bit, colour in enumerate((tint(theme.dim, 0.55), tint(theme.good))):
             mine = rows["bit"] == bit
             left = (x[mine] - width / 2).round()

@@ -1,6 +1,7 @@
-"""One runner's figures in the race: the slots it used, the SNR it ended on, and its wins."""
+"""One runner's figures in the race: its slots and time, its error and SNR, and its wins."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from PySide6.QtCore import QRectF
@@ -51,11 +52,54 @@ def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
     snr_share = 1 - (best_db - snr_db) / _SNR_DEPTH_DB
     wins_text = words.count(runner.n_wins) if runner.n_wins > 99_999 else f"{runner.n_wins:,}"
     wins_detail = f"missed {runner.n_missed / n_heats:.0%}" if race.n_heats else ""
+    has_truth = frame.status is not None and frame.status.has_truth
     return [
         Score(f"{mean}slots used", slots_text, slots / longest, slots_detail),
-        Score(f"{mean}SNR in its beam", snr_text, snr_share, snr_detail, bool(failure)),
+        _time(frame, race, lane),
+        *([_error(frame, race, lane)] if has_truth else []),
+        Score(f"{mean}beam SNR", snr_text, snr_share, snr_detail, bool(failure)),
         Score("heats won", wins_text, runner.n_wins / n_heats, wins_detail),
     ]
+
+
+def _time(frame: Frame, race: RaceState, lane: int) -> Score:
+    """Return a runner's time, which for one heat is known once all have finished."""
+    means_ms = [within(runner.mean_time_ms, 0, 1e9) for runner in race.runners]
+    times_ms = means_ms
+    if not frame.fast:
+        scored = _is_scored(frame, race)
+        times_ms = [within(each.time_ms if scored else None, 0, 1e9) for each in race.runners]
+    longest_ms = max((time_ms for time_ms in times_ms if time_ms > 0), default=1)
+    return _with_mean(frame, "time", times_ms[lane], means_ms[lane], longest_ms, words.milliseconds)
+
+
+def _error(frame: Frame, race: RaceState, lane: int) -> Score:
+    means_deg = [within(runner.mean_error_deg, 0, 360) for runner in race.runners]
+    errors_deg = means_deg
+    if not frame.fast:
+        results = (each.trace.result if each.trace else None for each in frame.lanes)
+        errors_deg = [within(result.error_deg if result else None, 0, 360) for result in results]
+    worst_deg = max((error_deg for error_deg in errors_deg if error_deg > 0), default=1)
+    return _with_mean(frame, "error", errors_deg[lane], means_deg[lane], worst_deg, _degrees_off)
+
+
+def _degrees_off(error_deg: float) -> str:
+    return words.degrees(error_deg).removeprefix("+")
+
+
+def _with_mean(
+    frame: Frame, name: str, value: float, mean: float, full: float, say: Callable[[float], str]
+) -> Score:
+    detail = "" if frame.fast or math.isnan(mean) else f"mean {say(mean)}"
+    return Score(f"mean {name}" if frame.fast else name, say(value), value / full, detail)
+
+
+def _is_scored(frame: Frame, race: RaceState) -> bool:
+    """Whether the tally's latest heat is the one on show."""
+    return all(
+        lane.trace is not None and lane.trace.result and lane.trace.result.slots == runner.slots
+        for lane, runner in zip(frame.lanes, race.runners, strict=True)
+    )
 
 
 def _figures(frame: Frame, race: RaceState, lane: int) -> tuple[float, float]:
@@ -67,7 +111,7 @@ def _figures(frame: Frame, race: RaceState, lane: int) -> tuple[float, float]:
         return math.nan, math.nan
     snr_db = trace.result.beam_snr_db if trace.result else None
     # Without truth, the beams are judged by listening through them once all have finished.
-    if race.measured and all(each.trace and each.trace.result for each in frame.lanes):
+    if race.measured and _is_scored(frame, race):
         snr_db = runner.beam_snr_db
     return trace.row["slot"] + 1.0, within(snr_db, -99, 300)
 
@@ -76,6 +120,7 @@ class ScorePanel(Panel):
     """Draws one runner's scores side by side."""
 
     margins = (16, 0, 0, 0)
+    zoom_axes = (False, False)
 
     def __init__(self, lane: int) -> None:
         super().__init__()
@@ -87,15 +132,16 @@ class ScorePanel(Panel):
         if race is None or self._lane >= len(frame.lanes):
             return
         colour, middle = look.ue(self._lane), self.height() / 2
-        width = self.area.width() / 3
-        for column, score in enumerate(scores(frame, race, self._lane)):
+        figures = scores(frame, race, self._lane)
+        width = self.area.width() / len(figures)
+        for column, score in enumerate(figures):
             x, room = self.area.left() + column * width, width - look.px(18)
             ink = theme.bad if score.bad else theme.text
-            text.write(score.name, x, middle - look.px(38), theme.dim, size=13, room=room)
-            text.write(score.figure, x, middle - look.px(9), ink, size=34, bold=True, room=room)
-            bar = QRectF(x, middle + look.px(15), room, look.px(10))
+            text.write(score.name, x, middle - look.px(33), theme.dim, size=13, room=room)
+            text.write(score.figure, x, middle - look.px(8), ink, size=27, bold=True, room=room)
+            bar = QRectF(x, middle + look.px(12), room, look.px(9))
             painter.fillRect(bar, tint(theme.cell))
             if score.share > 0:
                 bar.setWidth(room * min(score.share, 1))
                 painter.fillRect(bar, tint(colour))
-            text.write(score.detail, x, middle + look.px(38), theme.dim, size=13, room=room)
+            text.write(score.detail, x, middle + look.px(33), theme.dim, size=13, room=room)

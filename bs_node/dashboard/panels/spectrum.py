@@ -19,6 +19,7 @@ class SpectrumPanel(Panel):
 
     title = "Spectrum, dBFS"
     margins = (52, 36, 18, 22)
+    zoom_axes = (True, True)
 
     def key(self) -> Sequence[tuple[str, str]]:
         return [("▼ pilot", self.look.ue(self.frame.ue))] if self.frame.spectrum else ()
@@ -29,10 +30,15 @@ class SpectrumPanel(Panel):
         if spectrum is not None:
             width_hz = len(spectrum.levels) / 4 * spectrum.step_hz
             span_hz = (spectrum.first_hz, spectrum.first_hz + width_hz)
-            middle_hz = sum(span_hz) / 2
-            reach_hz = float(f"{0.34 * width_hz:.1g}")
+            low_hz, high_hz = self.in_view(0, span_hz)
+            reach_hz = float(f"{0.34 * (high_hz - low_hz):.1g}") or 1.0
+            middle_hz = round((low_hz + high_hz) / 2 / (reach_hz / 10)) * (reach_hz / 10)
             marks = [(hz, _frequency(hz)) for hz in middle_hz + reach_hz * np.array([-1, 0, 1])]
-        levels = ticks(-100, 0, 3, lambda level: words.decibels(level).removesuffix(" dB"))
+        levels = ticks(
+            *self.in_view(1, (-_DEPTH_DB, 0)),
+            3,
+            lambda level: words.decibels(level).removesuffix(" dB"),
+        )
         self.set_axes(span_hz, (-_DEPTH_DB, 0), marks, levels)
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
@@ -41,7 +47,7 @@ class SpectrumPanel(Panel):
             return
         frequencies_hz, levels_db = spectrum.arrays()
         # The loudest level in each column of pixels, so that no tone falls between two.
-        starts = np.arange(0, levels_db.size, math.ceil(levels_db.size / area.width()))
+        starts = np.arange(0, levels_db.size, math.ceil(levels_db.size / self.canvas.width()))
         with np.errstate(invalid="ignore"):
             peaks_db = np.fmin(np.fmax(np.fmax.reduceat(levels_db, starts), -_DEPTH_DB), 0)
         painter.setPen(look.pen(look.theme.good, 0.5))

@@ -58,9 +58,13 @@ class TreePanel(Panel):
         trace, beam, theme = self.frame.trace, self.frame.beam, self.look.theme
         if trace is None or beam is None:
             return ()
-        if trace.result is not None and trace.verdict == "locked":
-            return [("□ final beam", theme.beam)]
+        if self.frame.shows_best_beam:
+            return [("□ beam in use" if self.frame.tracking else "□ final beam", theme.beam)]
         chosen = "□ chosen" if beam.is_in_tree else "□ chosen, from outside the tree"
+        if trace.row["serving"] != trace.ue:
+            chosen = f"□ chosen for UE {trace.row['serving']}"
+        elif trace.row["confirming"]:
+            chosen = "□ chosen as a test"
         return [(chosen, theme.beam), ("before this slot", theme.dim)]
 
     def plot(self) -> None:
@@ -72,7 +76,7 @@ class TreePanel(Panel):
         posterior = np.zeros(n_bins, np.float32)
         if trace is not None:
             # A choice is explained by the posterior that it was made from.
-            final = trace.result is not None and trace.verdict == "locked"
+            final = frame.shows_best_beam
             posterior = trace.posterior if final or trace.before is None else trace.before
         self._masses = node_masses(posterior)
         cells = np.array([np.repeat(masses, n_bins // masses.size) for masses in self._masses])
@@ -85,7 +89,7 @@ class TreePanel(Panel):
         """Paint nothing: the ticks name the levels, and need no lines."""
 
     def over(self, painter: QPainter, text: TextPainter) -> None:
-        look, area = self.look, self.area
+        look, area = self.look, self.canvas
         height = area.height() / max(len(self._masses), 1)
         bars(painter, look.theme.card, *_walls(area.getRect(), len(self._masses)))
         self._outline_beam(painter, height)
@@ -98,7 +102,7 @@ class TreePanel(Panel):
             return
         left, right = self.x_px(spans(beam.cover, self.frame.sector_deg)).T
         # A beam from outside the tree goes on the level nearest to its width.
-        level = round(math.log2(self.area.width() / (right - left).max()))
+        level = round(math.log2(self.canvas.width() / (right - left).max()))
         top = self.area.top() + (max(level, 1) - 1) * height
         painter.setPen(self.look.pen(self.look.theme.beam, 3))
         painter.setBrush(Qt.BrushStyle.NoBrush)
@@ -107,10 +111,12 @@ class TreePanel(Panel):
     def _label_nodes(self, text: TextPainter, height: float) -> None:
         theme, size = self.look.theme, min(12, height / self.look.scale - 2)
         for level, masses in enumerate(self._masses):
-            width, y = self.area.width() / masses.size, self.area.top() + (level + 0.5) * height
+            width, y = self.canvas.width() / masses.size, self.area.top() + (level + 0.5) * height
             if width < self.look.px(36):
                 return
             for place in np.flatnonzero(masses >= _WORTH_A_LABEL)[:20]:
-                x, mass = self.area.left() + (place + 0.5) * width, masses[place]
+                x, mass = self.canvas.left() + (place + 0.5) * width, masses[place]
+                if not self.area.left() < x < self.area.right():
+                    continue
                 colour = theme.card if mass > 0.6 else theme.text
                 text.write(words.percent(mass), x, y - 0.5, colour, align=CENTRE, size=size)

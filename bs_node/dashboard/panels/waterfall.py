@@ -7,11 +7,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.model import TIMELINE_S
 from bs_node.dashboard.panels.panel import Panel, bars
 from bs_node.dashboard.panels.posterior import height_of
 from bs_node.dashboard.style import ramp, tint
 from bs_node.dashboard.text_painter import TextPainter
+from bs_node.dashboard.timeline import TIMELINE_S
 
 _MOST_COLUMNS = 512
 
@@ -71,6 +71,6 @@ class WaterfallPanel(Panel):
         rows, edges = np.nonzero(changes)
         tops = self.y_px(trace.slots[known][rows] - 0.5)
         height, width = max(self.y_px(1) - self.y_px(0), 1), self.look.px(2)
-        x = self.area.left() + edges * (self.area.width() / cover.shape[1])
+        x = self.canvas.left() + edges * (self.canvas.width() / cover.shape[1])
         x[::2] -= width
         bars(painter, self.look.theme.beam, x, tops, width, height)

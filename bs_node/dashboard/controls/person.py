@@ -1,0 +1,38 @@
+"""Where a key puts a room's person: in the direct path, or beside it."""
+
+import math
+
+from bs_node.protocol.messages import Status
+from sim_backend.world_messages import PlaceM, RoomState
+
+_ALONG = 0.5
+_ASIDE_M = 0.9
+
+
+def in_path(user_m: PlaceM) -> PlaceM:
+    """Return the place halfway along the direct path."""
+    return _ALONG * user_m[0], _ALONG * user_m[1]
+
+
+def beside_path(user_m: PlaceM, room: RoomState) -> PlaceM:
+    """Return a place a step from the direct path, towards the middle of the room."""
+    x_m, y_m = in_path(user_m)
+    step = math.copysign(_ASIDE_M + room.person_width_m, x_m) / (math.hypot(x_m, y_m) or 1)
+    x_m, y_m = x_m - step * y_m, y_m + step * x_m
+    return min(max(x_m, -room.left_m), room.right_m), min(y_m, room.far_m)
+
+
+def person_blocks(status: Status, ue: int) -> bool:
+    """Return whether the person stands in a UE's direct path."""
+    state = status.ues[ue] if ue < len(status.ues) else None
+    if state is None or state.room is None or state.room.person_m is None or not state.paths:
+        return False
+    return state.paths[0].blocked and not state.blocked
+
+
+def place_for(blocking: bool, status: Status, ue: int) -> PlaceM | None:
+    """Return where the person goes to block a UE's direct path, or to clear it."""
+    state = status.ues[ue] if ue < len(status.ues) else None
+    if state is None or state.room is None or state.place_m is None:
+        return None
+    return in_path(state.place_m) if blocking else beside_path(state.place_m, state.room)

@@ -1,0 +1,96 @@
+"""The run of one UE's slots that is on show."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bs_node.dashboard.history import SlotHistory
+from bs_node.protocol.columns import VERDICTS
+from bs_node.protocol.messages import RoundResult
+from hardware.support.ndtypes import Floats, Records, Singles
+
+TRACKED_SLOTS = 100
+"""How many slots are drawn while tracking, when rounds run into each other."""
+SUMMARY_S = 0.5
+SURE = 0.9
+"""A lock with less confidence than this is shown as a guess."""
+_USUAL_SLOTS = 28
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One UE's slots, up to the one on show."""
+
+    ue: int
+    rows: Records
+    posteriors: Singles
+    before: Singles | None
+    """The posterior from which the last slot's beam was chosen, unless that slot was lost."""
+    result: RoundResult | None
+    """How the round ended, if the last slot ended it."""
+    recent: list[RoundResult]
+    """The rounds that ended within ``SUMMARY_S`` of the newest."""
+    slots: Floats
+    """Each row's place on a slot axis: from 1 in a round, or up to 0 while tracking."""
+    slot_range: tuple[int, int]
+
+    @property
+    def row(self) -> Any:
+        return self.rows[-1]
+
+    @property
+    def posterior(self) -> Singles:
+        return self.posteriors[-1]
+
+    @property
+    def verdict(self) -> str:
+        return VERDICTS[self.row["verdict"]]
+
+    @property
+    def has_bearing(self) -> bool:
+        """Whether the estimated angle is worth showing."""
+        return self.verdict == "locked" and bool(np.isfinite(self.row["angle_deg"]))
+
+
+def trace_of(
+    track: SlotHistory,
+    ue: int,
+    *,
+    tracking: bool,
+    whole_round: bool,
+    latest: float = math.inf,
+) -> Trace:
+    """Return a track's newest slots or, with ``whole_round``, its last finished round.
+
+    That round is no later than ``latest``, so that a race's runners show the same heat.
+    """
+    end = len(track.rows) - 1
+    endings = (each for each in reversed(track.results) if each[1].round <= latest)
+    ended_s, result = next(endings, (0.0, None))
+    usual = result.slots if result else _USUAL_SLOTS
+    last = None if result is None or tracking else track.end_of(result)
+    if whole_round and last is not None:
+        end = last
+    start = track.start_of(end, across_rounds=tracking)
+    if tracking:
+        start = max(start, end + 1 - TRACKED_SLOTS)
+    rows, posteriors = track.rows[start : end + 1], track.posteriors[start : end + 1]
+    before = posteriors[-2] if len(rows) > 1 else None
+    if rows["slot"][-1] == 0 and not tracking:
+        before = np.full_like(posteriors[-1], 1 / posteriors.shape[1])
+    recent = [each for time_s, each in track.results if time_s >= ended_s - SUMMARY_S]
+    if tracking:
+        slots, slot_range = np.arange(1.0 - len(rows), 1), (1 - TRACKED_SLOTS, 0)
+    else:
+        slots = rows["slot"] + 1.0
+        longest = max(usual, int(slots[-1]), *(each.slots for each in recent))
+        slot_range = (1, _room_for(longest))
+    ending = result if last == end else None
+    return Trace(ue, rows, posteriors, before, ending, recent, slots, slot_range)
+
+
+def _room_for(n_slots: int) -> int:
+    """Return an axis length from a few choices, so that rounds of varying length share one."""
+    return next((n for n in (16, 28, 40, 64) if n_slots <= n), 1 << (n_slots - 1).bit_length())
