@@ -15,8 +15,7 @@ _WINDOW_PACE_US = 250_000
 _WINDOW_PAUSE_S = 2.5
 _TERMINAL_PACE_US = 20_000
 _TERMINAL_PAUSE_S = 0.3
-_ROOM_USER_DEG = 25.0
-_ROOM_SNR_DB = 15.0  # at which a wall's echo is still found at once
+_ROOM_USER_DEG = 35.0  # near enough to a side wall for its echo to stand out from the others
 
 
 def unless_stated(settings: Scenario, stated: set[str], changes: dict[str, Any]) -> Scenario:
@@ -62,8 +61,7 @@ def with_room_story(settings: Scenario, stated: set[str]) -> Scenario:
     room = settings.channel.room
     if room is None or not would_track(settings, stated):
         return settings
-    snr_db = max(settings.channel.snr_db, _ROOM_SNR_DB)
-    story = {"search.track": True, "channel.angle_deg": _ROOM_USER_DEG, "channel.snr_db": snr_db}
+    story = {"search.track": True, "channel.angle_deg": _ROOM_USER_DEG}
     settings = unless_stated(settings, stated, story)
     own_deg = settings.ues[0].angle_deg
     angle_deg = settings.channel.angle_deg if own_deg is None else own_deg

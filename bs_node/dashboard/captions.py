@@ -73,7 +73,7 @@ def _link(frame: Frame, trace: Trace) -> Cell:
     if truth is not None and truth.paths:
         why = f"the user is at {words.degrees(truth.angle_deg, 0)}"
         why += ", but the direct path is blocked" if truth.paths[0].blocked else ""
-    return Cell(f"The beam is on an echo, at {arrival}", why, "beam")
+    return Cell(f"The beam is on a reflection, at {arrival}", why, "beam")
 
 
 def _gain(frame: Frame) -> Cell:
@@ -214,10 +214,12 @@ def _score(frame: Frame, result: RoundResult) -> Cell:
     if truth is not None and truth.paths and frame.on_echo and path is not None:
         where = f"the user is at {words.degrees(truth.angle_deg)}"
         if result.miss:
-            return Cell("Missed: this is a weaker echo", where, "bad")
+            return Cell("Missed: this is a weaker reflection", where, "bad")
         blocked = ", behind an obstacle" if truth.paths[0].blocked else ""
         return Cell(
-            f"On an echo, to {abs(result.angle_deg - path.angle_deg):.1f}°", where + blocked, "ue"
+            f"On a reflection, to {abs(result.angle_deg - path.angle_deg):.1f}°",
+            where + blocked,
+            "ue",
         )
     alone = truth is not None and truth.is_user and not truth.echoes
     where = f"the {'user' if alone else 'strongest path'} is at {words.degrees(strongest_deg)}"

@@ -72,6 +72,8 @@ def _search(frame: Frame, status: Status) -> list[Cell]:
         reading = _reading(trace, tracking=frame.tracking)
     policy = f"{words.name_of(status.policy)}, {words.name_of(status.measurement)} each slot"
     cells = _cells(reading, f"{policy}, {status.n_elements} elements")
+    if status.n_paths > 1:  # an element hears the other paths too
+        cells[3] = cells[3]._replace(detail="this path, per element")
     if frame.tracking:  # which never stops, so it has no count of slots
         known = frame.payoff is not None and status.activity != "waiting"
         beam_db = frame.payoff.beam_db[-1] if frame.payoff and known else math.nan
@@ -104,7 +106,7 @@ def _cells(reading: _Reading, about: str) -> list[Cell]:
         Cell(words.decibels(reading.snr_db), f"{prefix or 'estimated '}SNR per element", share=1.3),
         Cell(
             words.percent(reading.confidence),
-            f"{prefix}confidence" if prefix else "sure of the angle",
+            f"{prefix}confidence" if prefix else "sure it is the best",
         ),
     ]
 

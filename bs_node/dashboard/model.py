@@ -41,7 +41,7 @@ class DashboardModel:
         self.revision = 0
         """Rises whenever the plots would change."""
         self._n_refused = 0
-        self._books: dict[int, tuple[Beams, BeamBook | None]] = {}
+        self.books: dict[int, tuple[Beams, BeamBook | None]] = {}
         self._spectrum: Spectrum | None = None
         self._placed_deg: dict[int, float] = {}
         self._statuses: deque[Status] = deque(maxlen=11)
@@ -161,7 +161,7 @@ class DashboardModel:
     def _drawing(self, frame: Frame, lane: int, traces: list[Trace]) -> Frame:
         """Return the frame with one lane's traces, and the beam and truths that go with them."""
         by_ue = {trace.ue: trace for trace in traces}
-        _, book = self._books.get(lane, (None, None))
+        _, book = self.books.get(lane, (None, None))
         book = book if book and book.cover.shape[1] == frame.n_bins else None
         trace, beam = by_ue.get(self.ue), None
         if trace is not None and book is not None:
@@ -221,14 +221,14 @@ class DashboardModel:
         return truth_of(row["true_angle_deg"], state, is_current=bool(current))
 
     def _take_codebooks(self, codebooks: Mapping[int, Beams]) -> None:
-        self._books = {lane: held for lane, held in self._books.items() if lane in codebooks}
+        self.books = {lane: held for lane, held in self.books.items() if lane in codebooks}
         for lane, beams in codebooks.items():
-            if lane not in self._books or self._books[lane][0] is not beams:
+            if lane not in self.books or self.books[lane][0] is not beams:
                 self.revision += 1
                 try:
-                    self._books[lane] = beams, BeamBook(beams)
+                    self.books[lane] = beams, BeamBook(beams)
                 except InputError:
-                    self._books[lane] = beams, None
+                    self.books[lane] = beams, None
                     self._n_refused += 1
 
     def _take_spectrum(self, spectrum: Spectrum) -> None:

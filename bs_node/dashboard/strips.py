@@ -34,6 +34,7 @@ class Strip(QWidget):
         self.written: list[str] = []
         """The text of the last paint."""
         self.look, self._ue = Style(), 0
+        self.setFixedHeight(self.base_height)
 
     def show_cells(self, cells: list[Cell], look: Style, ue: int = 0) -> None:
         if (cells, look, ue) != (self.cells, self.look, self._ue):

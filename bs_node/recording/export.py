@@ -14,11 +14,12 @@ from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult
 from bs_node.recording.reader import Recording, reading
 from hardware.support.errors import InputError, trying_to
 from hardware.support.files.atomic import open_atomically
-from hardware.support.ndtypes import Records
+from hardware.support.ndtypes import Ints, Records
 
 Columns = dict[str, NDArray[Any]]
 
 _CHUNK_ROWS = 16384
+_MOST_SEARCHES = 64  # whose rows may lie between two of one search
 _VERDICT_WORDS = dict(enumerate(VERDICTS))
 _ROUND_TABLE, _RESULT_TYPES = round_table(), get_type_hints(RoundResult)
 
@@ -33,9 +34,41 @@ def slot_columns(rows: Records) -> Columns:
     return released | {"power": power, "bit": bit} | stored
 
 
-def round_columns(rounds: Records) -> Columns:
-    """Return every column of some stored rounds."""
-    return _by_name(with_defaults(rounds, _ROUND_TABLE))
+def round_columns(rounds: Records, slots: Records) -> Columns:
+    """Return every column of some stored rounds, with times from all of the recording's slots.
+
+    ``row`` counts the rows before a result, so the round's last slot is at or just before it.
+    """
+    stored = _by_name(with_defaults(rounds, _ROUND_TABLE))
+    added = added_names(_ROUND_TABLE)
+    released = {name: column for name, column in stored.items() if name not in added}
+    first_rows, last_rows = _rows_of(rounds, slots)
+    start_s, end_s = (np.where(r < 0, np.nan, slots["time_s"][r]) for r in (first_rows, last_rows))
+    return released | {"start_s": start_s, "time_s": end_s, "last_row": last_rows} | stored
+
+
+def _rows_of(rounds: Records, slots: Records) -> tuple[Ints, Ints]:
+    """Return the rows of each round's first and last slots, or -1 where one was not recorded."""
+    first_rows, last_rows = np.full((2, len(rounds)), -1)
+    if not len(rounds):
+        return first_rows, last_rows
+    start = max(int((rounds["row"].astype(np.int64) - _MOST_SEARCHES * rounds["slots"]).min()), 0)
+    near = slots[start : int(rounds["row"].max())]
+    for lane, ue in set(rounds[["lane", "ue"]].tolist()):
+        mine = np.flatnonzero((rounds["lane"] == lane) & (rounds["ue"] == ue))
+        own = np.flatnonzero((near["lane"] == lane) & (near["ue"] == ue))
+        if not own.size:
+            continue
+        last = np.searchsorted(own + start, rounds["row"][mine].astype(np.int64)) - 1
+        n_slots = rounds["slots"][mine].astype(np.int64)
+        for found, places, slot in (
+            (first_rows, last + 1 - n_slots, 0),
+            (last_rows, last, n_slots - 1),
+        ):
+            rows = own.take(places, mode="clip")
+            fits = (near["round"][rows] == rounds["round"][mine]) & (near["slot"][rows] == slot)
+            found[mine] = np.where(fits, rows + start, -1)
+    return first_rows, last_rows
 
 
 def slot_values(rows: Records) -> bytes:
@@ -70,7 +103,9 @@ def export_csv(recording: Recording, out: Path) -> tuple[Path, Path]:
             raise InputError(f"{path} already exists: remove it, or export to another place")
     with reading(recording.folder):
         _write_csv(paths[0], recording.slots, slot_columns)
-        _write_csv(paths[1], recording.rounds, round_columns)
+        _write_csv(
+            paths[1], recording.rounds, lambda rounds: round_columns(rounds, recording.slots)
+        )
     return paths
 
 

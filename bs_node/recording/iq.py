@@ -14,6 +14,8 @@ from bs_node.recording.tables import GrowingTable, read_table, table_header, wri
 from hardware.interfaces import Capture
 from hardware.support.files.atomic import open_atomically
 
+_INDEX = np.dtype([*files.CAPTURE.descr, ("slot_row", "<u8")])
+"""``row`` counts the rows up to a buffer's slot, so ``slot_row``, its last row, is one less."""
 _DESCRIPTION = (
     "One buffer per beam-training slot, each through its own beam, joined end to end. Time passes "
     f"between buffers. {files.IQ_INDEX} gives the place of each."
@@ -44,8 +46,8 @@ class IqWriter:
         self._folder, self._first = folder, first
         self._data = open_file(files.IQ_DATA, "x")
         index = open_file(files.IQ_INDEX, "x")
-        write_all(index, table_header(files.CAPTURE, 0))
-        self._index = GrowingTable(index, files.CAPTURE)
+        write_all(index, table_header(_INDEX, 0))
+        self._index = GrowingTable(index, _INDEX)
         self._n_samples = 0
         self._captures: list[dict[str, Any]] = []
         self._mark_tuning(first)
@@ -61,8 +63,8 @@ class IqWriter:
         if samples.centre_hz != self._captures[-1]["core:frequency"]:
             self._mark_tuning(samples)
         count = len(samples.iq) // sample_bytes
-        entry = (row, self._n_samples, count, samples.carrier_hz)
-        self._index.append(np.array([entry], files.CAPTURE))
+        entry = (row, self._n_samples, count, samples.carrier_hz, max(row - 1, 0))
+        self._index.append(np.array([entry], _INDEX))
         self._n_samples += count
 
     def _mark_tuning(self, samples: feed.Samples) -> None:

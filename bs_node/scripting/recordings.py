@@ -1,29 +1,145 @@
 """A recording as tables for a script."""
 
-from dataclasses import dataclass
+import functools
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bs_node.protocol.columns import VERDICTS
+from bs_node.recording import format as files
 from bs_node.recording.export import Columns, round_columns, slot_columns
+from bs_node.recording.iq import read_capture
 from bs_node.recording.reader import Recording, reading
+from bs_node.recording.setup import Setup
+from hardware.interfaces import Capture
+from hardware.support.errors import InputError
+from hardware.support.ndtypes import Complexes, Floats, Ints, Singles
+
+_N_PATTERN_ANGLES = 1801
+_BATCH_ROWS = 4096
 
 
-@dataclass(frozen=True, repr=False)
 class RecordedRun:
-    """What a recording holds. ``slots`` and ``rounds`` have an array for each column."""
+    """What a recording holds. Each table is a dictionary of arrays, which ``DataFrame`` takes."""
 
-    slots: Columns
-    rounds: Columns
-    scenario: dict[str, Any]
-    """Its tables, as they were when the recording began."""
-    warnings: list[str]
-    """A line each if it ended early or lost rows."""
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        with reading(recording.folder):
+            self.slots = _with_words(slot_columns(recording.slots))
+            """A row for each slot and UE. ``setup``, ``lane`` and ``beam`` join it to ``beams``."""
+            self.rounds = _with_words(round_columns(recording.rounds, recording.slots))
+            """A row for each round. ``last_row`` is the row of ``slots`` that ended it."""
+        rows = np.arange(len(recording))
+        self.slots["setup"] = np.searchsorted(recording.setups.rows, rows, side="right") - 1
+        self.slots["capture"] = self._captures_by_row()
+        ended = self.rounds["row"].astype(np.int64) - 1
+        self.rounds["setup"] = np.searchsorted(recording.setups.rows, ended, side="right") - 1
+        self.scenario: dict[str, Any] = self._setups[0].settings.scenario if self._setups else {}
+        """Its tables, as they were when the recording began."""
+        self.warnings = recording.warnings()
+        """A line each if it ended early or lost rows."""
 
     def __repr__(self) -> str:
         return f"<RecordedRun: {len(self.slots['slot'])} rows, {len(self.rounds['row'])} rounds>"
+
+    @functools.cached_property
+    def beams(self) -> Columns:
+        """A row for each beam of each setup and lane, with the directions in which it listens."""
+        tables = [
+            {"setup": np.full(len(table["beam"]), place)} | table
+            for place, setup in enumerate(self._setups)
+            for table in (_beam_table(setup, lane) for lane in range(len(setup.settings.lanes)))
+        ]
+        names = tables[0] if tables else ()
+        return {name: np.concatenate([table[name] for table in tables]) for name in names}
+
+    def weights(self, row: int) -> Complexes:
+        """Return the weights that were applied in a row of ``slots``, ``(n_elements,)``."""
+        setup, lane, beam = (self.slots[name][self._row(row)] for name in ("setup", "lane", "beam"))
+        return np.asarray(self._setups[setup].of_lane(lane, "applied")[beam], complex)
+
+    def posteriors(self, start: int = 0, stop: int | None = None) -> Singles:
+        """Return each bin's probability after the rows from ``start`` to ``stop``, as in a slice.
+
+        They are worked out again, as in a replay. The shape is ``(n_rows, n_bins)``.
+        """
+        from bs_node.recording.replay import MODEL
+        from bs_node.recording.rerun import Rerun
+
+        start, stop, _ = slice(start, stop).indices(len(self._recording))
+        parts = [np.zeros((0, self.bins_deg.size), np.float32)]
+        if start < stop:
+            rerun = Rerun(self._recording, MODEL)
+            rerun.go_to(start)
+            while rerun.position < stop:
+                end = min(stop, rerun.next_event(), rerun.position + _BATCH_ROWS)
+                parts.append(rerun.advance(end).posteriors)
+        return np.concatenate(parts)
+
+    @property
+    def bins_deg(self) -> Floats:
+        """The angle at the middle of each of the posteriors' bins."""
+        edges_deg = _edges_deg(self._setups[0], 0) if self._setups else np.zeros(1)
+        return (edges_deg[1:] + edges_deg[:-1]) / 2
+
+    def iq(self, row: int) -> Capture:
+        """Return the raw samples of a row of ``slots``, as the radio gave them."""
+        place, folder = self.slots["capture"][self._row(row)], self._recording.folder
+        if place < 0:
+            raise InputError(f"{folder} has no samples for row {row}: `run --iq` keeps a radio's")
+        with reading(folder / files.IQ_DATA):
+            return read_capture(folder, self._recording.captures[place])
+
+    @functools.cached_property
+    def _setups(self) -> list[Setup]:
+        return list(map(self._recording.setup, range(len(self._recording.setups.rows))))
+
+    def _row(self, row: int) -> int:
+        if not -len(self._recording) <= row < len(self._recording):
+            raise InputError(f"there is no row {row}: the recording has {len(self._recording)}")
+        return row
+
+    def _captures_by_row(self) -> Ints:
+        """Return each row's place in the index of samples, or -1. A slot's UEs share a buffer."""
+        slots, ends = self._recording.slots, self._recording.captures["row"].astype(np.int64)
+        places = np.full(len(slots), -1)
+        rows, numbers = ends[ends > 0] - 1, np.flatnonzero(ends > 0)
+        while rows.size:  # back from each slot's last row, through those of its other UEs
+            places[rows] = numbers
+            before, this = slots[np.maximum(rows - 1, 0)], slots[rows]
+            shared = (rows > 0) & (places[rows - 1] < 0) & (before["ue"] != this["ue"])
+            for name in ("lane", "serving", "beam"):
+                shared &= before[name] == this[name]
+            rows, numbers = rows[shared] - 1, numbers[shared]
+        return places
+
+
+def _with_words(table: Columns) -> Columns:
+    """Return the table with its verdicts as words."""
+    return table | {"verdict": np.array([*VERDICTS, ""]).take(table["verdict"], mode="clip")}
+
+
+def _edges_deg(setup: Setup, lane: int) -> Floats:
+    low_deg, high_deg = setup.settings.lanes[lane].search["sector_deg"]
+    return np.linspace(low_deg, high_deg, setup.of_lane(lane, "cover").shape[1] + 1)
+
+
+def _beam_table(setup: Setup, lane: int) -> Columns:
+    """Return the span that each of a lane's beams probes, and its pattern's peak."""
+    response, edges_deg = setup.response(), _edges_deg(setup, lane)
+    cover, applied = setup.of_lane(lane, "cover") != 0, setup.of_lane(lane, "applied")
+    angles_rad = np.linspace(*np.clip(response.range_rad, -np.pi / 2, np.pi / 2), _N_PATTERN_ANGLES)
+    gains = np.abs(applied.conj() @ response.at(angles_rad).T) ** 2
+    probes = cover.any(1)
+    return {
+        "lane": np.full(len(cover), lane),
+        "beam": np.arange(len(cover)),
+        "beam_low_deg": np.where(probes, edges_deg[cover.argmax(1)], np.nan),
+        "beam_high_deg": np.where(probes, edges_deg[-1 - cover[:, ::-1].argmax(1)], np.nan),
+        "beam_peak_deg": np.rad2deg(angles_rad[gains.argmax(1)]),
+        "beam_gain_db": 10 * np.log10(gains.max(1) + 1e-30),
+    }
 
 
 def open_recording(folder: str | Path) -> RecordedRun:
@@ -33,11 +149,7 @@ def open_recording(folder: str | Path) -> RecordedRun:
     >>> run = open_recording("talk")  # from: hiepm run --rounds 3 --record talk
     >>> run.rounds["verdict"].tolist(), len(run.slots["power"]), run.warnings
     (['locked', 'locked', 'locked'], 84, [])
+    >>> run.posteriors().shape, run.weights(0).shape
+    ((84, 128), (64,))
     """
-    recording = Recording(Path(folder))
-    with reading(recording.folder):
-        slots, rounds = slot_columns(recording.slots), round_columns(recording.rounds)
-        words = dict(enumerate(VERDICTS))
-        rounds["verdict"] = np.array([words[code] for code in rounds["verdict"].tolist()], str)
-    scenario = recording.setup(0).settings.scenario if recording.setups.rows else {}
-    return RecordedRun(slots, rounds, scenario, recording.warnings())
+    return RecordedRun(Recording(Path(folder)))

@@ -2,14 +2,18 @@
 
 import pytest
 
+from bs_node.backends.phaser_scenario import stated_keys
 from bs_node.cli.demo_kit import with_demo_defaults
 from bs_node.cli.options import scenario_from
+from bs_node.scenario.loading import parse_overrides
 from hardware.support.errors import InputError
 
 
 def demo(source, *assignments, emulate=True):
     scenario = scenario_from(source, list(assignments))
-    return with_demo_defaults(scenario, source, list(assignments), emulate=emulate)
+    return with_demo_defaults(
+        scenario, stated_keys(source, parse_overrides(assignments)), emulate=emulate
+    )
 
 
 def test_the_room_keeps_its_echoes_on_the_kit():

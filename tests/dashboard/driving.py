@@ -7,6 +7,7 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QWidget
 
+from bs_node.dashboard.controls.knobs import KNOBS
 from bs_node.dashboard.window import Window
 from tests.support.processes import wait_for
 
@@ -16,6 +17,7 @@ LEFT = Qt.MouseButton.LeftButton
 class Driver:
     def __init__(self, sockets, address, size=(1280, 720)):
         self.app = QApplication.instance() or QApplication([])
+        self.address = address
         self.window = Window(sockets, address)
         self.window.resize(*size)
         self.window.show()
@@ -34,6 +36,10 @@ class Driver:
         """The headline's first words, as last painted."""
         return "".join(self.window.headline.written[:1])
 
+    @property
+    def has_codebooks(self):
+        return len(self.window.model.books) == self.status.n_lanes
+
     def until(self, condition, what="the window"):
         """Let the window run until ``condition()`` is true, and return its value."""
 
@@ -47,6 +53,10 @@ class Driver:
         end_s = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end_s)
 
+    def wait_for_slots(self, n_slots):
+        enough = self.status.n_slots + n_slots
+        self.until(lambda: self.status.n_slots >= enough)
+
     def reads(self, text, strip="captions"):
         """Wait until a strip has painted this text."""
         return self.until(lambda: text in " ".join(getattr(self.window, strip).written), repr(text))
@@ -54,8 +64,7 @@ class Driver:
     def settle(self):
         """Wait until no control is pending, and the widgets show as much."""
         window = self.window
-        names = [*self.widgets, "move"]
-        self.until(lambda: not any(map(window.requests.is_pending, names)), "a confirmation")
+        self.until(lambda: not any(map(window.requests.is_pending, KNOBS)), "a confirmation")
         window.tick()
 
     def ready(self, name):
@@ -111,9 +120,14 @@ class Driver:
 
     def written(self):
         """Return all the text on show, after a fresh paint."""
+        self.window.search.setUpdatesEnabled(True)
         self.window.grab()
         shown = (widget for widget in self.window.findChildren(QWidget) if widget.isVisible())
         return [text for widget in shown for text in getattr(widget, "written", ())]
+
+    def stop_painting(self):
+        """Save the time that a search's plots take, until ``written`` asks for their text."""
+        self.window.search.setUpdatesEnabled(False)
 
     def close(self):
         self.window.timer.stop()

@@ -45,6 +45,7 @@ def driver(station, sockets, attach):
     ):
         viewer.ask(request, PATIENCE_S)
     driver = attach(station)
+    driver.stop_painting()
     driver.until(lambda: driver.window.frame.beam is not None, "the first beam")
     return driver
 
@@ -96,8 +97,9 @@ def test_a_new_policy_is_pending_until_it_is_confirmed(driver):
     driver.settle()
     assert not driver.widgets["policy"].face.pending
     assert driver.next_result().slots == N_BINS
+    assert driver.widgets["stop"].face.text == f"after {N_BINS} slots"
 
-    driver.press("P")
+    driver.press("P", "P")  # past ADI's sweep, which is the last
     assert driver.status.policy == "hiepm"
     assert driver.next_result().slots == N_SLOTS
 
@@ -157,7 +159,7 @@ def test_a_user_moved_while_paused_stays_where_it_was_put(driver):
     driver.press("Right", "Right", "Right", "Left")
 
     assert driver.status.ues[0].angle_deg == pytest.approx(-38)
-    assert driver.window.frame.truths_deg == {0: -38}
+    assert driver.window.frame.truth.angle_deg == -38
 
 
 def test_a_random_angle_is_drawn_each_round(driver, use):
@@ -219,6 +221,7 @@ def test_record_keeps_slots_on_the_station(driver, use):
 
 def test_snapshots_never_overwrite_and_show_the_theme(driver, use, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    driver.written()
     monkeypatch.setattr("time.strftime", lambda _: "same-second")
     use("snapshot", "S")
     use("theme", "D")
@@ -247,7 +250,7 @@ def test_keys_are_listed_and_work_with_the_controls_hidden(driver, use):
 
 def test_what_does_not_apply_is_disabled_and_its_key_says_why(driver):
     disabled = {name for name, widget in driver.widgets.items() if not widget.isEnabled()}
-    assert disabled == {"back_off", "record_iq", "seek", "fair", "ue"}
+    assert disabled == {"back_off", "record_iq", "seek", "fair", "ue", "step_in"}
 
     driver.press("I")
     driver.reads("Record IQ: does not apply only a radio has raw samples")

@@ -110,7 +110,9 @@ def test_a_posterior_is_drawn_at_its_angle_and_no_text_is_cut_short(feed, size):
         peak_deg, height = tallest_bar_deg(pixels, panel.area.getRect(), THEMES[theme].ues[0])
         assert peak_deg == pytest.approx(-60 + 1.5 * 120 / N_BINS, abs=0.5)
         assert height > 0.95
-        assert {"Tracking", "−48.8°", "−10 dB", ">99%", "when 99.9% sure"} <= set(written)
+        assert {"Tracking", "−48.8°", "−10 dB", ">99%", "never"} <= set(written)
+        written += publish(stop="variable", epsilon=0.001, controls=EVERY_CONTROL)
+        assert "when 99.9% sure" in written
         assert [text for text in written if "…" in text] == []
         assert driver.window.size().toTuple() == size
         driver.press("D")

@@ -73,6 +73,7 @@ def test_a_radio_has_a_spectrum_backs_off_and_records_iq(processes, attach, tmp_
         station, addresses = processes.station(tmp_path / "kit.toml", "--recordings", tmp_path)
         driver = attach(addresses["telemetry"])
         driver.reads("⚠ uncalibrated", "health")
+        driver.reads("EMULATED", "badge")
         panel = driver.window.search.spectrum
         driver.until(lambda: panel.isVisible() and panel.frame.spectrum)
         drawn = coloured(pixels_of(panel.grab().toImage()), DARK.good)
@@ -110,6 +111,8 @@ def test_the_scrub_bar_shows_the_recorded_slot(processes, attach):
     assert shows_the_position() == pytest.approx(0.71, abs=0.005)
     driver.press("J", "J", "J", "L")
     assert shows_the_position() == pytest.approx(0.61, abs=0.015)
-    driver.reads("Replay · Paused", "headline")
+    driver.reads("Paused", "headline")
+    driver.reads("REPLAY was simulated", "badge")
     enabled = {name for name, widget in driver.widgets.items() if widget.isEnabled()}
-    assert enabled == {"pause", "step", "restart", "speed", "seek", "snapshot", "theme", "keys"}
+    own = {"view", "snapshot", "theme", "keys"}
+    assert enabled == {"pause", "step", "restart", "speed", "seek", *own}

@@ -55,10 +55,11 @@ def test_a_recording_plays_without_being_loaded_into_memory(folder):
 @RECORDINGS
 def test_the_csv_has_the_released_columns_in_their_places_and_then_defaults(folder, tmp_path):
     slots_csv, rounds_csv = export_csv(Recording(folder), tmp_path)
+    times = ("start_s", "time_s", "last_row")  # worked out from the slots, as power and bit are
 
     for path, table, released in (
         (slots_csv, SLOT_TABLE, [*np.load(folder / "slots.npy").dtype.names, "power", "bit"]),
-        (rounds_csv, round_table(), np.load(folder / "rounds.npy").dtype.names),
+        (rounds_csv, round_table(), [*np.load(folder / "rounds.npy").dtype.names, *times]),
     ):
         header, *rows = csv.reader(path.read_text().splitlines())
         added = defaults(table, released)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bs_node.api import InputError, load_scenario, sweep
-from bs_node.cli.commands.demo import remembering
+from bs_node.cli.commands.demo import demo_scenario
 from bs_node.search.level_memory import prior_in_range
 from bs_node.search.models.robust.levels import level_prior, level_snrs_db
 from bs_node.search.models.robust.parameters import RobustParameters
@@ -119,7 +119,7 @@ def test_a_demo_remembers_unless_the_user_says_otherwise(tmp_path):
     file.write_text("search.remember_level = false")
 
     def remembers(source, *assignments):
-        return remembering(load_scenario(source), source, list(assignments)).search.remember_level
+        return demo_scenario(source, list(assignments)).search.remember_level
 
     assert remembers("sim64")
     assert not remembers("sim64", "search.remember_level=false")

@@ -48,6 +48,20 @@ def command(
         raise InputError("--tolerance goes with --verify, and --json with --verify or --csv")
     if tolerance is not None and not 0 <= tolerance < 1:
         raise InputError(f"--tolerance is {tolerance}, but must be at least 0 and under 1")
+    for assignment in assignments or ():
+        if not assignment.strip().startswith("network."):
+            raise InputError(
+                f"--set {assignment}: a replay takes only network keys. Its beams and measurements "
+                "are the recorded ones, so to try another setting, make a new run"
+            )
+    for_playing = {
+        "--set": assignments,
+        "--addresses": addresses,
+        "--paused": paused,
+        "--once": once,
+    }
+    if (verify or as_csv) and (given := [name for name, value in for_playing.items() if value]):
+        raise InputError(f"{given[0]} is for playing a recording, and not for --verify or --csv")
 
     from bs_node.recording.export import export_csv
     from bs_node.recording.reader import Recording
@@ -95,9 +109,6 @@ def _play(
 ) -> None:
     from bs_node.dashboard.display import why_no_window
 
-    for assignment in assignments:
-        if not assignment.strip().startswith("network."):
-            raise InputError(f"--set {assignment}: a replay takes only network keys")
     network = scenario_from(None, [*_ANY_PORTS, *assignments]).network
     if addresses is not None:
         check_writable(addresses)

@@ -63,6 +63,7 @@ class Toolbar(QWidget):
                 button.setToolTip(f"{action.help} ({action.key})")
                 button.pressed.connect(action.run)
         self._lay_out()
+        self.widgets["seek"].hide()
 
     def turn(self, name: str, direction: int = 1) -> None:
         """Press a button, flip a toggle, or go to a knob's next value."""

@@ -9,6 +9,7 @@ from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
 from bs_node.dashboard.beams import spans
+from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.panels.dragging import DraggingPanel
 from bs_node.dashboard.panels.marks import audible_echoes, draw_diamond, echo_key, user_key
 from bs_node.dashboard.panels.panel import bars, pointer, polygon
@@ -32,6 +33,17 @@ def shortest_interval(posterior: Singles, share: float = 0.95) -> tuple[int, int
     return first, int(ends[first])
 
 
+def heading_of(frame: Frame) -> str:
+    """Return the question that the posterior answers."""
+    if frame.has_no_source:
+        return "If it were in the sector, where?"
+    if frame.on_echo:
+        return "Where is the reflection?"
+    if frame.tracking and frame.status is not None and frame.status.n_paths > 1:
+        return "Where is the path that is followed?"
+    return PosteriorPanel.title
+
+
 _TICKS = [(height_of(share), f"{share:.0%}") for share in (0.01, 0.1, 0.5, 1.0)]
 
 
@@ -46,7 +58,7 @@ class PosteriorPanel(DraggingPanel):
         return self.look.ue(ue)
 
     def heading(self) -> str:
-        return "If it were in the sector, where?" if self.frame.has_no_source else self.title
+        return heading_of(self.frame)
 
     def distance_px(self, ue: int, point: QPointF) -> float:
         return float(abs(self.x_px(self.frame.truths[ue].angle_deg) - point.x()))

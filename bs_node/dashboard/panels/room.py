@@ -19,7 +19,7 @@ from sim_backend.world_messages import PlaceM, RoomState, TruePath
 
 _DEPTH_DB = 18
 """How far under the array's full gain a lobe is still drawn."""
-_FAINTEST_DB = -30
+_FAINTEST_DB = -19
 _NEAREST_M = 0.3
 # Without walls there are no distances, so everything stands on a half circle of this radius.
 _OPEN_M = 1.0
