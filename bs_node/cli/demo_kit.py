@@ -14,6 +14,7 @@ from bs_node.cli.options import say
 from bs_node.scenario.loading import changed, to_toml
 from bs_node.scenario.types import Scenario
 from hardware.calibration import RANGES_M, CalibrationPlan, quiet, write_calibration
+from hardware.support.errors import InputError
 
 _CARRIED_BY_HAND = {"channel.speed_deg_per_s": 15, "channel.level_wander_db": 2}
 
@@ -23,6 +24,11 @@ def with_demo_defaults(settings: Scenario, stated: set[str], *, emulate: bool) -
 
     In a room it stands still, so that the person can step into its path.
     """
+    if settings.array.steering is not None:
+        raise InputError(
+            "--emulate is for the Phaser. For this array, start hiepm emulate FILE --out "
+            "emulated.toml, then run hiepm setup and hiepm demo on emulated.toml"
+        )
     settings = moved_to_kit(settings, stated)
     check_fits_kit(settings)
     if not would_track(settings, stated):

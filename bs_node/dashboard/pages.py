@@ -44,7 +44,8 @@ def _places(part: Panel | Split, box: QRect) -> dict[Panel, QRect]:
     if isinstance(part, Panel):
         return {part: box}
     length = (box.width() if part.across else box.height()) + _GAP_PX
-    total, done, places = sum(share for _, share in part.parts), 0, {}
+    total, done = sum(share for _, share in part.parts), 0
+    places: dict[Panel, QRect] = {}
     for inner, share in part.parts:
         start, end = (length * shares // total for shares in (done, done + share))
         size, done = end - start - _GAP_PX, done + share

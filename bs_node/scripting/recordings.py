@@ -129,7 +129,8 @@ def _beam_table(setup: Setup, lane: int) -> Columns:
     """Return the span that each of a lane's beams probes, and its pattern's peak."""
     response, edges_deg = setup.response(), _edges_deg(setup, lane)
     cover, applied = setup.of_lane(lane, "cover") != 0, setup.of_lane(lane, "applied")
-    angles_rad = np.linspace(*np.clip(response.range_rad, -np.pi / 2, np.pi / 2), _N_PATTERN_ANGLES)
+    low_rad, high_rad = np.clip(response.range_rad, -np.pi / 2, np.pi / 2)
+    angles_rad = np.linspace(low_rad, high_rad, _N_PATTERN_ANGLES)
     gains = np.abs(applied.conj() @ response.at(angles_rad).T) ** 2
     probes = cover.any(1)
     return {

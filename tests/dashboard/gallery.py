@@ -16,6 +16,7 @@ from PIL import Image
 from PySide6.QtTest import QTest
 
 from bs_node.cli.commands.demo import demo_scenario
+from bs_node.dashboard.controls.person import in_path
 from bs_node.scenario.loading import to_toml
 from hardware.support.net.sockets import Sockets
 from tests.dashboard.driving import LEFT, Driver
@@ -180,42 +181,43 @@ def radio(studio):
 
 
 def docs(studio):
-    """A search, a drag while tracking, and a race, each frame shown for as long as it lasted."""
-    settings = ("channel.angle_deg=-13", "search.stop=variable", "timing.slot_us=1000")
-    driver = studio.run(*SLOW, *(f"--set={setting}" for setting in settings))
-    polar, frames, durations_ms = driver.window.search.polar, [], []
+    """The room's story, with each frame shown for as long as it lasted, and a still."""
+    driver = studio.demo("lab")
+    room, frames, durations_ms = driver.window.search.room, [], []
 
-    def film(seconds, until=lambda: False, each=lambda share: None):
+    def film(seconds, each=lambda share: None):
         start_s = time.monotonic()
-        while (now_s := time.monotonic()) < start_s + seconds and not until():
+        while (now_s := time.monotonic()) < start_s + seconds:
             each((now_s - start_s) / seconds)
+            driver.window.write_text()
             frames.append(driver.window.grab().toImage())
-            driver.wait(0.11)
+            driver.wait(0.09)
             durations_ms.append(round(1e3 * (time.monotonic() - now_s), -1))
 
-    driver.slide("speed", 0.1)
-    studio.step_to(1)
-    driver.press("Space")
-    film(30, until=lambda: driver.state == "Locked")
-    film(2)
-    driver.press("T")
-    driver.until(lambda: driver.state == "Tracking" and not driver.window.requests.notice())
-    QTest.mousePress(polar.viewport(), LEFT, pos=polar.point(-13).toPoint())
-    film(3, each=lambda s: QTest.mouseMove(polar.viewport(), polar.point(-13 + 45 * s).toPoint()))
-    QTest.mouseRelease(polar.viewport(), LEFT)
+    def carry(start_m, end_m, seconds):
+        start, end = room.point(start_m).toPoint(), room.point(end_m).toPoint()
+        QTest.mousePress(room.viewport(), LEFT, pos=start)
+        film(seconds, lambda share: QTest.mouseMove(room.viewport(), start + (end - start) * share))
+        QTest.mouseMove(room.viewport(), end)
+        QTest.mouseRelease(room.viewport(), LEFT, pos=end)
+
+    driver.until(lambda: driver.state == "Tracking")
+    driver.wait(6)
+    aside_m, user_m = driver.window.frame.room.person_m, driver.window.frame.truth.place_m
     film(1.5)
-    driver.press("A")
-    driver.slide("speed", 5 / 8)
-    driver.until(lambda: driver.window.frame.lanes and not driver.window.requests.notice())
-    driver.press("R")
-    film(20, until=lambda: driver.status.race.n_heats)
-    film(2.5)
+    carry(aside_m, in_path(user_m), 1.5)
+    film(3)
+    carry(in_path(user_m), aside_m, 1.5)
+    film(2)
+    carry(user_m, (user_m[0] - 1.2, user_m[1] + 0.5), 2.5)
+    film(1.5)
     pictures = [Image.fromarray(pixels_of(frame)) for frame in frames]
     some = np.vstack([np.asarray(picture) for picture in pictures[:: len(pictures) // 12]])
     palette = Image.fromarray(some).quantize(127, Image.Quantize.MAXCOVERAGE, kmeans=3)
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
     first.save(studio.folder / "demo.gif", append_images=rest, duration=durations_ms, loop=0)
-    studio.run(*SLOW, "--set=channel.angle_deg=-13")
+    driver.press("G")
+    studio.run(*SLOW, "--set=channel.angle_deg=-13", "--set=search.stop=variable")
     studio.step_to(6)
     (studio.folder / "dashboard.png").write_bytes(driver.window.png())
 

@@ -117,8 +117,8 @@ class RoomPanel(DraggingPanel):
         for ue, truth in frame.truths.items():
             draw_user(painter, text, self._user_point(truth), ue, frame, self.look)
         self._draw_array(painter, text)
-        if (trace := frame.trace) is not None and trace.has_bearing:
-            self._label_found(text, trace)
+        if frame.trace is not None and frame.trace.has_bearing:
+            self._label_found(text, frame.trace)
 
     def _floor(self) -> QRectF:
         plan = self._plan
