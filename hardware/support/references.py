@@ -19,6 +19,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic
+from numba.core.types.containers import BaseTuple
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
 
@@ -91,7 +92,7 @@ def _type_of(value: Any) -> Any:
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return _Reference(type(value), tuple(map(_type_of, value)))
     if isinstance(value, tuple):
-        return types.BaseTuple.from_types(list(map(_type_of, value)))
+        return BaseTuple.from_types(list(map(_type_of, value)))
     kind = numba.typeof(value)
     if not isinstance(kind, types.Array) and kind not in (types.int64, types.float64, types.bool_):
         raise TypeError(f"a kernel's state holds arrays, ints, floats and bools, not {kind}")
@@ -101,7 +102,7 @@ def _type_of(value: Any) -> Any:
 def _n_words(kind: Any) -> int:
     if isinstance(kind, _Reference):
         return sum(map(_n_words, kind.fields.values()))
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, BaseTuple):
         return sum(map(_n_words, kind))
     return 1 + 2 * kind.ndim if isinstance(kind, types.Array) else 1
 
@@ -157,7 +158,7 @@ def _read(context: Any, builder: Any, field: Any, table: Any, offset: int) -> An
 
     if isinstance(field, _Reference):
         return builder.gep(table, [_WORD(offset)], inbounds=True)
-    if isinstance(field, types.BaseTuple):
+    if isinstance(field, BaseTuple):
         starts = accumulate(map(_n_words, field), initial=offset)
         items = [
             _read(context, builder, item, table, start)

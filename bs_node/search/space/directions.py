@@ -16,13 +16,14 @@ from hardware.support.ndtypes import Floats, Ints, Singles
 
 
 class SparseRows(NamedTuple):
-    """A square table of which most is 0. ``dense_row`` reads it."""
+    """A square table of which most is 0. A kernel reads it a row at a time."""
 
     starts: Ints
     """``(n_rows + 1,)``: where each row's entries start."""
     columns: NDArray[np.uint32]
     values: Singles
-    scratch: Singles
+    row: Singles
+    """The row that ``unpack_row`` was last asked for, with its zeros."""
 
 
 class Directions(NamedTuple):
@@ -52,14 +53,13 @@ class Directions(NamedTuple):
 
 
 @inner
-def dense_row(table: SparseRows, row: int) -> Singles:
-    """Return a row with its zeros. It holds until the table is next read."""
-    dense = table.scratch
+def unpack_row(table: SparseRows, row: int) -> None:
+    """Put one row of the table in its field ``row``."""
+    dense = table.row
     for i in range(dense.size):
         dense[i] = 0
     for k in range(table.starts[row], table.starts[row + 1]):
         dense[table.columns[np.uint64(k)]] = table.values[np.uint64(k)]
-    return dense
 
 
 @inner

@@ -138,7 +138,7 @@ def power_gains(beams: Complexes, vectors: Complexes) -> Singles:
 
 def sparse_rows(table: Singles) -> SparseRows:
     """Return a square table without its zeros."""
-    starts = np.cumsum([0, *map(np.count_nonzero, table)], dtype=np.int64)
+    starts = np.cumsum([0, *(int(np.count_nonzero(row)) for row in table)], dtype=np.int64)
     columns, values = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1], np.float32)
     for row, start, stop in zip(table, starts, starts[1:], strict=False):
         columns[start:stop] = kept = np.flatnonzero(row)

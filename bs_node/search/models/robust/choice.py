@@ -15,7 +15,7 @@ from bs_node.search.information import (
 from bs_node.search.models.robust.hidden_paths import floor_at
 from bs_node.search.models.robust.levels import N_LEVELS
 from bs_node.search.models.robust.state import RobustBelief
-from bs_node.search.space.directions import dense_row
+from bs_node.search.space.directions import unpack_row
 from hardware.support.jit import inner
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this size, wrapped at 1, fill the interval most evenly
@@ -43,8 +43,8 @@ def draw_sample(b: RobustBelief) -> None:
     Once one lobe leads, its rivals are given more than their share, so that slots go to ruling
     them out and not only to refining the leader.
     """
-    p, weights = b.parameters[0], b.point_scratch
-    hits = dense_row(b.directions.within_3db, b.scalars[0].point)
+    unpack_row(b.directions.within_3db, b.scalars[0].point)
+    p, weights, hits = b.parameters[0], b.point_scratch, b.directions.within_3db.row
     leading = rivals = 0.0
     for i in range(b.mass.size):
         leading += hits[i] * b.mass[i]

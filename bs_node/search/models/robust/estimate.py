@@ -12,7 +12,7 @@ from bs_node.search.models.robust.levels import (
 )
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.space import geometry
-from bs_node.search.space.directions import dense_row
+from bs_node.search.space.directions import unpack_row
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Records
 
@@ -33,7 +33,8 @@ def summarise(b: RobustBelief, chosen_bin: int) -> None:
         lobe = d.main_lobes[leading_point(b)]
         point = geometry.point_at_mean(d.axes, b.mass, lobe, b.estimate)
     scalars.point, estimate.bin = point, (point - d.first) // per_bin
-    hits, present, hit, outside = dense_row(d.within_3db, point), 0.0, 0.0, 0.0
+    unpack_row(d.within_3db, point)
+    hits, present, hit, outside = d.within_3db.row, 0.0, 0.0, 0.0
     for i in range(b.mass.size):
         present += b.mass[i]
         hit += hits[i] * b.mass[i]

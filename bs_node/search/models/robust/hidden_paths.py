@@ -16,7 +16,7 @@ from bs_node.search.information import N_THRESHOLDS
 from bs_node.search.masking import POINT, ROW, leader_row
 from bs_node.search.models.robust.levels import N_LEVELS, PRESENT, ZERO_DB_LEVEL
 from bs_node.search.models.robust.state import RobustBelief
-from bs_node.search.space.directions import dense_row, heaviest_lobe
+from bs_node.search.space.directions import heaviest_lobe, unpack_row
 from hardware.support.jit import inner
 from hardware.support.lanes import all_lanes, greater, lanes, lesser, store, total
 from hardware.support.ndtypes import Singles
@@ -80,9 +80,8 @@ def follow_leader(b: RobustBelief) -> bool:
         left -= levels[level]
         level += 1
     masking.leader[POINT], masking.leader[ROW] = point, level * b.p_bit.shape[2]
-    is_same = (
-        level == scalars.judged_level and dense_row(d.within_3db, scalars.judged_point)[point] > 0.5
-    )
+    unpack_row(d.within_3db, scalars.judged_point)
+    is_same = level == scalars.judged_level and d.within_3db.row[point] > 0.5
     if is_same or scalars.n_heard == len(b.history):
         return False
     scalars.point, scalars.judged_point, scalars.judged_level = point, point, level
@@ -162,10 +161,10 @@ def _credit_loud(b: RobustBelief, beam: int, p_loud: Singles) -> None:
         if chance < p.surprise_share * rare:
             scalars.floor_scale = p.surprised_floor_scale
         return
-    credit, most = np.float32(1 / max(chance, 1 / p.most_credit) - 1), np.float32(p.most_credit)
+    credit = 1 / max(chance, 1 / p.most_credit) - 1
     for i in range(steps.size):
         raised = lanes(b.quiet_likelihood[i]) * (1 + credit * lanes(p_loud[steps[i]]))
-        store(b.quiet_likelihood[i], lesser(raised, most))
+        store(b.quiet_likelihood[i], lesser(raised, p.most_credit))
 
 
 @inner
@@ -213,7 +212,8 @@ def _set_hidden_prior(b: RobustBelief) -> None:
     Closer still they merge into one lobe, whose top is not where one path would put it.
     """
     scalars, p, d = b.scalars[0], b.parameters[0], b.directions
-    prior, leader = b.hidden_prior, dense_row(d.within_3db, scalars.point)
+    unpack_row(d.within_3db, scalars.point)
+    prior, leader = b.hidden_prior, d.within_3db.row
     for i in range(prior.size):
         prior[i] = d.prior[i] * (np.float32(1) - leader[i])
     if scalars.tracking:

@@ -134,7 +134,7 @@ def _scale_and_lift(b: RobustBelief) -> None:
     """Do the rest of ``normalise``, once ``level_mass`` holds the joint's sums."""
     scale = np.float32(1) / total(lanes(b.level_mass))
     store(b.level_mass, lanes(b.level_mass) * scale)
-    hidden_paths.set_floors(b, scale)
+    hidden_paths.set_floors(b, float(scale))
     lifts = b.scalars[0].adaptive
     stronger, equal = lifts * lanes(b.stronger_floor), lifts * lanes(b.equal_floor)
     for i in range(b.mass.size):

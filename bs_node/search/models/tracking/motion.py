@@ -20,7 +20,7 @@ from bs_node.search.models.tracking.state import (
     nearest_level,
 )
 from bs_node.search.models.tracking.update import show_posterior
-from bs_node.search.space.directions import dense_row
+from bs_node.search.space.directions import unpack_row
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Singles
 
@@ -81,9 +81,9 @@ def _set_point_prior(b: TracksBelief, role: int) -> None:
 def _keep_out(b: TracksBelief, track: RobustBelief, place: int) -> None:
     """Take from a track's prior the points within a beamwidth of a place, and its aliases."""
     d = track.directions
-    hits = dense_row(d.within_3db, place)
+    unpack_row(d.within_3db, place)
     for i in range(d.prior.size):
-        if hits[i] > 0.5:
+        if d.within_3db.row[i] > 0.5:
             d.prior[i] = _KEPT_OUT * b.point_prior[i]
     for run in d.main_lobes[place]:
         for member in range(run[0], run[1]):
@@ -150,7 +150,8 @@ def _restart(b: TracksBelief, role: int) -> None:
     track, p, place = b.tracks[b.roles[role]], b.parameters[0], b.scalars[0].blocked_place
     d, present = track.directions, p.second_prior if role == SECOND else p.lookout_prior
     in_place = p.blocked_path_share if role == LOOKOUT and place != NOWHERE else 0.0
-    hits = dense_row(d.within_3db, max(place, 0))
+    unpack_row(d.within_3db, max(place, 0))
+    hits = d.within_3db.row
     per_hit = in_place / (hits.sum() + 1e-9)
     for i in range(track.mass.size):
         joint, chance = (
