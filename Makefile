@@ -5,7 +5,7 @@ BIN := .venv/bin
 # Nothing is compiled on installing, so without a cache every process would compile its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-windows lint wheel-check install libraries clean
+.PHONY: demo quick test test-gnuradio test-windows lint wheel-check install libraries clean
 
 demo: libraries .venv/.has-gui
 	$(BIN)/hiepm demo $(SCENARIO)
@@ -19,6 +19,11 @@ quick: install
 test: install
 	$(BIN)/python -m tests.support.warm_kernels
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# Against a real flowgraph. GNU Radio is not installed for you: name a Python that can import it.
+GNURADIO_PYTHON ?= /usr/bin/python3
+test-gnuradio: install
+	HIEPM_GNURADIO_PYTHON=$(GNURADIO_PYTHON) $(BIN)/pytest tests/gnuradio tests/hardware/contract -k gnuradio
 
 # A user's first hour, with a Windows Python under Wine. It needs wine, micromamba and uv.
 test-windows:

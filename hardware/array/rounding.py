@@ -12,6 +12,7 @@ from hardware.support.ndtypes import Complexes, Floats
 
 _TOP_PASSES = 3
 _SLACK = 1e-9
+_BLOCK_ROWS = 256
 
 
 def nearest_weights(weights: Complexes, limits: WeightLimits) -> Complexes:
@@ -67,9 +68,15 @@ def sensitivity_losses_db(weights: Complexes, limits: WeightLimits) -> Floats:
 
 def in_units_of_noise(weights: Complexes, losses_db: Floats) -> Complexes:
     """Return unit-norm weights scaled by their losses, so that a beam hears ``wᴴx + CN(0, 1)``."""
-    return weights * 10 ** (-losses_db[:, None] / 20)
+    return weights * 10 ** (-losses_db[:, None] / 20) if losses_db.any() else weights
 
 
 def unit_norm(weights: Complexes) -> Complexes:
     """Return each beam scaled to a norm of 1."""
-    return np.ascontiguousarray(weights / np.linalg.norm(weights, axis=1, keepdims=True))
+    return np.ascontiguousarray(weights / row_norms(weights)[:, None])
+
+
+def row_norms(weights: Complexes) -> Floats:
+    """Return each beam's norm. NumPy alone would make two temporaries as large as the weights."""
+    blocks = np.split(weights, range(_BLOCK_ROWS, len(weights), _BLOCK_ROWS))
+    return np.concatenate([np.linalg.norm(block, axis=1) for block in blocks])
