@@ -149,6 +149,8 @@ if __name__ == "__main__":
     _preload()
     sys.argv[1:], sys.path[0], environment = _serve(socket.socket(fileno=int(sys.argv[1])))
     os.chdir(sys.path[0])
+    sys.stdout = sys.__stdout__ = os.fdopen(1, "w", closefd=False)
+    sys.stderr = sys.__stderr__ = os.fdopen(2, "w", 1, errors="backslashreplace", closefd=False)
     os.environ.clear()
     os.environ.update(environment)
     runpy.run_module("bs_node", run_name="__main__", alter_sys=True)
