@@ -64,7 +64,10 @@ def _in_general(status: Status) -> list[Cell]:
 
 def _link(frame: Frame, trace: Trace) -> Cell:
     """Say which path the estimate is on."""
-    truth, arrival = frame.truth, words.degrees(trace.row["angle_deg"], 0)
+    truth, arrival = (
+        frame.truth,
+        words.direction(trace.row["angle_deg"], trace.row["elevation_deg"], 0),
+    )
     if not frame.on_echo:
         direct = frame.path_in_use is not None and truth is not None and bool(truth.echoes)
         text = "The beam is on the direct path" if direct else "The beam follows the signal"
@@ -83,7 +86,7 @@ def _gain(frame: Frame) -> Cell:
         return Cell("No signal through the beam", tone="dim")
     beam_db, element_db = payoff.beam_db[-1], payoff.element_db[-1]
     gain_db = round(beam_db) - round(element_db)  # so that the figures on show add up
-    text = f"{words.decibels(abs(gain_db))} {'under' if gain_db < 0 else 'over'} one element"
+    text = f"{words.decibels(abs(gain_db))} {'under' if gain_db < 0 else 'over'} {frame.baseline}"
     rates = f"{words.rate(rate(beam_db))} in place of {rate(element_db):.1f}"
     return Cell(text, rates + ", as estimated" * payoff.estimated, "good" if gain_db > 0 else "bad")
 
@@ -134,9 +137,15 @@ def _against_the_sweep(race: RaceState) -> Cell | None:
 
 
 def _region(frame: Frame, beam: Beam) -> str:
+    if beam.number < len(frame.beam_names):
+        return f"on beam {words.plain(frame.beam_names[beam.number], 24)}"
     edges = spans(beam.cover, frame.sector_deg)
     if len(edges) != 1:
         return f"in these {len(edges)} directions" if len(edges) else "outside the sector"
+    if frame.is_planar:
+        rows = spans(beam.cells.reshape(-1, frame.n_bins).any(1), frame.elevation_sector_deg)
+        ends = (words.degrees(edge, 0) for edge in (*edges[0], rows[0, 0], rows[-1, 1]))
+        return "in {} to {} by {} to {}".format(*ends)
     digits = 0 if edges[0, 1] - edges[0, 0] > 5 else 1
     return "from {} to {}".format(*(words.degrees(edge, digits) for edge in edges[0]))
 
@@ -147,8 +156,8 @@ def _question(frame: Frame, status: Status, trace: Trace, beam: Beam) -> Cell:
         why = f"chosen for UE {row['serving']}; this UE's pilot is heard too"
     elif row["confirming"]:
         why = "halving has done what it can, so this is the most telling test"
-    elif policy_traits(status.policy).halves_posterior and trace.before is not None:
-        held = trace.before[beam.cover].sum()
+    elif policy_traits(status.policy).halves_posterior and trace.cells_before is not None:
+        held = trace.cells_before[beam.cells].sum()
         choice = "no beam is narrower" if held > 0.75 else "no beam on its branch is nearer half"
         why = f"it holds {words.percent(held)}, and {choice}"
     return Cell(f"1  Anyone {_region(frame, beam)}?", why, "beam")
@@ -167,9 +176,11 @@ def _answer(status: Status, trace: Trace) -> Cell:
 
 
 def _update(trace: Trace, beam: Beam) -> Cell:
-    if trace.before is None or not beam.cover.any():
+    if trace.cells_before is None or not beam.cells.any():
         return Cell("3  Update", "Bayes' rule moves the probability", "ue")
-    before, after = (float(mass[beam.cover].sum()) for mass in (trace.before, trace.posterior))
+    before, after = (
+        float(mass[beam.cells].sum()) for mass in (trace.cells_before, trace.cells[-1])
+    )
     change = "rises" if after > before else "falls"
     if words.percent(before) == words.percent(after):
         change = "hardly moves"
@@ -184,7 +195,10 @@ def _ending(frame: Frame, status: Status, result: RoundResult, beam: Beam) -> li
         ]
     gain = _gain(frame)
     worth = f"{gain.text}: {gain.detail.partition(' in ')[0]}" if gain.detail else ""
-    cells = [Cell(f"Beam {_region(frame, beam)}", worth, "beam"), _cost(status, result, beam)]
+    cells = [
+        Cell(f"Beam {_region(frame, beam).removeprefix('on beam ')}", worth, "beam"),
+        _cost(status, result, beam),
+    ]
     return (
         cells
         if math.isnan(within(result.true_angle_deg, -180, 180))
@@ -194,23 +208,24 @@ def _ending(frame: Frame, status: Status, result: RoundResult, beam: Beam) -> li
 
 def _cost(status: Status, result: RoundResult, beam: Beam) -> Cell:
     """Say what a lock cost, beside a sweep of the same narrow beams."""
-    slots, n_swept = words.slots(result.slots), beam.cover.size
+    slots, n_swept = words.slots(result.slots), len(status.beam_names) or beam.cells.size
     found = result.confidence >= SURE and not result.miss
     is_fixed = status.stop == "fixed" and not policy_traits(status.policy).compares_powers
     text = f"Found in {slots}" if found and not is_fixed else f"Stopped after {slots}"
+    swept = "the table's beams" if status.beam_names else "the narrow beams"
     if status.policy == "sweep":
-        comparison = "one slot for each narrow beam"
+        comparison = f"one slot for each of {swept}"
     elif result.slots > n_swept:
-        comparison = f"a sweep of the narrow beams is quicker: {words.slots(n_swept)}"
+        comparison = f"a sweep of {swept} is quicker: {words.slots(n_swept)}"
     else:
-        comparison = f"a sweep of the narrow beams takes {words.slots(n_swept)}"
+        comparison = f"a sweep of {swept} takes {words.slots(n_swept)}"
     return Cell(text, comparison, "good" if found and result.slots < n_swept else "text")
 
 
 def _score(frame: Frame, result: RoundResult) -> Cell:
     """Say how the answer stands to the truth. A miss is judged against the strongest path."""
     truth, path, strongest_deg = frame.truth, frame.path_in_use, result.true_angle_deg or 0.0
-    error = f"{abs(result.angle_deg - strongest_deg):.1f}°"
+    error = f"{result.error_deg:.1f}°"
     if truth is not None and truth.paths and frame.on_echo and path is not None:
         where = f"the user is at {words.degrees(truth.angle_deg)}"
         if result.miss:
@@ -222,7 +237,8 @@ def _score(frame: Frame, result: RoundResult) -> Cell:
             "ue",
         )
     alone = truth is not None and truth.is_user and not truth.echoes
-    where = f"the {'user' if alone else 'strongest path'} is at {words.degrees(strongest_deg)}"
+    direction = words.direction(strongest_deg, result.true_elevation_deg)
+    where = f"the {'user' if alone else 'strongest path'} is at {direction}"
     if result.miss:
         return Cell(f"Missed: {error} from the truth", where, "bad")
     return Cell(f"{error} from the truth", where, "ue")

@@ -76,6 +76,29 @@ class Frame:
         return self.status.sector_deg if self.status else (-60.0, 60.0)
 
     @property
+    def is_planar(self) -> bool:
+        return self.status is not None and self.status.elevation_sector_deg is not None
+
+    @property
+    def elevation_sector_deg(self) -> tuple[float, float]:
+        return (self.status and self.status.elevation_sector_deg) or (-30.0, 30.0)
+
+    @property
+    def beam_names(self) -> tuple[str, ...]:
+        """Those of a fixed table of beams, or nothing if the codebook is a tree."""
+        return self.status.beam_names if self.status else ()
+
+    @property
+    def n_cells(self) -> int:
+        """How many bins there are over both angles."""
+        return self.n_bins * (self.status.n_elevation_bins if self.status else 1)
+
+    @property
+    def baseline(self) -> str:
+        """What a beam's gain is counted from."""
+        return "one element" if self.book is None or self.book.has_elements else "an average beam"
+
+    @property
     def tracking(self) -> bool:
         return self.status is not None and self.status.tracking
 
@@ -104,7 +127,8 @@ class Frame:
             return None
         angle_deg = trace.row["angle_deg"]
         # Half of the main lobe between its nulls, for elements half a wavelength apart.
-        lobe_rad = 2 / (self.status.n_elements * max(math.cos(math.radians(angle_deg)), 0.3))
+        n_across = self.status.n_elements ** (0.5 if self.is_planar else 1)
+        lobe_rad = 2 / (n_across * max(math.cos(math.radians(angle_deg)), 0.3))
         return truth.path_at(angle_deg, math.degrees(lobe_rad))
 
     @property

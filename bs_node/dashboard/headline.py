@@ -71,7 +71,11 @@ def _search(frame: Frame, status: Status) -> list[Cell]:
     else:
         reading = _reading(trace, tracking=frame.tracking)
     policy = f"{words.name_of(status.policy)}, {words.name_of(status.measurement)} each slot"
-    cells = _cells(reading, f"{policy}, {status.n_elements} elements")
+    cells = _cells(reading, f"{policy}, {_array(status)}")
+    if frame.is_planar:
+        cells[1] = cells[1]._replace(detail="azimuth, elevation", share=1.7)
+    if frame.book is not None and not frame.book.has_elements:
+        cells[3] = cells[3]._replace(detail="SNR, an average beam")
     if status.n_paths > 1:  # an element hears the other paths too
         cells[3] = cells[3]._replace(detail="this path, per element")
     if frame.tracking:  # which never stops, so it has no count of slots
@@ -95,6 +99,11 @@ def source(status: Status | None, *, stale: bool) -> Cell:
         return Cell("REPLAY", f"was {origin}", "faint" if stale else "beam")
     tone, detail = _SOURCES[origin]
     return Cell(origin.upper(), "until now" if stale else detail, "faint" if stale else tone)
+
+
+def _array(status: Status) -> str:
+    n_beams = len(status.beam_names)
+    return f"a table of {n_beams} beams" if n_beams else f"{status.n_elements} elements"
 
 
 def _cells(reading: _Reading, about: str) -> list[Cell]:
@@ -121,7 +130,7 @@ def _race(frame: Frame, status: Status, race: RaceState) -> list[Cell]:
     if snr_db is None and (trace := frame.lanes[0].trace) and trace.has_bearing:
         snr_db = trace.row["snr_db"]
     return [
-        Cell("Race", f"{len(race.runners)} policies, {status.n_elements} elements", "beam", 2.3),
+        Cell("Race", f"{len(race.runners)} policies, {_array(status)}", "beam", 2.3),
         Cell(leader, "most heats won", share=1.7),
         Cell(f"{race.n_heats:,}", "heats", share=1.3),
         Cell(words.decibels(within(snr_db, -300, 300)), "SNR per element", share=1.3),
@@ -143,7 +152,7 @@ def _reading(trace: Trace, *, tracking: bool) -> _Reading:
     return _Reading(
         state,
         tone,
-        words.degrees(row["angle_deg"] if found else math.nan),
+        words.direction(row["angle_deg"] if found else math.nan, row["elevation_deg"]),
         f"{row['slot'] + 1}",
         row["snr_db"] if found else math.nan,
         row["confidence"] if trace.verdict in ("locked", "unsure") else math.nan,
@@ -157,12 +166,12 @@ def _summary(results: list[RoundResult]) -> _Reading:
     if verdict != "locked":
         return _Reading(*_STATES[verdict], slots=slots, prefix="median ")
     locks = [result for result in results if result.verdict == "locked"]
-    angles_deg = sorted(result.angle_deg for result in locks)
-    low, middle, high = (angles_deg[len(locks) * quarter // 4] for quarter in (1, 2, 3))
+    directions_deg = [(each.angle_deg, within(each.elevation_deg, -180, 180)) for each in locks]
+    low, middle, high = np.sort(directions_deg, axis=0)[len(locks) * np.arange(1, 4) // 4]
     confidence = median(result.confidence for result in locks)
     return _Reading(
         *_state(verdict, confidence),
-        "varies" if high - low > _SCATTERED_DEG else words.degrees(middle),
+        "varies" if (high - low > _SCATTERED_DEG).any() else words.direction(*middle),
         slots,
         float(np.median([within(result.snr_db, -300, 300) for result in locks])),
         confidence,

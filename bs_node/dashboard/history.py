@@ -39,6 +39,10 @@ _MEASURES = {
     "confidence": (0, 1.001),
     "snr_db": (-300, 300),
     "second_angle_deg": (-180, 180),
+    "elevation_deg": (-180, 180),
+    "true_elevation_deg": (-180, 180),
+    "second_elevation_deg": (-180, 180),
+    "table_beam": (0, 1e7),
     "second_level_db": (-300, 300),
 }
 ROW = np.dtype([*((name, "i8") for name in _COUNTS), *((name, "f8") for name in _MEASURES)])
@@ -55,6 +59,7 @@ class SlotHistory:
     def __init__(self, n_bins: int) -> None:
         self.rows: Records = np.zeros(0, ROW)
         self.posteriors: Singles = np.zeros((0, n_bins), np.float32)
+        """Over every bin: on a plane, a row of azimuths after another."""
         self.results: deque[tuple[float, RoundResult]] = deque(maxlen=_KEPT_ROUNDS)
         """Each with the time at which it arrived."""
         self.signals: dict[tuple[int, int], bytes] = {}
@@ -97,18 +102,24 @@ class History:
 
     def add(self, batches: Sequence[Slots], now_s: float) -> None:
         """Take in messages. They are joined first: a thousand come each second."""
-        usable = [batch for batch in batches if batch.n_bins <= MOST_BINS]
+        usable = [batch for batch in batches if _n_cells(batch) <= MOST_BINS]
         self.n_refused += len(batches) - len(usable)
         if jumps := [place for place, batch in enumerate(usable) if batch.jump]:
             usable, self.tracks = usable[jumps[-1] :], {}
-        for (source, columns), group in itertools.groupby(usable, _kind):
+        for (source, columns), group in itertools.groupby(usable, self._kind):
             if source != self.source:
                 self.source, self.tracks = source, {}
             self._add_alike(list(group), columns, now_s)
 
+    def _kind(self, batch: Slots) -> tuple[tuple[str, int, int], tuple[str, ...]]:
+        n_cells = _n_cells(batch) or self.source[2] or batch.n_bins
+        return (batch.run_id, batch.config_epoch, n_cells), batch.columns
+
     def _add_alike(self, batches: list[Slots], columns: tuple[str, ...], now_s: float) -> None:
         values = slot_rows(b"".join(batch.values for batch in batches), columns)
-        posteriors = np.frombuffer(b"".join(batch.posteriors for batch in batches), "<f4")
+        posteriors = np.frombuffer(
+            b"".join(batch.maps or batch.posteriors for batch in batches), "<f4"
+        )
         posteriors = posteriors.reshape(-1, self.source[2])
         with np.errstate(invalid="ignore"):  # a signalling NaN warns even when compared
             rows, sound = _checked(values)
@@ -135,8 +146,10 @@ class History:
         return self.tracks[ue, lane]
 
 
-def _kind(batch: Slots) -> tuple[tuple[str, int, int], tuple[str, ...]]:
-    return (batch.run_id, batch.config_epoch, batch.n_bins), batch.columns
+def _n_cells(batch: Slots) -> int:
+    """Return how many bins a row's posterior has over both angles, or 0 if there are no rows."""
+    n_rows = len(batch.posteriors) // (4 * batch.n_bins)
+    return len(batch.maps or batch.posteriors) // (4 * n_rows) if n_rows else 0
 
 
 def _is_sound(result: RoundResult) -> bool:

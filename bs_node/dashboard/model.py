@@ -43,7 +43,7 @@ class DashboardModel:
         self._n_refused = 0
         self.books: dict[int, tuple[Beams, BeamBook | None]] = {}
         self._spectrum: Spectrum | None = None
-        self._placed_deg: dict[int, float] = {}
+        self._placed_deg: dict[int, dict[str, float]] = {}
         self._statuses: deque[Status] = deque(maxlen=11)
         self._posteriors, self._payoffs = Timeline(0.0), Timeline(math.nan)
 
@@ -116,9 +116,12 @@ class DashboardModel:
                 self._placed_deg.clear()
         self._take_codebooks(codebooks)
 
-    def place(self, ue: int, angle_deg: float) -> None:
+    def place(self, ue: int, angle_deg: float, elevation_deg: float | None = None) -> None:
         """Draw a UE where it has just been put, until a slot tells where it is."""
-        self._placed_deg[ue] = angle_deg
+        placed = self._placed_deg.setdefault(ue, {})
+        placed["angle_deg"] = angle_deg
+        if elevation_deg is not None:
+            placed["elevation_deg"] = elevation_deg
         self.revision += 1
 
     def follow(self, ue: int) -> None:
@@ -138,17 +141,18 @@ class DashboardModel:
         frame = Frame(status, ue=self.ue, fast=fast, spectrum=self._spectrum, stale=stale)
         frame = dataclasses.replace(frame, room=room_of(status.ues))
         tracks = self.history.tracks
-        if self.history.source != (status.run_id, status.config_epoch, status.n_bins):
+        if self.history.source != (status.run_id, status.config_epoch, frame.n_cells):
             tracks = {}
         if status.race is not None:
             runners = [tracks.get((self.ue, lane)) for lane in range(status.n_lanes)]
-            heat = enumerate(_heat(runners, self.ue, finished=fast))
+            heat = enumerate(_heat(runners, self.ue, status.n_bins, finished=fast))
             lanes = (self._drawing(frame, lane, [trace] if trace else []) for lane, trace in heat)
             return dataclasses.replace(frame, lanes=tuple(lanes))
         traces = [
             trace_of(
                 track,
                 ue,
+                status.n_bins,
                 tracking=status.tracking,
                 whole_round=fast,
                 latest=self._latest_described(track, ue) if fast else math.inf,
@@ -162,14 +166,22 @@ class DashboardModel:
         """Return the frame with one lane's traces, and the beam and truths that go with them."""
         by_ue = {trace.ue: trace for trace in traces}
         _, book = self.books.get(lane, (None, None))
-        book = book if book and book.cover.shape[1] == frame.n_bins else None
+        book = (
+            book
+            if book and (book.cover.shape[1], book.cells.shape[1]) == (frame.n_bins, frame.n_cells)
+            else None
+        )
         trace, beam = by_ue.get(self.ue), None
         if trace is not None and book is not None:
             final = trace.result if trace.verdict == "locked" else None
             beam = book.beam(final.beam if final else int(trace.row["beam"]))
         truths = {t.ue: truth for t in traces if (truth := self._truth(t, frame.tracking))}
-        for ue, angle_deg in self._placed_deg.items():
-            truths[ue] = dataclasses.replace(truths.get(ue, Truth(angle_deg)), angle_deg=angle_deg)
+        for ue, placed in self._placed_deg.items():
+            truth = truths.get(ue, Truth(0.0))
+            elevation_deg = placed.get("elevation_deg", truth.elevation_deg)
+            truths[ue] = dataclasses.replace(
+                truth, angle_deg=placed["angle_deg"], elevation_deg=elevation_deg
+            )
         return dataclasses.replace(frame, traces=by_ue, book=book, beam=beam, truths=truths)
 
     def _with_payoff(self, frame: Frame) -> Frame:
@@ -177,8 +189,9 @@ class DashboardModel:
         trace, book = frame.trace, frame.book
         if trace is None or book is None:
             return frame
-        beams, signals = best_beams(trace), self.history.tracks[trace.ue, 0].signals
-        payoff = payoff_of(trace, beams, book, signals, tracking=frame.tracking)
+        is_table, signals = bool(frame.beam_names), self.history.tracks[trace.ue, 0].signals
+        beams = best_beams(trace, book, is_table=is_table)
+        payoff = payoff_of(trace, beams, book, signals, tracking=frame.tracking, is_table=is_table)
         best = book.beam(int(beams[-1]))
         # A fast tracker's probes would only flicker, so the beam that it serves with is shown.
         answered = trace.verdict == "locked" and (trace.result or frame.payoff_is_timed)
@@ -218,7 +231,7 @@ class DashboardModel:
         states, row = self._states(trace.ue), trace.row
         current = [state for state in states if tracking or state.round == row["round"]]
         state = next(iter(current or states), None)
-        return truth_of(row["true_angle_deg"], state, is_current=bool(current))
+        return truth_of(row, state, is_current=bool(current))
 
     def _take_codebooks(self, codebooks: Mapping[int, Beams]) -> None:
         self.books = {lane: held for lane, held in self.books.items() if lane in codebooks}
@@ -253,13 +266,15 @@ class DashboardModel:
             self.follow(0)
 
 
-def _heat(runners: list[SlotHistory | None], ue: int, *, finished: bool) -> list[Trace | None]:
+def _heat(
+    runners: list[SlotHistory | None], ue: int, n_bins: int, *, finished: bool
+) -> list[Trace | None]:
     """Return each runner's part in the newest heat, or in the newest that all have finished."""
     ended = [track.results[-1][1].round for track in runners if track and track.results]
     finished = finished and len(ended) == len(runners)
     latest = min(ended) if finished else math.inf
     traces = [
-        trace_of(track, ue, tracking=False, whole_round=finished, latest=latest)
+        trace_of(track, ue, n_bins, tracking=False, whole_round=finished, latest=latest)
         if track and len(track.rows)
         else None
         for track in runners
@@ -275,9 +290,11 @@ def _rate_setting(status: Status) -> tuple[object, ...]:
 
 def _is_sound(status: Status) -> bool:
     low_deg, high_deg = status.sector_deg
+    lowest_deg, highest_deg = status.elevation_sector_deg or (0, 1)
     return (
         -180 <= low_deg <= high_deg - 0.5 <= 180
-        and status.n_bins <= MOST_BINS
+        and status.n_bins * status.n_elevation_bins <= MOST_BINS
+        and -180 <= lowest_deg <= highest_deg - 0.5 <= 180
         and status.n_ues <= MOST_UES
         and status.n_lanes <= MOST_LANES
         and 0 <= status.pace_us <= 1e9

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.panels.confidence import ConfidencePanel
+from bs_node.dashboard.panels.maps import BeamMapPanel, PosteriorMapPanel
 from bs_node.dashboard.panels.panel import Panel
 from bs_node.dashboard.panels.payoff import PayoffPanel
 from bs_node.dashboard.panels.polar import PolarPanel
@@ -120,27 +121,38 @@ class SearchPage(Page):
         self.posterior, self.tree, self.waterfall = PosteriorPanel(), TreePanel(), WaterfallPanel()
         self.polar, self.power, self.spectrum = PolarPanel(), PowerPanel(), SpectrumPanel()
         self.confidence, self.weights = ConfidencePanel(), WeightsPanel()
+        self.posterior_map, self.beam_map = PosteriorMapPanel(), BeamMapPanel()
         by_angle = (self.posterior, self.tree, self.waterfall)
         self.adopt([self.room, *by_angle, self.payoff, self.polar, self.power, self.spectrum])
-        self.adopt([self.confidence, self.weights])
+        self.adopt([self.posterior_map, self.beam_map, self.confidence, self.weights])
         for panel in by_angle:
             panel.share_x_with(by_angle)
 
     def show_frame(self, frame: Frame, look: Style) -> None:
-        self.arrange(self._for_an_audience() if self.presenting else self._in_detail(frame))
+        self.arrange(self._for_an_audience(frame) if self.presenting else self._in_detail(frame))
         for panel in self._panels:
             if not panel.isHidden():
                 panel.show_frame(frame, look)
 
-    def _for_an_audience(self) -> Split:
-        return row((self.room, 48), (column((self.posterior, 1), (self.payoff, 1)), 52))
+    def _for_an_audience(self, frame: Frame) -> Split:
+        large: Panel = self.room
+        small: Panel = self.posterior_map if frame.is_planar else self.posterior
+        if frame.is_planar and frame.room is None:
+            large, small = self.posterior_map, self.beam_map
+        return row((large, 48), (column((small, 1), (self.payoff, 1)), 52))
 
     def _in_detail(self, frame: Frame) -> Split:
         on_radio = frame.status is not None and frame.status.has_iq
         heard = row((self.power, 11), (self.spectrum, 9)) if on_radio else self.power
         left = column((self.posterior, 40), (self.tree, 30), (self.waterfall, 30))
-        small = row((self.confidence, 2), (self.weights, 3))
-        right = column((self.polar, 47), (heard, 29), (small, 24))
+        if frame.is_planar or frame.beam_names:  # whose beams are no tree over one angle
+            posterior = self.posterior_map if frame.is_planar else self.posterior
+            left = column((posterior, 66), (self.waterfall, 34))
+        has_weights = frame.book is None or frame.book.has_elements
+        small = row((self.confidence, 2), (self.weights, 3)) if has_weights else self.confidence
+        right = column(
+            (self.beam_map if frame.is_planar else self.polar, 47), (heard, 29), (small, 24)
+        )
         return row((left, 40 if on_radio else 58), (right, 42))
 
 

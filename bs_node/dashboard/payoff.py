@@ -22,7 +22,7 @@ class Payoff(NamedTuple):
     element_db: Floats
     """At an average element: ``‖x‖² / N``."""
     best_db: Floats
-    """Through the weights that match x, which no others can beat: ``‖x‖²``."""
+    """Through the weights that match x, which no others can beat: ``‖x‖²``. Or a table's best."""
     estimated: bool
     """Whether x is the station's estimate of one path, for want of the truth."""
 
@@ -32,16 +32,18 @@ def rate(snr_db: float) -> float:
     return float(np.log2(1 + 10 ** (snr_db / 10)))
 
 
-def best_beams(trace: Trace) -> Ints:
+def best_beams(trace: Trace, book: BeamBook, *, is_table: bool) -> Ints:
     """Return the beam that would carry data after each slot.
 
     With a lock it is the narrow beam at the estimate. Without one it is the narrowest of the tree's
-    beams that holds over half of the probability.
+    beams that holds over half of the probability. Of a fixed table, the station names the best.
     """
-    n_rows, n_bins = trace.posteriors.shape
+    if is_table:
+        return np.asarray(np.nan_to_num(trace.rows["table_beam"], nan=-1), np.int64)
+    n_rows, n_bins = trace.cells.shape
     beams = tree.beam_of_bin(0, n_bins) + trace.rows["bin"]
     if (unsure := np.flatnonzero(trace.rows["verdict"] != _LOCKED)).size:
-        posteriors = trace.posteriors[unsure]
+        posteriors = trace.cells[unsure][:, book.leaves]
         for level in range(1, tree.n_levels(n_bins) + 1):
             of_level = tree.beams_of_level(level)
             masses = posteriors.reshape(unsure.size, len(of_level), -1).sum(2)
@@ -59,6 +61,7 @@ def payoff_of(
     true_signals: Mapping[tuple[int, int], bytes],
     *,
     tracking: bool,
+    is_table: bool,
 ) -> Payoff:
     """Return the payoff of a beam for each slot. ``true_signals`` is by round and slot."""
     signals = _true_signals(trace, true_signals, book.n_elements)
@@ -68,7 +71,8 @@ def payoff_of(
     with np.errstate(all="ignore"):
         total = (np.abs(signals) ** 2).sum(1)
         heard = np.abs(np.einsum("se,se->s", book.weights_of(beams).conj(), signals)) ** 2
-        levels_db = 10 * np.log10([heard, total / book.n_elements, total])
+        best = book.most_heard(signals) if is_table else total
+        levels_db = 10 * np.log10([heard, total / book.n_elements, best])
         beam_db, element_db, best_db = np.where(np.abs(levels_db) < 300, levels_db, np.nan)
     return Payoff(beam_db, element_db, best_db, estimated)
 
@@ -90,7 +94,7 @@ def _estimated_signals(trace: Trace, book: BeamBook, *, tracking: bool) -> Compl
     """Return the path that each slot estimates or, for a user who stands still, the last one."""
     rows = trace.rows if tracking else np.repeat(trace.rows[-1:], len(trace.rows))
     amplitudes = np.where(rows["verdict"] == _LOCKED, 10 ** (rows["snr_db"] / 20), np.nan)
-    responses = book.responses_at(rows["angle_deg"])
+    responses = book.responses_at(rows["angle_deg"], rows["elevation_deg"])
     with np.errstate(all="ignore"):
         amplitudes = amplitudes / np.sqrt((np.abs(responses) ** 2).mean(1))
     return np.asarray(amplitudes[:, None] * responses)

@@ -1,5 +1,6 @@
 """The run of one UE's slots that is on show."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -25,9 +26,12 @@ class Trace:
 
     ue: int
     rows: Records
-    posteriors: Singles
-    before: Singles | None
-    """The posterior from which the last slot's beam was chosen, unless that slot was lost."""
+    cells: Singles
+    """The posterior after each slot, by bin: on a plane, a row of azimuths after another."""
+    cells_before: Singles | None
+    """The one from which the last slot's beam was chosen, unless that slot was lost."""
+    n_bins: int
+    """How many bins of azimuth there are."""
     result: RoundResult | None
     """How the round ended, if the last slot ended it."""
     recent: list[RoundResult]
@@ -39,6 +43,20 @@ class Trace:
     @property
     def row(self) -> Any:
         return self.rows[-1]
+
+    @functools.cached_property
+    def posteriors(self) -> Singles:
+        """The posterior after each slot, by azimuth."""
+        return self._by_azimuth(self.cells)
+
+    @property
+    def before(self) -> Singles | None:
+        return None if self.cells_before is None else self._by_azimuth(self.cells_before)
+
+    def _by_azimuth(self, cells: Singles) -> Singles:
+        if cells.shape[-1] == self.n_bins:
+            return cells
+        return np.minimum(cells.reshape(*cells.shape[:-1], -1, self.n_bins).sum(-2), 1)
 
     @property
     def posterior(self) -> Singles:
@@ -57,6 +75,7 @@ class Trace:
 def trace_of(
     track: SlotHistory,
     ue: int,
+    n_bins: int,
     *,
     tracking: bool,
     whole_round: bool,
@@ -88,7 +107,7 @@ def trace_of(
         longest = max(usual, int(slots[-1]), *(each.slots for each in recent))
         slot_range = (1, _room_for(longest))
     ending = result if last == end else None
-    return Trace(ue, rows, posteriors, before, ending, recent, slots, slot_range)
+    return Trace(ue, rows, posteriors, before, n_bins, ending, recent, slots, slot_range)
 
 
 def _room_for(n_slots: int) -> int:

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from bs_node.protocol.states import UeState
 from sim_backend.settings import MAX_PATHS
@@ -23,6 +26,7 @@ class Truth:
     paths: tuple[TruePath, ...] = ()
     """The direct one first. Empty if they are not known for this round."""
     place_m: PlaceM | None = None
+    elevation_deg: float = 0.0
 
     @property
     def echoes(self) -> tuple[TruePath, ...]:
@@ -39,23 +43,26 @@ def user_deg(state: UeState) -> float:
     return state.paths[0].angle_deg if state.paths else state.angle_deg
 
 
-def truth_of(strongest_deg: float, state: UeState | None, *, is_current: bool) -> Truth | None:
+def truth_of(row: Any, state: UeState | None, *, is_current: bool) -> Truth | None:
     """Join a slot's true angle with a status's account of that UE.
 
     Statuses come five times a second, so the account may be of another round: ``is_current``
     says that it is not. In a room the same angle means the same paths, whatever the round.
     """
+    strongest_deg, elevation_deg = row["true_angle_deg"], np.nan_to_num(row["true_elevation_deg"])
     if not math.isfinite(strongest_deg):
         return None
     if state is None or not _is_sound(state):
-        return Truth(strongest_deg)
+        return Truth(strongest_deg, elevation_deg=elevation_deg)
     same_place = state.room is not None and abs(state.angle_deg - strongest_deg) < 0.01
     if not state.paths or not (is_current or same_place):
-        return Truth(strongest_deg, is_user=len(state.paths) <= 1)
+        return Truth(strongest_deg, is_user=len(state.paths) <= 1, elevation_deg=elevation_deg)
     angle_deg = user_deg(state)
     if abs(angle_deg - state.angle_deg) < 1e-6 and abs(angle_deg - strongest_deg) < _LAG_DEG:
         angle_deg = strongest_deg  # the same path, and newer
-    return Truth(angle_deg, paths=state.paths[:MAX_PATHS], place_m=state.place_m)
+    else:
+        elevation_deg = state.paths[0].elevation_deg or 0.0
+    return Truth(angle_deg, True, state.paths[:MAX_PATHS], state.place_m, elevation_deg)
 
 
 def room_of(ues: Sequence[UeState]) -> RoomState | None:
@@ -74,6 +81,7 @@ def _is_near(place_m: PlaceM | None) -> bool:
 def _is_sound(state: UeState) -> bool:
     return _is_near(state.place_m) and all(
         abs(path.angle_deg) <= 180
+        and abs(path.elevation_deg or 0) <= 180
         and abs(path.level_db) < 1000
         and all(map(_is_near, path.corners_m))
         for path in state.paths

@@ -82,7 +82,8 @@ class Window(QWidget):
         """Take in the messages that have come, and draw."""
         model, look, subscriber = self.model, self.look, self._subscriber
         messages = subscriber.poll()
-        model.take(messages, subscriber.codebooks, moving=self.requests.is_pending("move"))
+        moving = any(map(self.requests.is_pending, ("move", "aim")))
+        model.take(messages, subscriber.codebooks, moving=moving)
         self.requests.poll(model.live_status)
         self.toolbar.refresh(look)
         drawn = (model.revision, model.is_live, look, self._listing_keys)

@@ -27,6 +27,13 @@ def degrees(angle_deg: float, digits: int = 1) -> str:
     return f"{angle_deg:+.{digits}f}°".replace("-", "−")
 
 
+def direction(angle_deg: float, elevation_deg: float | None, digits: int = 1) -> str:
+    """Return an angle or, if there is an elevation, both angles in whole degrees."""
+    if elevation_deg is None or not math.isfinite(angle_deg + elevation_deg):
+        return degrees(angle_deg, digits)
+    return f"{degrees(angle_deg, 0)}, {degrees(elevation_deg, 0)}"
+
+
 def decibels(value_db: float, digits: int = 0) -> str:
     if not math.isfinite(value_db):
         return UNKNOWN

@@ -12,11 +12,13 @@ from bs_node.recording.export import Columns, round_columns, slot_columns
 from bs_node.recording.iq import read_capture
 from bs_node.recording.reader import Recording, reading
 from bs_node.recording.setup import Setup
+from hardware.array.planar import PlanarResponse
 from hardware.interfaces import Capture
 from hardware.support.errors import InputError
-from hardware.support.ndtypes import Complexes, Floats, Ints, Singles
+from hardware.support.ndtypes import Bools, Complexes, Floats, Ints, Singles
 
 _N_PATTERN_ANGLES = 1801
+_N_MAP_ANGLES = 121
 _BATCH_ROWS = 4096
 
 
@@ -62,24 +64,29 @@ class RecordedRun:
     def posteriors(self, start: int = 0, stop: int | None = None) -> Singles:
         """Return each bin's probability after the rows from ``start`` to ``stop``, as in a slice.
 
-        They are worked out again, as in a replay. The shape is ``(n_rows, n_bins)``.
+        They are worked out again, as in a replay. The shape is ``(n_rows, n_bins)`` or, on a
+        plane, ``(n_rows, n_elevation_bins, n_bins)``.
         """
         from bs_node.recording.replay import MODEL
         from bs_node.recording.rerun import Rerun
 
         start, stop, _ = slice(start, stop).indices(len(self._recording))
-        parts = [np.zeros((0, self.bins_deg.size), np.float32)]
+        if not self._setups:
+            return np.zeros((0, 0), np.float32)
+        layout = self._setups[0].layout()
+        parts = [np.zeros((0, layout.bin_map.size), np.float32)]
         if start < stop:
             rerun = Rerun(self._recording, MODEL)
             rerun.go_to(start)
             while rerun.position < stop:
                 end = min(stop, rerun.next_event(), rerun.position + _BATCH_ROWS)
                 parts.append(rerun.advance(end).posteriors)
-        return np.concatenate(parts)
+        by_angle = np.concatenate(parts)[:, layout.bin_map]
+        return by_angle if layout.is_planar else by_angle[:, 0]
 
     @property
     def bins_deg(self) -> Floats:
-        """The angle at the middle of each of the posteriors' bins."""
+        """The azimuth at the middle of each of the posteriors' bins."""
         edges_deg = _edges_deg(self._setups[0], 0) if self._setups else np.zeros(1)
         return (edges_deg[1:] + edges_deg[:-1]) / 2
 
@@ -122,25 +129,45 @@ def _with_words(table: Columns) -> Columns:
 
 def _edges_deg(setup: Setup, lane: int) -> Floats:
     low_deg, high_deg = setup.settings.lanes[lane].search["sector_deg"]
-    return np.linspace(low_deg, high_deg, setup.of_lane(lane, "cover").shape[1] + 1)
+    return np.linspace(low_deg, high_deg, setup.layout().bin_map.shape[1] + 1)
 
 
 def _beam_table(setup: Setup, lane: int) -> Columns:
     """Return the span that each of a lane's beams probes, and its pattern's peak."""
-    response, edges_deg = setup.response(), _edges_deg(setup, lane)
-    cover, applied = setup.of_lane(lane, "cover") != 0, setup.of_lane(lane, "applied")
+    layout, applied = setup.layout(), setup.of_lane(lane, "applied")
+    cover = setup.of_lane(lane, "cover")[:, layout.bin_map] != 0
+    angles_rad, elevations_rad, vectors = _directions(setup)
+    gains = [np.abs(vectors @ weights.conj()) ** 2 for weights in applied]
+    peaks = [int(gain.argmax()) for gain in gains]
+    table = {"lane": np.full(len(cover), lane), "beam": np.arange(len(cover))}
+    table["beam_low_deg"], table["beam_high_deg"] = _ends(cover.any(1), _edges_deg(setup, lane))
+    table["beam_peak_deg"] = np.rad2deg(angles_rad[peaks])
+    table["beam_gain_db"] = 10 * np.log10([gain.max() + 1e-30 for gain in gains])
+    if layout.elevation_sector_deg is not None:
+        edges_deg = np.linspace(*layout.elevation_sector_deg, cover.shape[1] + 1)
+        low_deg, high_deg = _ends(cover.any(2), edges_deg)
+        table |= {"beam_low_elevation_deg": low_deg, "beam_high_elevation_deg": high_deg}
+        table["beam_peak_elevation_deg"] = np.rad2deg(elevations_rad[peaks])
+    return table | ({"beam_name": np.array(layout.beam_names)} if layout.beam_names else {})
+
+
+def _ends(cover: Bools, edges_deg: Floats) -> tuple[Floats, Floats]:
+    """Return the outer edges of the bins that each beam probes, or NaN if it probes none."""
+    low_deg, high_deg = edges_deg[cover.argmax(1)], edges_deg[-1 - cover[:, ::-1].argmax(1)]
+    return np.where(cover.any(1), low_deg, np.nan), np.where(cover.any(1), high_deg, np.nan)
+
+
+def _directions(setup: Setup) -> tuple[Floats, Floats, Complexes]:
+    """Return the azimuths and elevations at which to look for a peak, and the response there."""
+    response = setup.response()
     low_rad, high_rad = np.clip(response.range_rad, -np.pi / 2, np.pi / 2)
-    angles_rad = np.linspace(low_rad, high_rad, _N_PATTERN_ANGLES)
-    gains = np.abs(applied.conj() @ response.at(angles_rad).T) ** 2
-    probes = cover.any(1)
-    return {
-        "lane": np.full(len(cover), lane),
-        "beam": np.arange(len(cover)),
-        "beam_low_deg": np.where(probes, edges_deg[cover.argmax(1)], np.nan),
-        "beam_high_deg": np.where(probes, edges_deg[-1 - cover[:, ::-1].argmax(1)], np.nan),
-        "beam_peak_deg": np.rad2deg(angles_rad[gains.argmax(1)]),
-        "beam_gain_db": 10 * np.log10(gains.max(1) + 1e-30),
-    }
+    if not isinstance(response, PlanarResponse):
+        angles_rad = np.linspace(low_rad, high_rad, _N_PATTERN_ANGLES)
+        return angles_rad, np.zeros_like(angles_rad), response.at(angles_rad)
+    across = np.linspace(low_rad, high_rad, _N_MAP_ANGLES)
+    up = np.linspace(*response.elevation_range_rad, _N_MAP_ANGLES)
+    angles_rad, elevations_rad = (axis.ravel() for axis in np.meshgrid(across, up))
+    return angles_rad, elevations_rad, response.at(angles_rad, elevations_rad)
 
 
 def open_recording(folder: str | Path) -> RecordedRun:

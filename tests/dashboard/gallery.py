@@ -127,6 +127,15 @@ def presenter(studio):
     driver.press("G")
 
 
+def plane(studio):
+    studio.demo("planar64", "timing.hold_s=60", "timing.pace_us=50000")
+    studio.step_to(5)
+    studio.shoot("plane-searching")
+    studio.driver.press("Space", "G")
+    studio.driver.until(lambda: studio.driver.state == "Locked")
+    studio.shoot("plane-detail")
+
+
 def fast(studio):
     studio.run("--set=channel.angle_deg=-30", "--set=channel.speed_deg_per_s=10").wait(6)
     studio.shoot("fast")
@@ -222,7 +231,7 @@ def docs(studio):
     (studio.folder / "dashboard.png").write_bytes(driver.window.png())
 
 
-STATES = (search, lab, presenter, fast, race, replay, radio)
+STATES = (search, lab, presenter, plane, fast, race, replay, radio)
 SCENES = {scene.__name__: scene for scene in (*STATES, docs)}
 
 

@@ -256,6 +256,14 @@ KNOBS = {
         options=lambda status: range(-90, 91),
         absent="only a simulated or emulated UE that follows no trace can be moved",
     ),
+    "aim": Knob(
+        label="Move",
+        help="Drag the user over a map",
+        keys=(),
+        shape="pointer",
+        kind=Move,
+        fields=lambda place, ue: {"ue": ue, "angle_deg": place[0], "elevation_deg": place[1]},
+    ),
     "walk": Knob(
         label="Move",
         help="Drag the user about a room",
@@ -290,7 +298,8 @@ KNOBS = {
         keys=("N",),
         shape="button",
         kind=Move,
-        fields=lambda _, ue: {"ue": ue, "angle_deg": "uniform"},
+        resolve=lambda _, status, ue: "uniform" if status.elevation_sector_deg else None,
+        fields=lambda up, ue: {"ue": ue, "angle_deg": "uniform", "elevation_deg": up},
         absent="only a simulated or emulated UE that follows no trace can be moved",
     ),
     "snr": Knob(

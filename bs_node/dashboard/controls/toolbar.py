@@ -78,6 +78,8 @@ class Toolbar(QWidget):
             self._sender.send(name, value, status, ue)
             if name == "move":
                 self._model.place(ue, value)
+            elif name == "aim":
+                self._model.place(ue, *value)
 
     def refresh(self, look: Style) -> None:
         """Show what the base station has confirmed, and mark what it has yet to."""

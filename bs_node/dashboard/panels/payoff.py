@@ -69,7 +69,7 @@ class PayoffPanel(Panel):
             painter.setPen(pen)
             _staircase(painter, edges, y)
         painter.setClipping(False)
-        names = {"best possible": theme.text, "best beam so far": colour, "one element": theme.dim}
+        names = {"best possible": theme.text, "best beam so far": colour, frame.baseline: theme.dim}
         for place, (name, ink) in enumerate(names.items()):
             self._label(text, place, name, ink, levels_db[place][-1])
 

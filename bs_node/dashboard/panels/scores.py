@@ -34,7 +34,7 @@ def scores(frame: Frame, race: RaceState, lane: int) -> list[Score]:
     runner, n_heats = race.runners[lane], max(race.n_heats, 1)
     figures = [_figures(frame, race, each) for each in range(len(race.runners))]
     slots, snr_db = figures[lane]
-    longest = max(frame.n_bins, *(n for n, _ in figures if n > 0), 1)
+    longest = max(len(frame.beam_names) or frame.n_cells, *(n for n, _ in figures if n > 0), 1)
     best_db = max((level for _, level in figures if math.isfinite(level)), default=0)
     mean_slots = within(runner.mean_slots, 0, 1e7)
     mean_db = within(runner.mean_beam_snr_db, -99, 300)

@@ -28,7 +28,8 @@ class WaterfallPanel(Panel):
         self.box.addItem(self._image)
 
     def heading(self) -> str:
-        return self.title + (", by slot" if self.frame.timeline is None else ", over time")
+        title = "Probability by azimuth" if self.frame.is_planar else self.title
+        return title + (", by slot" if self.frame.timeline is None else ", over time")
 
     def key(self) -> Sequence[tuple[str, str]]:
         entries = [("■ likely", self.look.ue(self.frame.ue))]
