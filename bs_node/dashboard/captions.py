@@ -145,7 +145,7 @@ def _region(frame: Frame, beam: Beam) -> str:
     if frame.is_planar:
         rows = spans(beam.cells.reshape(-1, frame.n_bins).any(1), frame.elevation_sector_deg)
         ends = (words.degrees(edge, 0) for edge in (*edges[0], rows[0, 0], rows[-1, 1]))
-        return "in {} to {} by {} to {}".format(*ends)
+        return "in az {} to {}, el {} to {}".format(*ends)
     digits = 0 if edges[0, 1] - edges[0, 0] > 5 else 1
     return "from {} to {}".format(*(words.degrees(edge, digits) for edge in edges[0]))
 

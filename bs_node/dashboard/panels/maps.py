@@ -138,7 +138,8 @@ class PosteriorMapPanel(MapPanel):
             return
         for row, column in np.argwhere(masses >= _WORTH_A_LABEL):
             at = canvas.topLeft() + QPointF((column + 0.5) * width, row * height + look.px(10))
-            if self.area.contains(at):
+            is_hidden = any(self.distance_px(ue, at) < look.px(24) for ue in self.frame.truths)
+            if self.area.contains(at) and not is_hidden:
                 ink = look.theme.card if masses[row, column] > 0.3 else look.theme.text
                 label = words.percent(masses[row, column])
                 text.write(label, at.x(), at.y(), ink, align=CENTRE, size=11)
