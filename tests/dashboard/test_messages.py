@@ -101,6 +101,7 @@ def test_a_posterior_is_drawn_at_its_angle_and_no_text_is_cut_short(feed, size):
     driver, publish = feed
     driver.window.resize(*size)
     lock = {"verdict": 1, "angle_deg": -48.75, "snr_db": -10, "confidence": 0.999}
+    lock["elevation_deg"] = math.nan  # as on any line
     for theme in ("dark", "light"):
         publish(slots(np.eye(N_BINS)[1], **lock), tracking=True, measurement="one_bit")
         written = publish(tracking=True, stop="variable", epsilon=0.001, controls=EVERY_CONTROL)
