@@ -5,7 +5,7 @@ import pytest
 
 from bs_node.api import Aligner, InputError, Receiver, load_scenario
 from bs_node.search.estimate import LOCKED, NOBODY
-from bs_node.search.space import line
+from bs_node.search.space import geometry
 from hardware.support.lanes import N_LANES
 from sim_backend.world_messages import Block, Move
 from tests.support.simulation import EIGHT_ELEMENTS, GREEDY, Rows, live, snr, trials
@@ -107,12 +107,12 @@ def test_a_slot_without_a_lock_is_not_tracked():
 def test_a_step_keeps_the_mass_and_has_its_variance_in_angle(bins, start_deg, step_deg):
     engine, _ = live(NARROW | {"array.elements": 8, "search.bins": bins})
     axes = engine.searches[0].state.belief.directions.axes
-    angles_deg = np.rad2deg(axes.edges_rad[:-1] + axes.edges_rad[1:]) / 2
+    angles_deg = np.rad2deg(axes.edges_rad[0, :-1] + axes.edges_rad[0, 1:]) / 2
     start = np.abs(angles_deg - start_deg).argmin()
     mass = np.zeros((len(angles_deg), N_LANES), np.float32)
     mass[start, 0] = 1
 
-    line.spread(axes, mass, np.deg2rad(step_deg) / axes.lobe_rad, np.zeros((2, len(mass))))
+    geometry.spread(axes, mass, np.deg2rad(step_deg) / axes.lobe_rad, np.zeros((2, len(mass))))
 
     assert mass.sum() == pytest.approx(1, abs=1e-4)
     assert (angles_deg - angles_deg[start]) ** 2 @ mass[:, 0] == pytest.approx(
