@@ -116,6 +116,8 @@ def _radians(
     angles, unit = keys[name], said.radians_per_unit(name)
     if not np.isfinite(angles).all():
         raise InputError(f"{place}, {place_of(int(np.isfinite(angles).argmin()))}: no angle")
+    if said.words(name) & {"sin", "sine"} and np.abs(angles).max() <= 1:
+        return np.arcsin(angles)
     largest = max(np.nanmax(np.abs(keys[other]), initial=0) for other in names.values())
     if unit is None and np.ptp(angles) > 0 and largest <= 2 * np.pi + 0.01:
         raise InputError(

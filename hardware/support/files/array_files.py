@@ -87,6 +87,8 @@ def matrix_and_keys(
         if array.ndim == 1 and array.dtype.kind != "c" and len(array) in matrix.shape
     }
     known = {n: v for n, v in vectors.items() if _is_key(n, row)}
+    if not known and row == "direction" and len(vectors) == 1 and "" not in vectors:
+        known = vectors  # whatever its name
     if matrix.ndim == 3 and len(known) == 2:
         return _over_two_angles(matrix, known, place)
     if matrix.ndim != 2:

@@ -1,5 +1,6 @@
 """What a column's name says: which element, which part of a complex value, and in what unit."""
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -18,6 +19,9 @@ ELEMENT = ("element", "elem", "port", "antenna", "ant", "channel", "ch", "rx", "
 FREQUENCY = {"f", "freq", "frequency", "hz", "khz", "mhz", "ghz"}
 COUNTING = {"id", "index", "idx", "no", "nr", "num", "number"}
 
+_KNOWN = REAL | IMAGINARY | PHASE | MAGNITUDE | DIRECTION | BEAM | COUNTING | {*ELEMENT}
+# Other short words would be found where they are not, as re is in a solver's rETheta.
+_JOINABLE = sorted({w for w in _KNOWN if len(w) > 2} | {"deg", "rad", "db", "lin", "id", "az"})
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 _SETTING = r"\d+(?:[.,]\d+)?\s*(?:[kmg]?hz)\b|(?<==)['\"]?[+-]?[\d.]+\s*(?:deg|rad)"
 
@@ -33,8 +37,22 @@ class LevelUnit(NamedTuple):
 
 
 def words(name: str) -> set[str]:
-    """Return the runs of letters in a column's name, reading ``°`` as ``deg``."""
-    return set(re.findall(r"[^\W\d_]+", name.replace("°", " deg ")))
+    """Return the runs of letters in a column's name, reading ``°`` as ``deg``.
+
+    A run that is made of known words, as ``PhaseDeg`` is, gives those.
+    """
+    runs = re.findall(r"[^\W\d_]+", name.replace("°", " deg "))
+    return {word for run in runs for word in _split_run(run) or [run]}
+
+
+@functools.lru_cache(maxsize=1024)
+def _split_run(run: str) -> tuple[str, ...]:
+    if run in _JOINABLE:
+        return (run,)
+    for word in _JOINABLE if len(run) < 40 else ():
+        if run.startswith(word) and (rest := _split_run(run[len(word) :])):
+            return (word, *rest)
+    return ()
 
 
 def without_settings(name: str) -> str:

@@ -55,6 +55,7 @@ def read_element_table(
     version = int(stated[1]) if stated else None
     table = read_table(path, what)
     columns = [NamedColumn(*column) for column in zip(table.names, table.columns, strict=True)]
+    columns[0] = _real_if_a_key(columns[0])
     elements, others = _by_element(columns, str(path))
     counter = _element_counter(others)
     if counter is not None and len(elements) < 2:
@@ -67,6 +68,19 @@ def read_element_table(
     if counter is not None and _has_elements_down(counter, elements, row):
         return ElementTable(matrix[np.argsort(counter.values.real)].T, {}, version=version)
     return ElementTable(matrix, _keys(others), table.lines, version)
+
+
+def _real_if_a_key(column: NamedColumn) -> NamedColumn:
+    """Undo ``numpy.savetxt``, which writes the angles beside complex values as complex too."""
+    steps = np.diff(column.values.real)
+    is_in_order = len(steps) > 2 and (all(steps > 0) or all(steps < 0))
+    is_named = bool(column.words & (said.DIRECTION - {"el"} | said.BEAM))
+    is_key = (is_named and not said.element_numbers(column.name)) or (
+        is_in_order and not column.name
+    )
+    if is_key and not column.values.imag.any():
+        return column._replace(values=column.values.real)
+    return column
 
 
 def _keys(columns: list[NamedColumn]) -> dict[str, Floats]:
@@ -192,7 +206,7 @@ def _why_no_elements(columns: list[NamedColumn], place: str) -> str:
     if len(columns) > 6:
         names += ", ..."
     return (
-        f"{place} has the columns {names}, and none names an element. A complex gain per element "
-        "is wanted, not one pattern: give a line for each element, with a column named element; "
-        f"or give each element its own columns, and {NAMING_HINT}"
+        f"{place} has the columns {names}, and none has an element's number. A complex gain per "
+        "element is wanted, not one pattern: give a line for each element, with a column named "
+        f"element; or give each element its own columns, and {NAMING_HINT}"
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hardware.support.errors import InputError
+from hardware.support.files import column_names as said
 from hardware.support.files.cells import BLANKS, LARGEST, number_in, split_unit, thousands_mark
 from hardware.support.files.table_layout import Row, filled_width, header_and_rows
 from hardware.support.files.text_files import read_text
@@ -111,6 +112,11 @@ def _numbers(rows: list[Row], column: int, thousands: str, path: str | Path) -> 
     numbers = [number_in(cell, thousands) for cell in cells]
     if None in numbers:
         bad = numbers.index(None)
+        if bad == column == 0 and said.words(cells[0]) & {*said.ELEMENT, *said.BEAM}:
+            raise InputError(
+                f"{path}, line {rows[0].line}: the columns are headed by numbers. If those are "
+                "angles, turn the table, so that it has a row for each angle"
+            )
         raise InputError(
             f"{path}, line {rows[bad].line}, column {column + 1}: {cells[bad][:40]!r} is not a "
             "number"

@@ -43,7 +43,8 @@ def read_text(path: str | Path, what: str) -> str:
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    raise InputError(f"the {what} {path} is not a text file")
+    hint = ". If it is a spreadsheet, save it as CSV" if data.startswith(b"PK") else ""
+    raise InputError(f"the {what} {path} is not a text file{hint}")
 
 
 def _likely_encodings(data: bytes) -> tuple[str, ...]:

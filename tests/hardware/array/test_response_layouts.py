@@ -59,6 +59,13 @@ LAYOUTS = {
     ),
     "a bare first element": lambda: wide(solver("{} E{} [V]", ["", " 1", " 2", " 3"])),
     "a code fence and a total": lambda: f"```csv\n{wide(PLAIN)}Total{',0' * 8}\n```\n",
+    "words run together": lambda: wide(
+        ["AngleDeg", *(f"{part}Port{n}" for n in range(4) for part in ("Real", "Imag"))]
+    ),
+    "sines": lambda: as_csv(
+        ["sin_theta", *part_names(4)], [[np.sin(np.deg2rad(a)), *parts(row)] for a, row in PAIRS]
+    ),
+    "complex angles too": lambda: as_csv(None, np.c_[ANGLES, ROWS].tolist()),
     "a solver's settings": lambda: wide(
         solver("{}(rETheta){} [V] - Freq='26GHz' Phi='0deg'", range(4))
     ),
@@ -102,6 +109,7 @@ def test_every_layout_gives_the_same_array_however_it_is_saved(tmp_path, notices
     "arrays",
     [
         {"theta_deg": ANGLES, "A": ROWS},
+        {"th": ANGLES, "A": ROWS},
         {"angles": ANGLES[:, None], "pattern": ROWS.T, "freq": 28e9},
         {"az_rad": np.deg2rad(ANGLES), "mag_lin": abs(ROWS), "phase_rad": np.angle(ROWS)},
     ],
