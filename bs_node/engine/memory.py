@@ -36,12 +36,12 @@ def peak_bytes(scenario: Scenario, response: ArrayResponse, sizes: TableSizes) -
     else:
         by_transform = is_long_line(response) and not (phases or search.track)
         per_pair = 8 if isinstance(response, PlanarResponse) else 5
-        tables = max(per_pair * pairs, 7 * gains + phases) + (0 if by_transform else 56 * vectors)
+        tables = max(per_pair * pairs, 6 * gains + phases) + (0 if by_transform else 56 * vectors)
     is_fitted = not isinstance(response, LineArray | PlanarArray) or search.codebook == "loaded"
     fitting = 48 * (gains + n_elements**2) if is_fitted else 0
     scoring = 3 * gains + 160 * search.bins * n_elements
     block_of_rows = 10_000 * n_points
-    return 34 * weights + block_of_rows + max(tables, fitting, scoring)
+    return 32 * weights + block_of_rows + max(tables, fitting, scoring)
 
 
 def room_bytes() -> float:
@@ -59,7 +59,7 @@ def check_memory(scenario: Scenario, response: ArrayResponse, sizes: TableSizes)
     else:
         return
     search = scenario.search
-    remedies = ["lower search.bins"] * (search.bins > 16)
+    remedies = ["lower search.bins"] * (sizes.n_beams < 16 * search.bins)  # or the beam sets it
     remedies += ["leave out search.points_per_bin"] * (search.points_per_bin is not None)
     remedies += ["set search.paths = 1"] * (search.paths > 1)
     remedies += ["use the hiepm policy"] * (search.policy_traits.beams_per_point > 0)

@@ -1,4 +1,4 @@
-"""The time and memory that one round takes from a cold start, under a 4 GB cap. Linux only.
+"""The time and memory that one round takes from a cold start, under a 4 GiB cap. Linux only.
 
 python -m tests.benchmarks.limits [CASE ...]
 """
@@ -10,7 +10,7 @@ import sys
 
 from tests.support.processes import ANY_PORTS
 
-CAP_BYTES = 4 * 10**9
+CAP_BYTES = 4 * 2**30
 CASES = {
     "line 64": [],
     "line 640": ["array.elements=640", "search.bins=1024"],
