@@ -11,6 +11,7 @@ pytestmark = pytest.mark.skipif(not GNURADIO_PYTHON, reason="make test-gnuradio 
 N_ROUNDS = int(os.environ.get("HIEPM_GNURADIO_ROUNDS", 50))
 
 
+@pytest.mark.timeout(1200)  # the stream runs in real time
 def test_rounds_hit_with_ten_thousand_samples_in_flight():
     with flowgraph() as (keys, control):
         steering = ToneSteering(keys, control, snr_db=15)
