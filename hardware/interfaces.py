@@ -13,7 +13,7 @@ import numpy as np
 from hardware.array.beam_table import BeamTable
 from hardware.array.limits import NO_LIMITS, WeightLimits
 from hardware.array.response import ArrayResponse
-from hardware.array.rounding import nearest_weights
+from hardware.array.rounding import nearest_weights, row_norms
 from hardware.calibration import CalibrationPlan, CalibrationRecord, ShowProgress
 from hardware.findings import Finding, Survey
 from hardware.support.errors import InputError, PeerError
@@ -97,7 +97,7 @@ class FrontEnd(Device, ABC):
                 f"beam weights have shape {weights.shape}, but this array needs "
                 f"(n_beams, {n_elements})"
             )
-        norms = np.linalg.norm(weights, axis=1)
+        norms = row_norms(weights)
         unusable = np.flatnonzero(~np.isfinite(norms) | (norms == 0))
         if unusable.size:
             raise InputError(f"beam {unusable[0]} has weights that are all zero or not finite")

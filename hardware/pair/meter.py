@@ -112,10 +112,15 @@ class MeterReader(PilotReader):
         self.floor_mw = max(self._bound_mw, self._hidden_mw)
 
     def _noise_bound_mw(self) -> float:
-        """Return a power that the noise through the present beam is all but sure to be under."""
+        """Return a power that the noise through the present beam is all but sure to be under.
+
+        It is 0 if there are next to no readings. A missing one says nothing about the noise.
+        """
         looks: list[float] = []
-        while len(looks) < _MANY_LOOKS:
-            looks += [self._insist() for _ in range(_FEW_LOOKS)]
+        for _ in range(_MANY_LOOKS // _FEW_LOOKS):
+            looks += filter(None, [self._insist() for _ in range(_FEW_LOOKS)])
+            if len(looks) < _FEW_LOOKS / 4:
+                return 0.0
             mean, error = np.mean(looks), np.std(looks, ddof=1) / math.sqrt(len(looks))
             if error <= _WANTED_ERROR * mean:
                 break
@@ -137,11 +142,12 @@ class MeterReader(PilotReader):
         if not self._was_heard:
             sums = np.cumsum(self._recent)[np.minimum(_WINDOWS, len(self._recent)) - 1]
             self.suspects_pilot = bool((sums > self._noise_sums).any())
-        if self._floor_seems_high():
+        if not power_mw and self._is_steady:  # any average is itself a bound
+            self._bound_mw = min(self._bound_mw, _ROUNDING**2 * self._lowest_mw)
+        elif power_mw and self._floor_seems_high():
             self._recent.clear()
-            if (
-                bound_mw := self._noise_bound_mw() / noise_share
-            ) < _WORTH_LOWERING * self._bound_mw:
+            bound_mw = self._noise_bound_mw() / noise_share
+            if 0 < bound_mw < _WORTH_LOWERING * self._bound_mw:
                 self._bound_mw = bound_mw
         self.floor_mw = max(self._bound_mw, self._hidden_mw)
 

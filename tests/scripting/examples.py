@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 DOCS = Path(__file__).parents[2] / "docs"
-GUIDES = ("scripting.md", "own-radio.md", "built-in-radios.md", "python.md")
+GUIDES = ("scripting.md", "own-radio.md", "built-in-radios.md", "files.md")
 PAGE = "".join((DOCS / name).read_text(encoding="utf-8") for name in GUIDES)
 
 

@@ -97,7 +97,7 @@ def test_a_class_is_found_beside_its_scenario(folder, monkeypatch):
 
 
 def test_an_exported_codebook_gives_the_designed_one_s_rate(folder):
-    assert hiepm(*documented("hiepm codebook")).returncode == 0
+    assert hiepm(*documented("hiepm codebook paper")).returncode == 0
 
     (result,) = typed("hiepm sweep paper --set")
 

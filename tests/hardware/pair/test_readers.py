@@ -7,6 +7,7 @@ import pytest
 
 from bs_node.api import InputError, PeerError, Steering, load_scenario
 from bs_node.backends.select import select_backend
+from bs_node.scenario.user_code import load_function
 from hardware.interfaces import CLIPPED, DROPPED
 from hardware.pilot import stale
 from tests.hardware.pair.rigs import (
@@ -23,14 +24,12 @@ OWN = """
 from bs_node.api import PowerMeter, Steering
 from tests.hardware.pair.rigs import Meter
 
-built = []
-
 class Flaky(Meter):
-    unplugged = False
+    unplugged, built = False, []
 
     def __init__(self, scenario):
         super().__init__(scenario, angle_deg=10)
-        built.append(self)
+        self.built.append(self)
         self.n_closed = 0
 
     def read_dbm(self):
@@ -82,6 +81,17 @@ def test_a_meters_floor_is_never_low_and_comes_down_once_the_pilot_goes(n_averag
             front_end.measure(handle, 0)
     assert min(excesses_db) > -0.3
     assert excesses_db[-1] < 5
+
+
+@pytest.mark.parametrize("n_averaged", [1, 256])
+def test_a_meter_that_falls_silent_for_a_while_keeps_its_floor(n_averaged):
+    rig = Meter(small(), snr_db=5, n_averaged=n_averaged)
+    with driver_of(rig).open() as backend:
+        front_end, rig.snr_db = backend.front_end, None
+        handle = toward(front_end, 0)
+        for rig.lost in [0] * 50 + [1] * 50 + [0.8] * 100:
+            front_end.measure(handle, 0)
+    assert 10 * np.log10(front_end.pair.reader.floor_mw) > rig.floor_dbm - 0.3
 
 
 @pytest.mark.parametrize("reader", [Meter, Radio])
@@ -190,9 +200,10 @@ def test_a_source_that_fades_on_its_own_is_refused_and_never_locked_on():
 
 
 def test_a_class_that_is_both_halves_is_built_once_and_again_after_a_failure(own):
-    with select_backend(own("Flaky", "Flaky")).open() as backend:
+    scenario = own("Flaky", "Flaky")
+    with select_backend(scenario).open() as backend:
         front_end, handle = backend.front_end, toward(backend.front_end, 10)
-        (first,) = built = type(front_end.pair.setter._half.instance).close.__globals__["built"]
+        (first,) = built = load_function(scenario.array.reader, "array.reader").built
         first.unplugged = True
         assert front_end.measure(handle, 0)[1] == DROPPED
         assert abs(front_end.measure(handle, 0)[0][0]) > 10
