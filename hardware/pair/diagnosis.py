@@ -87,13 +87,14 @@ def _reception(pair: Pair) -> Iterator[Finding]:
         )
     else:
         yield passed("readings", "they follow the beam")
+        powers = pair.powers(pair.scanned)[0][:, 0]
         discarded = f"{pair.discarded.describe()} left out of each slot"
         if pair.staleness is None:
             yield warned("stale readings", f"not measurable, so as stated: {discarded}")
         else:
             measured = f"{pair.staleness.describe()} after a beam change"
             yield passed("stale readings", f"{measured}, and {discarded}")
-        yield from pair.reader.findings(pair.steer_scanned, pair.powers(pair.scanned)[0][:, 0])
+        yield from pair.reader.findings(pair.steer_scanned, powers)
         times_ms = 1e3 * pair.slot_times_s(_N_TIMED_SLOTS)
         detail = f"median {np.median(times_ms):.2f} ms and at worst {times_ms.max():.2f} ms"
         yield passed("slot time", detail)

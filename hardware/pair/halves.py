@@ -100,6 +100,10 @@ class PilotReader(Device, ABC):
         """Measure the noise, erring high. ``steer`` applies a beam and waits until it shows."""
 
     @abstractmethod
+    def floor(self) -> float:
+        """Return the noise's power, in the unit of ``power``."""
+
+    @abstractmethod
     def noise_share(self) -> float:
         """Return the noise through the present beam, over the measured floor."""
 

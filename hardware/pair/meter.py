@@ -127,6 +127,9 @@ class MeterReader(PilotReader):
         self._is_steady = bool(error * math.sqrt(len(looks)) <= _STEADY_SCATTER * mean)
         return float(_ROUNDING * (mean + 2 * error))
 
+    def floor(self) -> float:
+        return self.floor_mw
+
     def noise_share(self) -> float:
         return max(self._noise_bound_mw(), self._hidden_mw) / self.floor_mw
 

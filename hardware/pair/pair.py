@@ -14,7 +14,7 @@ from hardware.interfaces import Device
 from hardware.pair.halves import BeamSetter, PilotReader, PreparedBeams
 from hardware.pilot.from_power import fit_wavefront, scanning_beams, wavefront_beams
 from hardware.pilot.nudged import Wavefront
-from hardware.pilot.stale import Staleness, StepTest
+from hardware.pilot.stale import DelayWatch, Staleness, StepTest
 from hardware.radio_settings import RadioSettings
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Bools, Complexes, Floats, Ints
@@ -47,7 +47,8 @@ class Pair(Device):
         self.scanned = setter.prepare(self.on_board(beams))
         self.staleness: Staleness | None = None
         self.hears_pilot = False
-        self._wait = self._wait_for(Staleness())
+        self._watch: DelayWatch | None = None
+        self._setting: Any = None
         self._dark_share = 1.0
         self._wavefront_beams: PreparedBeams | None = None
 
@@ -88,15 +89,17 @@ class Pair(Device):
     def start(self, *, thorough: bool = False) -> None:
         """Take the start-up measurements. ``thorough`` times a step even if none seems possible."""
         self.hears_pilot = self.reader.find_pilots(self._scan)
-        self.staleness, n_beams = None, len(self.scanned.settings)
+        self.staleness = self._watch = None
+        n_beams = len(self.scanned.settings)
         if self.hears_pilot or thorough:
             self.staleness = StepTest(self._switch_to, self.reader.power, n_beams).measure()
             self.hears_pilot |= self.staleness is not None
-        self._wait = self._wait_for(self.staleness or Staleness())
         self.reader.measure_floor(self.steer_scanned, n_beams)
         if self.setter.dark is not None:
             self.steer(self.setter.dark)
             self._dark_share = min(self.reader.noise_share(), 1.0)
+        if self.staleness and (self.reader.feed.is_stream or self.staleness.n_readings > 1):
+            self._watch = DelayWatch(self.staleness.n_readings)
 
     @property
     def is_deaf(self) -> bool:
@@ -104,13 +107,19 @@ class Pair(Device):
         is_stated = self.radio.discard_captures or self.radio.settle_us
         return self.hears_pilot and self.staleness is None and not is_stated
 
-    def _wait_for(self, measured: Staleness) -> Staleness:
+    @property
+    def discarded(self) -> Staleness:
+        """What is waited for after each beam change."""
+        measured = self.staleness or Staleness()
+        if self._watch is not None:
+            measured = measured._replace(n_readings=self._watch.n_stale)
         n_readings, wait_s = measured.with_margin()
         n_readings = max(n_readings + self.reader.feed.is_stream, self.radio.discard_captures)
         return Staleness(n_readings, wait_s)
 
     def _switch(self, setting: Any, wait_s: float = 0.0) -> None:
         self.setter.apply(setting)
+        self._setting = setting
         if wait_s := wait_s + 1e-6 * self.radio.settle_us:
             time.sleep(wait_s)
         self.reader.feed.flush()
@@ -129,18 +138,17 @@ class Pair(Device):
 
     def steer(self, setting: Any) -> None:
         """Apply a beam, and return once the next reading is sure to show it."""
-        self._switch(setting, self._wait.wait_s)
-        for _ in range(self._wait.n_readings):
-            self.reader.skip()
+        is_new, (n_readings, wait_s) = setting is not self._setting, self.discarded
+        self._switch(setting, wait_s)
+        if is_new and self._watch is not None:
+            self._watch.discard(self.reader.power, self.reader.floor(), n_readings)
+        else:
+            for _ in range(n_readings):
+                self.reader.skip()
 
     def steer_scanned(self, beam: int) -> None:
         """Do that for one of the ``scanned`` beams."""
         self.steer(self.scanned.settings[beam])
-
-    @property
-    def discarded(self) -> Staleness:
-        """What is waited for after each beam change."""
-        return self._wait
 
     def slot_times_s(self, n_slots: int) -> Floats:
         """Time some slots, each through a new beam."""

@@ -158,6 +158,9 @@ class SampleReader(PilotReader):
         is_own = (self._at_dc() | self._was_silent) & (at_tones > 2 * floors)
         self._offsets = (at_tones - floors) * is_own
 
+    def floor(self) -> float:
+        return float(np.sum(self._floors(self._mean)))
+
     def noise_share(self) -> float:
         return float(np.max(self._floors_now() / self._floors(self._mean)))
 

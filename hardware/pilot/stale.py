@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _FEW_TRIALS, _MANY_TRIALS = 6, 32
 _IDLE_S = 0.01  # lets a queue fill, as it does between rounds
 _N_PROOFS = 24
 _MARGIN = 1.5
+_N_FIRST_PROBES, _PROBE_EVERY, _N_REMEMBERED = 64, 8, 1024  # changes of beam
 
 
 class Staleness(NamedTuple):
@@ -125,3 +127,29 @@ class StepTest:
             powers[n] = [self._read() for _ in range(staleness.n_readings + 1)][-1]
         shares = (powers - low) / (high - low)
         return bool(shares[is_loud == 0].mean() < 0.2 and shares[is_loud == 1].mean() > 0.4)
+
+
+class DelayWatch:
+    """Throws away the stale readings of a stream, and learns its delay from them as it goes.
+
+    A stream's buffers are fuller at one time than another, and a few trials can miss the fullest.
+    So the step is looked for after every change of beam, and now and then for much longer.
+    """
+
+    def __init__(self, n_measured: int) -> None:
+        self._n_measured, self._n_changes = n_measured, 0
+        self._seen: deque[int] = deque([0], maxlen=_N_REMEMBERED)
+
+    @property
+    def n_stale(self) -> int:
+        """The longest delay of late, in readings."""
+        return max(self._n_measured, max(self._seen))
+
+    def discard(self, read: Callable[[], float], noise: float, n_usual: int) -> None:
+        """Take at least ``n_usual`` readings. ``read`` returns a power, in the unit of ``noise``."""
+        self._n_changes += 1
+        is_probe = self._n_changes <= _N_FIRST_PROBES or not self._n_changes % _PROBE_EVERY
+        sizes = np.sqrt([read() for _ in range(max(2 * n_usual, 10) if is_probe else n_usual)])
+        (earlier,) = np.nonzero(np.abs(sizes - sizes[-1]) > 5 * math.sqrt(noise) + 0.3 * sizes[-1])
+        # A source that fades looks late too, and must not slow the slots without limit.
+        self._seen.append(min(int(earlier.max(initial=-1)) + 1, 4 * self._n_measured + 32))

@@ -110,6 +110,25 @@ def test_stale_readings_are_counted(reader, n_late):
         assert backend.front_end.pair.staleness == (n_late, 0)
 
 
+def test_a_delay_that_is_at_times_twice_what_was_measured_is_learnt():
+    class Surging(Meter):
+        surges, n_left, shown = False, 0, 0j
+
+        def steer(self, weights):
+            self.weights = weights
+            self.n_left = 16 if self.surges and self.rng.random() < 0.2 else 8
+
+        def pilot(self):
+            self.n_left -= 1
+            self.shown = super().pilot() if self.n_left < 0 else self.shown
+            return self.shown
+
+    rig = Surging(small())
+    with aligner_on(rig) as aligner:
+        rig.surges = True
+        assert not any(aligner.align().miss for _ in range(20))
+
+
 def test_a_meter_that_renews_its_reading_now_and_then_is_waited_for(monkeypatch):
     now_s = [0.0]  # a clock that only sleeping moves
     monkeypatch.setattr(time, "monotonic", lambda: now_s[0])
