@@ -146,7 +146,7 @@ class DelayWatch:
         return max(self._n_measured, max(self._seen))
 
     def discard(self, read: Callable[[], float], noise: float, n_usual: int) -> None:
-        """Take at least ``n_usual`` readings. ``read`` returns a power, in the unit of ``noise``."""
+        """Take at least ``n_usual`` readings. ``read`` gives a power, in the unit of ``noise``."""
         self._n_changes += 1
         is_probe = self._n_changes <= _N_FIRST_PROBES or not self._n_changes % _PROBE_EVERY
         sizes = np.sqrt([read() for _ in range(max(2 * n_usual, 10) if is_probe else n_usual)])
