@@ -112,16 +112,17 @@ def test_stale_readings_are_counted(reader, n_late):
 
 def test_a_delay_that_is_at_times_twice_what_was_measured_is_learnt():
     class Surging(Meter):
-        surges, n_left, shown = False, 0, 0j
+        surges, n_read, pending = False, 0, ()
 
         def steer(self, weights):
-            self.weights = weights
-            self.n_left = 16 if self.surges and self.rng.random() < 0.2 else 8
+            n_late = 16 if self.surges and self.rng.random() < 0.2 else 8
+            self.pending += ((self.n_read + n_late, weights),)
 
         def pilot(self):
-            self.n_left -= 1
-            self.shown = super().pilot() if self.n_left < 0 else self.shown
-            return self.shown
+            while self.pending and self.pending[0][0] <= self.n_read:
+                self.weights, self.pending = self.pending[0][1], self.pending[1:]
+            self.n_read += 1
+            return super().pilot()
 
     rig = Surging(small())
     with aligner_on(rig) as aligner:
