@@ -41,7 +41,7 @@ class Studio:
     def run(self, *arguments, command="run"):
         driver, old = self.driver, self.driver.status
         self.stop()
-        self._running = self.processes.start(command, *arguments, *at(self.addresses))
+        self._running, _ = self.processes.start_listening(command, *arguments, *at(self.addresses))
         driver.until(lambda: driver.status and (not old or driver.status.run_id != old.run_id))
         return driver
 
