@@ -3,7 +3,8 @@
 python -m tests.benchmarks.dashboard [SECONDS [RUN ARGUMENTS...]]
 
 The default is 20 s of the paper preset. Memory is judged only over 600 s or more. Without a
-display it draws offscreen. Exits with 1 if a target is missed.
+display it draws offscreen. VIEW=presenter in the environment measures that view.
+Exits with 1 if a target is missed.
 """
 
 import os
@@ -72,6 +73,7 @@ def main(seconds=20.0, *arguments):
     ):
         _, addresses = processes.station(*(arguments or ["paper"]), "--json")
         window = TimedWindow(sockets, addresses["telemetry"], seconds)
+        window.search.presenting = os.environ.get("VIEW") == "presenter"
         window.resize(1600, 900)
         window.show()
         run_for(app, WARM_UP_S)

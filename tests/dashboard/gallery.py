@@ -184,8 +184,7 @@ def radio(studio):
     studio.shoot("radio-presenter")
     driver.press("G", "I", "A")
     driver.slide("speed", 1)
-    driver.until(lambda: driver.status.race and driver.status.race.n_heats > 2)
-    driver.wait(5)
+    driver.until(lambda: driver.status.race and driver.status.race.n_heats)
     studio.shoot("radio-race")
 
 

@@ -190,8 +190,10 @@ class RoomPanel(DraggingPanel):
             level = words.decibels(row["second_level_db"])
             labels[second_deg] = f"second path, {level}"
         for number, (angle_deg, label) in enumerate(labels.items()):
-            at = self._towards(angle_deg, (0.62, 0.88)[number])
+            at = self._towards(angle_deg, (0.62, 0.42)[number])
             side = 1 if angle_deg < 0 else -1  # on the side of broadside, where there is room
+            if number:
+                side = 1 if angle_deg > row["angle_deg"] else -1  # away from the beam
             if self.area.contains(at):
                 x, align = at.x() + side * self.look.px(22), (1 - side) / 2
                 text.write(label, x, at.y(), colour, align=align, size=14, bold=not number)
