@@ -41,7 +41,7 @@ class Studio:
     def run(self, *arguments, command="run"):
         driver, old = self.driver, self.driver.status
         self.stop()
-        self._running = self.processes.start(command, *arguments, *at(self.addresses))
+        self._running, _ = self.processes.start_listening(command, *arguments, *at(self.addresses))
         driver.until(lambda: driver.status and (not old or driver.status.run_id != old.run_id))
         return driver
 
@@ -127,6 +127,15 @@ def presenter(studio):
     driver.press("G")
 
 
+def plane(studio):
+    studio.demo("planar64", "timing.hold_s=60", "timing.pace_us=50000")
+    studio.step_to(5)
+    studio.shoot("plane-searching")
+    studio.driver.press("Space", "G")
+    studio.driver.until(lambda: studio.driver.state == "Locked")
+    studio.shoot("plane-detail")
+
+
 def fast(studio):
     studio.run("--set=channel.angle_deg=-30", "--set=channel.speed_deg_per_s=10").wait(6)
     studio.shoot("fast")
@@ -175,8 +184,7 @@ def radio(studio):
     studio.shoot("radio-presenter")
     driver.press("G", "I", "A")
     driver.slide("speed", 1)
-    driver.until(lambda: driver.status.race and driver.status.race.n_heats > 2)
-    driver.wait(5)
+    driver.until(lambda: driver.status.race and driver.status.race.n_heats)
     studio.shoot("radio-race")
 
 
@@ -222,7 +230,7 @@ def docs(studio):
     (studio.folder / "dashboard.png").write_bytes(driver.window.png())
 
 
-STATES = (search, lab, presenter, fast, race, replay, radio)
+STATES = (search, lab, presenter, plane, fast, race, replay, radio)
 SCENES = {scene.__name__: scene for scene in (*STATES, docs)}
 
 
