@@ -41,7 +41,7 @@ class Studio:
     def run(self, *arguments, command="run"):
         driver, old = self.driver, self.driver.status
         self.stop()
-        self._running = self.processes.start(command, *arguments, *at(self.addresses))
+        self._running, _ = self.processes.start_listening(command, *arguments, *at(self.addresses))
         driver.until(lambda: driver.status and (not old or driver.status.run_id != old.run_id))
         return driver
 
@@ -184,8 +184,7 @@ def radio(studio):
     studio.shoot("radio-presenter")
     driver.press("G", "I", "A")
     driver.slide("speed", 1)
-    driver.until(lambda: driver.status.race and driver.status.race.n_heats > 2)
-    driver.wait(5)
+    driver.until(lambda: driver.status.race and driver.status.race.n_heats)
     studio.shoot("radio-race")
 
 
