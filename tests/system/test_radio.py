@@ -102,10 +102,12 @@ def test_the_raw_iq_is_valid_sigmf_and_holds_each_slots_pilot(bench):
     tone = stored.get_global_field("hiepm:tones_hz")[0] / stored.get_global_field(
         "core:sample_rate"
     )
+    tones = tone + np.linspace(-0.005, 0.005, 41)  # the source drifts with the clock
     levels = []
     for entry in index[:48]:
         iq = stored.read_samples(int(entry["sample_start"]), int(entry["sample_count"]))
-        levels.append(abs(np.exp(-2j * np.pi * tone * np.arange(len(iq))) @ iq.sum(axis=1)))
+        turns = np.exp(-2j * np.pi * np.outer(tones, np.arange(len(iq))))
+        levels.append(abs(turns @ iq.sum(axis=1)).max())
     assert np.corrcoef(levels, np.hypot(slots["y_re"], slots["y_im"])[:48])[0, 1] > 0.8
 
 
