@@ -12,11 +12,12 @@ from scipy import sparse
 from bs_node.search.information import row_blocks
 from hardware.array.response import ArrayResponse, LineArray
 from hardware.array.rounding import unit_norm
-from hardware.support.ndtypes import Bools, Complexes, Floats
+from hardware.support.ndtypes import Bools, Complexes, Floats, Ints
 
 _LOADING_PER_ANGLE = 10 / 128  # the public implementations add 10 I at 128 angles
 _MAGNITUDE_LOADING_PER_ANGLE = 0.07  # less gives lower sidelobes, more gives more gain
 _MAGNITUDE_PASSES = 30
+_MOST_ELEMENTS_SUMMED = 256
 
 
 def centred(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Complexes:
@@ -35,7 +36,7 @@ def centred(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Compl
         beams, edges = np.nonzero(np.diff(regions[rows], axis=1, prepend=False, append=False))
         used, places = np.unique(edges, return_inverse=True)
         # A run of cells is the difference of two running sums, far quicker than adding it up.
-        running = _running_integrals(response, edges_rad[used], offsets.astype(float))
+        running = _running_integrals(response, edges_rad, used, offsets.astype(float))
         signs = np.tile([-1.0, 1.0], len(edges) // 2)
         ends = sparse.csr_array((signs, (beams, places)), (len(weights[rows]), len(used)))
         weights[rows] = unit_norm(ends @ running)
@@ -43,11 +44,18 @@ def centred(response: ArrayResponse, edges_rad: Floats, regions: Bools) -> Compl
 
 
 def _running_integrals(
-    line: LineArray, edges_rad: Floats, offsets_wavelengths: Floats
+    line: LineArray, edges_rad: Floats, used: Ints, offsets_wavelengths: Floats
 ) -> Complexes:
-    """Return an antiderivative of ``exp(2πj x u)`` at each edge's ``u = sin θ``, for each x."""
-    sines, is_central = np.sin(edges_rad)[:, None], offsets_wavelengths == 0
-    waves = line.at(edges_rad) * np.exp(2j * np.pi * offsets_wavelengths[0] * sines)
+    """Return an antiderivative of ``exp(2πj x u)`` at the used edges' ``u = sin θ``, for each x.
+
+    A short line sums every cell, though the closed form is quicker. The last bit of the weights
+    decides the paper's search at exact ties, and seeded sweeps must keep their numbers.
+    """
+    if line.n_elements <= _MOST_ELEMENTS_SUMMED:
+        cells = interval_integrals(np.sin(edges_rad), offsets_wavelengths)
+        return np.cumsum(np.vstack([np.zeros(line.n_elements), cells]), axis=0)[used]
+    sines, is_central = np.sin(edges_rad[used])[:, None], offsets_wavelengths == 0
+    waves = line.at(edges_rad[used]) * np.exp(2j * np.pi * offsets_wavelengths[0] * sines)
     waves *= 1 / (2j * np.pi * np.where(is_central, 1, offsets_wavelengths))
     waves[:, is_central] = sines
     return waves
