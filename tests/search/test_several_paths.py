@@ -35,8 +35,9 @@ def test_the_particles_hold_the_posterior_that_brute_force_gives(measurement):
         design.response, grid.edges_rad, grid.inside, weights, PathsParameters()
     )
     belief = search.state.belief
-    surroundings, rng = belief.directions.surroundings, np.random.default_rng(0)
-    reference = ReferenceChannels(one_path, surroundings, 150_000, rng)
+    surroundings, rng = belief.directions.surroundings[0, :, 0], np.random.default_rng(0)
+    n_draws = 750_000 if measurement == "power" else 150_000  # five powers leave 1 in 400 of use
+    reference = ReferenceChannels(one_path, surroundings, n_draws, rng)
     search.begin(0)
 
     for beam in (0, 1, 3, 4, 12):  # what a path and an echo 4 dB down give, with no noise
