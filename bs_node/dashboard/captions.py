@@ -143,7 +143,8 @@ def _region(frame: Frame, beam: Beam) -> str:
     if len(edges) != 1:
         return f"in these {len(edges)} directions" if len(edges) else "outside the sector"
     if frame.is_planar:
-        rows = spans(beam.cells.reshape(-1, frame.n_bins).any(1), frame.elevation_sector_deg)
+        by_elevation = np.asarray(beam.cells.reshape(-1, frame.n_bins).any(1))
+        rows = spans(by_elevation, frame.elevation_sector_deg)
         ends = (words.degrees(edge, 0) for edge in (*edges[0], rows[0, 0], rows[-1, 1]))
         return "in az {} to {}, el {} to {}".format(*ends)
     digits = 0 if edges[0, 1] - edges[0, 0] > 5 else 1

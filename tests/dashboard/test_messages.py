@@ -19,6 +19,7 @@ from bs_node.protocol.messages import SLOT_COLUMNS, RoundResult, Slots, Spectrum
 from bs_node.protocol.states import RaceState, RecordingState, ReplayState, Runner, UeState
 from hardware.support.net.sockets import bound_address
 from tests.dashboard.pictures import coloured, pixels_of, tallest_bar_deg
+from tests.golden import VERSION_1
 
 N_BINS = 16
 MARKUP = "<b>bold</b> &amp; <img src=x>"
@@ -117,6 +118,26 @@ def test_a_posterior_is_drawn_at_its_angle_and_no_text_is_cut_short(feed, size):
         assert [text for text in written if "…" in text] == []
         assert driver.window.size().toTuple() == size
         driver.press("D")
+
+
+@pytest.mark.parametrize("presenting", [False, True])
+def test_the_first_releases_messages_are_drawn(feed, presenting):
+    driver, _ = feed
+    window = driver.window
+    window.timer.stop()
+    window.search.presenting = presenting
+    released = [
+        msgpack.decode((VERSION_1 / f"{name}.msgpack").read_bytes(), type=kind)
+        for name, kind in (("status", Status), ("slots", Slots))
+    ]
+    window.model.take(released, {})
+    window.model.heard_s = time.monotonic() + 1e3
+    window.tick()
+    window.write_text()
+
+    assert driver.trace.posterior.sum() == pytest.approx(1, abs=1e-3)
+    assert window.model.n_refused == 0
+    assert {"SIMULATED", "Where does the signal come from?"} <= set(driver.written())
 
 
 def test_text_from_a_message_is_shown_as_it_is(feed):
