@@ -11,12 +11,13 @@ pytestmark = pytest.mark.skipif(not GNURADIO_PYTHON, reason="make test-gnuradio 
 N_ROUNDS = int(os.environ.get("HIEPM_GNURADIO_ROUNDS", 50))
 
 
+@pytest.mark.timeout(1200)  # the stream runs in real time
 def test_rounds_hit_with_ten_thousand_samples_in_flight():
     with flowgraph() as (keys, control):
         steering = ToneSteering(keys, control, snr_db=15)
         with Aligner(steering.scenario, steering=steering) as aligner:
-            n_in_flight = 1024 * aligner._backend.front_end.pair.staleness.n_readings
             n_missed = sum(aligner.align().miss for _ in range(N_ROUNDS))
+            n_in_flight = 1024 * aligner._backend.front_end.pair._watch.n_stale
 
     print(f"{n_in_flight} samples in flight; {n_missed} of {N_ROUNDS} rounds missed")
     assert n_in_flight >= 10_000
