@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from bs_node.engine.scoring import Scorer, score_round, score_second_path
 from bs_node.engine.tally import Tally
 from bs_node.search import steps
@@ -30,18 +32,20 @@ def run_trials(
     the array.
     """
     user, variable_length = world.users[0], search.rule[0].variable_length != 0
+    # A literal would have the search's kernels compiled again, for that value.
+    own_choice, keep_belief = bool(np.bool_(True)), bool(np.bool_(False))
     for trial in range(trials[0], trials[1]):
         channel.draw_array(world, trial)
         channel.begin_round(world, 0, trial)
         gain = user.amplitude * user.gain_estimate
         if assumed_amplitude:
             gain = assumed_amplitude * (gain / abs(gain))
-        steps.begin(search, trial, gain, False)
+        steps.begin(search, trial, gain, keep_belief)
         over, n_slots = False, 0
         while not over:
             beam, threshold = steps.choose(search)
             channel.listen(world, weights, beam, slot_s, scratch)
-            over = steps.observe(search, beam, threshold, scratch[0], True, variable_length)
+            over = steps.observe(search, beam, threshold, scratch[0], own_choice, variable_length)
             n_slots += 1
         for n in range(scratch.size):
             scratch[n] = user.gain * world.vectors[0, n]

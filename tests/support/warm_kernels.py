@@ -6,31 +6,23 @@ from concurrent.futures import ProcessPoolExecutor
 from hardware.support.process import spare_garbage_collector
 
 SMALL = {"array.elements": 8, "search.bins": 16}
-# The slowest first. Each is a preset, changes to it, and whether it is for a sweep's own loop.
+# Each job has a process, in which its presets share what they have in common.
 JOBS = [
-    ("room", {"search.track": True}, False),
-    ("room", {}, False),
-    ("room", {}, True),
-    ("sim64", {}, False),
-    ("sim64", {}, True),
-    ("paper", {}, False),
-    ("paper", {}, True),
+    [("room", {}), ("paper", {})],
+    [("sim64", {}), ("room", {"search.track": True})],
 ]
 
 
-def compile_for(preset, changes, in_a_sweep):
+def compile_for(job):
     from bs_node.api import Aligner, load_scenario, sweep
 
-    scenario = load_scenario(preset, SMALL | changes)
-    if in_a_sweep:
-        sweep(scenario, trials=1, workers=1)
-    else:
+    for preset, changes in job:
+        scenario = load_scenario(preset, SMALL | changes)
         Aligner(scenario).close()
+        sweep(scenario, trials=1, workers=1)
 
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with ProcessPoolExecutor(
-        min(os.cpu_count() or 1, 4), initializer=spare_garbage_collector
-    ) as pool:
-        list(pool.map(compile_for, *zip(*JOBS, strict=True)))
+    with ProcessPoolExecutor(len(JOBS), initializer=spare_garbage_collector) as pool:
+        list(pool.map(compile_for, JOBS))
