@@ -34,9 +34,9 @@ def cell(scenario, reader, snr_db, at_start_db, n_starts, n_rounds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--starts", type=int, default=20)
+    parser.add_argument("--starts", type=int, default=10)
     parser.add_argument("--rounds", type=int, default=50, help="after each start")
-    parser.add_argument("--paths", type=int, default=4)
+    parser.add_argument("--paths", type=int, default=1)
     parser.add_argument("--readers", nargs="*", default=READERS, choices=READERS)
     options = parser.parse_args()
     scenario = small(PHASE_ONLY | {"search.paths": options.paths})

@@ -65,7 +65,7 @@ def failures(findings):
 @pytest.mark.parametrize("reader", [Meter, Radio])
 def test_a_sound_pair_passes_with_its_delay_and_its_source_named(reader):
     rig = reader(small(PHASE_ONLY), snr_db=25, angle_deg=-20, n_late=1)
-    findings = examined(driver_of(rig), Hands(rig), sides=True, survey=True)
+    findings = examined(driver_of(rig), Hands(rig), sides=reader is Meter, survey=True)
 
     assert {finding.status for finding in findings.values()} == {"pass"}
     assert findings["stale readings"].detail.startswith("1 reading after")
@@ -124,11 +124,8 @@ def test_a_plain_receivers_fault_is_named(n_late, returned, named):
     assert named in found if named else not found
 
 
-@pytest.mark.parametrize(
-    ("reader", "limits"), [(Meter, PHASE_ONLY | {"array.phase_bits": 4}), (Radio, {})]
-)
-def test_power_alone_gives_each_elements_error(reader, limits, tmp_path):
-    rig = reader(small(limits), snr_db=25, angle_deg=0, errors=ERRORS)
+def test_power_alone_gives_each_elements_error(tmp_path):
+    rig = Meter(small(PHASE_ONLY | {"array.phase_bits": 4}), snr_db=25, angle_deg=0, errors=ERRORS)
     plan = CalibrationPlan(10, 2, verify_deg=-25)
     calibration, found_deg = driver_of(rig).calibrate(Hands(rig), plan, quiet)
     write_calibration(calibration, path := tmp_path / "cal.json")

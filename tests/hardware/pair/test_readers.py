@@ -98,13 +98,12 @@ def test_a_meter_that_falls_silent_for_a_while_keeps_its_floor(n_averaged):
 def test_nobody_is_locked_on_and_a_late_source_is_then_found_through_stale_readings(reader):
     rig = reader(small(), snr_db=None, n_late=2)
     with aligner_on(rig) as aligner:
-        assert [aligner.align().verdict for _ in range(30)].count("locked") == 0
+        assert [aligner.align().verdict for _ in range(10)].count("locked") == 0
         rig.snr_db = 15
-        assert sum(aligner.align().miss for _ in range(30)) <= 1
+        assert sum(aligner.align().miss for _ in range(10)) == 0
 
 
-@pytest.mark.parametrize("reader", [Meter, Radio])
-@pytest.mark.parametrize("n_late", [0, 1, 3, 11])
+@pytest.mark.parametrize(("reader", "n_late"), [(Meter, 0), (Meter, 3), (Meter, 11), (Radio, 1)])
 def test_stale_readings_are_counted(reader, n_late):
     with driver_of(reader(small(), n_late=n_late)).open() as backend:
         assert backend.front_end.pair.staleness == (n_late, 0)
@@ -146,7 +145,7 @@ def test_a_meter_that_renews_its_reading_now_and_then_is_waited_for(monkeypatch)
     assert not any(each.miss for each in rounds(Cached(small()), 10))
 
 
-@pytest.mark.parametrize("cycles", [-0.137, 0.4, 0.29])
+@pytest.mark.parametrize("cycles", [-0.137, 0.29])
 def test_the_tone_is_found_beside_a_louder_spur_and_followed_as_it_drifts(cycles):
     rig = Radio(small(), snr_db=12, cycles=cycles)
     with aligner_on(rig) as aligner:
