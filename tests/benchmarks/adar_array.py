@@ -38,7 +38,7 @@ def measure(name, aligner, array, n_rounds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=100, help="at each SNR")
-    parser.add_argument("--snr-db", type=float, nargs="*", default=[30, 5])
+    parser.add_argument("--snr-db", type=float, nargs="*", default=[30, 10, 5])
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = save_examples(Path(name))
