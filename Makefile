@@ -5,7 +5,7 @@ BIN := .venv/bin
 # Nothing is compiled on installing, so without a cache every process would compile its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-gnuradio test-windows lint wheel-check install libraries clean
+.PHONY: demo quick test test-long test-gnuradio test-windows lint wheel-check install libraries clean
 
 demo: libraries .venv/.has-gui
 	$(BIN)/hiepm demo $(SCENARIO)
@@ -14,11 +14,15 @@ demo: libraries .venv/.has-gui
 quick: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python -m pytest -p tests.support.quick -q -r fE
+	$(BIN)/python -m pytest -p tests.support.quick -m "not long" -q -r fE
 
 test: install
 	$(BIN)/python -m tests.support.warm_kernels
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not long"
+
+test-long: install
+	$(BIN)/python -m tests.support.warm_kernels
+	$(BIN)/pytest -n auto --maxprocesses 4 -m long
 
 # Against a real flowgraph. GNU Radio is not installed for you: name a Python that can import it.
 GNURADIO_PYTHON ?= /usr/bin/python3

@@ -19,6 +19,15 @@ def pytest_configure():
     settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    lines = Path(__file__).with_name("long.txt").read_text("utf-8").splitlines()
+    starts = tuple(line for line in lines if line.startswith("tests/"))
+    for item in items:
+        if item.nodeid.startswith(starts):
+            item.add_marker("long")
+
+
 @pytest.fixture
 def processes(tmp_path):
     started = Processes(tmp_path)

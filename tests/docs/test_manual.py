@@ -4,7 +4,9 @@ import re
 from pathlib import Path
 
 import pytest
+from msgspec import inspect
 
+from bs_node.api import Scenario
 from tests.docs import commands_page
 from tests.docs.tutorial_pictures import Round, scenario_files
 
@@ -53,3 +55,22 @@ def test_the_tutorials_rounds_find_what_is_there(name, echo_deg, tmp_path):
     assert found.confidence > 0.99
     assert found.angle_deg == pytest.approx(20, abs=2)
     assert found.second_angle_deg == pytest.approx(echo_deg, abs=2)
+
+
+def keys_of(kind):
+    """Yield the name of every key in a table and the tables within it."""
+    if isinstance(kind, inspect.StructType):
+        for field in kind.fields:
+            within = list(keys_of(field.type))
+            yield from within or [field.name]
+    for part in (*getattr(kind, "types", ()), getattr(kind, "item_type", None)):
+        if part is not None:
+            yield from keys_of(part)
+
+
+def test_every_key_has_a_meaning_on_the_page_of_scenarios():
+    rows = re.findall(r"^\| `.*\|$", prose(ROOT / "docs" / "scenarios.md"), flags=re.MULTILINE)
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]*`", " ".join(rows)))))
+
+    assert set(keys_of(inspect.type_info(Scenario))) - named == set()
+    assert [row for row in rows if not row.split("|")[-2].strip()] == []
