@@ -16,7 +16,7 @@ from hardware.array.planar import PlanarArray, PlanarResponse
 from hardware.array.response import ArrayResponse, LineArray
 from hardware.interfaces import DROPPED, FrontEnd, LoadedBeams
 from hardware.pilot.elements import element_losses_db
-from hardware.pilot.wavefront import bearing
+from hardware.pilot.wavefront import direction
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
@@ -123,8 +123,6 @@ def measure_elements(one_pass: Callable[[], tuple[Floats, Floats]]) -> Elements 
 def measure_wavefront(engine: SlotEngine) -> WavefrontResidual | None:
     """Return the errors that the calibration leaves, or None if they cannot be measured."""
     front_end, truth_source = engine.front_end, engine.truth_source
-    if engine.layout.is_planar:  # the fit is over one angle
-        return None
     if (signal := front_end.wavefront()) is None or not signal.all():  # 0 for a masked element
         return None
     residual = against_plane_wave(front_end.response, signal)
@@ -143,8 +141,8 @@ def against_plane_wave(response: ArrayResponse, signal: Complexes) -> WavefrontR
     has drifted leaves the amplitude flat. So the amplitude's variance is taken off the phases'
     loss: twice, as a few elements are a small sample.
     """
-    bearing_deg = bearing(response, signal)[0]
-    left = signal / response.at(np.deg2rad(bearing_deg))
+    bearing_deg, elevation_deg, _ = direction(response, signal)
+    left = signal / response.towards(np.deg2rad(bearing_deg), np.deg2rad(elevation_deg))
     logs = np.log(left / left.mean())
     loss = -2 * np.log(np.abs(np.exp(1j * logs.imag).mean())) - 2 * logs.real.var()
     return WavefrontResidual(

@@ -92,7 +92,7 @@ def test_a_check_holds_a_plane_to_its_surveyed_elevation(monkeypatch, surveyed_d
 def test_a_check_uses_no_beam_that_a_table_lacks(table):
     limits = {"check.angle_deg": 25, "check.rounds": 20, "check.max_miss_rate": 0.2}
 
-    outcome = check(small_scenario(table | limits | {"channel.snr_db": 25}))
+    outcome = check(small_scenario(table | limits | {"check.patterns": True, "channel.snr_db": 25}))
 
     assert not [test for test in outcome.tests if test.status == "fail"]
-    assert outcome.positions[0].result["miss_rate"] == 0
+    assert np.argmax(outcome.positions[0].pattern.measured_db) == 8
