@@ -6,6 +6,7 @@ test-windows`` runs it under Wine. It needs the ``gui`` extra, and uses loopback
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -37,10 +38,10 @@ class Noting(Policy):
 
 def hiepm(*arguments, status=0):
     """Run a command, and return what it printed."""
-    done = subprocess.run(
-        [*HIEPM, *arguments], capture_output=True, text=True, errors="replace", timeout=PATIENCE_S
-    )
-    printed = done.stdout + done.stderr
+    with tempfile.TemporaryFile() as log:  # Wine's desktop would hold a pipe open
+        done = subprocess.run([*HIEPM, *arguments], stdout=log, stderr=log, timeout=PATIENCE_S)
+        log.seek(0)
+        printed = log.read().decode(errors="replace")
     assert done.returncode == status, f"hiepm {arguments[0]} gave {done.returncode}:\n{printed}"
     assert "Traceback" not in printed, printed
     return printed
@@ -62,9 +63,9 @@ def station(*arguments):
 
 
 def demo():
-    printed = hiepm("demo", "--seconds=20")
+    printed = hiepm("demo", "--seconds=60")
     assert "No window" not in printed, printed
-    assert "locked" in printed.lower(), printed
+    assert re.search(r"^rounds +[1-9]", printed, re.MULTILINE), printed
 
 
 def rebuild():
