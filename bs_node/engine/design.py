@@ -22,6 +22,7 @@ from bs_node.search.beams.families import BeamFamilies, LineFamilies
 from bs_node.search.beams.limited import limited_beams
 from bs_node.search.beams.plane import PlaneFamilies
 from bs_node.search.beams.table import table_codebook
+from bs_node.search.catalogue import SEVERAL_PATHS
 from bs_node.search.estimate import MEASUREMENTS
 from bs_node.search.level_memory import level_memory, prior_in_range
 from bs_node.search.models.inputs import ModelInputs
@@ -176,6 +177,15 @@ def _policy_request(
 
 
 @slow_work("building the search's tables")
+def _own_constants(scenario: Scenario, design: Design) -> dict[str, Any]:
+    """Return the constants in which a search differs from its model's defaults.
+
+    On a plane the particles have more directions to cover, and overlook more of the rare channels.
+    """
+    is_sampled = scenario.search.model_traits is SEVERAL_PATHS
+    return {"bit_doubt_exponent": 0.6} if is_sampled and design.layout.is_planar else {}
+
+
 def search_state(
     scenario: Scenario,
     design: Design,
@@ -206,7 +216,7 @@ def search_state(
             n_swept if policy.compares_powers else 0,
         ),
         seed=scenario.seed + ue,
-        constants=constants or {},
+        constants=_own_constants(scenario, design) | dict(constants or {}),
     )
     request = _policy_request(scenario, design.response, design.grid)
     request = replace(

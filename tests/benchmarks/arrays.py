@@ -51,8 +51,8 @@ def outside(folders):
 
 def echoes(folders):
     case = GREEDY | snr(20) | {"array.rows": 8}
-    yield "8 × 8 in room", "room", case
     yield "8 × 8 in room, variable", "room", case | VARIABLE
+    yield "8 × 8 in room", "room", case
 
 
 def _shifters(n_elements, n_bits):
