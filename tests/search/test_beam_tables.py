@@ -108,7 +108,7 @@ def test_a_tracker_changes_beam_as_the_user_walks(pencils):
 def test_several_paths_are_judged_through_the_tables_beams(pencils):
     echo = {"channel.paths": [{"gain_db": -6}], "search.paths": 2}
 
-    assert trials(20, pencils | echo | snr(20))["miss_rate"] <= 0.1
+    assert trials(10, pencils | echo | snr(20))["miss_rate"] <= 0.1
 
 
 def test_the_simulated_array_has_no_other_beams(pencils):

@@ -11,6 +11,7 @@ from hardware.array.response import LineArray
 from sim_backend import world
 from tests.recording.making import record, small_scenario
 from tests.recording.test_rerun import check_against_live
+from tests.search.test_planes import PERFECT
 from tests.station.test_access import printed
 from tests.support.processes import PATIENCE_S, at
 from tests.support.viewing import GENTLE, codebooks
@@ -31,6 +32,8 @@ def table(tmp_path):
 
 def test_a_viewer_gets_maps_and_a_posterior_over_azimuth_and_the_ue_both_angles(processes):
     setting = ["planar64", GENTLE, "--set=channel.snr_db=15", "--set=ue.0.free_running=true"]
+    # With powers from a perfect array, any round ends in the user's own bin.
+    setting += ["--set=search.measurement=power", *(f"--set={key}=0" for key in PERFECT)]
     _, addresses = processes.station(*setting)
 
     with subscribe(addresses["telemetry"]) as viewer:
@@ -41,16 +44,17 @@ def test_a_viewer_gets_maps_and_a_posterior_over_azimuth_and_the_ue_both_angles(
             for batch in viewer.batches(PATIENCE_S)
             if batch.results and batch.results[-1].true_elevation_deg == pytest.approx(18.75)
             if batch.results[-1].miss is False and batch.results[-1].confidence > 0.9
-            if batch.arrays()[0]["slot"][-1] == 27
+            if 27 in batch.arrays()[0]["slot"]
         )
     (ack,) = printed(processes.start("ue", *setting, *at(addresses), "--json"))
 
     assert (status.n_elevation_bins, status.n_bins) == (8, 16)
     assert status.elevation_sector_deg == (-30, 30)
     (rows, over_azimuth), maps = batch.arrays(), batch.map_arrays()
-    assert np.unravel_index(maps[-1].argmax(), (8, 16)) == (6, 4)
+    last = np.flatnonzero(rows["slot"] == 27)[-1]
+    assert np.unravel_index(maps[last].argmax(), (8, 16)) == (6, 4)
     assert over_azimuth == pytest.approx(maps.sum(axis=1))
-    assert rows["true_elevation_deg"][-1] == pytest.approx(18.75)
+    assert rows["true_elevation_deg"][last] == pytest.approx(18.75)
     assert np.argwhere(beams.cover_map_of(ack["beam"])).tolist() == [[6, 4]]
     row, column = np.unravel_index(beams.gain_map_db(ack["beam"]).argmax(), (61, 61))
     peak_deg = beams.map_angles_deg[column], beams.elevations_deg[row]
