@@ -33,8 +33,9 @@ def search_grid(scenario: Scenario, response: ArrayResponse) -> AngleGrid | Plan
     goes_beyond = search.model_traits.allows_for_error
     if (n_inside := int(np.prod(per_bin)) * search.bins) > MAX_POINTS:
         raise InputError(
-            f"{n_inside} directions in the sector is over the limit of {MAX_POINTS}: lower "
-            "search.bins or search.points_per_bin, or narrow the sector"
+            f"{n_inside} directions in the sector is over the limit of {MAX_POINTS}: narrow the "
+            "sector or use fewer elements, or lower search.bins and search.points_per_bin if you "
+            "raised them"
         )
     grid: AngleGrid | PlaneGrid
     if isinstance(response, PlanarResponse):
