@@ -33,7 +33,11 @@ def planes(folders):
 
 
 def sweeps(folders):
-    for size, counts in (("4 × 8", (16, 32, 64)), ("8 × 8", (32, 64, 128)), ("16 × 16", (256,))):
+    for size, counts in (
+        ("4 × 8", (16, 32, 64)),
+        ("8 × 8", (32, 64, 128)),
+        ("16 × 16", (256, 512)),
+    ):
         for n_bins in counts:
             case = PLANES[size] | SWEEP | snr(20) | {"search.bins": n_bins}
             yield f"{size}, sweep of {n_bins}", "planar64", case
