@@ -1,4 +1,4 @@
-"""What a recording's folder holds. docs/recordings.md describes it, and no release may break it.
+"""What a recording's folder holds. docs/formats.md describes it, and no release may break it.
 
 A *row* is one slot as one UE's search saw it. Everything else is placed by how many rows came
 before it.

@@ -1,6 +1,6 @@
 """Each front end and each transmitter, set up so that one suite can test them all.
 
-A real kit joins in when HIEPM_KIT names its scenario file; see docs/kit.md.
+A real kit joins in when HIEPM_KIT names its scenario file; see docs/contributing.md.
 """
 
 import os
