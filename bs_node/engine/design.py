@@ -176,7 +176,6 @@ def _policy_request(
     )
 
 
-@slow_work("building the search's tables")
 def _own_constants(scenario: Scenario, design: Design) -> dict[str, Any]:
     """Return the constants in which a search differs from its model's defaults.
 
@@ -186,6 +185,7 @@ def _own_constants(scenario: Scenario, design: Design) -> dict[str, Any]:
     return {"bit_doubt_exponent": 0.6} if is_sampled and design.layout.is_planar else {}
 
 
+@slow_work("building the search's tables")
 def search_state(
     scenario: Scenario,
     design: Design,
