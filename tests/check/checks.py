@@ -4,7 +4,7 @@ from bs_node.check.checking import refuse_bad_check, run_check
 from bs_node.scenario.loading import changed, load_scenario
 from tests.support.simulation import EIGHT_ELEMENTS
 
-QUICK = EIGHT_ELEMENTS | {"channel.snr_db": 25, "timing.slot_us": 0}
+QUICK = EIGHT_ELEMENTS | {"channel.snr_db": 25, "timing.slot_us": 0, "search.paths": 1}
 
 
 def checked(scenario, baseline=None, **table):

@@ -25,7 +25,7 @@ def command(
         bool, typer.Option("--emulate", help="Start and calibrate an emulated Phaser kit first.")
     ] = False,
     users: Annotated[
-        int | None, typer.Option(min=1, max=MAX_UES, help="Have this many simulated users.")
+        int | None, typer.Option(min=1, max=MAX_UES, metavar="N", help="Simulate this many users.")
     ] = None,
     view: ViewOption = ViewName.PRESENTER,
     theme: ThemeOption = ThemeName.DARK,
