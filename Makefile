@@ -18,11 +18,11 @@ quick: install
 
 test: install
 	$(BIN)/python -m tests.support.warm_kernels
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "not long"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not long"
 
 test-long: install
 	$(BIN)/python -m tests.support.warm_kernels
-	$(BIN)/pytest -n auto --maxprocesses 4 -m long
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m long
 
 # Against a real flowgraph. GNU Radio is not installed for you: name a Python that can import it.
 GNURADIO_PYTHON ?= /usr/bin/python3

@@ -50,7 +50,7 @@ class Page(HTMLParser):
 
 
 def check(folder, *arguments):
-    return hiepm("check", *arguments, cwd=folder, stdin=subprocess.DEVNULL)
+    return hiepm("check", *arguments, cwd=folder)
 
 
 def junit_in(folder):
