@@ -1,4 +1,4 @@
-"""Where each policy wins: the base station's own race on the simulated array, as a table.
+"""Where each policy wins: the base station's own race on the simulated array, as tables.
 
 python -m tests.benchmarks.race [HEATS]
 """
@@ -12,8 +12,8 @@ from bs_node.station.engine_set import RunConfig
 from bs_node.station.rebuild import build_engines
 
 ARRAYS = {
-    8: ({"array.spacing_wavelengths": 0.486, "search.bins": 16}, (60, 30, 20, 10, 5, 0)),
-    64: ({}, (30, 20, 10, 5, 0, -5)),
+    8: ({"array.spacing_wavelengths": 0.486, "search.bins": 16}, (60, 20, 5, 0)),
+    64: ({}, (20, 5, -5)),
 }
 HEADINGS = ("Elements", "SNR, dB", "hiePM", "Greedy", "Bisection", "Sweep", "hiePM on one bit")
 
@@ -28,23 +28,26 @@ def race(scenario, n_heats, *, same_information):
     return driver.board.state().runners
 
 
-def cell(runner, n_heats):
-    return f"{runner.mean_slots:.1f} / {100 * runner.n_missed / n_heats:.1f}%"
-
-
 def main(n_heats):
-    print("Mean slots / heats missed / heats won. The last column is from a race of its own.\n")
-    print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
+    tables = {"Mean slots": [], "Heats missed, percent": []}
     for n_elements, (overrides, snrs_db) in ARRAYS.items():
         for snr_db in snrs_db:
             keys = overrides | {"array.elements": n_elements, "channel.snr_db": snr_db}
             scenario = load_scenario("sim64", keys)
-            runners = race(scenario, n_heats, same_information=True)
-            cells = [f"{cell(r, n_heats)} / {100 * r.n_wins / n_heats:.0f}%" for r in runners]
-            best = max(range(len(runners)), key=lambda lane: runners[lane].n_wins)
-            cells[best] = f"**{cells[best]}**"
-            cells.append(cell(race(scenario, n_heats, same_information=False)[0], n_heats))
-            print(f"| {n_elements} | {snr_db} | {' | '.join(cells)} |", flush=True)
+            runners = race(scenario, n_heats, same_information=True)[:4]
+            runners = [*runners, race(scenario, n_heats, same_information=False)[0]]
+            figures = [(r.mean_slots, 100 * r.n_missed / n_heats) for r in runners]
+            for rows, cells in zip(tables.values(), zip(*figures, strict=True), strict=True):
+                rows.append(
+                    f"| {n_elements} | {snr_db} | {' | '.join(f'{c:.1f}' for c in cells)} |"
+                )
+    for title, rows in tables.items():
+        print(
+            f"{title}:\n\n| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|",
+            *rows,
+            "",
+            sep="\n",
+        )
 
 
 if __name__ == "__main__":
