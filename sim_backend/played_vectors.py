@@ -7,7 +7,7 @@ from hardware.array.response import ArrayResponse
 from hardware.array.rounding import unit_norm
 from hardware.array.vectors_file import read_vectors
 from hardware.support.ndtypes import Complexes, Floats
-from sim_backend.ray_trace import Trace
+from sim_backend.ray_trace import TracedPaths
 
 _ANGLES_PER_ELEMENT = 32
 _FEWEST_ANGLES, _MOST_ANGLES = 1800, 8192
@@ -15,7 +15,7 @@ _ANGLES_PER_AXIS = 181  # of a plane
 _ROWS_AT_ONCE = 256
 
 
-def load_vectors(path: str, response: ArrayResponse) -> tuple[Trace, Complexes]:
+def load_vectors(path: str, response: ArrayResponse) -> tuple[TracedPaths, Complexes]:
     """Split each of a file's rows into its strongest plane wave and a remainder, which sum to it.
 
     Returns a trace of that one path, whose angle is the truth that rounds are scored against, and
@@ -28,7 +28,7 @@ def load_vectors(path: str, response: ArrayResponse) -> tuple[Trace, Complexes]:
     best = np.concatenate([np.abs(piece @ combiners).argmax(axis=1) for piece in pieces])
     waves = response.towards(angles_rad[best], elevations_rad[best])
     gains = np.sum(waves.conj() * vectors, axis=1) / np.sum(np.abs(waves) ** 2, axis=1)
-    trace = Trace(angles_rad[best, None], gains[:, None], elevations_rad[best, None])
+    trace = TracedPaths(angles_rad[best, None], gains[:, None], elevations_rad[best, None])
     return trace, vectors - gains[:, None] * waves
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes, Floats
 from sim_backend.settings import MAX_PATHS, ChannelSettings, User
-from sim_backend.trace_file import Link, read_links
+from sim_backend.trace_file import TraceLink, read_links
 
 _log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ _OVERHEAD_DEG = 45.0
 _MOST_PHASE_RAD = 8 * np.pi  # allows for π at each bounce, added up and not wrapped
 
 
-class Trace(NamedTuple):
+class TracedPaths(NamedTuple):
     """One UE's paths, each ``(n_steps, n_paths)``, strongest first. No gain is over 1."""
 
     angles_rad: Floats
@@ -33,7 +33,7 @@ def load_traces(
     users: Sequence[User],
     sector_deg: tuple[float, float],
     elevation_sector_deg: tuple[float, float] | None = None,
-) -> list[Trace]:
+) -> list[TracedPaths]:
     """Return each user's trace, or none without a ``trace_file``. Only a plane has both sectors.
 
     Whatever had to be chosen for the user, or looks wrong, is logged once in a process.
@@ -58,7 +58,7 @@ def _listed(numbers: Sequence[int | None]) -> str:
     return ", ".join(map(str, dict.fromkeys(numbers)))
 
 
-def _links_into_array(path: str, settings: ChannelSettings) -> list[Link]:
+def _links_into_array(path: str, settings: ChannelSettings) -> list[TraceLink]:
     """Return the links that end at the receiver, between the antenna arrays that are wanted."""
     links = list(read_links(path))
     for attribute, field, wanted in (
@@ -78,8 +78,8 @@ def _links_into_array(path: str, settings: ChannelSettings) -> list[Link]:
 
 
 def _link_of_each_user(
-    links: Sequence[Link], settings: ChannelSettings, users: Sequence[User]
-) -> list[Link]:
+    links: Sequence[TraceLink], settings: ChannelSettings, users: Sequence[User]
+) -> list[TraceLink]:
     """Give each user its stated transmitter, and the others those that are left, in turn."""
     path, receiver = links[0].path, settings.trace_receiver
     offered = list(dict.fromkeys(link.transmitter for link in links))
@@ -109,7 +109,7 @@ def _link_of_each_user(
     return [_first_of([link for link in links if link.transmitter == n]) for n in numbers]
 
 
-def _is_heard(link: Link, settings: ChannelSettings) -> bool:
+def _is_heard(link: TraceLink, settings: ChannelSettings) -> bool:
     """Whether a link can be read, and has a ray that reaches the front of the array."""
     try:
         azimuth_deg, _ = _angles_deg(link, settings)
@@ -118,7 +118,7 @@ def _is_heard(link: Link, settings: ChannelSettings) -> bool:
     return bool((np.cos(np.deg2rad(azimuth_deg - (settings.trace_heading_deg or 0.0))) > 0).any())
 
 
-def _first_of(links: Sequence[Link]) -> Link:
+def _first_of(links: Sequence[TraceLink]) -> TraceLink:
     """Return the first of the links between two nodes, and say so if there are several."""
     link = links[0]
     if len(links) > 1:
@@ -136,7 +136,7 @@ def _first_of(links: Sequence[Link]) -> Link:
     return link
 
 
-def _angles_deg(link: Link, settings: ChannelSettings) -> tuple[Floats, Floats]:
+def _angles_deg(link: TraceLink, settings: ChannelSettings) -> tuple[Floats, Floats]:
     """Return each ray's azimuth and zenith angle."""
     azimuth, elevation = link.rays.azimuth, link.rays.elevation
     if settings.trace_angle_unit == "rad":
@@ -144,7 +144,7 @@ def _angles_deg(link: Link, settings: ChannelSettings) -> tuple[Floats, Floats]:
     return azimuth, 90 - elevation if settings.trace_elevation_from == "horizon" else elevation
 
 
-def _doubts_about(link: Link, settings: ChannelSettings) -> Iterator[str]:
+def _doubts_about(link: TraceLink, settings: ChannelSettings) -> Iterator[str]:
     """Yield a sentence for each sign that a link does not keep Q-D's conventions."""
     rays, (_, zenith_deg) = link.rays, _angles_deg(link, settings)
     if not rays.gain.size:
@@ -180,11 +180,11 @@ def _doubts_about(link: Link, settings: ChannelSettings) -> Iterator[str]:
 
 
 def _paths_at_array(
-    link: Link,
+    link: TraceLink,
     settings: ChannelSettings,
     sector_deg: tuple[float, float],
     elevation_sector_deg: tuple[float, float] | None,
-) -> Trace:
+) -> TracedPaths:
     """Return the paths that a level array hears when it faces ``trace_heading_deg``.
 
     A ray from azimuth φ and zenith angle ζ arrives at a line at
@@ -222,7 +222,7 @@ def _paths_at_array(
         )
 
     shape = (len(link.steps), MAX_PATHS)
-    trace = Trace(np.zeros(shape), np.zeros(shape, complex), np.zeros(shape))
+    trace = TracedPaths(np.zeros(shape), np.zeros(shape, complex), np.zeros(shape))
     starts = np.searchsorted(rays.step, np.arange(len(link.steps) + 1))
     for step, (start, stop) in enumerate(itertools.pairwise(starts)):
         strongest_first = start + np.argsort(-rays.gain[start:stop])

@@ -31,7 +31,7 @@ class Rays(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class TraceLink:
     """What one node's antenna array receives from another's. A number not given is None."""
 
     path: str
@@ -98,13 +98,13 @@ class Link:
         return np.array([np.full(is_ray.shape, step), *columns])[:, is_ray]
 
 
-def read_links(path: str) -> tuple[Link, ...]:
+def read_links(path: str) -> tuple[TraceLink, ...]:
     """Return a file's links in their order. They are kept for as long as its text is the same."""
     return _links_in(read_text(Path(path), "ray trace"), path)
 
 
 @functools.lru_cache(maxsize=1)
-def _links_in(text: str, path: str) -> tuple[Link, ...]:
+def _links_in(text: str, path: str) -> tuple[TraceLink, ...]:
     try:
         found = [fields for value in _json_values(text) for fields in _links_under(value)]
     except (ValueError, RecursionError) as error:
@@ -112,7 +112,7 @@ def _links_in(text: str, path: str) -> tuple[Link, ...]:
     if not found:
         raise InputError(f"{path} has no link: an object with TX, RX, {', '.join(_FIELDS)}")
     return tuple(
-        Link(
+        TraceLink(
             path,
             transmitter=_number(fields.get("TX")),
             receiver=_number(fields.get("RX")),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from bs_node.dashboard.beams import Beam, BeamBook
 from bs_node.dashboard.payoff import Payoff
 from bs_node.dashboard.trace import Trace
-from bs_node.dashboard.truth import Truth
+from bs_node.dashboard.truth import ShownTruth
 from bs_node.protocol.messages import Spectrum, Status
 from hardware.support.ndtypes import Singles
 from sim_backend.world_messages import RoomState, TruePath
@@ -32,7 +32,7 @@ class Frame:
     """Whether slots come too quickly to follow, so that whole rounds are shown."""
     timeline: Singles | None = None
     """When fast: a posterior for each moment of the last seconds, the oldest first."""
-    truths: dict[int, Truth] = field(default_factory=dict)
+    truths: dict[int, ShownTruth] = field(default_factory=dict)
     """By UE, where the truth is known."""
     room: RoomState | None = None
     spectrum: Spectrum | None = None
@@ -103,7 +103,7 @@ class Frame:
         return self.status is not None and self.status.tracking
 
     @property
-    def truth(self) -> Truth | None:
+    def truth(self) -> ShownTruth | None:
         return self.truths.get(self.ue)
 
     @property

@@ -15,7 +15,7 @@ from bs_node.dashboard.history import MOST_BINS, MOST_LANES, MOST_UES, History, 
 from bs_node.dashboard.payoff import Payoff, best_beams, payoff_of
 from bs_node.dashboard.timeline import Timeline
 from bs_node.dashboard.trace import Trace, trace_of
-from bs_node.dashboard.truth import Truth, room_of, truth_of
+from bs_node.dashboard.truth import ShownTruth, room_of, truth_of
 from bs_node.protocol.control import Beams
 from bs_node.protocol.messages import Published, Slots, Spectrum, Status
 from bs_node.protocol.states import UeState
@@ -177,7 +177,7 @@ class DashboardModel:
             beam = book.beam(final.beam if final else int(trace.row["beam"]))
         truths = {t.ue: truth for t in traces if (truth := self._truth(t, frame.tracking))}
         for ue, placed in self._placed_deg.items():
-            truth = truths.get(ue, Truth(0.0))
+            truth = truths.get(ue, ShownTruth(0.0))
             elevation_deg = placed.get("elevation_deg", truth.elevation_deg)
             truths[ue] = dataclasses.replace(
                 truth, angle_deg=placed["angle_deg"], elevation_deg=elevation_deg
@@ -227,7 +227,7 @@ class DashboardModel:
         held = (each for each in ended if each.round in rounds and track.end_of(each) is not None)
         return next((result.round for result in held), math.inf)
 
-    def _truth(self, trace: Trace, tracking: bool) -> Truth | None:
+    def _truth(self, trace: Trace, tracking: bool) -> ShownTruth | None:
         states, row = self._states(trace.ue), trace.row
         current = [state for state in states if tracking or state.round == row["round"]]
         state = next(iter(current or states), None)

@@ -16,7 +16,7 @@ _LAG_DEG = 8  # how far a walking user may get between two statuses
 
 
 @dataclass(frozen=True)
-class Truth:
+class ShownTruth:
     """One UE as it really was in the round on show."""
 
     angle_deg: float
@@ -43,7 +43,7 @@ def user_deg(state: UeState) -> float:
     return state.paths[0].angle_deg if state.paths else state.angle_deg
 
 
-def truth_of(row: Any, state: UeState | None, *, is_current: bool) -> Truth | None:
+def truth_of(row: Any, state: UeState | None, *, is_current: bool) -> ShownTruth | None:
     """Join a slot's true angle with a status's account of that UE.
 
     Statuses come five times a second, so the account may be of another round: ``is_current``
@@ -53,16 +53,16 @@ def truth_of(row: Any, state: UeState | None, *, is_current: bool) -> Truth | No
     if not math.isfinite(strongest_deg):
         return None
     if state is None or not _is_sound(state):
-        return Truth(strongest_deg, elevation_deg=elevation_deg)
+        return ShownTruth(strongest_deg, elevation_deg=elevation_deg)
     same_place = state.room is not None and abs(state.angle_deg - strongest_deg) < 0.01
     if not state.paths or not (is_current or same_place):
-        return Truth(strongest_deg, is_user=len(state.paths) <= 1, elevation_deg=elevation_deg)
+        return ShownTruth(strongest_deg, is_user=len(state.paths) <= 1, elevation_deg=elevation_deg)
     angle_deg = user_deg(state)
     if abs(angle_deg - state.angle_deg) < 1e-6 and abs(angle_deg - strongest_deg) < _LAG_DEG:
         angle_deg = strongest_deg  # the same path, and newer
     else:
         elevation_deg = state.paths[0].elevation_deg or 0.0
-    return Truth(angle_deg, True, state.paths[:MAX_PATHS], state.place_m, elevation_deg)
+    return ShownTruth(angle_deg, True, state.paths[:MAX_PATHS], state.place_m, elevation_deg)
 
 
 def room_of(ues: Sequence[UeState]) -> RoomState | None:

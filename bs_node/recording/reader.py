@@ -57,7 +57,7 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged: {str(error)[:200]}") from None
 
 
-class Timeline:
+class EventTimeline:
     """The events of one type, in order. An event's *place* is its index here."""
 
     def __init__(self) -> None:
@@ -196,9 +196,9 @@ class Recording:
         """Return the entries of a table whose slots were all written."""
         return table[: bisect.bisect_right(table["row"], len(self))]
 
-    def _read_events(self) -> dict[str, Timeline]:
+    def _read_events(self) -> dict[str, EventTimeline]:
         path, decoder = self.folder / files.EVENTS, msgspec.json.Decoder(Event)
-        timelines: dict[str, Timeline] = defaultdict(Timeline)
+        timelines: dict[str, EventTimeline] = defaultdict(EventTimeline)
         last_row = 0
         with reading(path), path.open(encoding="utf-8-sig") as lines:
             for number, line in enumerate(lines, 1):

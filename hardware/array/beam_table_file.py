@@ -11,7 +11,7 @@ import numpy as np
 from hardware.array.beam_table import BeamTable
 from hardware.array.codebook_file import unit_beams
 from hardware.array.direction_columns import check_one_frequency, kind_of_angle
-from hardware.array.pattern_file import Pattern, read_patterns, response_of
+from hardware.array.pattern_file import MeasuredPattern, read_patterns, response_of
 from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.array.response_file import Sector
@@ -112,7 +112,7 @@ def _natural_order(name: str) -> list[str | int]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
 
 
-def _patterns_in(files: dict[str, Path]) -> list[Pattern]:
+def _patterns_in(files: dict[str, Path]) -> list[MeasuredPattern]:
     """Return each file's one pattern, or none if all hold weights."""
     found = {name: read_patterns(file) for name, file in files.items()}
     if not any(found.values()):

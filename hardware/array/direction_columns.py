@@ -19,7 +19,7 @@ _KINDS = {
 _FIXED_RAD = np.deg2rad(0.2)  # a turntable's reading wobbles by less
 
 
-class Directions(NamedTuple):
+class RowAngles(NamedTuple):
     """Each row's angle, and its second one if the file has two."""
 
     first_rad: Floats
@@ -40,7 +40,7 @@ def kind_of_angle(name: str) -> str | None:
 
 def read_directions(
     keys: dict[str, Floats], place: str, place_of: Callable[[int], str]
-) -> Directions:
+) -> RowAngles:
     """Return the directions from a table's named columns. ``place_of`` says where a row is.
 
     An angle that never changes, such as a cut's φ, is passed over.
@@ -50,12 +50,12 @@ def read_directions(
     angles = {kind: _radians(keys, name, names, place, place_of) for kind, name in names.items()}
     varying = {kind: a for kind, a in angles.items() if np.ptp(a) > _FIXED_RAD} or angles
     if len(varying) == 1 or len(next(iter(varying.values()))) < 2:
-        return Directions(wrapped(next(iter(varying.values()))))
+        return RowAngles(wrapped(next(iter(varying.values()))))
     if varying.keys() == {"theta", "phi"}:
         return _spherical(varying["theta"], varying["phi"])
     if len(varying) == 2 and "elevation" in varying and "theta" not in varying:
         elevations_rad = wrapped(varying.pop("elevation"))
-        return Directions(wrapped(*varying.values()), elevations_rad)
+        return RowAngles(wrapped(*varying.values()), elevations_rad)
     found = ", ".join(repr(names[kind]) for kind in varying)
     raise InputError(
         f"{place}: which of {found} is the angle? Keep one, or name a pair azimuth and elevation, "
@@ -131,11 +131,11 @@ def _radians(
     return angles * (unit or np.pi / 180)
 
 
-def _spherical(theta_rad: Floats, phi_rad: Floats) -> Directions:
+def _spherical(theta_rad: Floats, phi_rad: Floats) -> RowAngles:
     """Return θ and φ. Two halves of one cut, such as φ = 0° and 180°, make one signed angle."""
     from_first = wrapped(phi_rad - phi_rad[np.abs(wrapped(phi_rad)).argmin()])
     if np.abs(np.sin(from_first)).max() < _FIXED_RAD:
-        return Directions(wrapped(theta_rad * np.sign(np.cos(from_first))))
+        return RowAngles(wrapped(theta_rad * np.sign(np.cos(from_first))))
     theta_rad = wrapped(theta_rad)
     phi_rad = wrapped(np.where(theta_rad < -_FIXED_RAD, phi_rad + np.pi, phi_rad))
-    return Directions(phi_rad, np.abs(theta_rad), are_spherical=True)
+    return RowAngles(phi_rad, np.abs(theta_rad), are_spherical=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware.array import response_checks as checks
-from hardware.array.direction_columns import Directions, kind_of_angle, read_directions
+from hardware.array.direction_columns import RowAngles, kind_of_angle, read_directions
 from hardware.array.planar import TabulatedPlane
 from hardware.array.plane_cuts import SampledPlane
 from hardware.array.resampling import SAME_ANGLE_RAD, merged, resampled
@@ -35,16 +35,16 @@ _SPREAD = {"low", "high", "min", "max", "std", "stdev", "sd", "var", "lower", "u
 _MOST_ANGLES = 3601
 
 
-class Pattern(NamedTuple):
+class MeasuredPattern(NamedTuple):
     """One beam's amplitudes, with no blanks."""
 
     name: str
     place: str
-    directions: Directions
+    directions: RowAngles
     amplitudes: Floats
 
 
-def read_patterns(path: Path) -> list[Pattern]:
+def read_patterns(path: Path) -> list[MeasuredPattern]:
     """Return the patterns in a file, or none if it holds something else, such as weights.
 
     A file has angles and one beam's levels, or a column of levels for each beam, or a column that
@@ -73,9 +73,9 @@ def read_patterns(path: Path) -> list[Pattern]:
     for name, level, chosen in parts:
         amplitudes = _amplitudes(level, all_values, str(path))
         kept = chosen & ~np.isnan(amplitudes)
-        directions = Directions(first[kept], None if second is None else second[kept], spherical)
+        directions = RowAngles(first[kept], None if second is None else second[kept], spherical)
         place = f"{path}, beam {name}," if len(parts) > 1 else str(path)
-        patterns.append(Pattern(name, place, directions, amplitudes[kept]))
+        patterns.append(MeasuredPattern(name, place, directions, amplitudes[kept]))
     return patterns
 
 
@@ -157,7 +157,7 @@ def _amplitudes(column: NamedColumn, all_values: Floats, place: str) -> Floats:
 
 
 def response_of(
-    patterns: list[Pattern], sector_deg: Sector, elevation_sector_deg: Sector | None
+    patterns: list[MeasuredPattern], sector_deg: Sector, elevation_sector_deg: Sector | None
 ) -> TabulatedArray | TabulatedPlane:
     """Return patterns as the response of an array with one element for each beam."""
     for pattern in patterns:
@@ -183,7 +183,7 @@ def response_of(
 
 
 def _on_one_grid(
-    patterns: list[Pattern], sector_deg: Sector, elevations_deg: Sector
+    patterns: list[MeasuredPattern], sector_deg: Sector, elevations_deg: Sector
 ) -> SampledPlane:
     grids = []
     for pattern in patterns:
@@ -197,7 +197,7 @@ def _on_one_grid(
     return SampledPlane(azimuths_rad, elevations_rad, _audible(rows))
 
 
-def _as_rows(pattern: Pattern) -> Complexes:
+def _as_rows(pattern: MeasuredPattern) -> Complexes:
     return pattern.amplitudes[:, None].astype(np.complex128)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hardware.array.direction_columns import Directions, wrapped
+from hardware.array.direction_columns import RowAngles, wrapped
 from hardware.array.resampling import aligned, between, bracket, filled, merged, refined, resampled
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import MAX_FILE_BYTES
@@ -15,7 +15,7 @@ _SAME_CUT_RAD = np.deg2rad(0.1)
 _EDGE_RAD = np.pi / 2 + 1e-3
 
 
-class Cut(NamedTuple):
+class CutRows(NamedTuple):
     """The rows that share their second angle, by their first."""
 
     second_rad: float
@@ -30,7 +30,7 @@ class SampledPlane(NamedTuple):
     """``(n_elevations, n_azimuths, n_elements)``."""
 
 
-def facing_forward(directions: Directions, rows: Complexes, place: str) -> Directions:
+def facing_forward(directions: RowAngles, rows: Complexes, place: str) -> RowAngles:
     """Return azimuths and elevations if a solver's array faces its x axis, or else its θ and φ.
 
     The way that the array faces is told by which half of the sphere is given, or is stronger.
@@ -49,12 +49,12 @@ def facing_forward(directions: Directions, rows: Complexes, place: str) -> Direc
     facing, rising = ("+z", "+x and elevation towards +y")
     if towards_x > towards_z:
         facing, rising = ("+x", "+y and elevation towards +z")
-        directions = Directions(phi_rad, np.pi / 2 - theta_rad)
+        directions = RowAngles(phi_rad, np.pi / 2 - theta_rad)
     say_once(f"note: {place}: the array is taken to face {facing}, with azimuth towards {rising}.")
     return directions
 
 
-def cuts_of(directions: Directions, rows: Complexes, place: str) -> list[Cut]:
+def cuts_of(directions: RowAngles, rows: Complexes, place: str) -> list[CutRows]:
     """Return the cuts in front of the array, by rising second angle."""
     first_rad, second_rad, are_spherical = directions
     assert second_rad is not None
@@ -67,11 +67,11 @@ def cuts_of(directions: Directions, rows: Complexes, place: str) -> list[Cut]:
             f"{place}: its directions are scattered, or lie along one slanted line. Give cuts, "
             f"each at one {name}"
         )
-    cuts = [Cut(float(second_rad[g].mean()), *merged(first_rad[g], rows[g])) for g in groups]
+    cuts = [CutRows(float(second_rad[g].mean()), *merged(first_rad[g], rows[g])) for g in groups]
     return [cut for cut in cuts if abs(cut.second_rad) <= _EDGE_RAD]
 
 
-def on_grid(cuts: list[Cut], place: str, *, are_spherical: bool) -> SampledPlane:
+def on_grid(cuts: list[CutRows], place: str, *, are_spherical: bool) -> SampledPlane:
     """Return cuts on one grid, which is as dense as the fullest of them."""
     first_rad = max((cut.first_rad for cut in cuts), key=len)
     if 16 * len(cuts) * len(first_rad) * cuts[0].rows.shape[1] > 2 * MAX_FILE_BYTES:
@@ -95,10 +95,10 @@ def smoothed(grid: SampledPlane) -> SampledPlane:
     return SampledPlane(azimuths_rad, elevations_rad, np.concatenate([lower[:0:-1], upper]))
 
 
-def _closed(cut: Cut) -> Cut:
+def _closed(cut: CutRows) -> CutRows:
     """Return a ring of φ with a row repeated beyond each end."""
     ring_rad = np.r_[cut.first_rad[-1] - 2 * np.pi, cut.first_rad, cut.first_rad[0] + 2 * np.pi]
-    return Cut(cut.second_rad, ring_rad, cut.rows[np.r_[-1, : len(cut.rows), 0]])
+    return CutRows(cut.second_rad, ring_rad, cut.rows[np.r_[-1, : len(cut.rows), 0]])
 
 
 def _from_spherical(sphere: SampledPlane) -> SampledPlane:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hardware.array import response_checks as checks
-from hardware.array.direction_columns import Directions, read_directions
+from hardware.array.direction_columns import RowAngles, read_directions
 from hardware.array.planar import TabulatedPlane
 from hardware.array.plane_cuts import SampledPlane, cuts_of, facing_forward, on_grid, smoothed
 from hardware.array.resampling import filled, merged, refined, resampled
@@ -58,7 +58,7 @@ def _read(
         return _line(Axis(path, sector_deg), *merged(first_rad, rows))
     checks.check_repeats(path, first_rad, second_rad[heard], rows)
     azimuth = Axis(path, sector_deg, "azimuth")
-    grid = checked_grid(azimuth, Directions(first_rad, second_rad[heard], are_spherical), rows)
+    grid = checked_grid(azimuth, RowAngles(first_rad, second_rad[heard], are_spherical), rows)
     return _plane(azimuth, elevation_sector_deg, grid)
 
 
@@ -73,7 +73,7 @@ def _line(axis: Axis, angles_rad: Floats, rows: Complexes) -> TabulatedArray:
 
 
 def checked_grid(
-    azimuth: Axis, directions: Directions, rows: Complexes, *, has_phases: bool = True
+    azimuth: Axis, directions: RowAngles, rows: Complexes, *, has_phases: bool = True
 ) -> SampledPlane:
     """Return rows over two angles on a grid, having checked each of the file's own cuts."""
     place = azimuth.place

@@ -19,7 +19,7 @@ _IMAGE_RATIO = 3e-3  # a receiver's image is at least 25 dB under its line
 _MOST_LINES = 16
 
 
-class Window(NamedTuple):
+class CosineWindow(NamedTuple):
     """A sum of cosines."""
 
     terms: tuple[float, ...]
@@ -29,8 +29,8 @@ class Window(NamedTuple):
     """A line's own skirts and faint products stay under this share of its power."""
 
 
-FLAT_TOP = Window((1.0, -1.942604, 1.340318, -0.440811, 0.043097), 5, 1e-7)
-HANN = Window((1.0, -1.0), 2, 1e-5)
+FLAT_TOP = CosineWindow((1.0, -1.942604, 1.340318, -0.440811, 0.043097), 5, 1e-7)
+HANN = CosineWindow((1.0, -1.0), 2, 1e-5)
 """It hears a weak pilot 4 dB better, but one that is half a bin off loses 1.4 dB."""
 
 
@@ -53,7 +53,7 @@ class Band:
     """Nothing is read this close to the spike at DC."""
     clips_at: float
     """The largest I or Q value that the converter can give."""
-    shape: Window = FLAT_TOP
+    shape: CosineWindow = FLAT_TOP
 
     @property
     def bin_hz(self) -> float:

@@ -8,14 +8,14 @@ from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.panels.panel import polygon
 from bs_node.dashboard.style import Style, tint
 from bs_node.dashboard.text_painter import CENTRE, TextPainter
-from bs_node.dashboard.truth import Truth
+from bs_node.dashboard.truth import ShownTruth
 from hardware.support.ndtypes import Floats
 from sim_backend.world_messages import TruePath
 
 _ECHO_RANGE_DB = 15
 
 
-def audible_echoes(truth: Truth | None) -> list[TruePath]:
+def audible_echoes(truth: ShownTruth | None) -> list[TruePath]:
     """Return the true echoes that are worth a mark: those within 15 dB of the strongest path."""
     if truth is None or not truth.echoes:
         return []

@@ -14,7 +14,7 @@ from bs_node.dashboard.panels.marks import dashed, draw_lobes, draw_user, user_k
 from bs_node.dashboard.style import tint
 from bs_node.dashboard.text_painter import CENTRE, TextPainter
 from bs_node.dashboard.trace import Trace
-from bs_node.dashboard.truth import Truth
+from bs_node.dashboard.truth import ShownTruth
 from sim_backend.world_messages import PlaceM, RoomState, TruePath
 
 _DEPTH_DB = 18
@@ -133,7 +133,7 @@ class RoomPanel(DraggingPanel):
             range_m = min(side_m / max(abs(x), 1e-9), room.far_m / max(y, 1e-9))
         return self.point((share * range_m * x, share * range_m * y))
 
-    def _user_point(self, truth: Truth) -> QPointF:
+    def _user_point(self, truth: ShownTruth) -> QPointF:
         if self.frame.room is not None and truth.place_m is not None:
             return self.point(truth.place_m)
         return self._towards(truth.angle_deg, 0.85 if self.frame.room else 1)
@@ -152,7 +152,7 @@ class RoomPanel(DraggingPanel):
             draw_lobes(painter, self.point((0, 0)), beam.angles_deg, radius * shares, self.look)
             painter.restore()
 
-    def _draw_true_paths(self, painter: QPainter, truth: Truth) -> None:
+    def _draw_true_paths(self, painter: QPainter, truth: ShownTruth) -> None:
         """Draw each path, the fainter the weaker it is, and in red if something is in its way."""
         look, theme = self.look, self.look.theme
         for number, path in enumerate(truth.paths):
