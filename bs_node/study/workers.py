@@ -12,7 +12,6 @@ import time
 from collections import deque
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
-from typing import Self
 
 from bs_node.engine.grids import search_grid, table_sizes
 from bs_node.engine.memory import peak_bytes, room_bytes
@@ -55,12 +54,6 @@ class Workers(Device):
 
     def close(self) -> None:
         """Abandon the blocks in flight."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,20 @@
+"""The contracts that every driver, receiver and transmitter keeps, simulated or real."""
+
+from hardware.interfaces.device import Device
+from hardware.interfaces.driver import Backend, Driver
+from hardware.interfaces.front_end import CLIPPED, DROPPED, Capture, FrontEnd, LoadedBeams
+from hardware.interfaces.source import SourceMover, Transmitter, TruthSource
+
+__all__ = [
+    "CLIPPED",
+    "DROPPED",
+    "Backend",
+    "Capture",
+    "Device",
+    "Driver",
+    "FrontEnd",
+    "LoadedBeams",
+    "SourceMover",
+    "Transmitter",
+    "TruthSource",
+]

@@ -1,0 +1,163 @@
+"""The contract of a receive array: load beams once, then measure through one each slot."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from hardware.array.beam_table import BeamTable
+from hardware.array.limits import NO_LIMITS, WeightLimits
+from hardware.array.response import ArrayResponse
+from hardware.array.rounding import nearest_weights, row_norms
+from hardware.interfaces.device import Device
+from hardware.support.errors import InputError, PeerError
+from hardware.support.ndtypes import Complexes, Floats
+
+CLIPPED = 1
+"""Status flag: the converter overflowed, so the true power is higher than the one reported."""
+DROPPED = 2
+"""Status flag: there was no valid measurement. The round in progress is abandoned."""
+
+
+class LoadedBeams(NamedTuple):
+    """Beams that a front end has stored, as ``FrontEnd.load`` returns them."""
+
+    handle: Any
+    """Passed back to ``measure``. Several handles may be live at once."""
+    weights: Complexes
+    """The weights really applied, ``(n_beams, n_elements)``, scaled so that beam b measures
+    ``weights[b]ᴴ x + CN(0, 1)``. A row's norm is under 1 where the beam costs sensitivity."""
+
+
+@dataclass(frozen=True)
+class Capture:
+    """The raw samples behind a measurement."""
+
+    iq: Complexes
+    """``(n_channels, n_samples)``, with full scale at 1."""
+    sample_rate_hz: float
+    carrier_hz: float
+    tones_hz: tuple[float, ...]
+    """Where each pilot is read, at baseband."""
+    centre_hz: float | None = None
+    """The radio frequency that falls on DC, where that is not ``carrier_hz``."""
+    mirrored: bool = False
+    """Whether a higher radio frequency falls lower at baseband."""
+
+
+class FrontEnd(Device, ABC):
+    """A receive array that listens through one stored beam at a time."""
+
+    response: ArrayResponse
+    """The nominal response, from which beams are designed."""
+    limits: WeightLimits = NO_LIMITS
+    """The weights that it can apply. Beams are designed within them, and ``load`` rounds to them.
+    ``_load`` must itself say what a peak limit costs."""
+    table: BeamTable | None = None
+    """Its only beams, if it picks them by number. ``table.numbers_of`` numbers what is loaded."""
+    n_pilots: int = 1
+    coherent: bool = False
+    """Whether a pilot's phase holds from one slot to the next."""
+    notes: tuple[str, ...] = ()
+    """A few words each on what a viewer must know, such as ``"uncalibrated"``."""
+    calibration_mismatches: Sequence[str] = ()
+    """A sentence for each way in which this run differs from the one that was calibrated."""
+    mirrored: bool = False
+    """Whether the board numbers its elements in the opposite order to ``response``."""
+    element_numbers: Sequence[int] | None = None
+    """The board's number for each element of ``response``, if that is not 1, 2, 3 and so on."""
+    emulated: bool = False
+    """Whether the device says that it is an emulator."""
+
+    def load(self, weights: Complexes) -> LoadedBeams:
+        """Check and store ``(n_beams, n_elements)`` weights of any scale. May be slow."""
+        weights = np.asarray(weights, dtype=np.complex128)
+        n_elements = self.response.n_elements
+        if weights.ndim != 2 or weights.shape[1] != n_elements or not len(weights):
+            raise InputError(
+                f"beam weights have shape {weights.shape}, but this array needs "
+                f"(n_beams, {n_elements})"
+            )
+        norms = row_norms(weights)
+        unusable = np.flatnonzero(~np.isfinite(norms) | (norms == 0))
+        if unusable.size:
+            raise InputError(f"beam {unusable[0]} has weights that are all zero or not finite")
+        return self._load(nearest_weights(weights, self.limits))
+
+    @abstractmethod
+    def _load(self, weights: Complexes) -> LoadedBeams:
+        """Store checked weights of unit norm, which are within ``limits``."""
+
+    def apply(self, handle: Any, beam: int) -> None:
+        """Put a beam in place ahead of ``measure``, which then has only to listen.
+
+        Optional: it lets the two be timed apart.
+        """
+
+    @abstractmethod
+    def measure(self, handle: Any, beam: int) -> tuple[Complexes, int]:
+        """Apply a beam and listen for one slot.
+
+        Returns one value per pilot, in units of that beam's noise, and the status flags. The next
+        call may overwrite the array. A measurement is never of an earlier beam. Raises
+        ``IndexError`` for a beam that the handle lacks, and ``PeerError`` if the radio is lost
+        for good.
+        """
+
+    def tap(self) -> Capture | None:
+        """Return the samples of the latest measurement, if this front end has any."""
+        return None
+
+    def back_off(self, snr_db: float | None) -> None:
+        """Weaken the pilot to about ``snr_db`` per element, or with None stop doing so.
+
+        Beams that are loaded stay valid. Raises ``InputError`` if it cannot be done.
+        """
+        raise InputError("this front end cannot back the signal off")
+
+    def back_off_db(self, pilot: int) -> float:
+        """Return how much ``back_off`` takes from a pilot's SNR just now."""
+        return 0.0
+
+    def calibration_document(self) -> dict[str, Any] | None:
+        """Return the calibration in use as plain JSON values, for a recording to keep."""
+        return None
+
+    def element_snrs(self) -> Floats:
+        """Return the first pilot's SNR through each element alone, by the board's numbers.
+
+        Optional: without it, a check loads a beam for each element.
+        """
+        raise InputError("this front end cannot listen to one element alone")
+
+    def wavefront(self) -> Complexes | None:
+        """Measure the first pilot at each element, up to one complex factor, once calibrated.
+
+        Optional: it lets a check judge the calibration. None means that the pilot is too weak,
+        loud or restless to measure.
+        """
+        return None
+
+    def no_tone_error(self, where: str) -> PeerError:
+        """Return the error for a pilot that no beam hears. ``where`` follows "no tone found"."""
+        return PeerError(f"no tone found{where}: every beam hears only noise")
+
+    def focus_fault(self) -> str | None:
+        """Listen to the pilot, and return a sentence if the calibration does not focus on it.
+
+        Optional: ``hiepm run`` prints it at the start. A pilot that is off or restless gives None.
+        """
+        return None
+
+    def reception_faults(self, n_slots: int) -> list[str]:
+        """Return a sentence for each reason why the latest slots can give no answer.
+
+        Optional: ``hiepm run`` prints them. Nothing is judged on fewer than ``n_slots``.
+        """
+        return []
+
+    def offers(self, hook: Literal["tap", "back_off", "element_snrs", "wavefront"]) -> bool:
+        """Whether this front end has its own version of an optional method."""
+        return getattr(type(self), hook) is not getattr(FrontEnd, hook)
