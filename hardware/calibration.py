@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Protocol
 
+import msgspec
 import numpy as np
 from msgspec import Meta
 
@@ -77,9 +78,11 @@ class CalibrationRecord(Protocol):
         """Return the corrections as lines for a terminal."""
 
 
-class Averaged(Settings, frozen=True, kw_only=True):
-    """What a calibration records of the places that it averaged."""
+class StoredCalibration(Settings, frozen=True, kw_only=True):
+    """What every calibration's file holds: its format, and how far it can be trusted."""
 
+    format: str
+    version: int
     n_places: Annotated[int, Meta(ge=1)] = 1
     """How many places of the source were averaged. The fields below need three."""
     gain_error_db: tuple[NonNegative, ...] | None = None
@@ -91,8 +94,12 @@ class Averaged(Settings, frozen=True, kw_only=True):
     echo_db: Annotated[float, Meta(ge=-200, le=60)] | None = None
     """The power of all the room's echoes, over the source's."""
 
+    def to_document(self) -> dict[str, Any]:
+        """Return the content of the file as plain JSON values."""
+        return dict(json.loads(msgspec.json.encode(self)))
+
     def most_loss_db(self) -> float:
-        """Return how far short of full gain the best beam may be while this still holds.
+        """Return how far short of full gain the best beam may be, if the calibration is good.
 
         The echoes of the room in which it was made are allowed for, where they were measured.
         """
@@ -120,15 +127,23 @@ def describe_echoes(echo_db: float) -> str:
     return f"the echoes add up to {echo_db:.0f} dB against the source"
 
 
+def describe_carrier_change(made_at_hz: float, carrier_hz: float) -> str:
+    """Return the sentence for a calibration that was made at another carrier."""
+    return (
+        f"The calibration was made at {made_at_hz / 1e9:.3f} GHz, but the carrier is "
+        f"{carrier_hz / 1e9:.3f} GHz"
+    )
+
+
 def describe_age(date: datetime.datetime | None) -> list[str]:
     """Return a sentence if a calibration of this date is too old to trust, or else none."""
     n_days = (datetime.datetime.now(date.tzinfo) - date).days if date else 0
     return [f"The calibration is {n_days} days old"] if n_days > _OLD_AFTER_DAYS else []
 
 
-def focus_fault(loss_db: float, calibration: Averaged | None) -> str | None:
+def focus_fault(loss_db: float, calibration: StoredCalibration | None) -> str | None:
     """Return a sentence if the best beam falls too far short of full gain."""
-    if loss_db <= (calibration or Averaged()).most_loss_db():
+    if loss_db <= (_MOST_LOSS_DB if calibration is None else calibration.most_loss_db()):
         return None
     cause, again = ("the calibration", " again") if calibration else ("the uncalibrated array", "")
     return (

@@ -45,6 +45,11 @@ def warned(name: str, detail: str) -> Finding:
     return Finding(name=name, status="warn", detail=detail)
 
 
+def skipped(name: str, detail: str, place: str = WHOLE_RIG) -> Finding:
+    """Return a finding that says why something could not be judged."""
+    return Finding(name=name, place=place, status="skip", detail=detail)
+
+
 def failure(name: str, cause: HiepmError | str) -> Finding:
     """Return a finding that failed. An error passes its exit status on."""
     return judged(name, True, str(cause), exit_status=getattr(cause, "exit_status", msgspec.UNSET))

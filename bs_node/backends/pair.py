@@ -16,7 +16,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.scenario.user_code import load_class
 from bs_node.scripting.halves import Half, PowerMeter, SampleSource, Steering
 from hardware.adi.array import Adar1000Array
-from hardware.adi.contexts import libraries
+from hardware.adi.contexts import libiio_version
 from hardware.calibration import CalibrationPlan, NothingToCalibrateError, ShowProgress
 from hardware.findings import Finding, Survey
 from hardware.gnuradio.stream import GnuRadioStream
@@ -30,6 +30,7 @@ from hardware.pair.halves import BeamSetter, Feed
 from hardware.pair.meter import MeterReader
 from hardware.pair.pair import Pair
 from hardware.pair.samples import SampleReader
+from hardware.pilot.near_field import element_places_m
 from hardware.support.errors import InputError
 from sim_backend.truth import RemoteTruth
 
@@ -67,7 +68,7 @@ class PairDriver(Driver):
         self.address_keys = tuple(_ADDRESS_KEYS[half] for half in halves if isinstance(half, str))
         self.has_world = scenario.radio.truth_uri is not None
         self._response, carrier_hz = nominal_response(scenario), scenario.radio.carrier_hz
-        places_m = calibrating.element_places_m(self._response, carrier_hz)
+        places_m = element_places_m(self._response, carrier_hz)
         self.needs_range = places_m is not None
         if places_m is not None:  # from here, an error of 10% in the range costs little
             self.near_field_m = round(float(4 * np.abs(places_m).max()), 1)
@@ -175,7 +176,7 @@ class PairDriver(Driver):
     def versions(self) -> dict[str, str]:
         if self._steering != ADAR1000:
             return {}
-        return {"libiio": "{}.{}".format(*libraries()[1].version)}
+        return {"libiio": libiio_version()}
 
 
 def _source(given: object, name: str | None, key: str, built_in: str, *bases: type) -> Any:

@@ -9,7 +9,7 @@ from pathlib import Path
 from bs_node.backends.simulated import simulated_transmitter
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
-from hardware.adi.contexts import libraries
+from hardware.adi.contexts import libiio_version
 from hardware.calibration import CalibrationPlan, ShowProgress
 from hardware.findings import Finding, Survey
 from hardware.interfaces import Backend, Driver, FrontEnd, SourceMover, Transmitter
@@ -187,4 +187,4 @@ class PhaserDriver(Driver):
             yield
 
     def versions(self) -> dict[str, str]:
-        return {"libiio": "{}.{}".format(*libraries()[1].version)}
+        return {"libiio": libiio_version()}

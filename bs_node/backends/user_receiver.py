@@ -18,7 +18,7 @@ from hardware.array.limits import WeightLimits
 from hardware.array.response import ArrayResponse
 from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.calibration import CalibrationPlan, NothingToCalibrateError, ShowProgress
-from hardware.findings import Finding, Survey
+from hardware.findings import Finding, Survey, skipped
 from hardware.interfaces import DROPPED, Backend, Driver, FrontEnd, LoadedBeams, SourceMover
 from hardware.pilot.plain_diagnosis import diagnose_plain
 from hardware.support.errors import InputError
@@ -72,7 +72,7 @@ class ReceiverDriver(Driver):
                 backend.truth_source.begin_round(0, 0)
             yield from diagnose_plain(backend.front_end)
         if sides or survey:
-            yield Finding(name="sides, survey", status="skip", detail=f"they need {_HALVES}")
+            yield skipped("sides, survey", f"they need {_HALVES}")
 
     def calibrate(
         self, mover: SourceMover, plan: CalibrationPlan, progress: ShowProgress

@@ -11,7 +11,7 @@ from bs_node.check.health import name_elements
 from bs_node.check.outcome import FORMAT, FORMAT_VERSION, Elements, Outcome, Position
 from bs_node.check.probes import SIGMAS
 from bs_node.scenario.check import Check
-from hardware.findings import Finding, judged
+from hardware.findings import Finding, judged, skipped
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_versioned_json
 from hardware.support.ndtypes import Floats
@@ -62,7 +62,7 @@ def compare(check: Check, now: Position, then: Position, numbers: Numbers = None
         tests.append(_gains(now.elements, then.elements, check.max_element_shift_db, numbers))
     else:
         detail = "the elements were not measured on both nights"
-        tests.append(Finding(name="baseline_level", status="skip", detail=detail))
+        tests.append(skipped("baseline_level", detail))
     if now.wavefront and then.wavefront:
         now_deg, then_deg = now.wavefront.phase_deg, then.wavefront.phase_deg
         tests.append(_phases(now_deg, then_deg, check.max_element_shift_deg, numbers))

@@ -6,7 +6,7 @@ import numpy as np
 
 from bs_node.check.outcome import Position
 from bs_node.scenario.check import Check
-from hardware.findings import Finding, judged
+from hardware.findings import Finding, judged, skipped
 from hardware.pilot.elements import SILENT_LOSS_DB
 
 _WORST_BEARING_DEG = 5.0
@@ -38,12 +38,12 @@ def judge_elements(
         rows = np.array([np.quantile(row, 0.75) - np.array(row) for row in gains_db])
     if not rows.size:
         detail = "this front end cannot listen to one element alone, or its bearing is unknown"
-        return Finding(name="elements", status="skip", detail=detail)
+        return skipped("elements", detail)
     losses_db, limit = np.fmin.reduce(rows), check.max_element_loss_db
     known = ~np.isnan(losses_db)
     if not known.any():
         detail = "the pilot is too weak to tell a dead element from a sound one"
-        return Finding(name="elements", status="skip", detail=detail)
+        return skipped("elements", detail)
     worst_db, dead = float(losses_db[known].max()), np.flatnonzero(losses_db > limit).tolist()
     detail = (
         f"{known.sum()} of {len(known)} could be judged, and the weakest is {worst_db:.1f} dB "
@@ -73,7 +73,7 @@ def judge_calibration(check: Check, position: Position, *, calibrated: bool) -> 
     found, limit = position.wavefront, check.max_calibration_loss_db
     if found is None:
         detail = "not measured: it needs every element live, and a strong, steady, unclipped pilot"
-        return Finding(name="calibration", place=position.place, status="skip", detail=detail)
+        return skipped("calibration", detail, position.place)
     cause = "stale calibration" if calibrated else "no calibration"
     detail = (
         f"the elements' phases are off by {np.sqrt(np.mean(np.square(found.phase_deg))):.0f}° rms, "

@@ -9,7 +9,6 @@ phase, which are therefore the conjugate of a weight. The angles' signs are thos
 """
 
 import contextlib
-import gc
 import math
 from typing import Any, NamedTuple
 
@@ -17,7 +16,14 @@ import numpy as np
 
 from hardware.adi.beamformers import Beamformers, BeamMemory, Positions
 from hardware.adi.codes import NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB, GainCurve, RegisterCodes
-from hardware.adi.contexts import allow, libraries, open_context, talking_to
+from hardware.adi.contexts import (
+    allow,
+    close_dropped_contexts,
+    is_emulated,
+    libraries,
+    open_context,
+    talking_to,
+)
 from hardware.adi.lock import claimed
 from hardware.adi.settings import Adar1000Settings
 from hardware.array.limits import WeightLimits
@@ -78,7 +84,7 @@ class Adar1000Array(BeamSetter):
                         "maker's script, in receive mode: hiepm leaves power-up and bias alone"
                     )
                 chip.sequencer_enable = False
-            self.emulated = self._array.ctx.version[2] == "emulate"  # else a git tag
+            self.emulated = is_emulated(self._array.ctx)
             wiring = {chip.label: [n - 1 for n in chip.elements] for chip in board.chips}
             self._beamformers = Beamformers(self._array, wiring)
 
@@ -112,9 +118,8 @@ class Adar1000Array(BeamSetter):
 
     def _release(self) -> None:
         was_open, self._array, self._beamformers = self._array is not None, None, None
-        if was_open:  # pyadi-iio's chips refer to themselves, and hold the socket until collected
-            gc.unfreeze()
-            gc.collect()
+        if was_open:
+            close_dropped_contexts()
 
     def close(self) -> None:
         with self._claim:

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import traceback
 from collections.abc import Iterator
 from typing import Any
@@ -42,6 +43,12 @@ def libraries() -> tuple[Any, Any]:
     return adi, iio
 
 
+def libiio_version() -> str:
+    """Return the version of the libiio that is loaded, such as ``0.25``."""
+    major, minor, _ = libraries()[1].version
+    return f"{major}.{minor}"
+
+
 @contextlib.contextmanager
 def talking_to(what: str) -> Iterator[None]:
     """Turn what libiio and pyadi-iio raise, ``OSError`` or a bare ``Exception``, into ours."""
@@ -80,3 +87,18 @@ def open_context(uri: str | None, key: str, timeout_s: float) -> Any:
         advice = _ADVICE.get(error.errno, _OTHERWISE)
         raise PeerError(f"cannot connect to {uri} ({key}): {cause}. {advice}") from None
     return context
+
+
+def is_emulated(context: Any) -> bool:
+    """Whether hiepm's emulator serves a context. A real iiod gives a git tag in that place."""
+    return bool(context.version[2] == "emulate")
+
+
+def close_dropped_contexts() -> None:
+    """Close the connections of pyadi-iio's devices that are no longer in use.
+
+    Such a device refers to itself, so it holds its sockets until the garbage collector finds it.
+    A slot loop may have frozen the collector, which is undone first.
+    """
+    gc.unfreeze()
+    gc.collect()

@@ -5,32 +5,20 @@ import logging
 
 import numpy as np
 
-from hardware.array.planar import PlanarArray
-from hardware.array.response import ArrayResponse, LineArray
 from hardware.calibration import CalibrationPlan, PoorFitError, ShowProgress, rounded
 from hardware.interfaces import SourceMover
 from hardware.pair.calibration import ArrayCalibration
 from hardware.pair.pair import DEAF, Pair
 from hardware.pilot import places
 from hardware.pilot.elements import N_PLACES_TO_JUDGE, name_elements
+from hardware.pilot.near_field import element_places_m, spherical_wave
 from hardware.pilot.nudged import WORST_RESIDUAL, NudgedSeries, Wavefront
 from hardware.pilot.verifying import FAR_M, verified_bearing
 from hardware.pilot.wavefront import bearing
 from hardware.support.errors import PeerError
 from hardware.support.ndtypes import Bools, Complexes, Floats
 
-LIGHT_M_PER_S = 299_792_458
 _log = logging.getLogger(__name__)
-
-
-def element_places_m(response: ArrayResponse, carrier_hz: float | None) -> Complexes | None:
-    """Return each element's place about the centre as ``along + j up``, if that is known."""
-    if carrier_hz is None or not isinstance(response, LineArray | PlanarArray):
-        return None
-    n_columns = response.n_columns if isinstance(response, PlanarArray) else response.n_elements
-    rows, columns = np.divmod(np.arange(response.n_elements), n_columns)
-    steps = columns + 1j * rows
-    return (steps - steps.mean()) * response.spacing_wavelengths * LIGHT_M_PER_S / carrier_hz
 
 
 def source_wave(pair: Pair, angle_deg: float, range_m: float) -> Complexes:
@@ -39,10 +27,7 @@ def source_wave(pair: Pair, angle_deg: float, range_m: float) -> Complexes:
     places_m = element_places_m(pair.response, carrier_hz)
     if places_m is None or carrier_hz is None:
         return pair.on_board(pair.response.at(angle_rad))
-    across_m = np.abs(range_m * np.sin(angle_rad) - places_m)
-    paths_m = np.hypot(across_m, range_m * np.cos(angle_rad))
-    turns = (paths_m - range_m) * carrier_hz / LIGHT_M_PER_S
-    return pair.on_board(range_m / paths_m * np.exp(-2j * np.pi * turns))
+    return pair.on_board(spherical_wave(places_m, carrier_hz, angle_rad, range_m))
 
 
 def steady_wavefront(pair: Pair, progress: ShowProgress) -> Wavefront:

@@ -1,15 +1,14 @@
 """The calibration of an array of any size, and its JSON file."""
 
 import datetime
-import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 import numpy as np
 from msgspec import Meta
 
-from hardware.calibration import Averaged, describe_age
+from hardware.calibration import StoredCalibration, describe_age, describe_carrier_change
 from hardware.radio_settings import RadioSettings
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import read_versioned_json
@@ -21,7 +20,7 @@ _CARRIER_TOLERANCE = 0.002
 _PER_LINE = 8
 
 
-class ArrayCalibration(Averaged, frozen=True, kw_only=True):
+class ArrayCalibration(StoredCalibration, frozen=True, kw_only=True):
     """What each element does to its signal, in the order of the board's numbers."""
 
     format: str = FORMAT
@@ -52,19 +51,10 @@ class ArrayCalibration(Averaged, frozen=True, kw_only=True):
         """Return a sentence for each way in which a run differs from this calibration."""
         found, then_hz, now_hz = [], self.carrier_hz, radio.carrier_hz
         if then_hz and now_hz and abs(now_hz / then_hz - 1) > _CARRIER_TOLERANCE:
-            found.append(
-                f"The calibration was made at {then_hz / 1e9:.3f} GHz, but the carrier is "
-                f"{now_hz / 1e9:.3f} GHz"
-            )
+            found.append(describe_carrier_change(then_hz, now_hz))
         if self.angle_deg and radio.mirror != self.mirror:
             found.append(f"radio.mirror has changed since the calibration at {self.angle_deg:g}°")
         return found + describe_age(self.date)
-
-    def to_document(self) -> dict[str, Any]:
-        """Return the content of the file as plain JSON values."""
-        return {"format": FORMAT, "version": self.version} | dict(
-            json.loads(msgspec.json.encode(self))
-        )
 
     def table(self) -> list[str]:
         """Return the elements' errors as lines for a terminal."""

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from hardware.calibration import focus_fault, quiet
-from hardware.findings import Finding, Survey, failure, judged, passed, warned
+from hardware.findings import Finding, Survey, failure, judged, passed, skipped, warned
 from hardware.interfaces import SourceMover
 from hardware.pair import calibrating
 from hardware.pair.calibration import ArrayCalibration
@@ -53,7 +53,7 @@ def diagnose(
                     return
             if pair.why_no_wavefront:
                 detail = f"not judged, nor a calibration or a survey: {pair.why_no_wavefront}"
-                yield Finding(name="elements", status="skip", detail=detail)
+                yield skipped("elements", detail)
                 if sides and pair.setter.table is not None:
                     yield _table_sides(pair, mover)
                 return
@@ -207,7 +207,7 @@ def _sides(pair: Pair, mover: SourceMover) -> Iterator[Finding]:
         mover.place(0.0, "straight ahead of the array, and level with it")
     elif pair.n_rows > 1:
         detail = "not judged, with nobody to lift the source. Elevations may have the wrong sign"
-        yield Finding(name="up and down", status="skip", detail=detail)
+        yield skipped("up and down", detail)
     yield finding
 
 

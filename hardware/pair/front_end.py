@@ -13,7 +13,9 @@ from hardware.pair.calibration import ArrayCalibration
 from hardware.pair.halves import PilotReader, PreparedBeams
 from hardware.pair.pair import DEAF, Pair
 from hardware.pilot.added_noise import AddedNoise
+from hardware.pilot.elements import without_masked
 from hardware.pilot.from_power import n_wavefront_beams
+from hardware.pilot.notes import masking_notes, warn_of_mismatches
 from hardware.pilot.nudged import WORST_RESIDUAL
 from hardware.pilot.recent_slots import RecentSlots
 from hardware.pilot.wavefront import bearing
@@ -48,8 +50,7 @@ class PairFrontEnd(FrontEnd):
             self._errors = calibration.element_errors()
             self._live = pair.live & pair.unmasked(calibration.masked_elements)
             self.calibration_mismatches = calibration.mismatches(pair.radio)
-        self._lasting_notes = self._check_calibration()
-        self._lasting_notes += tuple(f"element {n + 1} masked" for n in np.flatnonzero(~self._live))
+        self._lasting_notes = self._check_calibration() + masking_notes(self._live)
         self._recent, self._added_noise = RecentSlots(), AddedNoise(self.n_pilots, seed)
         self._next_start_s = 0.0
         self.back_off(pair.radio.back_off_snr_db)
@@ -61,16 +62,12 @@ class PairFrontEnd(FrontEnd):
                 "calibrate, then set radio.calibration."
             )
             return ("uncalibrated",)
-        for mismatch in self.calibration_mismatches:
-            _log.warning("warning: %s. Run hiepm calibrate again.", mismatch)
-        return ("calibration mismatch",) if self.calibration_mismatches else ()
+        return warn_of_mismatches(self.calibration_mismatches)
 
     def _load(self, weights: Complexes) -> LoadedBeams:
         pair = self.pair
         wanted = pair.on_board(weights) / self._errors.conj()
-        masked = wanted * self._live
-        # A beam of masked elements alone keeps them, and is known to hear nothing.
-        prepared = pair.setter.prepare(np.where(masked.any(axis=1, keepdims=True), masked, wanted))
+        prepared = pair.setter.prepare(without_masked(wanted, self._live))
         shares = pair.noise_shares(prepared.weights)
         applied = prepared.weights * self._errors.conj() * self._live / np.sqrt(shares)[:, None]
         return LoadedBeams(_Beams(prepared, shares), np.ascontiguousarray(applied[:, pair.layout]))

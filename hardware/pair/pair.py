@@ -14,6 +14,7 @@ from hardware.interfaces import Device
 from hardware.pair.halves import BeamSetter, PilotReader, PreparedBeams
 from hardware.pilot.from_power import fit_wavefront, scanning_beams, wavefront_beams
 from hardware.pilot.nudged import Wavefront
+from hardware.pilot.retrying import keep_trying
 from hardware.pilot.stale import DelayWatch, Staleness, StepTest
 from hardware.radio_settings import RadioSettings
 from hardware.support.errors import InputError, PeerError
@@ -26,7 +27,6 @@ DEAF = (
 )
 _SCAN_S, _FEWEST_SCANNED = 5.0, 16
 _AMPLE_SNR, _MOST_LOOKS = 200.0, 8
-_RETRY_PAUSE_S = 0.25
 
 
 class Pair(Device):
@@ -217,18 +217,13 @@ class Pair(Device):
 
     def recover(self) -> None:
         """Reopen both halves and start up again, trying for ``radio.retry_s``."""
-        deadline_s = time.monotonic() + self.radio.retry_s
-        while True:
-            try:
-                self.setter.reconnect()
-                self.reader.feed.reconnect()
-                return self.start()
-            except PeerError as error:
-                if time.monotonic() >= deadline_s:
-                    raise PeerError(
-                        f"gave up after {self.radio.retry_s:g} s (radio.retry_s): {error}"
-                    ) from None
-            time.sleep(_RETRY_PAUSE_S)
+
+        def reopen() -> None:
+            self.setter.reconnect()
+            self.reader.feed.reconnect()
+            self.start()
+
+        keep_trying(reopen, self.radio.retry_s, retry_on=(PeerError,))
 
     def close(self) -> None:
         with contextlib.closing(self.setter):

@@ -14,17 +14,16 @@ from hardware.phaser import elements
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT, full_gain, live_elements
 from hardware.phaser.elements import element_snrs_db
-from hardware.phaser.geometry import spherical_wave
+from hardware.phaser.geometry import places_m
 from hardware.phaser.pairs import HALF, input_ratio, measure_wavefront
 from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import TunedRadio
 from hardware.pilot import places
+from hardware.pilot.near_field import spherical_wave
 from hardware.pilot.nudged import WORST_RESIDUAL, NudgedSeries, Wavefront
 from hardware.pilot.verifying import FAR_M, verified_bearing
 from hardware.pilot.wavefront import bearing
 from hardware.support.ndtypes import Complexes, Floats, Ints
-
-__all__ = ["WORST_RESIDUAL", "PoorFitError", "element_snrs_db", "measure_wavefront"]
 
 LEAST_SNR_DB = 15.0
 _LEAST_CURVE_SNR_DB = 35.0  # with less, the lowest codes would sink into the noise
@@ -91,7 +90,7 @@ def _weakness(
 
 def _expected_wave(receiver: TunedRadio, angle_deg: float, range_m: float) -> Complexes:
     """Return what a source alone gives the elements, in the board's order."""
-    wave = spherical_wave(receiver.carrier_hz, np.deg2rad(angle_deg), range_m)
+    wave = spherical_wave(places_m(), receiver.carrier_hz, np.deg2rad(angle_deg), range_m)
     return wave[::-1] if receiver.radio.mirror else wave
 
 

@@ -1,7 +1,6 @@
 """A kit's calibration, and its JSON file."""
 
 import datetime
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from msgspec import Meta
 
 from hardware.adi.codes import CURVE_CODES, NOMINAL_ATTENUATOR_DB, NOMINAL_CURVE_DB
-from hardware.calibration import Averaged, describe_age
+from hardware.calibration import StoredCalibration, describe_age, describe_carrier_change
 from hardware.phaser.codes import live_elements
 from hardware.phaser.frequency_plan import Tuning
 from hardware.phaser.settings import MaskedElements, Radio, RxGainDb
@@ -29,7 +28,7 @@ _OnePerCode = Meta(min_length=len(CURVE_CODES), max_length=len(CURVE_CODES))
 _Eight = Meta(min_length=8, max_length=8)
 
 
-class Calibration(Averaged, frozen=True, kw_only=True):
+class Calibration(StoredCalibration, frozen=True, kw_only=True):
     """Corrections, in the sense of ADI's files. The defaults correct nothing."""
 
     format: str = FORMAT
@@ -82,10 +81,7 @@ class Calibration(Averaged, frozen=True, kw_only=True):
         """Return a sentence for each way in which a run differs from this calibration."""
         found = []
         if self.carrier_hz and abs(carrier_hz - self.carrier_hz) > _CARRIER_TOLERANCE_HZ:
-            found.append(
-                f"The calibration was made at {self.carrier_hz / 1e9:.3f} GHz, but the carrier is "
-                f"{carrier_hz / 1e9:.3f} GHz"
-            )
+            found.append(describe_carrier_change(self.carrier_hz, carrier_hz))
         # A high carrier lowered the IF of a file that does not state it.
         made_at_hz = Tuning.for_pilots(self.carrier_hz or carrier_hz, 1, self.if_hz).rx_lo_hz
         if if_hz is not None and abs(if_hz - made_at_hz) > _IF_TOLERANCE_HZ:
@@ -101,12 +97,6 @@ class Calibration(Averaged, frozen=True, kw_only=True):
         if self.angle_deg and mirror != self.mirror:
             found.append(f"radio.mirror has changed since the calibration at {self.angle_deg:g}°")
         return found + describe_age(self.date)
-
-    def to_document(self) -> dict[str, Any]:
-        """Return the content of the file as plain JSON values."""
-        return {"format": FORMAT, "version": self.version} | dict(
-            json.loads(msgspec.json.encode(self))
-        )
 
     def table(self) -> list[str]:
         """Return the corrections as lines for a terminal."""

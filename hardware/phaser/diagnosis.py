@@ -8,14 +8,15 @@ from importlib import metadata
 import numpy as np
 
 from hardware.adi.codes import RegisterCodes
-from hardware.adi.contexts import libraries, talking_to
+from hardware.adi.contexts import libiio_version, talking_to
 from hardware.findings import Finding, Survey, failure, passed, warned
 from hardware.interfaces import SourceMover
 from hardware.phaser import calibrating, connecting, startup, tone_search
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import N_ELEMENTS
-from hardware.phaser.elements import judge_elements
+from hardware.phaser.elements import describe_snrs, element_snrs_db, judge_elements
 from hardware.phaser.frequency_plan import PILOT_SPACING_HZ
+from hardware.phaser.pairs import measure_wavefront
 from hardware.phaser.settings import Radio
 from hardware.phaser.survey import survey_findings
 from hardware.phaser.tuned_radio import TunedRadio
@@ -60,7 +61,7 @@ def diagnose(
             if receiver.link.found_tdd_armed:
                 yield passed("TDD engine", "another program had left it armed; it is released")
             yield from (_stale(receiver), _noise(receiver), _slot_time(receiver))
-            snrs_db = calibrating.element_snrs_db(receiver)
+            snrs_db = element_snrs_db(receiver)
             yield _tone(receiver, snrs_db.max())
             # A search moves the LO, which would sweep the kit's own transmitter across the band.
             if receiver.pilots.output is None:
@@ -85,9 +86,9 @@ def diagnose(
 
 
 def _libraries() -> Finding:
-    major, minor, _ = libraries()[1].version
+    version = libiio_version()
     packages = (f"{name} {metadata.version(name)}" for name in ("pylibiio", "pyadi-iio", "numpy"))
-    return passed("libraries", f"libiio {major}.{minor}, {', '.join(packages)}")
+    return passed("libraries", f"libiio {version}, {', '.join(packages)}")
 
 
 def _connection(radio: Radio, half: str) -> Finding:
@@ -182,7 +183,7 @@ def _elements(
     receiver: TunedRadio, mover: SourceMover, snrs_db: Floats, dead_loss_db: float
 ) -> Finding:
     if _is_faint(snrs_db):
-        detail = f"SNR of 1 to 8, each alone: {' '.join(f'{snr:.0f}' for snr in snrs_db)} dB"
+        detail = describe_snrs(snrs_db)
         return warned("elements", f"{detail}; too weak to judge. Bring the source closer")
     return judge_elements(receiver, mover, snrs_db, dead_loss_db)
 
@@ -216,7 +217,7 @@ def _calibration(receiver: TunedRadio, calibration: Calibration | None) -> Findi
     if calibration is None:
         advice = "Run hiepm calibrate, then set radio.calibration"
         return warned("calibration", f"none, so angles cannot be trusted. {advice}")
-    signal = calibrating.corrected(receiver, calibration, calibrating.measure_wavefront(receiver))
+    signal = calibrating.corrected(receiver, calibration, measure_wavefront(receiver))
     angle_deg, loss_db = bearing(receiver.response, signal)
     detail = (
         f"the source is at {angle_deg:+.1f}°, and its beam is {loss_db:.1f} dB short of full gain"
@@ -234,9 +235,9 @@ def _calibration(receiver: TunedRadio, calibration: Calibration | None) -> Findi
 def _sides(receiver: TunedRadio, mover: SourceMover) -> Finding:
     def change(angle_deg: float, where: str) -> float:
         mover.place(angle_deg, where)
-        values = calibrating.measure_wavefront(receiver).values * ahead.conj()
+        values = measure_wavefront(receiver).values * ahead.conj()
         return bearing(receiver.response, values[::-1] if receiver.radio.mirror else values)[0]
 
     mover.place(0.0)
-    ahead = calibrating.measure_wavefront(receiver).values
+    ahead = measure_wavefront(receiver).values
     return judge_sides(change, receiver.radio.mirror)

@@ -24,6 +24,11 @@ def element_snrs_db(receiver: TunedRadio) -> Floats:
     return 10 * np.log10(np.maximum(powers / noise, 0.1))[:, 0]
 
 
+def describe_snrs(snrs_db: Floats) -> str:
+    """Return the eight elements' SNRs in words."""
+    return f"SNR of 1 to 8, each alone: {' '.join(f'{snr:.0f}' for snr in snrs_db)} dB"
+
+
 def weak_elements(snrs_db: Floats, limit_db: float, masked: Sequence[int] = ()) -> Bools:
     """Return which elements have a loss over a limit. ``masked`` ones, counted from 1, do not."""
     weak = element_losses_db(10 ** (snrs_db / 10), _N_LOOKS) > limit_db
@@ -78,7 +83,7 @@ def judge_elements(
     receiver: TunedRadio, mover: SourceMover, snrs_db: Floats, dead_loss_db: float
 ) -> Finding:
     """Judge the elements' SNRs for ``hiepm doctor``, nudging the source if some are weak."""
-    detail = f"SNR of 1 to 8, each alone: {' '.join(f'{snr:.0f}' for snr in snrs_db)} dB"
+    detail = describe_snrs(snrs_db)
     masked, suspect_db = receiver.radio.masked_elements, min(_SUSPECT_LOSS_DB, dead_loss_db)
     best_db, n_places = _best_nearby(receiver, mover, snrs_db, suspect_db)
     dead = weak_elements(best_db, dead_loss_db, masked)

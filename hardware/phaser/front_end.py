@@ -16,16 +16,20 @@ import numpy as np
 
 from hardware.adi.beamformers import BeamMemory, Positions
 from hardware.adi.codes import GainCurve, RegisterCodes
-from hardware.calibration import focus_fault
+from hardware.calibration import PoorFitError, focus_fault
 from hardware.interfaces import CLIPPED, DROPPED, Capture, FrontEnd, LoadedBeams
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration
 from hardware.phaser.codes import N_ELEMENTS, PLUTO_INPUT
+from hardware.phaser.pairs import measure_wavefront
 from hardware.phaser.reception import reception_faults
 from hardware.phaser.settings import Radio
 from hardware.phaser.startup import NoToneError
 from hardware.phaser.tuned_radio import Pilots, TunedRadio
 from hardware.pilot.added_noise import AddedNoise
+from hardware.pilot.elements import without_masked
+from hardware.pilot.notes import masking_notes, warn_of_mismatches
+from hardware.pilot.nudged import WORST_RESIDUAL
 from hardware.pilot.recent_slots import RecentSlots
 from hardware.pilot.wavefront import bearing
 from hardware.support.errors import PeerError
@@ -81,10 +85,7 @@ class PhaserFrontEnd(FrontEnd):
             radio.mirror,
             self.receiver.tuning.rx_lo_hz if calibration else None,
         )
-        self._calibration_notes = self._check_calibration()
-        self._calibration_notes += tuple(
-            f"element {n + 1} masked" for n in np.flatnonzero(~self._live)
-        )
+        self._lasting_notes = self._check_calibration() + masking_notes(self._live)
         self.back_off(radio.back_off_snr_db)
 
     def _check_calibration(self) -> tuple[str, ...]:
@@ -94,19 +95,14 @@ class PhaserFrontEnd(FrontEnd):
                 "cannot be trusted. Run hiepm calibrate, then set radio.calibration."
             )
             return ("uncalibrated",)
-        for mismatch in self.calibration_mismatches:
-            _log.warning("warning: %s. Run hiepm calibrate again.", mismatch)
-        return ("calibration mismatch",) if self.calibration_mismatches else ()
+        return warn_of_mismatches(self.calibration_mismatches)
 
     def _noise(self, amplitudes: Floats) -> Floats:
         return self.receiver.noise.power(amplitudes) @ self._input_gains**2
 
     def _load(self, weights: Complexes) -> LoadedBeams:
         positions = self._memory.reserve(len(weights)) if self.receiver.radio.beam_ram else None
-        wanted = weights[:, self._order] / self._errors.conj()
-        masked = wanted * self._live
-        # A beam of masked elements alone keeps them, and is known to hear nothing.
-        wanted = np.where(masked.any(axis=1, keepdims=True), masked, wanted)
+        wanted = without_masked(weights[:, self._order] / self._errors.conj(), self._live)
         codes, on_chips = self._curve.quantise(wanted, may_power_down=positions is None)
         scales = self._noise(np.abs(on_chips)) ** -0.5
         beams = _Beams(codes, scales, positions)
@@ -147,7 +143,7 @@ class PhaserFrontEnd(FrontEnd):
 
     def back_off(self, snr_db: float | None) -> None:
         self._added_noise.aim(snr_db)
-        self.notes = self._calibration_notes + self._added_noise.notes
+        self.notes = self._lasting_notes + self._added_noise.notes
 
     def back_off_db(self, pilot: int) -> float:
         return self._added_noise.loss_db(pilot)
@@ -163,7 +159,7 @@ class PhaserFrontEnd(FrontEnd):
         # A pilot that went off meanwhile would be gauged too low, and is left for next time.
         new &= powers[self._live][-2:].max(axis=0) > powers.mean(axis=0) / 30
         self._added_noise.gauge(snrs, new)
-        self.notes = self._calibration_notes + self._added_noise.notes
+        self.notes = self._lasting_notes + self._added_noise.notes
         return True
 
     def element_snrs(self) -> Floats:
@@ -172,10 +168,10 @@ class PhaserFrontEnd(FrontEnd):
 
     def wavefront(self) -> Complexes | None:
         try:
-            raw = self._with_recovery(lambda: calibrating.measure_wavefront(self.receiver))
-        except calibrating.PoorFitError:
+            raw = self._with_recovery(lambda: measure_wavefront(self.receiver))
+        except PoorFitError:
             return None
-        if not raw.residual <= calibrating.WORST_RESIDUAL:
+        if not raw.residual <= WORST_RESIDUAL:
             return None
         return calibrating.corrected(self.receiver, self.calibration or Calibration(), raw)
 

@@ -1,7 +1,6 @@
 """The connection to a Phaser and its Pluto: set-up from any state, tuning and raw captures."""
 
 import contextlib
-import gc
 import time
 import weakref
 from collections.abc import Callable
@@ -11,7 +10,14 @@ import numpy as np
 
 from hardware.adi.beamformers import Beamformers
 from hardware.adi.codes import RegisterCodes
-from hardware.adi.contexts import SET_UP_TIMEOUT_S, allow, libraries, talking_to
+from hardware.adi.contexts import (
+    SET_UP_TIMEOUT_S,
+    allow,
+    close_dropped_contexts,
+    is_emulated,
+    libraries,
+    talking_to,
+)
 from hardware.adi.lock import claimed
 from hardware.interfaces import Device
 from hardware.phaser import frequency_plan
@@ -75,7 +81,7 @@ class Link(Device):
                 self._set_pin("TX_SW", self._output == 1)
                 self._beamformers = Beamformers(self._phaser, CHIP_ELEMENTS)
                 allow(self._phaser.ctx, radio.timeout_s)
-                self.emulated = self._phaser.ctx.version[2] == "emulate"  # else a git tag
+                self.emulated = is_emulated(self._phaser.ctx)
             on_failure.pop_all()
 
     def _set_up_pluto(self) -> None:
@@ -171,10 +177,7 @@ class Link(Device):
         was_open = self._phaser is not None
         self._phaser = self._sdr = self._beamformers = self._rx_lo_hz = None
         if was_open:
-            # A CN0566 refers to itself, and holds its sockets until it is collected. A slot loop
-            # may have frozen it against that.
-            gc.unfreeze()
-            gc.collect()
+            close_dropped_contexts()
 
     def close(self) -> None:
         """Turn the transmit path off, as far as it can be reached, and disconnect."""

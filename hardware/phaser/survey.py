@@ -10,6 +10,7 @@ from hardware.findings import Finding, Survey, failure
 from hardware.interfaces import SourceMover
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration
+from hardware.phaser.pairs import measure_wavefront
 from hardware.phaser.tuned_radio import TunedRadio
 from hardware.pilot.survey import SWEPT_DEG, fit_survey, judge_survey
 from hardware.support.errors import InputError
@@ -44,7 +45,7 @@ def survey_findings(
 def survey_room(receiver: TunedRadio, calibration: Calibration) -> Survey:
     """Sweep the beam past a source that stands still, and look for an echo."""
     response = receiver.response
-    signal = calibrating.corrected(receiver, calibration, calibrating.measure_wavefront(receiver))
+    signal = calibrating.corrected(receiver, calibration, measure_wavefront(receiver))
     order = slice(None, None, -1 if receiver.radio.mirror else 1)
     errors = calibration.element_errors().conj()
     curve = GainCurve(calibration.gain_curve_db, calibration.attenuator_db)

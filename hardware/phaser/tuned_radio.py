@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -25,12 +24,12 @@ from hardware.phaser.frequency_plan import (
 from hardware.phaser.geometry import response_at
 from hardware.phaser.link import FULL_SCALE, Link
 from hardware.phaser.settings import Radio
+from hardware.pilot.retrying import keep_trying
 from hardware.pilot.tone_tracker import ToneTracker
 from hardware.support.errors import InputError, PeerError
 from hardware.support.ndtypes import Complexes, Floats
 
 USUAL_GAIN_DB = 6
-_RETRY_PAUSE_S = 0.25
 _log = logging.getLogger(__name__)
 
 
@@ -201,19 +200,14 @@ class TunedRadio(Device):
 
     def recover(self) -> None:
         """Connect and set the kit up as it was, trying for ``radio.retry_s``."""
-        deadline_s = time.monotonic() + self.radio.retry_s
-        while True:
-            try:
-                self.link.connect()
-                self.link.tune(self.tuning)
-                self.n_stale = startup.count_stale(self.link, self.gain_db)
-                return
-            except (PeerError, InputError) as error:  # a kit that is booting may lack devices
-                if time.monotonic() >= deadline_s:
-                    raise PeerError(
-                        f"gave up after {self.radio.retry_s:g} s (radio.retry_s): {error}"
-                    ) from None
-            time.sleep(_RETRY_PAUSE_S)
+
+        def reopen() -> None:
+            self.link.connect()
+            self.link.tune(self.tuning)
+            self.n_stale = startup.count_stale(self.link, self.gain_db)
+
+        # A kit that is still booting may lack devices, which is an InputError.
+        keep_trying(reopen, self.radio.retry_s, retry_on=(PeerError, InputError))
 
     def close(self) -> None:
         self.link.close()

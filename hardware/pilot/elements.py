@@ -1,10 +1,10 @@
-"""Tells a dead element from a sound one, by the same rule for every command."""
+"""Tells a dead element from a sound one, by one rule for every command, and leaves it out."""
 
 import math
 
 import numpy as np
 
-from hardware.support.ndtypes import Bools, Floats
+from hardware.support.ndtypes import Bools, Complexes, Floats
 
 SILENT_LOSS_DB = 200.0
 N_PLACES_TO_JUDGE = 3
@@ -27,3 +27,12 @@ def name_elements(chosen: Bools) -> str:
     """Return the start of a sentence, such as ``elements 2 and 7 are``, which counts from 1."""
     *most, last = map(str, np.flatnonzero(chosen) + 1)
     return f"elements {', '.join(most)} and {last} are" if most else f"element {last} is"
+
+
+def without_masked(weights: Complexes, live: Bools) -> Complexes:
+    """Return ``(n_beams, n_elements)`` weights with 0 on each element that is not ``live``.
+
+    A beam that uses only masked elements is left as it is, since no beam may be all zero.
+    """
+    masked = weights * live
+    return np.where(masked.any(axis=1, keepdims=True), masked, weights)

@@ -6,8 +6,7 @@ import pytest
 from bs_node.backends.operator import Operator
 from bs_node.backends.phaser import PhaserDriver, pilots_of
 from bs_node.scenario.loading import changed
-from hardware.calibration import CalibrationPlan, quiet
-from hardware.phaser import calibrating
+from hardware.calibration import CalibrationPlan, PoorFitError, quiet
 from hardware.phaser.front_end import PhaserFrontEnd
 from sim_backend.world_messages import Move
 from tests.hardware.phaser.rigs import (
@@ -47,7 +46,7 @@ def test_a_board_in_a_room_is_calibrated_and_verified(caplog):
 def test_a_faded_element_is_not_called_dead():
     strict = {"emulator.board": "ideal", "check.max_element_loss_db": 8}
     with emulated({"channel.paths": [FADE]} | strict) as emulation:
-        with pytest.raises(calibrating.PoorFitError, match=r"3.* fade can explain") as refusal:
+        with pytest.raises(PoorFitError, match=r"3.* fade can explain") as refusal:
             calibrate_with(Operator(), emulation.scenario)
         found, _ = calibrate_kit(emulation.scenario, angle_deg=0, range_m=100)
     assert "dead" not in str(refusal.value)
@@ -79,7 +78,7 @@ def test_a_turntable_serves_as_well_as_a_hand(caplog):
 def test_a_masked_element_is_left_out_and_the_search_is_told(dead):
     with emulated({"emulator.dead_elements": [dead], "emulator.board": "owner"}) as emulation:
         scenario = emulation.scenario
-        with pytest.raises(calibrating.PoorFitError, match=rf"masked_elements = \[{dead}\]"):
+        with pytest.raises(PoorFitError, match=rf"masked_elements = \[{dead}\]"):
             calibrate_kit(scenario, angle_deg=0, range_m=100)
         masked = changed(scenario, {"radio.masked_elements": [dead]})
         found, found_deg = calibrate_kit(masked, angle_deg=0, range_m=100, verify_deg=-20)

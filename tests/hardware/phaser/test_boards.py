@@ -10,8 +10,9 @@ import pytest
 from bs_node.backends.phaser import PhaserDriver, open_kit, pilots_of
 from bs_node.scenario.loading import changed
 from hardware.calibration import write_calibration
-from hardware.phaser import calibrating
+from hardware.phaser.elements import element_snrs_db
 from hardware.phaser.front_end import PhaserFrontEnd
+from hardware.phaser.pairs import measure_wavefront
 from hardware.pilot.wavefront import bearing
 from sim_backend.emulator.kit import HB100_HZ
 from sim_backend.world_messages import Block
@@ -88,7 +89,7 @@ def test_the_kits_own_transmitter_follows_it_to_an_if_that_works():
     with emulated(IDEAL | own) as emulation, PhaserDriver(emulation.scenario).open_radio() as radio:
         assert radio.tuning.rx_lo_hz == 1.7e9
         assert emulation.kit._lines(0)[0][0] == pytest.approx(10.25e9, abs=1e3)
-        assert calibrating.element_snrs_db(radio).min() > 50
+        assert element_snrs_db(radio).min() > 50
 
 
 def test_a_source_that_jitters_by_50_khz_is_read_steadily_enough_to_calibrate():
@@ -97,7 +98,7 @@ def test_a_source_that_jitters_by_50_khz_is_read_steadily_enough_to_calibrate():
         for _ in range(100):
             levels_db.append(decibels(powers(front_end, beams)))
             tones_hz.append(front_end.tap().tones_hz[0])
-        wavefront = calibrating.measure_wavefront(front_end.receiver)
+        wavefront = measure_wavefront(front_end.receiver)
     assert np.std(np.diff(tones_hz)) / np.sqrt(2) == pytest.approx(50e3, rel=0.4)
     np.testing.assert_allclose(levels_db, FULL_BEAM_DB, atol=0.5)
     assert wavefront.residual < 0.02

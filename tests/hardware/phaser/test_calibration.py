@@ -11,7 +11,7 @@ import pytest
 from bs_node.backends.operator import Operator
 from bs_node.backends.phaser import PhaserDriver
 from hardware.adi.codes import CURVE_CODES
-from hardware.calibration import CalibrationPlan, quiet, write_calibration
+from hardware.calibration import CalibrationPlan, PoorFitError, quiet, write_calibration
 from hardware.phaser import calibrating
 from hardware.phaser.calibration import Calibration, read_calibration
 from hardware.phaser.codes import PLUTO_INPUT
@@ -72,10 +72,10 @@ def test_the_other_board_and_a_gain_curve_unlike_adis_are_measured_and_verified(
 @pytest.mark.parametrize(
     ("command", "error", "message"),
     [
-        (KillElements(elements=(2, 7)), calibrating.PoorFitError, "elements 2 and 7 are dead"),
-        (KillElements(elements=(1, 2, 3, 4)), calibrating.PoorFitError, "cable to .* RX2"),
-        (SetSnr(snr_db=17), calibrating.PoorFitError, "too weak"),
-        (SetSnr(snr_db=92), calibrating.PoorFitError, "clips"),
+        (KillElements(elements=(2, 7)), PoorFitError, "elements 2 and 7 are dead"),
+        (KillElements(elements=(1, 2, 3, 4)), PoorFitError, "cable to .* RX2"),
+        (SetSnr(snr_db=17), PoorFitError, "too weak"),
+        (SetSnr(snr_db=92), PoorFitError, "clips"),
         (Block(blocked=True), NoToneError, "no tone"),
     ],
 )
@@ -90,14 +90,14 @@ def test_a_strong_echo_is_refused_with_nobody_to_move_the_source():
     echo = {"gain_db": -5, "angle_deg": 15, "phase_deg": 0}
     with (
         emulated({"emulator.board": "ideal", "channel.paths": [echo]}) as emulation,
-        pytest.raises(calibrating.PoorFitError, match="strong echo"),
+        pytest.raises(PoorFitError, match="strong echo"),
     ):
         PhaserDriver(emulation.scenario).calibrate(Operator(), CalibrationPlan(0, 100), quiet)
 
 
 def test_a_source_that_moves_meanwhile_is_refused(rig):
     receiver, kit = rig
-    with pytest.raises(calibrating.PoorFitError, match="disagree"):
+    with pytest.raises(PoorFitError, match="disagree"):
         calibrating.calibrate(receiver, 0, 0.5, lambda _, done: kit.apply(Move(angle_deg=9 * done)))
 
 
@@ -105,7 +105,7 @@ def test_a_source_that_moves_meanwhile_is_refused(rig):
 def test_a_wrong_second_bearing_is_refused(rig, real_deg, advice):
     receiver, kit = rig
     kit.apply(Move(angle_deg=real_deg))
-    with pytest.raises(calibrating.PoorFitError, match=advice):
+    with pytest.raises(PoorFitError, match=advice):
         calibrating.verify(receiver, PUBLISHED["adi"], 30)
 
 
