@@ -11,7 +11,8 @@ import numpy as np
 from hardware.array.beam_table import BeamTable
 from hardware.array.codebook_file import unit_beams
 from hardware.array.direction_columns import check_one_frequency, kind_of_angle
-from hardware.array.pattern_file import MeasuredPattern, read_patterns, response_of
+from hardware.array.pattern_file import MeasuredPattern, read_patterns
+from hardware.array.pattern_response import response_of
 from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.array.response_file import Sector
