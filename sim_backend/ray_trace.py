@@ -1,8 +1,6 @@
 """Gives each UE a link of a ray trace, and turns its rays into paths at the array."""
 
-import functools
 import itertools
-import logging
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,10 +8,9 @@ import numpy as np
 
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes, Floats
+from hardware.support.notices import say_once
 from sim_backend.settings import MAX_PATHS, ChannelSettings, User
 from sim_backend.trace_file import TraceLink, read_links
-
-_log = logging.getLogger(__name__)
 
 _OVERHEAD_DEG = 45.0
 _MOST_PHASE_RAD = 8 * np.pi  # allows for π at each bounce, added up and not wrapped
@@ -44,14 +41,9 @@ def load_traces(
     traces = []
     for link in _link_of_each_user(links, settings, users):
         for doubt in _doubts_about(link, settings):
-            _say_once(f"warning: {link.path}: {doubt}.")
+            say_once(f"warning: {link.path}: {doubt}.")
         traces.append(_paths_at_array(link, settings, sector_deg, elevation_sector_deg))
     return traces
-
-
-@functools.cache
-def _say_once(line: str) -> None:
-    _log.warning("%s", line)
 
 
 def _listed(numbers: Sequence[int | None]) -> str:
@@ -102,7 +94,7 @@ def _link_of_each_user(
         given = ", ".join(f"UE {ue} is TX {number}" for ue, number in enumerate(numbers))
         if unheard := [number for number in offered if number not in heard]:
             given += f" (no usable ray from TX {_listed(unheard)} is in front of the array)"
-        _say_once(
+        say_once(
             f"note: in {path}, RX {receiver} hears TX {_listed(offered)}. Here {given}; "
             "choose with channel.trace_transmitter, or trace_transmitter in each [[ue]]."
         )
@@ -129,7 +121,7 @@ def _first_of(links: Sequence[TraceLink]) -> TraceLink:
                 f"it has PAA_TX {link.transmitter_array} and PAA_RX {link.receiver_array}; choose "
                 "with channel.trace_transmitter_array and channel.trace_receiver_array"
             )
-        _say_once(
+        say_once(
             f"note: {link.path} has {len(links)} links from {link.name}. The first is used: "
             f"{choice}."
         )
@@ -211,12 +203,12 @@ def _paths_at_array(
     if not in_front.any():
         raise InputError(f"{link.path}: no ray reaches the front of the array: {advice}")
     if not in_front[best]:
-        _say_once(f"note: {link.path}: {advice}, so that ray is behind it and is lost.")
+        say_once(f"note: {link.path}: {advice}, so that ray is behind it and is lost.")
     elif not sector_deg[0] <= np.rad2deg(angles_rad[best]) <= sector_deg[1]:
-        _say_once(f"note: {link.path}: {advice}, so that ray is outside the sector.")
+        say_once(f"note: {link.path}: {advice}, so that ray is outside the sector.")
     low_deg, high_deg = elevation_sector_deg or (0, 0)
     if in_front[best] and not low_deg <= (up_deg := np.rad2deg(elevations_rad[best])) <= high_deg:
-        _say_once(
+        say_once(
             f"note: {link.path}: the strongest ray from {link.name} has an elevation of "
             f"{up_deg:.0f}°, which is outside search.elevation_sector_deg."
         )

@@ -252,3 +252,12 @@ def test_the_search_ends_on_the_strongest_ray_of_a_real_trace(outside_file):
     in_sight = trials(100, room | GREEDY | snr(20))  # a round a step: the first 100 see the array
 
     assert in_sight["miss_rate"] <= 0.05
+
+
+def test_a_note_cannot_pass_a_files_control_characters_to_the_terminal(tmp_path, caplog):
+    between_arrays = [level_rays(90, PAA_TX=number) for number in (0, 1)]
+    read(saved(tmp_path, *between_arrays).rename(tmp_path / "room\x1b[2J.json"))
+
+    (note,) = caplog.messages
+    assert "has 2 links" in note
+    assert "\x1b" not in note
