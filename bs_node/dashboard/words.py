@@ -5,7 +5,7 @@ import math
 from bs_node.search.catalogue import policy_traits
 
 UNKNOWN = "–"
-_NAMES = {"one_bit": "one bit", "iq": "IQ", "too_strong": "too strong"}
+_NAMES = {"one_bit": "one bit", "iq": "IQ"}
 
 
 def plain(text: str, most: int = 300) -> str:
@@ -14,7 +14,7 @@ def plain(text: str, most: int = 300) -> str:
 
 
 def name_of(value: str) -> str:
-    """Return what people call a policy, a measurement or a verdict. A user's is its class."""
+    """Return what people call a policy or a measurement. A user's is its class."""
     return policy_traits(value).title or _NAMES.get(value, plain(value.rpartition(":")[2], 40))
 
 

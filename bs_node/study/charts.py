@@ -39,7 +39,6 @@ class ChartPanel:
     log_x: bool = False
     log_y: bool = False
     y_range: tuple[float, float] | None = None
-    legend: bool = True
 
 
 @dataclass(frozen=True)

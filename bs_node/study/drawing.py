@@ -54,7 +54,7 @@ def _figure(chart: Chart) -> Figure:
 
 def _legend_shape(panel: ChartPanel) -> tuple[int, int]:
     """Return the numbers of rows and columns in a panel's legend."""
-    labels = [curve.label for curve in panel.curves if curve.label and panel.legend]
+    labels = [curve.label for curve in panel.curves if curve.label]
     n_columns = max(1, min(3, 76 // (max(map(len, labels), default=0) + 6)))
     return min(math.ceil(len(labels) / n_columns), _MOST_LEGEND_ROWS), n_columns
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QPainter, QPen
+from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
 from bs_node.dashboard.panels.dragging import GRIP_PX, DraggingPanel
@@ -159,9 +159,7 @@ class RoomPanel(DraggingPanel):
             strength = min(1 - path.level_db / _FAINTEST_DB, 1.0)
             if number and (strength <= 0 or path.blocked):
                 continue
-            pen = QPen(
-                dashed(look.pen(theme.bad if path.blocked else theme.dim, 1 if number else 2))
-            )
+            pen = dashed(look.pen(theme.bad if path.blocked else theme.dim, 1 if number else 2))
             if number:
                 pen.setColor(tint(theme.dim, round(0.15 + 0.85 * strength**2, 1)))
             painter.setPen(pen)

@@ -28,11 +28,6 @@ class Table:
     lines: list[int]
     """Each row's line in the file, for error messages."""
 
-    @property
-    def values(self) -> Floats:
-        """The real parts, as ``(n_rows, n_columns)``."""
-        return np.column_stack([column.real for column in self.columns])
-
 
 def read_table(path: str | Path, what: str) -> Table:
     """Read a table split by commas, semicolons, tabs, bars or spaces.
