@@ -133,11 +133,16 @@ class Operator(SourceMover, Device):
                 self._world(put_back)
 
 
+def load_turntable(scenario: Scenario) -> Callable[[float], object] | None:
+    """Return the user's function that ``check.turntable`` names, if it names one."""
+    name = scenario.check.turntable
+    return None if name is None else load_function(name, "check.turntable")
+
+
 @contextlib.contextmanager
 def open_operator(scenario: Scenario) -> Iterator[Operator]:
     """Yield an operator for ``check.turntable``, or the emulator at ``radio.truth_uri``."""
-    address, name = scenario.radio.truth_uri, scenario.check.turntable
-    turntable = None if name is None else load_function(name, "check.turntable")
+    address, turntable = scenario.radio.truth_uri, load_turntable(scenario)
     with open_sockets(scenario) as sockets:
         world = None if address is None else Client(sockets, address, "radio.truth_uri", Truth).ask
         with Operator(world, turntable, hold=True) as operator:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bs_node.backends.simulated import simulated_transmitter
 from bs_node.backends.user_halves import UserFeed, UserHalf, UserSetter
-from bs_node.backends.user_receiver import UserTruth, blaming, stated_slot_s
+from bs_node.backends.user_objects import UserTruth, built, stated_slot_s
 from bs_node.scenario.response import nominal_response
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
@@ -206,11 +206,8 @@ def _name_of(source: Any) -> str:
 
 
 def _builder(source: Any, scenario: Scenario) -> Callable[[], Any]:
-    def build() -> Any:
-        with blaming(f"{source.__name__}(scenario)"):
-            return source(scenario)
-
-    return build if isinstance(source, type) else lambda: source
+    """Return what makes a half: a new instance of a class each time, or the one instance given."""
+    return lambda: built(source, scenario) if isinstance(source, type) else source
 
 
 def _scores_rounds(half: UserHalf) -> bool:

@@ -1,14 +1,13 @@
 """Puts a user's ``Steering``, ``PowerMeter`` or ``SampleSource`` to work in a ``Pair``."""
 
 import contextlib
-import math
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
-from bs_node.backends.user_receiver import blaming, stated_limits
+from bs_node.backends.user_objects import stated_limits, stated_number
 from bs_node.scenario.response import nominal_table
 from bs_node.scenario.types import Scenario
+from bs_node.scenario.user_code import blaming
 from bs_node.scripting.halves import PowerMeter, Steering
 from hardware.array.limits import NO_LIMITS
 from hardware.array.rounding import in_units_of_noise, nearest_weights, sensitivity_losses_db
@@ -81,17 +80,8 @@ class UserFeed(Feed):
         self._half, self._also_steers = half, also_steers
         self._method = "read_dbm" if isinstance(half.instance, PowerMeter) else "read_iq"
         self.name = f"{half.name}.{self._method}"
-        self.sample_rate_hz, self.full_scale = map(self._stated, ("sample_rate_hz", "full_scale"))
-
-    def _stated(self, attribute: str) -> float | None:
-        value: object = getattr(self._half.instance, attribute, None)
-        if value is None:
-            return None
-        if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-            raise InputError(
-                f"{self._half.name}.{attribute} is {value!r}, but must be None or a positive number"
-            )
-        return float(value)
+        self.sample_rate_hz = stated_number(half.instance, "sample_rate_hz")
+        self.full_scale = stated_number(half.instance, "full_scale")
 
     def read(self) -> Any:
         return self._half.call(self._method)

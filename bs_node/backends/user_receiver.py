@@ -1,20 +1,18 @@
 """The driver of a class that the user wrote, in place of the simulated array."""
 
 import cmath
-import math
-from collections.abc import Callable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
 
+from bs_node.backends.user_objects import UserTruth, built, stated_limits, stated_slot_s
 from bs_node.scenario.response import nominal_response, nominal_table
 from bs_node.scenario.types import Scenario
-from bs_node.scenario.user_code import device_fault, load_class, load_function
-from bs_node.scripting.halves import Half, Steering
+from bs_node.scenario.user_code import blaming, device_fault, load_class, load_function
 from bs_node.scripting.receiver import Receiver
-from hardware.array.limits import WeightLimits
 from hardware.array.response import ArrayResponse
 from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.calibration import CalibrationPlan, NothingToCalibrateError, ShowProgress
@@ -23,7 +21,6 @@ from hardware.interfaces import DROPPED, Backend, Driver, FrontEnd, LoadedBeams,
 from hardware.pilot.plain_diagnosis import diagnose_plain
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes, Floats
-from sim_backend.truth import StatedTruth
 
 _MOST_LOSS_DB = 100
 _HALVES = "a Steering and a reader, as array.steering and array.reader"
@@ -36,11 +33,7 @@ def users_driver(scenario: Scenario, name: str) -> Driver:
         found = load_function(name, key)
     base: Any = Driver if isinstance(found, type) and issubclass(found, Driver) else Receiver
     own_class = load_class(name, base, key)
-
-    def build() -> Any:
-        with blaming(f"{own_class.__name__}(scenario)"):
-            return own_class(scenario)
-
+    build = functools.partial(built, own_class, scenario)
     return build() if base is Driver else ReceiverDriver(scenario, build)
 
 
@@ -80,40 +73,6 @@ class ReceiverDriver(Driver):
         raise NothingToCalibrateError(
             f"a Receiver corrects its own errors. To have hiepm calibrate the array, use {_HALVES}"
         )
-
-
-def stated_limits(receiver: Receiver | Steering, scenario: Scenario) -> WeightLimits:
-    """Return the limits on weights that a user's class states, or else the scenario's."""
-    limits: object = receiver.limits
-    if limits is None:
-        return scenario.array.limits
-    if not isinstance(limits, WeightLimits):
-        raise InputError(
-            f"{type(receiver).__name__}.limits is {limits!r}, but must be None or a WeightLimits"
-        )
-    return limits
-
-
-def stated_slot_s(receiver: Receiver | Half) -> float | None:
-    """Return the time from slot to slot that a user's class states, if any."""
-    slot_s: object = receiver.slot_s
-    if slot_s is None:
-        return None
-    if not isinstance(slot_s, Real) or not 0 < float(slot_s) < math.inf:
-        raise InputError(
-            f"{type(receiver).__name__}.slot_s is {slot_s!r}, but must be None or a positive "
-            "number of seconds"
-        )
-    return float(slot_s)
-
-
-@contextmanager
-def blaming(who: str) -> Iterator[None]:
-    """Turn an exception in the user's code into an error of one line."""
-    try:
-        yield
-    except Exception as error:
-        raise device_fault(error, who) from error
 
 
 class _UserFrontEnd(FrontEnd):
@@ -177,34 +136,3 @@ class _UserFrontEnd(FrontEnd):
             self._open = False
             with blaming(f"{self._name}.close"):
                 self._receiver.close()
-
-
-class UserTruth(StatedTruth):
-    """Takes the truth to be one path, at the angle and SNR that a user's object states."""
-
-    def __init__(
-        self, told: Callable[[], Sequence[Receiver | Half]], response: ArrayResponse
-    ) -> None:
-        super().__init__(response)
-        self._told = told
-
-    def begin_round(self, ue: int, number: int) -> None:
-        self.state(math.nan)
-        for each in self._told():
-            who = f"{type(each).__name__}.begin_round"
-            with blaming(who):
-                truth = each.begin_round(number)
-            if truth is not None:
-                self._take(truth, who)
-
-    def _take(self, truth: Any, who: str) -> None:
-        try:
-            angle_deg, snr_db, elevation_deg = map(float, (*truth, 0) if len(truth) == 2 else truth)
-        except (TypeError, ValueError):
-            angle_deg = snr_db = elevation_deg = math.nan
-        if not (abs(angle_deg) <= 90 and abs(snr_db) <= 300 and abs(elevation_deg) <= 90):
-            raise InputError(
-                f"{who} returned {truth!r}, but must return None or (angle_deg, snr_db), to which "
-                "a planar array adds elevation_deg"
-            )
-        self.state(angle_deg, snr_db, elevation_deg)

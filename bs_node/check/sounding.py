@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bs_node.backends.operator import Operator
+from bs_node.backends.operator import Operator, load_turntable
 from bs_node.backends.select import select_backend
 from bs_node.backends.simulated import free_running
 from bs_node.check import probes
 from bs_node.scenario.types import Scenario
-from bs_node.scenario.user_code import load_function
 from hardware.interfaces import FrontEnd
 from hardware.pilot.wavefront import bearing
 from hardware.support.errors import InputError
@@ -44,8 +43,7 @@ def sound_room(
     """Yield the channel at each angle and at each nudge from it, or the angle where none is had."""
     if len(scenario.ues) > 1:
         raise InputError(f"sounding takes one source, but the scenario has {len(scenario.ues)} UEs")
-    driver, name = select_backend(free_running(scenario)), scenario.check.turntable
-    turntable = None if name is None else load_function(name, "check.turntable")
+    driver, turntable = select_backend(free_running(scenario)), load_turntable(scenario)
     if (len(angles_deg) > 1 or n_nudges) and not driver.has_world:
         Operator(turntable=turntable).require("sounding at several places")
     with contextlib.ExitStack() as stack:

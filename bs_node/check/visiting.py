@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bs_node.backends.operator import Operator, at_terminal
+from bs_node.backends.operator import Operator, at_terminal, load_turntable
 from bs_node.backends.select import select_backend
 from bs_node.backends.simulated import free_running
 from bs_node.check import probes
@@ -16,7 +16,6 @@ from bs_node.protocol.layout import Layout
 from bs_node.scenario.loading import changed
 from bs_node.scenario.sockets import on_free_ports
 from bs_node.scenario.types import Scenario
-from bs_node.scenario.user_code import load_function
 from bs_node.search.space import tree
 from bs_node.station.loop import Station
 from bs_node.station.opening import open_station
@@ -38,8 +37,7 @@ class CheckRun:
 
     def __init__(self, scenario: Scenario, say: Callable[[str], None]) -> None:
         self.driver, self._say = select_backend(scenario), say
-        name, n_positions = scenario.check.turntable, len(scenario.check.positions_deg)
-        self._turntable = None if name is None else load_function(name, "check.turntable")
+        self._turntable, n_positions = load_turntable(scenario), len(scenario.check.positions_deg)
         if n_positions > 1 and not (self._turntable or self.driver.has_world or at_terminal()):
             raise InputError(
                 f"check.angle_deg lists {n_positions} positions, and there is nobody to move the "

@@ -1,10 +1,11 @@
 """What ``calibrate`` and ``setup`` ask and show while they measure."""
 
 import sys
+from pathlib import Path
 
 from bs_node.backends.operator import ask, at_terminal
 from bs_node.cli import options
-from hardware.calibration import RANGES_M
+from hardware.calibration import RANGES_M, CalibrationRecord
 from hardware.interfaces import Driver
 from hardware.support.errors import InputError
 
@@ -43,3 +44,17 @@ def show_progress(stage: str, fraction: float) -> None:
         options.say(f"\r{stage:<34}{bar} {fraction:4.0%}", end)
     elif fraction == 1:
         options.say(f"{stage}: done")
+
+
+def print_calibration(
+    calibration: CalibrationRecord, verify_deg: float | None, found_deg: float | None
+) -> None:
+    """Print the corrections and, if they were verified, where they put the source."""
+    print(*calibration.table(), sep="\n")
+    if found_deg is not None:
+        print(f"Verified: the source at {verify_deg:g}° was found at {found_deg:.1f}°.")
+
+
+def print_saved(path: Path, kept: Path | None) -> None:
+    """Say that a file was saved, and where the one that it replaced is ``kept``."""
+    print(f"Saved {path}." + (f" The earlier one is now {kept}." if kept else ""), flush=True)

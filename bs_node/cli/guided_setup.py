@@ -13,7 +13,12 @@ import msgspec
 from bs_node.backends.operator import Operator, ask, at_terminal, open_operator
 from bs_node.backends.pair import PairDriver
 from bs_node.backends.phaser import PhaserDriver, check_fits_kit
-from bs_node.cli.calibration_dialogue import ask_range_m, show_progress
+from bs_node.cli.calibration_dialogue import (
+    ask_range_m,
+    print_calibration,
+    print_saved,
+    show_progress,
+)
 from bs_node.cli.report import print_finding
 from bs_node.cli.waiting import explain_compiling
 from bs_node.scenario.editing import ScenarioFile
@@ -71,10 +76,10 @@ def set_up(path: Path, overrides: Mapping[str, Any]) -> None:
     _heading(3, "Calibration")
     with open_operator(file.scenario) as operator:
         if (calibration := _calibrate(file.scenario, operator)) is not None:
-            _say_saved(calibration_path, write_calibration(calibration, calibration_path))
+            print_saved(calibration_path, write_calibration(calibration, calibration_path))
             if calibration_path != named:
                 file.change({"radio.calibration": calibration_path.name})
-        _say_saved(path, file.save())
+        print_saved(path, file.save())
         _heading(4, "A first alignment")
         _align(file.scenario)
     name = shlex.quote(str(path))
@@ -87,10 +92,6 @@ def _driver(scenario: Scenario) -> Driver:
 
 def _heading(number: int, title: str) -> None:
     print(f"\nStep {number} of 4: {title}", flush=True)
-
-
-def _say_saved(path: Path, kept: Path | None) -> None:
-    print(f"Saved {path}." + (f" The earlier one is now {kept}." if kept else ""), flush=True)
 
 
 def _ask_addresses(file: ScenarioFile) -> None:
@@ -191,8 +192,7 @@ def _calibrate(scenario: Scenario, operator: Operator) -> CalibrationRecord | No
             if not _agrees("Try again, once that is mended?"):
                 raise HiepmError("there is no calibration, so nothing was saved") from None
         else:
-            print(*calibration.table(), sep="\n")
-            print(f"Verified: the source at {_SECOND_DEG:g}° was found at {found_deg:.1f}°.")
+            print_calibration(calibration, _SECOND_DEG, found_deg)
             return calibration
 
 

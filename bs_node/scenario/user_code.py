@@ -7,7 +7,7 @@ import threading
 import traceback
 import types
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
@@ -79,6 +79,15 @@ def device_fault(error: Exception, who: str) -> HiepmError:
     """Like ``blame``, but an error from the operating system means that the device failed."""
     blamed = blame(error, who)
     return PeerError(str(blamed)) if isinstance(error, OSError) else blamed
+
+
+@contextlib.contextmanager
+def blaming(who: str) -> Iterator[None]:
+    """Raise any exception from the block as a ``device_fault`` of ``who``."""
+    try:
+        yield
+    except Exception as error:
+        raise device_fault(error, who) from error
 
 
 def _checked_name(name: str, key: str, kind: str) -> tuple[str, str]:

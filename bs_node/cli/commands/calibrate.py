@@ -31,7 +31,12 @@ def command(
     """Measure an array's gain and phase errors from a source at a known place."""
     from bs_node.backends.operator import open_operator
     from bs_node.backends.select import select_backend
-    from bs_node.cli.calibration_dialogue import ask_range_m, show_progress
+    from bs_node.cli.calibration_dialogue import (
+        ask_range_m,
+        print_calibration,
+        print_saved,
+        show_progress,
+    )
     from hardware.calibration import CalibrationPlan, write_calibration
     from hardware.support.files.text_files import check_writable
 
@@ -54,9 +59,7 @@ def command(
         about = {"file": str(path), "verified_deg": found_deg}
         options.print_json(about | calibration.to_document())
         return
-    print(*calibration.table(), sep="\n")
-    if found_deg is not None:
-        print(f"Verified: the source at {verify:g}° was found at {found_deg:.1f}°.")
-    print(f"Saved {path}." + (f" The earlier one is now {kept}." if kept else ""))
+    print_calibration(calibration, verify, found_deg)
+    print_saved(path, kept)
     if path != named:
         print(f"Use it with --set radio.calibration={path}")
