@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bs_node.protocol.messages import Status
 from bs_node.protocol.states import UeState
 from sim_backend.settings import MAX_PATHS
 from sim_backend.world_messages import PlaceM, RoomState, TruePath
@@ -36,6 +37,11 @@ class ShownTruth:
         """Return the strongest of the paths that arrive near an angle, if any does."""
         near = (path for path in self.paths if abs(path.angle_deg - angle_deg) <= within_deg)
         return max(near, key=lambda path: path.level_db, default=None)
+
+
+def state_of(status: Status, ue: int) -> UeState | None:
+    """Return a UE's true state, or None where no World says what it is."""
+    return status.ues[ue] if ue < len(status.ues) else None
 
 
 def user_deg(state: UeState) -> float:

@@ -2,6 +2,7 @@
 
 import math
 
+from bs_node.dashboard.truth import state_of
 from bs_node.protocol.messages import Status
 from sim_backend.world_messages import PlaceM, RoomState
 
@@ -24,7 +25,7 @@ def beside_path(user_m: PlaceM, room: RoomState) -> PlaceM:
 
 def person_blocks(status: Status, ue: int) -> bool:
     """Return whether the person stands in a UE's direct path."""
-    state = status.ues[ue] if ue < len(status.ues) else None
+    state = state_of(status, ue)
     if state is None or state.room is None or state.room.person_m is None or not state.paths:
         return False
     return state.paths[0].blocked and not state.blocked
@@ -32,7 +33,7 @@ def person_blocks(status: Status, ue: int) -> bool:
 
 def place_for(blocking: bool, status: Status, ue: int) -> PlaceM | None:
     """Return where the person goes to block a UE's direct path, or to clear it."""
-    state = status.ues[ue] if ue < len(status.ues) else None
+    state = state_of(status, ue)
     if state is None or state.room is None or state.place_m is None:
         return None
     return in_path(state.place_m) if blocking else beside_path(state.place_m, state.room)

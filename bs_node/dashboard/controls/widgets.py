@@ -7,7 +7,7 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QMenu, QSizePolicy, QWidget
 
-from bs_node.dashboard.panels.panel import pointer
+from bs_node.dashboard.panels.shapes import pointer
 from bs_node.dashboard.style import Style, tint
 from bs_node.dashboard.text_painter import CENTRE, RIGHT, TextPainter
 

@@ -4,7 +4,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.panels.panel import PERCENT_TICKS, Panel, bars
+from bs_node.dashboard.panels.panel import PERCENT_TICKS, Panel
+from bs_node.dashboard.panels.shapes import bars
 from bs_node.dashboard.style import tint
 
 

@@ -16,8 +16,9 @@ from bs_node.dashboard.panels.marks import (
     echo_key,
     user_key,
 )
-from bs_node.dashboard.panels.panel import bars, ticks
+from bs_node.dashboard.panels.panel import ticks
 from bs_node.dashboard.panels.posterior import heading_of, height_of
+from bs_node.dashboard.panels.shapes import bars
 from bs_node.dashboard.style import ramp, tint
 from bs_node.dashboard.text_painter import CENTRE, RIGHT, TextPainter
 from hardware.support.ndtypes import Bools, Floats, Singles

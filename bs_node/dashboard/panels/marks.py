@@ -5,7 +5,7 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QPainter, QPen
 
 from bs_node.dashboard.frame import Frame
-from bs_node.dashboard.panels.panel import polygon
+from bs_node.dashboard.panels.shapes import polygon
 from bs_node.dashboard.style import Style, tint
 from bs_node.dashboard.text_painter import CENTRE, TextPainter
 from bs_node.dashboard.truth import ShownTruth

@@ -8,7 +8,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter, QPen
 
 from bs_node.dashboard import words
-from bs_node.dashboard.panels.panel import Panel, bars, polygon, ticks
+from bs_node.dashboard.panels.panel import Panel, ticks
+from bs_node.dashboard.panels.shapes import bars, polygon
 from bs_node.dashboard.payoff import rate
 from bs_node.dashboard.style import tint
 from bs_node.dashboard.text_painter import CENTRE, TextPainter

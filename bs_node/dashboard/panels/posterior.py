@@ -12,7 +12,7 @@ from bs_node.dashboard.beams import spans
 from bs_node.dashboard.frame import Frame
 from bs_node.dashboard.panels.dragging import DraggingPanel
 from bs_node.dashboard.panels.marks import audible_echoes, draw_diamond, echo_key, user_key
-from bs_node.dashboard.panels.panel import bars, pointer, polygon
+from bs_node.dashboard.panels.shapes import bars, pointer, polygon
 from bs_node.dashboard.style import tint
 from bs_node.dashboard.text_painter import LEFT, RIGHT, TextPainter
 from bs_node.dashboard.trace import Trace

@@ -8,7 +8,8 @@ import numpy as np
 from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
-from bs_node.dashboard.panels.panel import Panel, bars, ticks
+from bs_node.dashboard.panels.panel import Panel, ticks
+from bs_node.dashboard.panels.shapes import bars
 from bs_node.dashboard.style import tint
 from bs_node.dashboard.text_painter import CENTRE, TextPainter
 

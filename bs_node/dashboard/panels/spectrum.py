@@ -8,7 +8,8 @@ from PySide6.QtCore import QPointF
 from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
-from bs_node.dashboard.panels.panel import Panel, pointer, polygon, ticks
+from bs_node.dashboard.panels.panel import Panel, ticks
+from bs_node.dashboard.panels.shapes import pointer, polygon
 from bs_node.dashboard.text_painter import TextPainter
 
 _DEPTH_DB = 120

@@ -11,7 +11,8 @@ from PySide6.QtGui import QPainter
 
 from bs_node.dashboard import words
 from bs_node.dashboard.beams import spans
-from bs_node.dashboard.panels.panel import Panel, bars, rectangles
+from bs_node.dashboard.panels.panel import Panel
+from bs_node.dashboard.panels.shapes import bars, rectangles
 from bs_node.dashboard.style import ramp
 from bs_node.dashboard.text_painter import CENTRE, TextPainter
 from bs_node.search.space import tree

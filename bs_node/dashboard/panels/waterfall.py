@@ -7,8 +7,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.panels.panel import Panel, bars
+from bs_node.dashboard.panels.panel import Panel
 from bs_node.dashboard.panels.posterior import height_of
+from bs_node.dashboard.panels.shapes import bars
 from bs_node.dashboard.style import ramp, tint
 from bs_node.dashboard.text_painter import TextPainter
 from bs_node.dashboard.timeline import TIMELINE_S

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from PySide6.QtGui import QPainter
 
-from bs_node.dashboard.panels.panel import PERCENT_TICKS, Panel, bars, ticks
+from bs_node.dashboard.panels.panel import PERCENT_TICKS, Panel, ticks
+from bs_node.dashboard.panels.shapes import bars
 from bs_node.dashboard.style import tint
 from bs_node.dashboard.text_painter import RIGHT, TextPainter
 
