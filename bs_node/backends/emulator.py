@@ -126,9 +126,8 @@ def _emulated_array(scenario: Scenario, any_ports: bool) -> Iterator[_Started]:
         "array.reader": "gnuradio",
         "gnuradio.sink": "rep",
         "gnuradio.channels": 1,
-    }
-    stream |= {"radio.carrier_hz": carrier_hz, "radio.sample_rate_hz": rate_hz}
-    stream |= {
+        "radio.carrier_hz": carrier_hz,
+        "radio.sample_rate_hz": rate_hz,
         "radio.full_scale": 1.0,
         "radio.tones_hz": list(tones_hz if n_ues > 1 else radio.tones_hz),
     }

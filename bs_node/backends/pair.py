@@ -47,7 +47,10 @@ def is_adar1000(scenario: Scenario) -> bool:
 
 
 class PairDriver(Driver):
-    """The halves that ``[array]`` names. An instance that is given takes a name's place."""
+    """Runs on the two halves that ``array.steering`` and ``array.reader`` name.
+
+    A ``steering`` or a ``reader`` that is already open is used in place of the named one.
+    """
 
     scenario: Scenario
 

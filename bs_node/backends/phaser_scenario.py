@@ -26,9 +26,10 @@ def stated_keys(source: str | None, overrides: Mapping[str, Any]) -> set[str]:
 
 
 def moved_to_kit(scenario: Scenario, stated: set[str]) -> Scenario:
-    """Lay the ``phaser`` preset over one for the simulated array, such as ``room``.
+    """Adapt a scenario for the simulated array, such as ``room``, to the kit.
 
-    Its echoes and its search stay, and so does whatever the user stated.
+    It takes the keys of the ``phaser`` preset, except those that the user ``stated``. Its echoes
+    and its search stay.
     """
     if scenario.array.steering is not None:  # an array of its own, which needs only a bench's level
         return scenario if "channel.snr_db" in stated else changed(scenario, {"channel.snr_db": 30})

@@ -31,7 +31,7 @@ class UserHalf:
             return getattr(self.instance, method)(*arguments)
 
     def reopen(self) -> None:
-        """Close it as far as that works, and build another."""
+        """Close the instance, ignoring any error, and build another."""
         with contextlib.suppress(HiepmError):
             self.close()
         self.instance, self._is_open = self._build(), True

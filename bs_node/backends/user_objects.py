@@ -53,7 +53,10 @@ def stated_number(
 
 
 class UserTruth(StatedTruth):
-    """Takes the truth to be one path, at the angle and SNR that a user's object states."""
+    """Takes the truth to be one path, at the angle and SNR that a user's object states.
+
+    ``told`` returns the objects to ask. It is called each round, as a failed one is built anew.
+    """
 
     def __init__(
         self, told: Callable[[], Sequence[Receiver | Half]], response: ArrayResponse

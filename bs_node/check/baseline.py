@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from bs_node.check.health import name_elements
+from bs_node.check.health import list_elements
 from bs_node.check.outcome import FORMAT, FORMAT_VERSION, Elements, Outcome, Position
 from bs_node.check.probes import SIGMAS
 from bs_node.scenario.check import Check
@@ -109,12 +109,13 @@ def _phases(now_deg: list[float], then_deg: list[float], limit: float, numbers: 
 def _each(
     name: str, shifts: Floats, noise: Floats, limit: float, unit: str, numbers: Numbers
 ) -> Finding:
+    """Judge each element's shift, which fails if it is over the limit by more than its noise."""
     moved = np.flatnonzero(np.abs(shifts) - noise > limit).tolist()
     largest = float(np.abs(shifts).max())
     detail = f"no element has moved by over {largest:.1f}{unit}; the limit is {limit:g}{unit}"
     if largest > limit:
         detail = f"no element has moved by over the limit of {limit:g}{unit}, allowing for noise"
     if moved:
-        named = name_elements(moved, [f"{shift:+.1f}{unit}" for shift in shifts[moved]], numbers)
+        named = list_elements(moved, [f"{shift:+.1f}{unit}" for shift in shifts[moved]], numbers)
         detail = f"{named} moved by over the limit of {limit:g}{unit}"
     return judged(name, bool(moved), detail, measured=largest, limit=limit)

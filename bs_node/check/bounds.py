@@ -31,6 +31,9 @@ def least_quantile(counts: Ints, values: Floats, share: float, risk: float) -> f
 
 
 def least_mean(total: float, squares: float, n: float, risk: float) -> float:
-    """Return Student's lower bound on the mean of ``n`` values with these sums."""
+    """Return Student's lower bound on the mean of ``n`` values.
+
+    ``total`` is their sum, and ``squares`` the sum of their squares.
+    """
     variance = max(squares - total * total / n, 0.0) / max(n - 1, 1)
     return float(total / n + stats.t.ppf(risk, max(n - 1, 1)) * np.sqrt(variance / n))

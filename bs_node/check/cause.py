@@ -141,7 +141,7 @@ def _is_excused(test: Finding, fit: EchoFit, now: Position, then: Position) -> b
 def _board_or_unknown(
     layout: ArrayLayout, nights: Sequence[tuple[Position, Position]], moved: set[str]
 ) -> Change:
-    """Look for a change that no room could make."""
+    """Blame the board if the change is one that no room could make, or else say it is unknown."""
     has_phases = all(now.wavefront and then.wavefront for now, then in nights)
     shifts = {
         now.place: _shifts(layout, now, then, with_phases=has_phases)

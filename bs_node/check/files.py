@@ -25,7 +25,7 @@ class ResultFiles:
 
     @classmethod
     def in_folder(cls, folder: Path, junit: Path | None = None, html: Path | None = None) -> Self:
-        """Return the usual names in a folder, but for those given."""
+        """Return the usual three paths in a folder. ``junit`` and ``html`` each replace one."""
         return cls(folder / RESULT, junit or folder / "junit.xml", html or folder / "report.html")
 
     @property

@@ -14,7 +14,7 @@ _MOST_NAMED = 8
 _RECALIBRATE = "Run hiepm calibrate"
 
 
-def name_elements(
+def list_elements(
     places: Sequence[int], notes: Sequence[str], numbers: Sequence[int] | None = None
 ) -> str:
     """Return a phrase such as ``elements 2 (silent), 5 (24 dB down)``.
@@ -54,7 +54,7 @@ def judge_elements(
             "silent" if loss_db == SILENT_LOSS_DB else f"{loss_db:.0f} dB down"
             for loss_db in losses_db[dead]
         ]
-        detail = f"dead {name_elements(dead, notes, numbers)}. Check the board and its cables"
+        detail = f"dead {list_elements(dead, notes, numbers)}. Check the board and its cables"
         if len(rows) == 1:
             detail += ", and move the source to rule out an echo's fade"
     return judged("elements", bool(dead), detail, measured=worst_db, limit=limit)

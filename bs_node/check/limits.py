@@ -71,7 +71,9 @@ def refuse_without_truth(check: Check, why: str) -> None:
 
 def risk(check: Check) -> float:
     """Return each judgement's share of ``RISK``."""
-    n_places = len(check.positions_deg) + (len(check.positions_deg) != 1)
+    n_positions = len(check.positions_deg)
+    # Several positions are judged one by one and then together. With none, the rig is judged once.
+    n_places = 1 if n_positions == 1 else n_positions + 1
     per_place = sum(key in check.limits for key in _NEED_TRUTH)
     once = sum(key in check.limits for key in ("max_mean_slots", "max_late_rate"))
     return RISK / max(per_place * n_places + once, 1)

@@ -52,6 +52,7 @@ def plots_of(run: CheckRun, baseline: Baseline) -> list[ChartPanel]:
 
 
 def _spread(label: str, counts: Ints, values: Floats) -> Curve:
+    """Return a histogram's cumulative distribution, in percent."""
     shares = _SHARES if counts.any() else _SHARES[:0]
     return Curve(label, [quantile(counts, values, s) for s in shares], (100 * shares).tolist())
 

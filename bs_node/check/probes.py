@@ -38,7 +38,10 @@ def listen_to_each(front_end: FrontEnd, handle: object, n_beams: int) -> Floats:
 
 
 def hear_each(front_end: FrontEnd, handle: object, n_beams: int) -> Complexes:
-    """Return the first pilot through each of those beams. A dropped look is taken again."""
+    """Return the first pilot through each of the first ``n_beams`` of a handle.
+
+    A measurement that is dropped is taken again.
+    """
     values = np.zeros(n_beams, complex)
     for beam in range(n_beams):
         for _ in range(_MOST_DROPS):

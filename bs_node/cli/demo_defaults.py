@@ -19,12 +19,12 @@ _ROOM_USER_DEG = 35.0  # near enough to a side wall for its echo to stand out fr
 
 
 def unless_stated(settings: Scenario, stated: set[str], changes: dict[str, Any]) -> Scenario:
-    """Make those of the changes whose keys the user did not give."""
+    """Apply some changes, but leave alone each key that the user gave."""
     return changed(settings, {key: value for key, value in changes.items() if key not in stated})
 
 
 def would_track(settings: Scenario, stated: set[str]) -> bool:
-    """Return whether a demo that suits tracking should track."""
+    """Whether to track in a demo that suits it: as the user said, or else if the search can."""
     search = settings.search
     if "search.track" in stated:
         return search.track

@@ -64,10 +64,8 @@ def _in_general(status: Status) -> list[Cell]:
 
 def _link(frame: Frame, trace: Trace) -> Cell:
     """Say which path the estimate is on."""
-    truth, arrival = (
-        frame.truth,
-        words.direction(trace.row["angle_deg"], trace.row["elevation_deg"], 0),
-    )
+    truth = frame.truth
+    arrival = words.direction(trace.row["angle_deg"], trace.row["elevation_deg"], 0)
     if not frame.on_echo:
         direct = frame.path_in_use is not None and truth is not None and bool(truth.echoes)
         text = "The beam is on the direct path" if direct else "The beam follows the signal"
@@ -88,7 +86,9 @@ def _gain(frame: Frame) -> Cell:
     gain_db = round(beam_db) - round(element_db)  # so that the figures on show add up
     text = f"{words.decibels(abs(gain_db))} {'under' if gain_db < 0 else 'over'} {frame.baseline}"
     rates = f"{words.rate(rate(beam_db))} in place of {rate(element_db):.1f}"
-    return Cell(text, rates + ", as estimated" * payoff.estimated, "good" if gain_db > 0 else "bad")
+    if payoff.estimated:
+        rates += ", as estimated"
+    return Cell(text, rates, "good" if gain_db > 0 else "bad")
 
 
 def _invitation(frame: Frame) -> Cell:
@@ -200,11 +200,9 @@ def _ending(frame: Frame, status: Status, result: RoundResult, beam: Beam) -> li
         Cell(f"Beam {_region(frame, beam).removeprefix('on beam ')}", worth, "beam"),
         _cost(status, result, beam),
     ]
-    return (
-        cells
-        if math.isnan(within(result.true_angle_deg, -180, 180))
-        else [*cells, _score(frame, result)]
-    )
+    if not math.isnan(within(result.true_angle_deg, -180, 180)):
+        cells.append(_score(frame, result))
+    return cells
 
 
 def _cost(status: Status, result: RoundResult, beam: Beam) -> Cell:

@@ -85,7 +85,7 @@ class Frame:
 
     @property
     def beam_names(self) -> tuple[str, ...]:
-        """Those of a fixed table of beams, or nothing if the codebook is a tree."""
+        """The names of the beams of a fixed table, or nothing if the codebook is a tree."""
         return self.status.beam_names if self.status else ()
 
     @property

@@ -166,11 +166,8 @@ class DashboardModel:
         """Return the frame with one lane's traces, and the beam and truths that go with them."""
         by_ue = {trace.ue: trace for trace in traces}
         _, book = self.books.get(lane, (None, None))
-        book = (
-            book
-            if book and (book.cover.shape[1], book.cells.shape[1]) == (frame.n_bins, frame.n_cells)
-            else None
-        )
+        if book and (book.cover.shape[1], book.cells.shape[1]) != (frame.n_bins, frame.n_cells):
+            book = None
         trace, beam = by_ue.get(self.ue), None
         if trace is not None and book is not None:
             final = trace.result if trace.verdict == "locked" else None
@@ -207,9 +204,8 @@ class DashboardModel:
             self._posteriors.clear()
         if frame.payoff_is_timed and payoff is not None:
             now_db = np.array([payoff.beam_db[-1], payoff.element_db[-1], payoff.best_db[-1]])
-            beam_db, element_db, best_db = self._payoffs.extend(now_db, self.heard_s).T.astype(
-                float
-            )
+            moments_db = self._payoffs.extend(now_db, self.heard_s)
+            beam_db, element_db, best_db = moments_db.T.astype(float)
             payoff = Payoff(beam_db, element_db, best_db, payoff.estimated)
         else:
             self._payoffs.clear()
@@ -221,7 +217,11 @@ class DashboardModel:
         return [status.ues[ue] for status in statuses if status and ue < len(status.ues)]
 
     def _latest_described(self, track: SlotHistory, ue: int) -> float:
-        """Return the newest round whose echoes a status has told of, if one ended just now."""
+        """Return the newest of the last three rounds whose echoes are known, or else infinity.
+
+        Echoes come only in a status, and fast rounds outnumber those. Showing such a round keeps
+        the echoes that are drawn true to it.
+        """
         rounds = {state.round for state in self._states(ue) if len(state.paths) > 1}
         ended = (result for _, result in itertools.islice(reversed(track.results), 3))
         held = (each for each in ended if each.round in rounds and track.end_of(each) is not None)

@@ -122,7 +122,10 @@ class Recording:
 
     @functools.cached_property
     def damage(self) -> list[str]:
-        """What shows that files have changed since they were written. This reads them whole."""
+        """A sentence for each sign that a file has changed since it was written.
+
+        This reads the files whole.
+        """
         path, lines = self.folder / files.CHECKSUMS, list[str]()
         if path.exists():
             try:

@@ -23,6 +23,13 @@ from bs_node.search.steps import MODEL_VERSION
 from hardware.array.beam_table import BeamTable
 from hardware.support.net.sockets import Sockets
 
+_LANE_ARRAYS = {
+    "weights": "c16",
+    "applied": "c16",
+    "cover": "?",
+    "family_ends": "i8",
+}
+
 
 def _scenario(setup: Setup, lane: Lane) -> Scenario:
     """Return a scenario with a lane's search, less any keys of a later release."""
@@ -36,7 +43,10 @@ def _unchanged_since(setup: Setup) -> int:
 
 
 def _searches(setup: Setup) -> list[list[Search]]:
-    """No file or class that the scenario names is opened, so a recording plays anywhere."""
+    """Build a setup's searches, by lane and then UE, from its own arrays.
+
+    No file or class that the scenario names is opened, so a recording plays anywhere.
+    """
     settings, response, lanes = setup.settings, setup.response(), []
     for lane, about in enumerate(settings.lanes):
         scenario = _scenario(setup, about)
@@ -70,12 +80,6 @@ def _grid(setup: Setup, lane: int) -> AngleGrid | PlaneGrid:
     return PlaneGrid(azimuth, elevation, bin_map, columns)
 
 
-_LANE_ARRAYS = {
-    "weights": "c16",
-    "applied": "c16",
-    "cover": "?",
-    "family_ends": "i8",
-}
 MODEL = Model(MODEL_VERSION, _searches, _unchanged_since)
 
 

@@ -28,7 +28,7 @@ class Lane(Struct, kw_only=True):
     """The first of the posterior's cells that is inside the sector."""
     points_per_bin: Count
     elevation: tuple[Count, Count] | None = None
-    """On a plane those two are of the azimuth, and these are the same for the elevation."""
+    """On a plane: the elevation's first point and points per bin. Those above are the azimuth's."""
 
 
 class SetupSettings(Struct, kw_only=True):
@@ -86,12 +86,11 @@ class Setup:
             return 0 < n_bins * about.points_per_bin <= n_cells - about.first_point
         bin_map, columns = self.of_lane(lane, "bin_map"), self.of_lane(lane, "outer_columns")
         (n_rows, n_columns), (first_row, rows_per_bin) = bin_map.shape, about.elevation
+        n_cells_up = len(self.of_lane(lane, "elevation_edges_rad")) - 1
         return (
             sorted(bin_map.flat) == list(range(n_bins))
             and 0 < n_columns * about.points_per_bin <= n_cells - about.first_point
-            and 0
-            < n_rows * rows_per_bin
-            < len(self.of_lane(lane, "elevation_edges_rad")) - first_row
+            and 0 < n_rows * rows_per_bin <= n_cells_up - first_row
             and 0 <= columns.min() <= columns.max() < n_cells
         )
 

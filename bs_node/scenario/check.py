@@ -60,7 +60,7 @@ class Check(Settings, frozen=True, kw_only=True):
 
     @property
     def limits(self) -> dict[str, float]:
-        """The limits that were stated, of those that have no default, by key."""
+        """The optional limits that the scenario states, by key."""
         keys = [f.name for f in fields(self) if f.name.startswith("max_") and f.default is None]
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 

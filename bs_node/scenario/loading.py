@@ -164,10 +164,9 @@ def _build(document: Document, overrides: Mapping[str, Any]) -> Scenario:
         check_version("the scenario", version, FORMAT_VERSION)
     scenario = check_scenario(document)
     on_radio = scenario.uses_radio or scenario.radio.required or scenario.has_own_front_end
-    has_table = scenario.array.beam_table is not None  # may have no phases
-    if (
-        on_radio and not has_table and "paths" not in document.get("search", {})
-    ):  # its slots are long enough
+    has_table = scenario.array.beam_table is not None  # its beams may have no phases
+    if on_radio and not has_table and "paths" not in document.get("search", {}):
+        # A radio's slots are long enough for the model of several paths, so that is its default.
         search = msgspec.structs.replace(scenario.search, paths=MOST_PATHS)
         return msgspec.structs.replace(scenario, search=search)
     return scenario

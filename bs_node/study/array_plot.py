@@ -36,7 +36,7 @@ class ArrayPicture:
 
 def array_figure(picture: ArrayPicture) -> Figure:
     """Return a figure with the elements in a first row, if they are known, and the beams below."""
-    n_rows = 1 + picture.has_elements
+    n_rows = 2 if picture.has_elements else 1
     figure = Figure(figsize=(12, 4 * n_rows + 0.3), layout="constrained")
     figure.suptitle(printable(picture.title), fontweight="bold", parse_math=False)
     panels = figure.subplots(n_rows, 2, squeeze=False)

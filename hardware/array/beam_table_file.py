@@ -58,6 +58,7 @@ def _read(
     sector_deg: Sector,
     elevation_sector_deg: Sector | None,
 ) -> BeamTable:
+    """Read a table of beams. ``digest`` is only there so that a changed file misses the cache."""
     files = beam_files(path) if path.is_dir() else {}
     patterns = _patterns_in(files) if files else read_patterns(path)
     if patterns:
@@ -137,9 +138,10 @@ def _weights_in(files: dict[str, Path], n_elements: int) -> Complexes:
 
 def _check_count(n_beams: int, path: Path) -> None:
     if not 2 <= n_beams <= MAX_BEAMS:
+        found = "1 beam" if n_beams == 1 else f"{n_beams} beams"
         raise InputError(
-            f"{path} holds {n_beams} beam{'s' * (n_beams != 1)}, but a table needs 2 to "
-            f"{MAX_BEAMS}. If each beam has a file of its own, name their folder"
+            f"{path} holds {found}, but a table needs 2 to {MAX_BEAMS}. If each beam has a file of "
+            "its own, name their folder"
         )
 
 

@@ -9,7 +9,7 @@ from hardware.support.files.complex_matrix import MatrixFormat
 from hardware.support.ndtypes import Complexes, Floats
 
 _FORMAT = MatrixFormat(what="codebook", row="beam", variable="weights", version=1)
-_LEAST_SHARE_WON = 0.72
+_LEAST_SHARE_WON = 0.72  # of the directions, in which the beam that owns one beats its sibling
 
 
 def write_codebook(path: Path, weights: Complexes) -> None:
@@ -48,7 +48,7 @@ def check_is_tree(path: str | Path, gains: Floats) -> None:
     order. In a tree, each beam beats its sibling over most of its own part; pencils do not.
     """
     shares = []
-    for n_parts in (2, 4)[: 1 + (len(gains) > 2)]:
+    for n_parts in (2, 4) if len(gains) > 2 else (2,):
         directions = np.arange(gains.shape[1])
         own = n_parts - 2 + directions * n_parts // len(directions)
         shares.append(np.mean(gains[own, directions] > gains[own ^ 1, directions]))

@@ -65,6 +65,7 @@ def read_patterns(path: Path) -> list[MeasuredPattern]:
 
 
 def _numbers_beams(column: NamedColumn) -> bool:
+    """Whether a column says which beam each line is for."""
     words = column.words - said.COUNTING
     return len(words) == 1 and words <= said.BEAM and not said.element_numbers(column.name)
 
@@ -84,6 +85,7 @@ def _columns(path: Path) -> tuple[list[NamedColumn], list[int]]:
 
 
 def _is_key(column: NamedColumn) -> bool:
+    """Whether a column says what a row is for, such as its angle, and holds no level."""
     is_angle = kind_of_angle(column.name) and not said.element_numbers(column.name)
     return bool(is_angle or (column.words and column.words <= said.FREQUENCY) or not column.name)
 

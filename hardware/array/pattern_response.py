@@ -82,7 +82,10 @@ def _check_angles(axis: Axis, angles_rad: Floats) -> None:
 
 
 def _shared(axes: list[Floats], most: int) -> Floats:
-    """Return every beam's angles within the range that all cover, or ``most`` even ones."""
+    """Return the angles at which any beam was measured, within the range that all cover.
+
+    If those are more than ``most``, that many evenly spaced angles are returned in their place.
+    """
     low_rad, high_rad = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
     angles_rad = np.unique(np.clip(np.concatenate(axes), low_rad, high_rad))
     angles_rad = angles_rad[np.diff(angles_rad, prepend=-np.inf) > SAME_ANGLE_RAD]

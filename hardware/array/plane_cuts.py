@@ -16,7 +16,7 @@ _EDGE_RAD = np.pi / 2 + 1e-3
 
 
 class CutRows(NamedTuple):
-    """The rows that share their second angle, by their first."""
+    """One cut: the rows at one elevation or θ, in the order of their azimuth or φ."""
 
     second_rad: float
     first_rad: Floats

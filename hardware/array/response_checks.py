@@ -169,7 +169,7 @@ def check_levels(axis: Axis, angles_rad: Floats, rows: Complexes) -> None:
 
 
 def tells_directions_apart(angles_rad: Floats, rows: Complexes) -> bool:
-    """Whether no one beam is within 3 dB of the best for every direction in front."""
+    """Whether some two directions in front are too unlike for one beam to serve both."""
     low_rad, high_rad = max(angles_rad[0], -np.pi / 2), min(angles_rad[-1], np.pi / 2)
     if high_rad - low_rad < np.deg2rad(40):
         return True  # too little is given to judge by

@@ -42,11 +42,13 @@ def read_response(
 def _read(
     path: str, digest: bytes, sector_deg: Sector, elevation_sector_deg: Sector | None
 ) -> TabulatedArray | TabulatedPlane:
+    """Read a response. ``digest`` is only there so that a changed file misses the cache."""
     table = read_element_table(path, _WHAT, row="direction", variable="response")
     if not 2 <= (n_elements := table.matrix.shape[1]) <= MAX_ELEMENTS:
+        found = "1 element" if n_elements == 1 else f"{n_elements} elements"
         raise InputError(
-            f"{path}: found {n_elements} element{'s' * (n_elements != 1)}, but a complex gain per "
-            f"element is wanted, for 2 to {MAX_ELEMENTS} elements"
+            f"{path}: found {found}, but a complex gain per element is wanted, for 2 to "
+            f"{MAX_ELEMENTS} elements"
         )
     heard = np.nan_to_num(np.abs(table.matrix)).any(axis=1)
     if not heard.any():

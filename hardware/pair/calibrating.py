@@ -68,7 +68,11 @@ def to_mask(dead: Bools, masked: tuple[int, ...]) -> list[int]:
 def _series(
     pair: Pair, mover: SourceMover, first: Wavefront, angle_deg: float, range_m: float
 ) -> NudgedSeries:
-    """Return a series whose rows are in the response's order, in which a tilt can be seen."""
+    """Start a series of nudged places from a first wavefront.
+
+    Its rows are in the response's order and not the board's, since only in that order does a change
+    of bearing show as an even tilt of the phases.
+    """
 
     def reordered(wavefront: Wavefront) -> Wavefront:
         return wavefront._replace(values=wavefront.values[pair.layout])

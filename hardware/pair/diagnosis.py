@@ -123,6 +123,7 @@ def _steadiness(pair: Pair) -> tuple[Wavefront, Finding]:
 
 
 def _elements(pair: Pair, mover: SourceMover, wavefront: Wavefront, limit_db: float) -> Finding:
+    """Judge which elements are dead, nudging the source to rule out a fade."""
     rows, masked = [wavefront.values], pair.radio.masked_elements
     while True:
         losses_db = calibrating.losses_db(np.array(rows)) * pair.live
@@ -141,6 +142,7 @@ def _elements(pair: Pair, mover: SourceMover, wavefront: Wavefront, limit_db: fl
 
 
 def _corrected(pair: Pair, calibration: ArrayCalibration | None, values: Complexes) -> Complexes:
+    """Return a wavefront in the response's order, with the calibrated errors taken out."""
     values = values * pair.live
     if calibration is not None:
         values = values / calibration.element_errors() * pair.unmasked(calibration.masked_elements)
@@ -180,6 +182,10 @@ def _survey(
 
 
 def _sides(pair: Pair, mover: SourceMover) -> Iterator[Finding]:
+    """Judge the angles' signs by how the wavefront changes from that of straight ahead.
+
+    The elements' own errors cancel in that change, so no calibration is needed.
+    """
     wave_losses_db: list[float] = []
 
     def against_ahead() -> tuple[float, float]:

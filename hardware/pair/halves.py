@@ -33,7 +33,7 @@ class BeamSetter(Device, ABC):
     layout: Ints | None = None
     """The board's index for each element of the response, if they are in another order."""
     dark: Any = None
-    """The setting with every element off, where the noise falls with the elements' gains."""
+    """The setting that turns every element off. Give it if the noise falls with their gains."""
     needs_calibration: bool = False
     """Whether its beams point the wrong way until it is calibrated."""
     emulated: bool = False

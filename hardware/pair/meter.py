@@ -20,9 +20,9 @@ from hardware.support.ndtypes import Complexes, Floats
 
 _RANGE_DBM = (-300.0, 300.0)
 _UNHEARD_MW = 1e-40  # the floor until there has been a reading
-_N_DWELT = 4
+_N_DWELT = 4  # readings through each beam of a scan
 _CACHED_S = 0.4  # how long a reading that never changes is given to do so
-_N_RIVALS, _N_RIVAL_LOOKS = 8, 4
+_N_RIVALS, _N_RIVAL_LOOKS = 8, 4  # the quietest beams at a first look, and how often to look again
 _FEW_LOOKS, _MANY_LOOKS = 16, 128
 _WANTED_ERROR = 0.05
 _ROUNDING = 10**0.05  # a reading in whole dB may be half of one low
@@ -52,7 +52,10 @@ class MeterReader(PilotReader):
 
     @property
     def _hidden_mw(self) -> float:
-        """A radio that reports only what it decodes has its noise under its lowest report."""
+        """The floor to assume where the noise cannot be read: half the lowest power reported.
+
+        A radio that reports only the packets that it decodes has its noise under all of them.
+        """
         return self._lowest_mw / 2 if self._lowest_mw < math.inf else _UNHEARD_MW
 
     def skip(self) -> None:
@@ -74,8 +77,8 @@ class MeterReader(PilotReader):
         self._lowest_mw = min(self._lowest_mw, power_mw := 10 ** (dbm / 10))
         return power_mw
 
-    def _insist(self) -> float:
-        """Return a power, asking again where there is none: a loud packet can be lost too."""
+    def _power_with_retries(self) -> float:
+        """Read a power, trying again if none is reported, since even a loud packet can be lost."""
         for attempt in range(self._n_tries):
             if power_mw := self.power():
                 self._n_tries = 4 if attempt else self._n_tries
@@ -106,7 +109,7 @@ class MeterReader(PilotReader):
         rivals = sorted(range(n_beams), key=lambda beam: mean_through(beam, 1))[:_N_RIVALS]
         steer(min(rivals, key=lambda beam: mean_through(beam, _N_RIVAL_LOOKS)))
         bound_mw = self._noise_bound_mw()
-        # One that was measured before the pilot came on is the truer.
+        # A bound from before the pilot came on has no pilot in it, so the lower one is kept.
         is_kept = self._had_floor and self._was_heard
         self._bound_mw = min(bound_mw, self._bound_mw) if is_kept else bound_mw
         self.floor_mw = max(self._bound_mw, self._hidden_mw)
@@ -118,7 +121,7 @@ class MeterReader(PilotReader):
         """
         looks: list[float] = []
         for _ in range(_MANY_LOOKS // _FEW_LOOKS):
-            looks += filter(None, [self._insist() for _ in range(_FEW_LOOKS)])
+            looks += filter(None, [self._power_with_retries() for _ in range(_FEW_LOOKS)])
             if len(looks) < _FEW_LOOKS / 4:
                 return 0.0
             mean, error = np.mean(looks), np.std(looks, ddof=1) / math.sqrt(len(looks))
@@ -134,7 +137,7 @@ class MeterReader(PilotReader):
         return max(self._noise_bound_mw(), self._hidden_mw) / self.floor_mw
 
     def listen(self, noise_share: float, *, hold_floor: bool = False) -> tuple[Complexes, bool]:
-        power_mw = self._insist() / noise_share
+        power_mw = self._power_with_retries() / noise_share
         if not hold_floor:
             self._follow_floor(power_mw, noise_share)
         return np.array([math.sqrt(power_mw / self.floor_mw)], complex), False
@@ -181,7 +184,8 @@ class MeterReader(PilotReader):
 def varies_with_the_beam(powers: Floats, n_dwelt: int) -> bool:
     """Whether a scan that took ``n_dwelt`` readings through each beam heard more than noise.
 
-    A reading is then like the one before it, whatever the delay, and the beams differ.
+    With a pilot, the beams differ by over 3 dB, and each reading is correlated with the one before
+    it. Both hold however late the readings are.
     """
     means = np.convolve(powers, np.ones(n_dwelt), "valid")
     if not means.max() > 2 * means.min():

@@ -83,7 +83,7 @@ class Pair(Device):
         return live
 
     def on_board(self, values: Complexes) -> Complexes:
-        """Return values in the board's order, given them in the response's along the last axis."""
+        """Reorder values along their last axis, from the response's order to the board's."""
         return values[..., np.argsort(self.layout)]
 
     def start(self, *, thorough: bool = False) -> None:
@@ -103,19 +103,23 @@ class Pair(Device):
 
     @property
     def is_deaf(self) -> bool:
-        """Whether a pilot is heard whose readings cannot be matched to beams."""
+        """Whether a pilot is heard, but the readings were not seen to follow the beam.
+
+        A delay that the scenario states is taken on trust, so the pair is then never deaf.
+        """
         is_stated = self.radio.discard_captures or self.radio.settle_us
         return self.hears_pilot and self.staleness is None and not is_stated
 
     @property
     def discarded(self) -> Staleness:
-        """What is waited for after each beam change."""
+        """How long to wait, and how many readings to throw away, after each beam change."""
         measured = self.staleness or Staleness()
         if self._watch is not None:
             measured = measured._replace(n_readings=self._watch.n_stale)
         n_readings, wait_s = measured.with_margin()
-        n_readings = max(n_readings + self.reader.feed.is_stream, self.radio.discard_captures)
-        return Staleness(n_readings, wait_s)
+        if self.reader.feed.is_stream:  # its delay varies from one change to the next
+            n_readings += 1
+        return Staleness(max(n_readings, self.radio.discard_captures), wait_s)
 
     def _switch(self, setting: Any, wait_s: float = 0.0) -> None:
         self.setter.apply(setting)
@@ -128,6 +132,7 @@ class Pair(Device):
         self._switch(self.scanned.settings[beam])
 
     def _scan(self, n_dwelt: int) -> Iterator[None]:
+        """Step through the ``scanned`` beams in a shuffled order, as a ``Scan`` must."""
         n_beams, end_s = len(self.scanned.settings), time.monotonic() + _SCAN_S
         order = np.random.default_rng(0).permutation(n_beams)
         for n_done, beam in enumerate(np.resize(order, max(n_beams, 2 * _FEWEST_SCANNED))):
@@ -147,7 +152,7 @@ class Pair(Device):
                 self.reader.skip()
 
     def steer_scanned(self, beam: int) -> None:
-        """Do that for one of the ``scanned`` beams."""
+        """Apply one of the ``scanned`` beams by its number, as ``steer`` does."""
         self.steer(self.scanned.settings[beam])
 
     def slot_times_s(self, n_slots: int) -> Floats:
@@ -200,14 +205,14 @@ class Pair(Device):
         return self._wavefront_beams
 
     def wavefront_powers(self, progress: ShowProgress = quiet) -> Floats:
-        """Return the first pilot's power through each of those beams."""
+        """Return the first pilot's power over the noise through each of ``wavefront_beams``."""
         powers, clipped = self.powers(self.wavefront_beams, progress)
         if clipped:
             raise PoorFitError("the radio clips. Lower its gain, or move the source back")
         return powers[:, 0]
 
     def wavefront_from(self, powers: Floats) -> Wavefront:
-        """Return the wavefront that explains those powers."""
+        """Return the wavefront that best explains the result of ``wavefront_powers``."""
         noise = min(1.0, powers.min())  # a meter's floor may be far too high
         return fit_wavefront(self.wavefront_beams.weights, np.sqrt(powers - noise))
 

@@ -21,6 +21,7 @@ _DWELLS = (4, 16)  # captures a beam: a second scan finds a weaker pilot, or a l
 _GUARD_BINS = 6
 _N_AVERAGED = 32
 _LEAST_NOISE = 1e-12  # against the loudest bin, for samples that were computed without noise
+# A bin this far over the scan's, in one spectrum or in the running mean, may be a new pilot.
 _NEW_IN_ONE, _NEW_ON_AVERAGE = 30.0, 2.5
 _log = logging.getLogger(__name__)
 
@@ -95,6 +96,7 @@ class SampleReader(PilotReader):
         return self._is_found
 
     def _study(self, steps: Iterator[None], n_dwelt: int) -> ScannedBand:
+        """Average ``n_dwelt`` spectra through each beam of a scan, and look for pilots in them."""
         spectra, clipped = list[Floats](), False
         for number, _ in enumerate(steps):
             spectrum = self.band.spectrum(self._capturer.capture())[0] / n_dwelt

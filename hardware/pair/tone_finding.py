@@ -15,7 +15,8 @@ from hardware.support.ndtypes import Floats
 
 N_NEIGHBOURS = 64
 """A bin's noise is the median of this many around it, since a band is seldom flat."""
-_SWING = 4.4  # in rms amplitudes of one capture's noise, of which it is 6 standard errors
+# How far a bin's amplitude must swing between beams, in rms amplitudes of one capture's noise.
+_SWING = 4.4  # 6 standard errors
 
 
 class ScannedBand(NamedTuple):

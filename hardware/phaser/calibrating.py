@@ -73,7 +73,11 @@ def _source_snrs_db(receiver: TunedRadio) -> Floats:
 def _weakness(
     receiver: TunedRadio, snrs_db: Floats, dead_loss_db: float, n_places: int
 ) -> tuple[str | None, bool]:
-    """Say what is wrong with the elements' best SNRs, and whether no other place could mend it."""
+    """Judge each element's best SNR over ``n_places``.
+
+    Returns the fault in words, or None, and whether it is certain: that is, whether moving the
+    source again could not mend it.
+    """
     masked = receiver.radio.masked_elements
     weak = elements.weak_elements(snrs_db, dead_loss_db, masked)
     if snrs_db.max() > LEAST_SNR_DB and weak.any():
@@ -189,7 +193,7 @@ def _correction_fields(errors: Complexes) -> dict[str, Any]:
 
 
 def corrected(receiver: TunedRadio, calibration: Calibration, wavefront: Wavefront) -> Complexes:
-    """Return a wavefront as the ``x`` of the nominal response, with the board's errors out.
+    """Return the signal at the elements, in the response's order, with the board's errors out.
 
     A masked element is 0.
     """

@@ -98,6 +98,7 @@ class PhaserFrontEnd(FrontEnd):
         return warn_of_mismatches(self.calibration_mismatches)
 
     def _noise(self, amplitudes: Floats) -> Floats:
+        """Return the noise power in the sum of both inputs, for ``(..., 8)`` element amplitudes."""
         return self.receiver.noise.power(amplitudes) @ self._input_gains**2
 
     def _load(self, weights: Complexes) -> LoadedBeams:

@@ -36,7 +36,7 @@ def dark() -> RegisterCodes:
 
 
 def broad() -> RegisterCodes:
-    """Return one element of each sub-array: no direction is a null, whatever the calibration."""
+    """Return a beam that has no null, whatever the calibration: one element of each sub-array."""
     return full_gain([2, 5])
 
 

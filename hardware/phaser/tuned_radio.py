@@ -165,6 +165,7 @@ class TunedRadio(Device):
         return heard
 
     def _keep_clear(self) -> None:
+        """Move the LO if a pilot has drifted near DC, the band's edge or a spur."""
         if self.pilots.output is not None:  # that UE's frequency would move with the LO
             return
         if shift_hz := self.tracker.wanted_shift_hz():

@@ -6,7 +6,7 @@ import numpy as np
 
 from hardware.support.ndtypes import Bools, Complexes, Floats
 
-_PURPOSE = 1000
+_PURPOSE = 1000  # keeps these draws apart from others that start from the same seed
 
 
 class AddedNoise:

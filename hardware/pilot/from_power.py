@@ -38,7 +38,7 @@ def n_wavefront_beams(n_elements: int) -> int:
 
 
 def wavefront_beams(n_elements: int) -> Complexes:
-    """Return that many random beams.
+    """Return the random beams from whose powers ``fit_wavefront`` finds a wavefront.
 
     On a large array each differs from the last in one quarter of the elements, and never in the
     middle one, since a write to each element is most of what a beam costs.

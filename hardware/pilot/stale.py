@@ -30,13 +30,13 @@ class Staleness(NamedTuple):
     wait_s: float = 0.0
 
     def describe(self) -> str:
-        """Return it in words, such as ``2 readings``."""
+        """Return the delay in words, such as ``2 readings``."""
         if self.wait_s:
             return f"{1e3 * self.wait_s:.0f} ms"
         return f"{self.n_readings} reading{'' if self.n_readings == 1 else 's'}"
 
     def with_margin(self) -> "Staleness":
-        """Return what is safe to go by. A delay of over one reading seldom holds still."""
+        """Return the delay with a safety margin, since one of several readings tends to vary."""
         n = self.n_readings
         return Staleness(math.ceil(_MARGIN * n) if n > 1 else n, _MARGIN * self.wait_s)
 
@@ -77,6 +77,7 @@ class StepTest:
         return None
 
     def _watch(self, beam: int, n_readings: int, pause_s: float = 0.0) -> Floats:
+        """Apply a beam, and return the powers of the next readings."""
         self._steer(beam)
         powers, start_s = np.zeros(n_readings), time.monotonic()
         for n in range(n_readings):
@@ -100,6 +101,7 @@ class StepTest:
         return (loud, quiet) if levels[loud] > 2 * levels[quiet] else None
 
     def _time_step(self, loud: int, quiet: int, n_watched: int, pause_s: float) -> Staleness | None:
+        """Return how long readings stay loud after a change to the quiet beam, if that shows."""
         half, before, after = n_watched // 2, list[float](), list[Floats]()
         for n_trials in (_FEW_TRIALS, _MANY_TRIALS):
             while len(after) < n_trials:
@@ -118,7 +120,10 @@ class StepTest:
         return found if self._holds(found.with_margin(), (quiet, loud), low, high) else None
 
     def _holds(self, staleness: Staleness, beams: tuple[int, int], low: float, high: float) -> bool:
-        """Whether readings that go by ``staleness`` follow the two beams in a random order."""
+        """Test a delay: with it allowed for, do the readings follow a quiet and a loud beam?
+
+        The two are applied in a random order. ``low`` and ``high`` are their settled powers.
+        """
         is_loud = self._rng.permutation(_N_PROOFS) % 2
         powers = np.zeros(_N_PROOFS)
         for n, which in enumerate(is_loud):

@@ -1,4 +1,4 @@
-"""Names the unit of some readings, as the one in which a wavefront explains them."""
+"""Finds out whether readings are in the wrong unit, such as powers in place of amplitudes."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,12 @@ from hardware.support.ndtypes import Complexes, Floats
 def likelier_unit(
     weights: Complexes, amplitudes: Floats, others: Mapping[str, Floats]
 ) -> str | None:
-    """Return the key of whichever other amplitudes fit these beams well, and far better."""
+    """Return the name of another unit, if the readings make far more sense in it.
+
+    ``amplitudes`` are the readings through ``weights``, taken as they should be. ``others`` holds
+    the same readings converted from each wrong unit. The right amplitudes are those that one
+    wavefront explains.
+    """
 
     def misfit(values: Floats) -> float:
         if not (np.isfinite(values).all() and values.std()):

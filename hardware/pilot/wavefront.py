@@ -25,7 +25,11 @@ def bearing(response: ArrayResponse, signal: Complexes) -> tuple[float, float]:
 
 
 def direction(response: ArrayResponse, signal: Complexes) -> tuple[float, float, float]:
-    """Return that wave's azimuth, its elevation, which is 0 for a line, and the loss in dB."""
+    """Return the azimuth and elevation of the plane wave nearest a signal, and the loss in dB.
+
+    The loss is that of a pencil beam in that direction, against a beam matched to the signal. A
+    line of elements gives an elevation of 0.
+    """
     if not isinstance(response, PlanarResponse):
         angle_deg, loss_db = _along_one_axis(response, signal)
         return angle_deg, 0.0, loss_db

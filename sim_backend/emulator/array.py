@@ -26,9 +26,10 @@ _OFFSET, _SPUR, _SPUR_CYCLES = 4e-4 - 2e-4j, 2e-4, -0.23
 
 
 class EmulatedArray(EmulatedBench):
-    """A board that its maker's script has started. Each element has a phase of its own.
+    """Emulates a board of ADAR1000s that is powered up, and a flowgraph that reads its output.
 
-    ``tones`` has each UE's pilot in cycles a sample.
+    Each element has a gain and a phase error of its own. ``tones`` has each UE's pilot in cycles a
+    sample.
     """
 
     def __init__(

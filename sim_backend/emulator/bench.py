@@ -81,6 +81,7 @@ class EmulatedBench(Device, ABC):
             return self._world.truth(command.ue)
 
     def _hold(self, ue: int, angle_deg: float | None, elevation_deg: float = 0.0) -> None:
+        """Stand a UE still at an angle, having undone any earlier hold. None only undoes it."""
         world, user = self._world, self._world.state.users[ue]
         if ue in self._held:
             before, put_back, _ = self._held.pop(ue)

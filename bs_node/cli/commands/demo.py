@@ -85,10 +85,8 @@ def demo_scenario(
     from bs_node.cli import demo_defaults
 
     settings = scenario_from(source, assignments, "phaser" if emulate else DEFAULT_PRESET)
-    stated, driver = (
-        stated_keys(source, parse_overrides(assignments or ())),
-        select_backend(settings),
-    )
+    stated = stated_keys(source, parse_overrides(assignments or ()))
+    driver = select_backend(settings)
     settings = demo_defaults.with_users(settings, n_users, has_world=emulate or driver.has_world)
     if emulate or driver.is_kit:
         from bs_node.cli import demo_kit

@@ -51,14 +51,14 @@ def command(
     check_writable(out / f"{wanted[0]}.csv")
 
     from bs_node.cli.sweep_display import open_runner
-    from bs_node.study.figures.saving import save_figure
+    from bs_node.study.figures.saving import make_figure
     from bs_node.study.figures.trials import FigureTrials
 
     files, start_s = {}, time.perf_counter()
     with open_runner(workers, scheduler, fresh, None) as runner:
         lab = FigureTrials(runner, trials or (_QUICK_TRIALS if quick else _TRIALS), coarse=quick)
         for number, name in enumerate(wanted, start=1):
-            files[name] = [str(file) for file in save_figure(name, lab, out)]
+            files[name] = [str(file) for file in make_figure(name, lab, out)]
             options.say(f"{number:2}/{len(wanted)}  {time.perf_counter() - start_s:4.0f} s  {name}")
     if as_json:
         options.print_json({"version": 1, "seconds": time.perf_counter() - start_s, "files": files})

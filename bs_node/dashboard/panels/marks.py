@@ -37,7 +37,8 @@ def user_key(frame: Frame, look: Style, mark: str = "●") -> list[tuple[str, st
         return []
     if frame.truth is not None and not frame.truth.is_user:
         return [(f"{mark} strongest path", look.theme.text)]
-    return [(f"{mark} user" + " (drag it)" * (frame.can_move and mark == "●"), look.theme.text)]
+    hint = " (drag it)" if frame.can_move and mark == "●" else ""
+    return [(f"{mark} user{hint}", look.theme.text)]
 
 
 def dashed(pen: QPen) -> QPen:

@@ -64,7 +64,7 @@ class Panel(InteractiveView):
         self._redraw()
 
     def share_x_with(self, panels: Sequence["Panel"]) -> None:
-        """Have a zoom of this panel's x axis apply to these too."""
+        """Have a zoom of this panel's x axis apply to other panels too."""
 
         def follow() -> None:
             for panel in panels:

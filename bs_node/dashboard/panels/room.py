@@ -51,9 +51,8 @@ class RoomPanel(DraggingPanel):
     def place_at(self, point: QPointF) -> PlaceM:
         """Return the place at a pixel, or the nearest one inside the walls."""
         plan, offset = self._plan, (point - self.point((0, 0))) / self.px_per_m
-        return min(max(offset.x(), -plan.left_m), plan.right_m), min(
-            max(-offset.y(), 0), plan.far_m
-        )
+        x_m = min(max(offset.x(), -plan.left_m), plan.right_m)
+        return x_m, min(max(-offset.y(), 0), plan.far_m)
 
     def heading(self) -> str:
         return "The room from above" if self.frame.room else "The directions, from above"

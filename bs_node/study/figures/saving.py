@@ -10,7 +10,7 @@ from bs_node.study.figures.trials import FigureTrials
 from hardware.support.files.text_files import write_atomically
 
 
-def save_figure(name: str, lab: FigureTrials, folder: Path) -> list[Path]:
+def make_figure(name: str, lab: FigureTrials, folder: Path) -> list[Path]:
     """Save one of ``FIGURES`` as CSV, PNG and PDF, and return those files."""
     chart: Chart = getattr(importlib.import_module(f"{__package__}.{FIGURES[name]}"), name)(lab)
     files = [folder / f"{name}.{ending}" for ending in ("csv", "png", "pdf")]

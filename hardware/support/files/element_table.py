@@ -161,7 +161,7 @@ def _has_elements_down(counter: NamedColumn, elements: list[list[NamedColumn]], 
 
 
 def _value_columns(columns: list[NamedColumn]) -> list[NamedColumn]:
-    """Return those of a long table's columns that hold the value, and not what it is of."""
+    """Return the columns that hold the value, in a table with a line for each element."""
     parts = said.REAL | said.IMAGINARY | said.MAGNITUDE | (said.PHASE - {"angle", "ang"})
     return [c for c in columns if c.is_complex or c.words & parts or said.level_unit(c.name)]
 

@@ -145,6 +145,7 @@ def _could_head(header: list[str], cells: list[str]) -> bool:
 
 
 def _fills(header: list[str], cells: list[str]) -> bool:
+    """Whether a comment's cells can be the header: words, one for each of a row's cells."""
     fits = filled_width(cells) <= filled_width(header) <= len(cells)
     return fits and _could_head(header, cells) and not _count_numbers(header)
 
@@ -161,4 +162,5 @@ def _is_footer(cells: list[str]) -> bool:
 
 
 def _are_counted(rows: list[Row]) -> bool:
+    """Whether the rows' first cells are 1, 2, 3 and so on."""
     return all(row.cells[0] == str(n) for n, row in enumerate(rows, start=1))
