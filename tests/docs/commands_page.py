@@ -34,7 +34,11 @@ def section(name, command):
     context = typer.Context(command, info_name=name)
     records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
     meanings = {_plain(flag): meaning for flag, meaning in records}
-    usage = [flag for flag in meanings if not flag.startswith("-")]
+    usage = [
+        flag if "[required]" in meaning or flag.startswith("[") else f"[{flag}]"
+        for flag, meaning in meanings.items()
+        if not flag.startswith("-")
+    ]
     usage += [f"[{flag.split()[0]}]" for flag in SHARED[1:] if flag in meanings]
     lines = [f"## `hiepm {name}`", "", " ".join(command.help.split()), ""]
     lines += [f"    hiepm {name} {' '.join(usage)}".rstrip(), ""]

@@ -1,21 +1,17 @@
-"""The manual agrees with the code, and with itself."""
+"""The manual's links, commands and tutorial work."""
 
 import re
-from pathlib import Path
+import shlex
+from itertools import pairwise
 
 import pytest
-from msgspec import inspect
+import typer
 
-from bs_node.api import Scenario
-from tests.docs import commands_page
+from bs_node.cli.main import build_app
+from tests.docs.pages import PAGES, prose, scenario_keys
 from tests.docs.tutorial_pictures import Round, scenario_files
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def prose(page):
-    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+FOR_DEVELOPERS = {"architecture.md", "contributing.md", "performance.md"}
 
 
 def anchors(page):
@@ -43,9 +39,37 @@ def test_the_readme_leads_to_every_page():
     assert set(PAGES[1:]) <= {file for file, _ in links(PAGES[0])}
 
 
-def test_the_page_of_commands_is_their_help():
-    current = commands_page.PAGE.read_text(encoding="utf-8")
-    assert current == commands_page.page(), "run: python -m tests.docs.commands_page"
+def test_a_user_is_sent_to_nothing_that_the_wheel_lacks():
+    for_users = [page for page in PAGES if page.name not in FOR_DEVELOPERS]
+
+    assert [
+        page.name for page in for_users if re.search(r"\btests[/.]\w", page.read_text("utf-8"))
+    ] == []
+
+
+def typed_commands(page):
+    """Yield the words of each ``hiepm`` command in a page's blocks, or within its prose."""
+    text = page.read_text(encoding="utf-8").replace("\\\n", " ")
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", text, flags=re.DOTALL))
+    lines = re.findall(r"^ *hiepm (.*)$", blocks, flags=re.MULTILINE)
+    for line in lines + re.findall(r"`hiepm ([a-z][^`]*)`", prose(page)):
+        yield shlex.split(line, comments=True)
+
+
+def test_every_command_that_is_shown_has_real_flags_and_keys():
+    commands = typer.main.get_command(build_app()).commands
+    keys = set(scenario_keys())
+    shown = [words for page in PAGES for words in typed_commands(page)]
+    unknown = []
+    for name, *words in shown:
+        flags = {flag for parameter in commands[name].params for flag in parameter.opts}
+        unknown += [word for word in words if word.startswith("--") and word not in flags]
+        for flag, word in pairwise(words):
+            if flag in ("--set", "--vary") and word.partition("=")[0] not in keys:
+                unknown.append(word)
+
+    assert ["demo", "lab"] in shown
+    assert unknown == []
 
 
 @pytest.mark.parametrize(("name", "echo_deg"), [("open", None), ("wall", -35)])
@@ -55,22 +79,3 @@ def test_the_tutorials_rounds_find_what_is_there(name, echo_deg, tmp_path):
     assert found.confidence > 0.99
     assert found.angle_deg == pytest.approx(20, abs=2)
     assert found.second_angle_deg == pytest.approx(echo_deg, abs=2)
-
-
-def keys_of(kind):
-    """Yield the name of every key in a table and the tables within it."""
-    if isinstance(kind, inspect.StructType):
-        for field in kind.fields:
-            within = list(keys_of(field.type))
-            yield from within or [field.name]
-    for part in (*getattr(kind, "types", ()), getattr(kind, "item_type", None)):
-        if part is not None:
-            yield from keys_of(part)
-
-
-def test_every_key_has_a_meaning_on_the_page_of_scenarios():
-    rows = re.findall(r"^\| `.*\|$", prose(ROOT / "docs" / "scenarios.md"), flags=re.MULTILINE)
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]*`", " ".join(rows)))))
-
-    assert set(keys_of(inspect.type_info(Scenario))) - named == set()
-    assert [row for row in rows if not row.split("|")[-2].strip()] == []
