@@ -85,6 +85,7 @@ class ChannelState(NamedTuple):
     shared: Records  # (1,) of SHARED
     users: Records  # (n_users,) of USER
     vectors: Complexes  # (n_users, n_elements)
+    signals: Complexes  # each of those times its user's gain
     path_angles_rad: Floats  # (n_users, n_paths); path 0 is the direct one
     path_elevations_rad: Floats
     path_gains: Complexes  # (n_users, n_paths)
@@ -142,7 +143,7 @@ def begin_round(c: ChannelState, u: int, trial: int) -> None:
     if len(c.trace_gains):
         user.trace_step, user.trace_plays = trial % user.n_trace_steps, 0
         user.trace_offset = trial - int(shared.time_s / shared.trace_step_s)
-    refresh(c, u, True)
+    _refresh(c, u, bool(np.bool_(True)))  # a literal would be compiled as a case of its own
 
 
 @inner
@@ -162,6 +163,11 @@ def _draw_elevations(c: ChannelState, u: int) -> None:
 @kernel
 def advance(c: ChannelState, elapsed_s: float) -> None:
     """Move every user on by one slot that lasted ``elapsed_s``."""
+    _advance(c, elapsed_s)
+
+
+@inner
+def _advance(c: ChannelState, elapsed_s: float) -> None:
     shared = c.shared[0]
     shared.time_s += elapsed_s
     for u in range(c.users.size):
@@ -187,7 +193,7 @@ def advance(c: ChannelState, elapsed_s: float) -> None:
             c.path_elevations_rad[u, 0], user.climb_rad_per_s = _walk(
                 c.path_elevations_rad[u, 0], user.climb_rad_per_s, low_rad, high_rad, elapsed_s
             )
-        refresh(c, u, user.speed_rad_per_s != 0 or user.climb_rad_per_s != 0)
+        _refresh(c, u, user.speed_rad_per_s != 0 or user.climb_rad_per_s != 0)
 
 
 @inner
@@ -206,6 +212,11 @@ def _walk(
 @kernel
 def refresh(c: ChannelState, u: int, moved: bool) -> None:
     """Bring user ``u``'s gain, and its vector if need be, in line with the state and settings."""
+    _refresh(c, u, moved)
+
+
+@inner
+def _refresh(c: ChannelState, u: int, moved: bool) -> None:
     shared, user = c.shared[0], c.users[u]
     blocked = ALL_BLOCKED if user.blocked_by_hand else CLEAR
     for b in range(len(c.blockages)):
@@ -224,7 +235,9 @@ def refresh(c: ChannelState, u: int, moved: bool) -> None:
     level = user.amplitude if user.pilot_on and blocked != ALL_BLOCKED else 0.0
     if shared.wander_db > 0:
         level *= 10 ** (user.wander_db / 20)
-    user.gain = level * _fading(c, u)
+    user.gain = gain = level * _fading(c, u)
+    for n in range(c.signals.shape[1]):
+        c.signals[u, n] = gain * c.vectors[u, n]
 
 
 @inner
@@ -326,7 +339,7 @@ def signal_without_strongest(c: ChannelState, u: int, signal: Complexes) -> None
 @kernel
 def listen(c: ChannelState, weights: Complexes, beam: int, slot_s: float, heard: Complexes) -> None:
     """Let one slot pass, and put what a unit-norm beam hears of each pilot in ``heard``."""
-    advance(c, slot_s)
+    _advance(c, slot_s)
     for u in range(c.users.size):
         noise = complex_normal(c.streams, 2 + 2 * u)
         heard[u] = c.users[u].gain * beam_output(weights[beam], c.vectors[u]) + noise

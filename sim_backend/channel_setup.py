@@ -63,6 +63,7 @@ def build_channel(
         shared=np.zeros(1, channel.SHARED),
         users=np.zeros(len(users), channel.USER),
         vectors=np.zeros((len(users), response.n_elements), complex),
+        signals=np.zeros((len(users), response.n_elements), complex),
         path_angles_rad=np.zeros((len(users), n_paths)),
         path_elevations_rad=np.zeros((len(users), n_paths)),
         path_gains=np.ones((len(users), n_paths), complex),

@@ -61,7 +61,7 @@ class LocalTruth(TruthSource):
         self._world = world
         self._server = server
         users = world.state.users
-        self._angles_rad, self._gains = users["strongest_rad"], users["gain"]
+        self._angles_rad, self._signals = users["strongest_rad"], list(world.state.signals)
         self._elevations_rad = users["strongest_elevation_rad"]
         self._amplitudes, self._estimates = users["amplitude"], users["gain_estimate"]
 
@@ -83,7 +83,7 @@ class LocalTruth(TruthSource):
         return math.degrees(self._elevations_rad.item(ue))
 
     def signal(self, ue: int) -> Complexes:
-        return self._gains[ue] * self._world.state.vectors[ue]
+        return self._signals[ue]
 
     def signal_without_strongest(self, ue: int) -> Complexes:
         return self._world.signal_without_strongest(ue)

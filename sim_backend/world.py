@@ -80,6 +80,7 @@ class World:
         self._nudged: dict[int, Unnudged] = {}
         self._held = held(self.state)
         self._begin_round = pinned(channel.begin_round, self.state, 0, 0)
+        self._refresh = pinned(channel.refresh, self.state, 0, True)
         self._without_strongest = pinned(
             channel.signal_without_strongest, self.state, 0, self.state.vectors[0]
         )
@@ -110,7 +111,7 @@ class World:
 
     def signal(self, ue: int) -> Complexes:
         """Return what each element receives from a UE now, in units of the noise."""
-        return self.state.users[ue]["gain"] * self.state.vectors[ue]
+        return self.state.signals[ue].copy()
 
     def signal_without_strongest(self, ue: int) -> Complexes:
         """Return ``signal`` as it would be with the strongest path left out."""
@@ -159,7 +160,7 @@ class World:
                 self.state.users[ue]["blocked_by_hand"] = command.blocked
             case BeginRound():
                 self.begin_round(ue, command.round, tracking=command.tracking)
-        channel.refresh(self.state, ue, True)
+        self._refresh(self._held, ue, True)
         return self.truth(ue)
 
     def _move(self, command: Move) -> None:
@@ -187,7 +188,7 @@ class World:
     def _undo_nudge(self, ue: int) -> None:
         if ue in self._nudged:
             undo_nudge(self.state, ue, self._nudged.pop(ue))
-            channel.refresh(self.state, ue, True)
+            self._refresh(self._held, ue, True)
 
     def _check_movable(self) -> None:
         if self._played_key is not None:
@@ -206,7 +207,7 @@ class World:
         self.room = msgspec.structs.replace(self.room, person=person)
         set_room(self.state, self.room)
         for ue in range(self.n_users):
-            channel.refresh(self.state, ue, True)
+            self._refresh(self._held, ue, True)
 
     def expire_leases(self) -> None:
         """Let go of each pilot whose UE has fallen silent: off, unless it is free-running."""
@@ -217,4 +218,4 @@ class World:
 
     def _key(self, ue: int, on: bool) -> None:
         self.state.users[ue]["pilot_on"] = on and self._may_transmit
-        channel.refresh(self.state, ue, False)
+        self._refresh(self._held, ue, False)

@@ -4,12 +4,10 @@ from typing import Literal
 
 from bs_node.backends.pair import PairDriver
 from bs_node.backends.phaser import PhaserDriver
-from bs_node.backends.simulated import SimulatedDriver, simulated_backend
+from bs_node.backends.simulated import SimulatedDriver
 from bs_node.backends.user_receiver import ReceiverDriver, users_driver
 from bs_node.scenario.types import Scenario
-from hardware.interfaces import Backend, Driver
-
-__all__ = ["Backend", "select_backend", "simulated_backend"]
+from hardware.interfaces import Driver
 
 
 def select_backend(

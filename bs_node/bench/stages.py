@@ -42,7 +42,7 @@ def timed_stages(station: Station, durations: dict[str, Durations]) -> Iterator[
             durations[stage].add(spent_ns[stage])
             spent_ns[stage] = 0
 
-    methods: list[tuple[Any, str, str]] = [(publisher, "add_slot", "publish")]
+    methods: list[tuple[Any, str, str]] = [(engine, "write_row", "publish")]
     methods += [(publisher, "flush", "publish")]
     for search in engine.searches:
         methods += [(search, name, "choose") for name in ("choose", "threshold_for")]
@@ -50,6 +50,7 @@ def timed_stages(station: Station, durations: dict[str, Durations]) -> Iterator[
     shadows = [(owner, name, timed(stage, getattr(owner, name))) for owner, name, stage in methods]
     shadows += [(front_end, "measure", apply_and_measure)]
     shadows += [(station.state, "slot", slot_then_count)]
+    write_row = engine.write_row  # the others are methods, which come back of themselves
     for owner, name, shadow in shadows:
         setattr(owner, name, shadow)
     try:
@@ -57,3 +58,4 @@ def timed_stages(station: Station, durations: dict[str, Durations]) -> Iterator[
     finally:
         for owner, name, _ in shadows:
             delattr(owner, name)
+        engine.write_row = write_row

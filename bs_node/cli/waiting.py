@@ -17,7 +17,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, happening: object) -> None:
         if self.start_s is None:
             self.start_s = time.monotonic()
-            say("Compiling the search. This takes a minute or two, once; later starts are quick.")
+            say("Compiling the search. This takes up to a minute, once; later starts are quick.")
         elif (seconds := time.monotonic() - self.start_s) // _REMINDER_S > self.n_reminders:
             self.n_reminders = int(seconds // _REMINDER_S)
             say(f"Still compiling ({seconds:.0f} s so far).")

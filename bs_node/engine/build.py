@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Sequence
 
-from bs_node.backends.select import Backend
 from bs_node.engine.design import Design, design_beams, measurement_used, search_state
 from bs_node.engine.scoring import Scorer, make_scorer
 from bs_node.engine.slots import SlotEngine, Tracking
@@ -12,7 +11,7 @@ from bs_node.engine.user_search import UserSearch, beams_on_offer
 from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
 from bs_node.search.steps import SearchState
-from hardware.interfaces import LoadedBeams
+from hardware.interfaces import Backend, LoadedBeams
 from hardware.support.errors import InputError
 from hardware.support.ndtypes import Complexes
 
@@ -70,11 +69,14 @@ def join_engine(
     slot_s = backend.stated_slot_s or backend.slot_s
     tracking = Tracking(math.radians(search.motion_deg_per_s), slot_s, time.perf_counter)
     assumed_db = search.assumed_snr_db
+    searches = _searches(scenario, design, loaded, states)
+    for each in searches:
+        each.compile(*kernels_used(scenario))
     return SlotEngine(
         backend.front_end,
         design.codebook,
         loaded,
-        _searches(scenario, design, loaded, states),
+        searches,
         scorer_for(design, loaded.weights),
         layout=design.layout,
         truth_source=backend.truth_source,
@@ -83,6 +85,16 @@ def join_engine(
         assumed_amplitude=None if assumed_db is None else 10 ** (assumed_db / 20),
         lane=lane,
     )
+
+
+def kernels_used(scenario: Scenario) -> list[str]:
+    """Return the methods of ``Search`` that a scenario's slots call."""
+    names = ["begin", "choose", "final_beam"]
+    if len(scenario.ues) > 1 or scenario.search.has_user_policy:
+        names.append("threshold_for")
+    if scenario.search.track:
+        names.append("drift")
+    return [*names, "observe"]  # last, as another process may be compiling it ahead
 
 
 def scorer_for(design: Design, applied: Complexes) -> Scorer:

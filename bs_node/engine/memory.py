@@ -59,12 +59,16 @@ def check_memory(scenario: Scenario, response: ArrayResponse, sizes: TableSizes)
     else:
         return
     search = scenario.search
-    remedies = ["lower search.bins"] * (sizes.n_beams < 16 * search.bins)  # or the beam sets it
-    remedies += ["leave out search.points_per_bin"] * (search.points_per_bin is not None)
-    remedies += ["set search.paths = 1"] * (search.paths > 1)
-    remedies += ["use the hiepm policy"] * (search.policy_traits.beams_per_point > 0)
+    would_help = {
+        "lower search.bins": sizes.n_beams < 16 * search.bins,  # or else the beam's width sets it
+        "leave out search.points_per_bin": search.points_per_bin is not None,
+        "set search.paths = 1": search.paths > 1,
+        "use the hiepm policy": search.policy_traits.beams_per_point > 0,
+    }
+    remedies = [remedy for remedy, helps in would_help.items() if helps]
+    remedies.append("or use fewer elements" if remedies else "use fewer elements")
     raise InputError(
         f"{sizes.n_points:,} directions (those beyond the sector too), {sizes.n_beams:,} beams and "
         f"{response.n_elements:,} elements need about {needed / 1e9:.1f} GB of memory, which "
-        f"{room}: {', '.join(remedies)}{', or ' * bool(remedies)}use fewer elements"
+        f"{room}: {', '.join(remedies)}"
     )

@@ -3,30 +3,25 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
-from bs_node.engine import scoring
+from bs_node.engine.judge import Judge
+from bs_node.engine.rows import ROW, RowWriter, SlotSink, write_row
 from bs_node.engine.scoring import Scorer
-from bs_node.engine.tally import empty_tally
+from bs_node.engine.tally import Tally
 from bs_node.protocol.columns import VERDICTS, RoundResult
 from bs_node.protocol.layout import Layout
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.search import Search
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
-from hardware.support.ndtypes import Complexes, Floats, Records
+from hardware.support.ndtypes import Complexes, Floats
 from hardware.support.references import held
 from sim_backend.truth import TruthSource
 
-
-class SlotSink(Protocol):
-    """Takes each slot's row and each round's result. The next slot overwrites the arrays."""
-
-    def add_slot(self, head: tuple[float, ...], estimate: Floats, bin_mass: Floats) -> None: ...
-
-    def add_result(self, result: RoundResult) -> None: ...
+_ROUND_COLUMNS = ("round", "fresh", "told_re", "told_im")
 
 
 @dataclass(frozen=True)
@@ -64,31 +59,39 @@ class SlotEngine:
         self.front_end, self.codebook, self.loaded = front_end, codebook, loaded
         self.searches, self.truth_source, self.layout = searches, truth_source, layout
         self.measurement, self.tracking, self.lane = measurement, tracking, lane
-        self.sink: SlotSink | None = None
-        self.clear_tallies()
+        self.judge = Judge(scorer, searches)
         self.open_ues: list[int] = []
         self.round_numbers = [-1] * len(searches)
         self.n_slots = [0] * len(searches)
         """How many slots each UE's round has lasted, those that served others included."""
         self.n_dropped = self.n_clipped = 0
         self._assumed_amplitude = assumed_amplitude
-        self._starts = [(1.0, 0.0, 0.0)] * len(searches)  # the columns from "fresh" on
+        self._sink: SlotSink | None = None
+        self._standing = np.zeros((len(searches), 1), ROW)  # the columns that hold through a round
+        self._standing["ue"][:, 0], self._standing["lane"] = range(len(searches)), lane
+        # A round's end finds NumPy's code gone from the processor's cache. Memory views need less.
+        columns = [self._standing[name].reshape(-1) for name in _ROUND_COLUMNS]
+        self._round_columns: list[Any] = [column.data for column in columns]
+        self._estimates = [search.estimate.data for search in searches]
         self._turn = 0
         self._last_slot_s = self._now_s()
-        self._scorer = held(scorer)
-        self._silence = np.zeros(front_end.response.n_elements, complex)
         self._is_planar = layout.is_planar
-        self._tail = np.full(len(searches[0].estimate) + 1, math.nan)  # a row, from the estimate on
-        self._tail_estimate = self._tail[:-1]
-        judged = (scorer, self.tallies[0], searches[0].state.belief.estimate)
-        self._score_round = pinned(scoring.score_round, *judged, 0, 0, 0.0, 0.0, self._silence)
-        self._score_tracking = pinned(scoring.score_tracking, *judged, self._silence)
-        self._score_second_path = pinned(scoring.score_second_path, *judged, self._silence)
+        self._signal_shape = (front_end.response.n_elements,)
 
-    def clear_tallies(self) -> None:
-        """Start each UE's totals afresh."""
-        self.tallies = tuple(empty_tally() for _ in self.searches)
-        self._held_tallies = [held(tally) for tally in self.tallies]
+    @property
+    def tallies(self) -> tuple[Tally, ...]:
+        """Each UE's totals."""
+        return self.judge.tallies
+
+    def send_to(self, sink: SlotSink) -> None:
+        """Give every row and result from now on to ``sink``."""
+        places = (sink.values.view(ROW)[:, 0], sink.values, sink.posteriors)
+        writers = [
+            RowWriter(standing, each.state.policy.scalars, each.estimate, each.bin_mass, *places)
+            for standing, each in zip(self._standing, self.searches, strict=True)
+        ]
+        self.write_row = pinned(write_row, writers[0], 0, 0, 0, 0, 0.0, 0j, 0, 0.0, 0.0, 0.0)
+        self._sink, self._writers = sink, [held(writer) for writer in writers]
 
     def begin(self, ue: int, number: int | None = None, *, keep_belief: bool = False) -> None:
         """Open a UE's next round, or round ``number``, in place of any that is open.
@@ -106,7 +109,9 @@ class SlotEngine:
             gain = self._assumed_amplitude * (gain / abs(gain) if gain else 1 + 0j)
         gain = gain or 0j
         self.searches[ue].begin(number, gain, keep_belief=keep_belief)
-        self._starts[ue] = (float(not keep_belief), gain.real, gain.imag)
+        numbers, fresh, told_re, told_im = self._round_columns
+        numbers[ue], fresh[ue] = number, not keep_belief
+        told_re[ue], told_im[ue] = gain.real, gain.imag
         self.round_numbers[ue], self.n_slots[ue] = number, 0
         if not self.open_ues and not keep_belief:
             self._turn, self._last_slot_s = 0, self._now_s()
@@ -123,8 +128,8 @@ class SlotEngine:
 
         If the front end drops the slot, every open round is closed with no result.
         """
-        open_ues, searches = self.open_ues, self.searches
-        sink, truth_source = self.sink, self.truth_source
+        open_ues, searches, n_slots = self.open_ues, self.searches, self.n_slots
+        sink, truth = self._sink, self.truth_source
         serving = open_ues[self._turn % len(open_ues)]
         self._turn += 1
         drift_rad = 0.0 if self.tracking is None else self._drift(self.tracking)
@@ -142,35 +147,22 @@ class SlotEngine:
             if search.observe(beam, threshold, y, own):
                 ended += (ue,)
             if self.tracking is not None:
-                self._score_slot(ue)
+                self.judge.score_slot(ue, self.true_signal(ue))
             if sink is not None:
-                power = y.real * y.real + y.imag * y.imag
-                self._tail_estimate[...] = search.estimate
-                if self._is_planar:
-                    self._tail[-1] = self._true_elevation_deg(ue)
-                sink.add_slot(
-                    (  # the columns of SLOT_TABLE before the estimate
-                        self.round_numbers[ue],
-                        self.n_slots[ue],
-                        ue,
-                        self.lane,
-                        serving,
-                        beam,
-                        own and search.confirming,
-                        threshold,
-                        power,
-                        power > threshold,
-                        y.real,
-                        y.imag,
-                        flags,
-                        math.nan if truth_source is None else truth_source.angle_deg(ue),
-                        drift_rad,
-                        *self._starts[ue],
-                    ),
-                    self._tail,
-                    search.bin_mass,
+                self.write_row(
+                    self._writers[ue],
+                    sink.next_row(),
+                    n_slots[ue],
+                    serving,
+                    beam,
+                    threshold,
+                    y,
+                    flags,
+                    drift_rad,
+                    math.nan if truth is None else truth.angle_deg(ue),
+                    truth.elevation_deg(ue) if self._is_planar and truth else math.nan,
                 )
-            self.n_slots[ue] += 1
+            n_slots[ue] += 1
         return tuple(map(self._end_round, ended)) if ended else ()
 
     def _now_s(self) -> float:
@@ -187,19 +179,6 @@ class SlotEngine:
             self.searches[ue].drift(drift_rad)
         return drift_rad
 
-    def _truth(self, ue: int) -> tuple[float, Complexes]:
-        """Return a UE's true angle and its signal at each element, or NaN and zeros if unknown."""
-        signal = None if self.truth_source is None else self.truth_source.signal(ue)
-        if self.truth_source is None or signal is None or signal.shape != self._silence.shape:
-            return math.nan, self._silence
-        if loss_db := self.front_end.back_off_db(ue):
-            signal = signal * 10 ** (-loss_db / 20)
-        return self.truth_source.angle_deg(ue), signal
-
-    def _true_elevation_deg(self, ue: int) -> float:
-        truth = self.truth_source
-        return truth.elevation_deg(ue) if self._is_planar and truth is not None else math.nan
-
     def posterior(self, ue: int) -> Floats:
         """Return a copy of a UE's posterior by bin: on a plane, by elevation and then azimuth."""
         by_angle = self.searches[ue].bin_mass[self.layout.bin_map]
@@ -211,34 +190,29 @@ class SlotEngine:
 
     def true_signal(self, ue: int) -> Complexes | None:
         """Return what each element receives from a UE now, after any back-off, if that is known."""
-        signal = self._truth(ue)[1]
-        return None if signal is self._silence else signal
-
-    def _score_slot(self, ue: int) -> None:
-        estimate = self.searches[ue].state.belief.estimate
-        self._score_tracking(self._scorer, self._held_tallies[ue], estimate, self._truth(ue)[1])
-
-    def _score_second(self, ue: int, estimate: Records) -> None:
-        truth = self.truth_source
-        echoes = None if truth is None else truth.signal_without_strongest(ue)
-        if echoes is not None and echoes.shape == self._silence.shape:
-            self._score_second_path(self._scorer, self._held_tallies[ue], estimate, echoes)
+        signal = None if self.truth_source is None else self.truth_source.signal(ue)
+        if signal is None or signal.shape != self._signal_shape:
+            return None
+        loss_db = self.front_end.back_off_db(ue)
+        return signal * 10 ** (-loss_db / 20) if loss_db else signal
 
     def _end_round(self, ue: int) -> RoundResult:
         """Close a UE's round, score it, and return its result."""
         self.open_ues.remove(ue)
-        search, n_slots = self.searches[ue], self.n_slots[ue]
-        beam, (true_angle_deg, signal) = search.final_beam(), self._truth(ue)
-        estimate, tally = search.state.belief.estimate, self._held_tallies[ue]
-        true_elevation_deg = self._true_elevation_deg(ue)
-        miss, beam_snr = self._score_round(
-            self._scorer, tally, estimate, beam, n_slots, true_angle_deg, true_elevation_deg, signal
+        search, n_slots, truth = self.searches[ue], self.n_slots[ue], self.truth_source
+        beam, signal = search.final_beam(), self.true_signal(ue)
+        true_angle_deg = true_elevation_deg = math.nan
+        if truth is not None and signal is not None:
+            true_angle_deg = truth.angle_deg(ue)
+            true_elevation_deg = truth.elevation_deg(ue) if self._is_planar else math.nan
+        miss, beam_snr_db = self.judge.score_round(
+            ue, beam, n_slots, true_angle_deg, true_elevation_deg, signal
         )
-        verdict, angle_deg, _, _, confidence, snr_db, _, _, *rest = search.estimate.tolist()
+        verdict, angle_deg, _, _, confidence, snr_db, _, _, *rest = self._estimates[ue]
         second_deg, second_db, second_chance, on_reflection, *rest = rest
         elevation_deg, _, _, second_elevation_deg, *_ = rest
-        if not math.isnan(second_deg):
-            self._score_second(ue, estimate)
+        if truth is not None and not math.isnan(second_deg):
+            self.judge.score_second_path(ue, truth.signal_without_strongest(ue))
         result = RoundResult(
             round=self.round_numbers[ue],
             ue=ue,
@@ -249,19 +223,19 @@ class SlotEngine:
             angle_deg=angle_deg,
             confidence=confidence,
             snr_db=_known(snr_db),
-            true_angle_deg=None if miss < 0 else true_angle_deg,
-            miss=None if miss < 0 else bool(miss),
-            beam_snr_db=10 * math.log10(beam_snr) if beam_snr else None,
+            true_angle_deg=None if miss is None else true_angle_deg,
+            miss=miss,
+            beam_snr_db=beam_snr_db,
             second_angle_deg=_known(second_deg),
             second_level_db=_known(second_db),
             second_chance=second_chance,
             on_reflection=bool(on_reflection),
             elevation_deg=_known(elevation_deg),
-            true_elevation_deg=None if miss < 0 else _known(true_elevation_deg),
+            true_elevation_deg=None if miss is None else _known(true_elevation_deg),
             second_elevation_deg=_known(second_elevation_deg),
         )
-        if self.sink is not None:
-            self.sink.add_result(result)
+        if self._sink is not None:
+            self._sink.add_result(result)
         return result
 
 

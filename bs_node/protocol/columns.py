@@ -31,7 +31,7 @@ class Column(NamedTuple):
 
 
 SLOT_TABLE = (
-    # What was measured, as ``SlotEngine.step`` gives it:
+    # What was measured, as the engine's ``write_row`` gives it:
     Column("round", "<u4", "the round's number, from 0"),
     Column("slot", "<u4", "the slot's number, from 0 in each round"),
     Column("ue", "u1", "the UE whose measurement and posterior the row holds"),
@@ -69,7 +69,7 @@ SLOT_TABLE = (
     Column("second_elevation_deg", "<f4", "the second path's elevation", None),
     Column("table_beam", "<f4", "the best beam's number in a fixed table; NaN without one", None),
     Column("second_table_beam", "<f4", "the same for the second path", None),
-    # And again from ``SlotEngine.step``:
+    # And again from ``write_row``:
     Column("true_elevation_deg", "<f4", "the UE's real elevation, before a planar array", None),
 )
 """A row of telemetry, in the order of the wire, where every column is a float64."""

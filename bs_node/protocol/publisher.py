@@ -14,7 +14,8 @@ from hardware.support.ndtypes import Complexes, Floats, Ints, Singles
 from hardware.support.net.sockets import Sockets, bound_address
 
 _MOST_ROWS = 256
-_N_HEAD, _UE, _ROUND, _SLOT = map(SLOT_COLUMNS.index, ("verdict", "ue", "round", "slot"))
+_MOST_QUEUED = 250  # for each viewer: some seconds of the fastest slots
+_UE, _ROUND, _SLOT = map(SLOT_COLUMNS.index, ("ue", "round", "slot"))
 
 T = TypeVar("T", bound=Telemetry)
 
@@ -23,7 +24,7 @@ class Publisher:
     """Sends all telemetry on the station's PUB socket, and gathers slots into batches for it."""
 
     def __init__(self, sockets: Sockets, address: str, n_bins: int) -> None:
-        self._socket = sockets.bind(zmq.PUB, address, "network.telemetry")
+        self._socket = sockets.bind(zmq.PUB, address, "network.telemetry", n_queued=_MOST_QUEUED)
         self.address = bound_address(self._socket)
         self.run_id = uuid.uuid4().hex
         self.config_epoch = 0
@@ -36,42 +37,33 @@ class Publisher:
         self.bin_map: Ints | None = None
         """On a plane: each bin's number, by elevation and then azimuth."""
         self._signals: list[TrueSignal] = []
-        self._unsignalled: dict[float, tuple[float, ...]] = {}  # by UE, its newest row's head
         self._jump = False
         self._encoder = msgspec.msgpack.Encoder()
-        self._values = np.zeros((_MOST_ROWS, len(SLOT_COLUMNS)), "<f8")
-        self._posteriors = np.zeros((_MOST_ROWS, n_bins), "<f4")
-        # Making a view costs as much as filling it, so they are all made now.
-        self._rows = [
-            (row[:_N_HEAD], row[_N_HEAD:], posterior)
-            for row, posterior in zip(self._values, self._posteriors, strict=True)
-        ]
-        self._n_rows = 0
+        self._encoded = bytearray()
+        self.values: Floats = np.zeros((_MOST_ROWS, len(SLOT_COLUMNS)), "<f8")
+        self.posteriors: Singles = np.zeros((_MOST_ROWS, n_bins), "<f4")
+        self._n_rows = self._n_signalled = 0
         self._results: list[RoundResult] = []
         self._result_rows: list[int] = []
 
-    def add_slot(self, head: tuple[float, ...], estimate: Floats, bin_mass: Floats) -> None:
-        """Add a row to the batch, with the posterior by bin after that slot.
-
-        ``head`` holds the columns of ``SLOT_TABLE`` before ``verdict``, and ``estimate`` the rest.
-        """
+    def next_row(self) -> int:
+        """Return the place in ``values`` and ``posteriors`` for the caller to put a row in."""
         if self._n_rows == _MOST_ROWS:
             self.flush()
-        head_view, estimate_view, posterior_view = self._rows[self._n_rows]
-        head_view[...] = head
-        estimate_view[...] = estimate
-        posterior_view[...] = bin_mass
         self._n_rows += 1
-        self._unsignalled[head[_UE]] = head
+        return self._n_rows - 1
 
     def add_signals(self) -> None:
-        """Add the true signal of each UE that has had a row since the last one was added."""
-        if self.true_signal is not None:
-            for ue, head in self._unsignalled.items():
-                if (signal := self.true_signal(int(ue))) is not None:
-                    place = int(ue), int(head[_ROUND]), int(head[_SLOT])
-                    self._signals.append(TrueSignal(*place, signal.tobytes()))
-        self._unsignalled.clear()
+        """Add the true signal of each UE in the last slot, unless that has been done."""
+        cell, ues = self.values.item, []
+        for row in range(self._n_rows - 1, self._n_signalled - 1, -1):
+            if self.true_signal is None or (ue := int(cell(row, _UE))) in ues:
+                break
+            ues.append(ue)
+            if (signal := self.true_signal(ue)) is not None:
+                place = ue, int(cell(row, _ROUND)), int(cell(row, _SLOT))
+                self._signals.append(TrueSignal(*place, signal.tobytes()))
+        self._n_signalled = self._n_rows
 
     def add_result(self, result: RoundResult) -> None:
         """Add the end of a round to the batch."""
@@ -82,14 +74,14 @@ class Publisher:
         """Send the batch, if it holds anything."""
         if not (self._n_rows or self._results or self._jump):
             return
+        self.add_signals()
         # Emptied first, so that Ctrl-C in what follows cannot have a row recorded twice.
         n_rows, results, result_rows = self._n_rows, self._results, self._result_rows
-        self._n_rows, self._results, self._result_rows = 0, [], []
-        values = self._values[:n_rows].tobytes()
+        self._n_rows, self._n_signalled, self._results, self._result_rows = 0, 0, [], []
+        values = self.values[:n_rows].tobytes()
         if self.recorder is not None:
             self.recorder(values, results, result_rows)
-        self.add_signals()
-        self.send_batch(values, self._posteriors[:n_rows], results)
+        self.send_batch(values, self.posteriors[:n_rows], results)
 
     def send_batch(self, values: bytes, posteriors: Singles, results: list[RoundResult]) -> None:
         """Publish rows that are already gathered."""
@@ -104,7 +96,7 @@ class Publisher:
             columns=SLOT_COLUMNS,
             values=values,
             n_bins=posteriors.shape[1],
-            posteriors=posteriors.tobytes(),
+            posteriors=posteriors.reshape(-1).view(np.uint8).data,
             results=results,
             jump=jump,
             signals=signals,
@@ -126,7 +118,8 @@ class Publisher:
             **fields,
         )
         self.seq += 1
-        self._socket.send(self._encoder.encode(message))
+        self._encoder.encode_into(message, self._encoded)
+        self._socket.send(self._encoded)
         return message
 
     def finish(self) -> None:

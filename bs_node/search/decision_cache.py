@@ -1,7 +1,8 @@
 """Remembers a policy's choices, of which the first in a round are the dearest.
 
-With one bit a slot and a fixed prior, a round's choices depend only on its bits so far. The bits,
-after a leading 1, make the key. Remembering never changes a choice, only what it costs.
+From a fixed prior, a round's choices depend only on its outcomes so far: its bits, or the places of
+its powers among the thresholds. Those, as the digits of a number after a leading 1, are its
+*history*, and the key. Remembering never changes a choice, only what it costs.
 """
 
 import numpy as np
@@ -11,7 +12,8 @@ from hardware.support.ndtypes import Records
 
 NO_HISTORY = 0
 FRESH = 1
-_N_ENTRIES = 32749  # a prime, so that histories which share their last bits spread out
+_LONGEST_HISTORY = 2**63 - 1
+_N_ENTRIES = 120_011  # a prime, so that histories which share their last digits spread out
 _ENTRY = np.dtype([("history", "i8"), ("beam", "i8"), ("threshold", "f8")])
 
 
@@ -21,9 +23,11 @@ def empty() -> Records:
 
 
 @inner
-def extended(history: int, bit: bool) -> int:
-    """Return the history with one more bit, unless there is none or it is full."""
-    return 2 * history + bit if NO_HISTORY < history < 2**62 else NO_HISTORY
+def extended(history: int, outcome: int, n_outcomes: int) -> int:
+    """Return the history with one more outcome, unless there is none or it is full."""
+    if history == NO_HISTORY or n_outcomes == 0 or history >= _LONGEST_HISTORY // n_outcomes:
+        return NO_HISTORY
+    return n_outcomes * history + outcome
 
 
 @inner
@@ -36,7 +40,7 @@ def recall(cache: Records, history: int) -> tuple[int, float]:
 
 @inner
 def remember(cache: Records, history: int, beam: int, threshold: float) -> None:
-    """Keep a choice. Of two that need one place, the shorter history comes round more often."""
-    entry = cache[history % _N_ENTRIES]
-    if history != NO_HISTORY and (entry.history == NO_HISTORY or history < entry.history):
+    """Keep a choice, in place of any other that had its entry."""
+    if history != NO_HISTORY:
+        entry = cache[history % _N_ENTRIES]
         entry.history, entry.beam, entry.threshold = history, beam, threshold

@@ -11,15 +11,15 @@ The arithmetic is exactly rounded, so that a near tie falls the same way in a sw
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bs_node.search.masking import Masking, leader_row, no_masking
 from hardware.support.jit import exact
-from hardware.support.lanes import N_LANES, all_lanes, lanes, store
-from hardware.support.ndtypes import Floats, Ints, Singles
+from hardware.support.lanes import N_LANES, aligned, all_lanes, greater, lanes, store
+from hardware.support.ndtypes import Bools, Floats, Ints, Records, Singles
 
 N_THRESHOLDS = 64
 GAIN_STEP_DB = 0.5
@@ -32,15 +32,19 @@ _BLOCK_ROWS = 256
 POINT, ROW, GROUP = range(3)
 RIVAL, LEADER, HIDDEN = range(3)
 _N_GROUPS = 3
+_SAMPLED_POINT = np.dtype([("point", "i8"), ("share", "f4"), ("worth", "f4")])
+
+_Outcomes = Annotated[Singles, (2 * N_THRESHOLDS,)]
 
 
 class InformationTables(NamedTuple):
     """Tables and scratch space. What a beam hears of a hypothesis is in row ``row + gain step``."""
 
     thresholds: Floats  # (N_THRESHOLDS,), rising
-    outcomes: Singles  # (n_rows, 2 N_THRESHOLDS): q at each threshold, then h(q)
+    outcomes: _Outcomes  # (n_rows, 2 N_THRESHOLDS): q at each threshold, then h(q)
+    is_loud: Bools  # (n_rows,): whether q still changes over the upper half of the thresholds
     gain_steps: NDArray[np.uint8]  # (n_beams, n_points): the beam's power gain, quantised
-    lobes: NDArray[np.uint8]  # (n_points, n_beams): the gain as a share of the beam's peak
+    lobes: NDArray[np.uint8]  # (n_points, n_padded): the gain as a share of each beam's peak
     family_ends: Ints
     masking: Masking
     sample: Ints  # (3, n_most + 1): points, rows and groups; the count ends the first row
@@ -48,8 +52,9 @@ class InformationTables(NamedTuple):
     group_weights: Singles  # each group's sum, then the worth of detail within the leader
     row_weights: Singles  # scratch, (3, n_rows): each group's weight in each row of the outcomes
     weighted_rows: Ints  # scratch, (3, n_most + 2): the rows that have some; their count ends each
-    sums: Singles  # scratch: a row per group, and one more
-    moments: Singles  # scratch, (3, n_beams)
+    sums: _Outcomes  # scratch: a row per group, and then the bits at each threshold
+    sampled_points: Records  # scratch: the sample's points, each with its weights
+    moments: Singles  # scratch, (2, n_padded): the beams, padded to whole sets of lanes
     listed: Ints  # scratch, (2 n_families,)
 
 
@@ -89,15 +94,19 @@ def information_tables(
     ``(n_beams, n_points)``.
     """
     steps = np.zeros(power_gains.shape, np.uint8)
-    lobes = np.zeros(power_gains.shape[::-1], np.uint8)
+    n_beams, n_points = power_gains.shape
+    n_padded = N_LANES * math.ceil(n_beams / N_LANES)
+    lobes = np.zeros((n_points, n_padded), np.uint8)
     for rows in row_blocks(len(power_gains)):
         gains = np.maximum(power_gains[rows], 1e-12)
         steps[rows] = nearest_steps(gains, n_steps)
-        lobes.T[rows] = 255 * np.minimum(_LOBE_TOP * gains / gains.max(axis=1, keepdims=True), 1)
+        shares = np.minimum(_LOBE_TOP * gains / gains.max(axis=1, keepdims=True), 1)
+        lobes.T[:n_beams][rows] = 255 * shares
     entropies = (4 * p_one * (1 - p_one)) ** 0.75
     return InformationTables(
         thresholds=thresholds,
-        outcomes=np.ascontiguousarray(np.hstack([p_one, entropies]), dtype=np.float32),
+        outcomes=aligned(np.hstack([p_one, entropies])),
+        is_loud=(p_one[:, N_LANES - 1 :] != p_one[:, -1:]).any(axis=1),
         gain_steps=steps,
         lobes=lobes,
         family_ends=family_ends.astype(np.int64),
@@ -107,10 +116,37 @@ def information_tables(
         group_weights=np.ones(_N_GROUPS + 1, np.float32),
         row_weights=np.zeros((_N_GROUPS, len(p_one)), np.float32),
         weighted_rows=np.zeros((_N_GROUPS, n_samples + 2), np.int64),
-        sums=np.zeros((_N_GROUPS + 1, 2 * N_THRESHOLDS), np.float32),
-        moments=np.zeros((3, len(power_gains)), np.float32),
+        sums=aligned(np.zeros((_N_GROUPS + 1, 2 * N_THRESHOLDS))),
+        sampled_points=np.zeros(n_samples, _SAMPLED_POINT),
+        moments=aligned(np.zeros((2, n_padded))),
         listed=np.zeros(2 * len(family_ends), np.int64),
     )
+
+
+@exact
+def n_exceeded(thresholds: Floats, power: float) -> int:
+    """Return how many of the thresholds a power is over. That is all that is used of it."""
+    count = 0
+    for threshold in thresholds:
+        count += threshold < power
+    return count
+
+
+@exact
+def thresholds_about(
+    thresholds: Floats, threshold: float, power: float, is_bit: bool
+) -> tuple[int, int]:
+    """Return the numbers of the thresholds that a power is known to be over, and under.
+
+    They are -1 and ``N_THRESHOLDS`` where there is none. A bit tells only of the ladder's nearest
+    to ``threshold``.
+    """
+    if not is_bit:
+        under = n_exceeded(thresholds, power)
+        return under - 1, under
+    place = math.log(max(threshold, 1.0)) / math.log(thresholds[1])
+    nearest = min(round(place), N_THRESHOLDS - 1)
+    return (nearest, N_THRESHOLDS) if power > threshold else (-1, nearest)
 
 
 @exact
@@ -152,22 +188,26 @@ def best_threshold(tables: InformationTables, beam: int) -> tuple[float, float]:
     for k in range(sample[POINT, -1]):
         row = sample[ROW, k] + steps[sample[POINT, k]]
         add_outcome(tables, sample[GROUP, k], row, tables.sample_weights[k])
-    sum_outcomes(tables)
+    n_thresholds = sum_outcomes(tables)
     if tables.group_weights[HIDDEN] > 0:
-        _mask_hidden(tables, beam)
-    return best_of_outcomes(tables)
+        _mask_hidden(tables, beam, n_thresholds)
+    return best_of_outcomes(tables, n_thresholds)
 
 
 @exact
-def _mask_hidden(tables: InformationTables, beam: int) -> None:
+def _mask_hidden(tables: InformationTables, beam: int, n_thresholds: int) -> None:
     """Count a hidden path as loud only where a quiet slot would refute it."""
     masking, hidden = tables.masking, tables.sums[HIDDEN]
     raised = masking.raised[leader_row(masking, tables.gain_steps, beam)]
+    for t in range(n_thresholds):  # in place, as no threshold is lowered
+        source = min(raised[t], n_thresholds - 1)
+        hidden[t], hidden[N_THRESHOLDS + t] = hidden[source], hidden[N_THRESHOLDS + source]
     fade = np.float32(1) if masking.spent[beam] else masking.fade_probs[beam]
     kept, fade_entropy = np.float32(1) - fade, _entropy(fade)
-    for t in range(N_THRESHOLDS):  # in place, as no threshold is lowered
-        loud, noise = hidden[raised[t]], hidden[N_THRESHOLDS + raised[t]]
-        hidden[t], hidden[N_THRESHOLDS + t] = kept * loud, max(kept * noise, fade_entropy * loud)
+    for t in range(0, n_thresholds, N_LANES):
+        loud, noise = lanes(hidden[t:]), lanes(hidden[N_THRESHOLDS + t :])
+        store(hidden[t:], kept * loud)
+        store(hidden[N_THRESHOLDS + t :], greater(kept * noise, fade_entropy * loud))
 
 
 @exact
@@ -180,34 +220,49 @@ def add_outcome(tables: InformationTables, group: int, row: int, weight: np.floa
 
 
 @exact
-def sum_outcomes(tables: InformationTables) -> None:
+def sum_outcomes(tables: InformationTables) -> int:
     """Fill ``sums`` with the outcomes noted since the last call, weighted, for each group.
 
-    Many hypotheses sound alike through one beam, so each row is read only once.
+    Many hypotheses sound alike through one beam, so each row is read only once. Returns how many
+    thresholds were summed: the upper half are left out if nothing in the sample can reach them.
     """
+    is_loud = _sum_lanes(tables, 0)
+    if is_loud:
+        _sum_lanes(tables, N_LANES)
     for group in range(_N_GROUPS):
         weights, rows = tables.row_weights[group], tables.weighted_rows[group]
-        for start in range(0, N_THRESHOLDS, N_LANES):
-            chances, entropies = all_lanes(0), all_lanes(0)
-            for row in rows[: rows[-1]]:
-                chances += weights[row] * lanes(tables.outcomes[row, start:])
-                entropies += weights[row] * lanes(tables.outcomes[row, N_THRESHOLDS + start :])
-            store(tables.sums[group, start:], chances)
-            store(tables.sums[group, N_THRESHOLDS + start :], entropies)
-        for row in rows[: rows[-1]]:
-            weights[row] = 0
+        for k in range(rows[-1]):
+            weights[rows[k]] = 0
         rows[-1] = 0
+    return N_THRESHOLDS if is_loud else N_LANES
 
 
 @exact
-def best_of_outcomes(tables: InformationTables) -> tuple[float, float]:
+def _sum_lanes(tables: InformationTables, start: int) -> bool:
+    """Sum the outcomes for one set of lanes of thresholds, and say whether any row ``is_loud``."""
+    is_loud = False
+    for group in range(_N_GROUPS):
+        weights, rows = tables.row_weights[group], tables.weighted_rows[group]
+        chances, entropies = all_lanes(0), all_lanes(0)
+        for k in range(rows[-1]):
+            row = rows[k]
+            chances += weights[row] * lanes(tables.outcomes[row, start:])
+            entropies += weights[row] * lanes(tables.outcomes[row, N_THRESHOLDS + start :])
+            is_loud |= tables.is_loud[row]
+        store(tables.sums[group, start:], chances)
+        store(tables.sums[group, N_THRESHOLDS + start :], entropies)
+    return is_loud
+
+
+@exact
+def best_of_outcomes(tables: InformationTables, n_thresholds: int) -> tuple[float, float]:
     """Return the threshold that tells most of the outcomes summed, and what it tells, in bits."""
     sums = tables.sums
     rivals, leaders, hidden, bits = sums[RIVAL], sums[LEADER], sums[HIDDEN], sums[-1]
     lead_weight, hidden_weight = tables.group_weights[LEADER], tables.group_weights[HIDDEN]
     per_lead, one = np.float32(1 / (lead_weight + 1e-9)), np.float32(1)
     detail = tables.group_weights[-1]
-    for t in range(N_THRESHOLDS):
+    for t in range(n_thresholds):
         h = N_THRESHOLDS + t
         lead = leaders[t] * per_lead
         quiet = hidden_weight - hidden[t]
@@ -215,7 +270,9 @@ def best_of_outcomes(tables: InformationTables) -> tuple[float, float]:
         noise = rivals[h] + detail * leaders[h] + (one - lead) * hidden[h]
         noise += ((one - detail) * lead_weight + quiet) * _entropy(lead)
         bits[t] = _entropy(loud) - noise
-    best = _highest(bits, 0, N_THRESHOLDS)
+    if n_thresholds < N_THRESHOLDS:
+        store(bits[N_LANES:], all_lanes(bits[N_LANES - 1]))
+    best = _highest(bits, 0, n_thresholds)
     return tables.thresholds[best], bits[best]
 
 
@@ -254,7 +311,7 @@ def make_shortlist(tables: InformationTables) -> None:
     """
     _score_lobes(tables)
     splits = tables.moments[0]
-    seconds = tables.moments[2] if tables.group_weights[HIDDEN] > _FEW_HIDDEN else splits
+    seconds = tables.moments[1] if tables.group_weights[HIDDEN] > _FEW_HIDDEN else splits
     start = n_listed = 0
     for stop in tables.family_ends:
         for scores in (splits, seconds):
@@ -267,37 +324,39 @@ def make_shortlist(tables: InformationTables) -> None:
 @exact
 def _score_lobes(tables: InformationTables) -> None:
     """Fill ``moments`` with each lobe's variance over the sample, and its worth as a lookout."""
-    means, squares, lookouts = tables.moments[0], tables.moments[1], tables.moments[2]
-    for beam in range(means.size):
-        means[beam] = squares[beam] = lookouts[beam] = 0
+    variances, lookouts, spent = tables.moments[0], tables.moments[1], tables.masking.spent
+    n_points = _weigh_points(tables)
+    for start in range(0, variances.size, N_LANES):
+        means, squares, worths = all_lanes(0), all_lanes(0), all_lanes(0)
+        for k in range(n_points):
+            entry = tables.sampled_points[k]
+            lobes = lanes(tables.lobes[entry.point, start:])
+            means += entry.share * lobes
+            squares += entry.share * lobes * lobes
+            worths += entry.worth * lobes
+        store(variances[start:], squares - means * means)
+        store(lookouts[start:], worths)
+    for beam in range(spent.size):
+        lookouts[beam] = -math.inf if spent[beam] else lookouts[beam]
+
+
+@exact
+def _weigh_points(tables: InformationTables) -> int:
+    """Fill ``sampled_points`` with each point's share, and the worth of hearing it. Count them."""
     sample, n = tables.sample, tables.sample[POINT, -1]
     scale = 1 / (tables.group_weights[RIVAL] + tables.group_weights[LEADER] + 1e-9)
     peak_penalty = (
         _PEAK_PENALTY * tables.group_weights[HIDDEN] / (tables.group_weights[LEADER] + 1e-9)
     )
-    weight = worth = 0.0
+    n_points, share, worth = 0, 0.0, 0.0
     for k in range(n):
         if sample[GROUP, k] == HIDDEN:
             worth += tables.sample_weights[k]
         elif sample[ROW, k] > 0:  # row 0 is silence, which lies in no lobe
-            weight += scale * tables.sample_weights[k]
+            share += scale * tables.sample_weights[k]
             worth -= peak_penalty * tables.sample_weights[k] if sample[GROUP, k] == LEADER else 0.0
         if k == n - 1 or sample[POINT, k + 1] != sample[POINT, k]:
-            lobes, share, gain = (
-                tables.lobes[sample[POINT, k]],
-                np.float32(weight),
-                np.float32(worth),
-            )
-            if share:
-                for beam in range(means.size):
-                    lobe = np.float32(lobes[beam])
-                    means[beam] += share * lobe
-                    squares[beam] += share * lobe * lobe
-            if gain:
-                for beam in range(means.size):
-                    lookouts[beam] += gain * np.float32(lobes[beam])
-            weight = worth = 0.0
-    for beam in range(means.size):
-        means[beam] = squares[beam] - means[beam] * means[beam]
-        if tables.masking.spent[beam]:
-            lookouts[beam] = -math.inf
+            entry = tables.sampled_points[n_points]
+            entry.point, entry.share, entry.worth = sample[POINT, k], share, worth
+            n_points, share, worth = n_points + 1, 0.0, 0.0
+    return n_points

@@ -1,19 +1,30 @@
 """One user's search, as the slot loop drives it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from bs_node.search import steps
+from bs_node.search.decision_cache import NO_HISTORY
 from bs_node.search.snapshots import restore
 from bs_node.search.steps import SearchState
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Floats, Records
 from hardware.support.references import held
 
+_EXAMPLE_ARGUMENTS = {
+    "begin": (0, 0j, False),
+    "choose": (),
+    "threshold_for": (0,),
+    "observe": (0, 0.0, 0j, True, True),
+    "drift": (0.0,),
+    "final_beam": (),
+}
+
 
 class Search:
-    """Steps a ``SearchState``. Its kernels are compiled, or loaded, by the constructor.
+    """Steps a ``SearchState``. Each kernel is compiled, or loaded, when it is first needed.
 
     A subclass may override ``choose`` to put a policy written in Python in place of the state's.
     """
@@ -26,53 +37,59 @@ class Search:
         """The fields of ``estimate.ESTIMATE`` in order, updated in place."""
         self.remembers = bool(state.memory.scalars["remembers"][0])
         """Whether a round's prior depends on the rounds before it."""
-        self._confirming = state.policy.scalars["confirming"]
         self._held = held(state)
-        self._begin = pinned(steps.begin, state, 0, 0j, False)
-        self._choose = pinned(steps.choose, state)
-        self._observe = pinned(steps.observe, state, 0, 0.0, 0j, True, True)
-        self._final_beam = pinned(steps.final_beam, state)
-        self._threshold_for = pinned(steps.threshold_for, state, 0)
-        self._drift = pinned(steps.drift, state, 0.0)
+        self._kernels = _Kernels(state)
+
+    def compile(self, *names: str) -> None:
+        """Have the kernels of some methods ready now, so that no slot waits for them."""
+        for name in names:
+            self._kernels[name]
 
     def begin(self, round_number: int, gain: complex = 0j, *, keep_belief: bool = False) -> None:
         """Start a round. ``gain`` is the pilot's complex amplitude, for the paper's model."""
-        self._begin(self._held, round_number, gain, keep_belief)
+        self._kernels["begin"](self._held, round_number, gain, keep_belief)
 
     def choose(self) -> tuple[int, float]:
         """Return the next beam, and the threshold on its power."""
-        return self._choose(self._held)
+        return self._kernels["choose"](self._held)
 
     def threshold_for(self, beam: int) -> float:
         """Return the threshold for a beam of the codebook that somebody else chose."""
-        return self._threshold_for(self._held, beam)
+        return self._kernels["threshold_for"](self._held, beam)
 
     def observe(self, beam: int, threshold: float, y: complex, own_choice: bool = True) -> bool:
         """Take in a measurement through a beam of the codebook. True ends the round."""
-        return self._observe(self._held, beam, threshold, y, own_choice, True)
+        return self._kernels["observe"](self._held, beam, threshold, y, own_choice, True)
 
     def drift(self, step_rad: float) -> None:
         """Spread the belief for a user who may have moved by about ``step_rad``."""
-        self._drift(self._held, step_rad)
+        self._kernels["drift"](self._held, step_rad)
 
     def final_beam(self) -> int:
         """Return the beam that the round ends on."""
-        return self._final_beam(self._held)
+        return self._kernels["final_beam"](self._held)
 
     def snapshot(self) -> dict[str, Records]:
         """Return a copy of all that the slots so far have changed, without the tables."""
-        return {name: array.copy() for name, array in self._changing().items()}
+        return {name: np.array(array) for name, array in self._changing().items()}
 
     def restore(self, snapshot: Mapping[str, Records]) -> None:
         """Go back to a snapshot of a search with the same settings and an unchanged model."""
         restore(self._changing(), snapshot)
+        self.state.policy.scalars["history"] = NO_HISTORY  # a stored one may be in other digits
 
     def _changing(self) -> dict[str, Records]:
         belief, policy, rule, memory = self.state
         own = {"policy": policy.scalars, "streams": policy.streams, "rule": rule}
         return belief.changing() | memory.changing() | own
 
-    @property
-    def confirming(self) -> bool:
-        """Whether hiePM chose its last beam to test the leader, and not to halve the posterior."""
-        return bool(self._confirming[0])
+
+class _Kernels(dict[str, Callable[..., Any]]):
+    """The kernels of ``steps`` by name, each pinned to one kind of state."""
+
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+
+    def __missing__(self, name: str) -> Callable[..., Any]:
+        self[name] = pinned(getattr(steps, name), self._state, *_EXAMPLE_ARGUMENTS[name])
+        return self[name]

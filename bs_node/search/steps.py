@@ -35,7 +35,7 @@ def begin(s: SearchState, round_number: int, gain: complex, keep_belief: bool) -
         level_memory.learn(s.memory)
         belief.reset(s.belief, round_number, gain)
     from_fixed_prior = not keep_belief and not s.memory.scalars[0].remembers
-    choosing.begin(s.policy, round_number, from_fixed_prior)
+    choosing.begin(s.policy, s.belief, round_number, from_fixed_prior)
     s.rule[0].n_slots = 0
 
 
@@ -61,7 +61,7 @@ def observe(
     """
     belief.update(s.belief, beam, threshold, y)
     s.memory.scalars[0].has_news = 1
-    choosing.note_bit(s.policy, beam, threshold, y)
+    choosing.note_outcome(s.policy, s.belief, beam, threshold, y)
     if own_choice:
         choosing.observe(s.policy, y, s.belief.bin_mass.size)
         s.rule[0].n_slots += 1

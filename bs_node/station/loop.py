@@ -1,9 +1,10 @@
 """The paced slot loop, and its chores between slots: telemetry, controls, access, recording."""
 
 import gc
+import itertools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from time import perf_counter_ns
 
 from bs_node.engine.results import Result
@@ -15,7 +16,8 @@ from bs_node.station.pacing import SPIN_NS
 from bs_node.station.state import StationState
 from bs_node.station.status import StatusPublisher
 
-_CHORES_NS = 500_000  # flushing and polling take turns, so each is done once a millisecond
+_LONG_SLOT_NS = 500_000  # such a slot is followed by all the chores, and a shorter one by one
+_CHORE_NS = 2_500_000  # the least time between those. There are four, so each is done every 10 ms
 _STATUS_NS = 200_000_000
 _SOONEST_STATUS_NS = 20_000_000  # after a control; a flood of them must not be a flood of these
 _NAP_S = 0.002
@@ -31,8 +33,9 @@ class Station:
         """Called between slots, five times a second."""
         self._controls = Controls(state, rebuild)
         self._status = StatusPublisher(state, self._controls.changes)
-        self._chores_ns = self._report_ns = self._status_ns = 0
-        self._flush_is_next = False
+        self._chore_ns = self._report_ns = self._status_ns = 0
+        self._chores = (self._send_batch, self._poll_world, self._poll_access, self._poll_controls)
+        self._next_chores = itertools.cycle(self._chores)
         self._seconds = 0.0
 
     @property
@@ -70,60 +73,80 @@ class Station:
         return self.state.result(self._seconds)
 
     def _run_slots(self, n_rounds: float, end_ns: float, interrupts: HeldInterrupts) -> None:
+        """Run slots, and the chores between them.
+
+        Ending a round, opening the next and a chore each cost more than a short slot's own work. So
+        no slot does two of them if that can be helped.
+        """
         state, changes = self.state, self._controls.changes
         pacer = state.pacer
         state.rounds.poll()
         self._report(perf_counter_ns())
-        while (n_before := state.n_rounds) < n_rounds and (now_ns := perf_counter_ns()) < end_ns:
+        while state.n_rounds < n_rounds and (now_ns := perf_counter_ns()) < end_ns:
             if interrupts.pending:
+                state.follow_up()
                 interrupts.release()
-            idle = state.paused or not state.engines.driver.open_ues
+            idle = state.paused or not (state.ended or state.engines.driver.open_ues)
             if idle or pacer.deadline_ns - now_ns > SPIN_NS:
-                self._wait(now_ns)
+                self._wait()
                 continue
-            start_ns = pacer.start_slot()
+            start_ns, opens_round = pacer.start_slot(), state.ended
+            if opens_round:
+                state.follow_up()
+                if not state.engines.driver.open_ues:
+                    continue
             state.slot()
-            if changes.ready is not None and state.n_rounds > n_before:
+            if state.ended and changes.ready is not None:
+                state.follow_up()
                 changes.swap_if_ready()
                 self._send_status(start_ns)
-            # Ending a round costs as much as the chores, so they wait a slot if they can.
-            patience_ns = _CHORES_NS if state.n_rounds > n_before else 0
-            if (now_ns := perf_counter_ns()) >= self._chores_ns + patience_ns:
-                self._do_chores(now_ns, everything=now_ns - start_ns + pacer.period_ns > _CHORES_NS)
+            now_ns = perf_counter_ns()
+            if now_ns - start_ns > _LONG_SLOT_NS or pacer.period_ns > _LONG_SLOT_NS:
+                self._do_chores(self._chores)
+                now_ns = perf_counter_ns()
+            elif now_ns >= self._chore_ns + (_CHORE_NS if opens_round or state.ended else 0):
+                self._do_chores([next(self._next_chores)])
                 now_ns = perf_counter_ns()
             pacer.work.add(now_ns - start_ns)
+        state.follow_up()
 
-    def _wait(self, now_ns: int) -> None:
+    def _wait(self) -> None:
         """Do the chores and sleep briefly, while no slot is due."""
         state = self.state
-        self._do_chores(now_ns, everything=True)
+        self._do_chores(self._chores)
         if state.paused or not state.engines.driver.open_ues:
             state.pacer.rest()
             time.sleep(_NAP_S)
         elif (spare_ns := state.pacer.deadline_ns - perf_counter_ns() - SPIN_NS) > 0:
             time.sleep(min(spare_ns / 1e9, _NAP_S))
 
-    def _do_chores(self, now_ns: int, *, everything: bool) -> None:
-        """Flush the telemetry, or poll the sockets and the recording, by turns.
+    def _do_chores(self, chores: Iterable[Callable[[], None]]) -> None:
+        self._chore_ns = perf_counter_ns() + _CHORE_NS
+        self.state.follow_up()
+        for chore in chores:
+            chore()
+        self.state.recording.poll(self.state.engines)
 
-        With ``everything``, do both. That would overrun a short slot.
-        """
-        state, publisher = self.state, self.state.service.publisher
-        self._chores_ns = now_ns + _CHORES_NS - state.pacer.period_ns
-        flush, self._flush_is_next = self._flush_is_next, not self._flush_is_next
-        if flush or everything:
-            publisher.flush()
-        if not flush or everything:
-            epoch = publisher.config_epoch
-            self._poll_world()
-            state.rounds.poll()
-            self._controls.poll()
-            state.recording.poll(state.engines)
-            owed = self._controls.status_is_owed and now_ns >= self._status_ns
-            if now_ns >= self._report_ns:
-                self._report(now_ns)
-            elif owed or epoch != publisher.config_epoch:
-                self._send_status(now_ns)
+    def _send_batch(self) -> None:
+        self.state.service.publisher.flush()
+
+    def _poll_world(self) -> None:
+        if self.state.truth_source is not None:
+            self.state.truth_source.poll()
+
+    def _poll_access(self) -> None:
+        self.state.rounds.poll()
+
+    def _poll_controls(self) -> None:
+        """Answer the viewers, and send a status if one is due."""
+        publisher, now_ns = self.state.service.publisher, perf_counter_ns()
+        epoch = publisher.config_epoch
+        self._controls.poll()
+        owed = self._controls.status_is_owed and now_ns >= self._status_ns
+        if now_ns >= self._report_ns:
+            self._report(now_ns)
+        elif owed or epoch != publisher.config_epoch:
+            self._send_status(now_ns)
 
     def _report(self, now_ns: int) -> None:
         """Send the periodic messages: the status, the spectrum and a rebuild's progress."""
@@ -138,7 +161,3 @@ class Station:
         self._status_ns = now_ns + _SOONEST_STATUS_NS
         self._controls.status_is_owed = False
         self._status.send_status("waiting" if self.is_waiting else "running")
-
-    def _poll_world(self) -> None:
-        if self.state.truth_source is not None:
-            self.state.truth_source.poll()

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from bs_node.backends.select import select_backend
@@ -10,6 +10,7 @@ from bs_node.protocol.service import Service
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
 from bs_node.station.access import AccessServer
+from bs_node.station.compiling_ahead import compiling_ahead
 from bs_node.station.engine_set import RunConfig
 from bs_node.station.loop import Station
 from bs_node.station.rebuild import WorkerRebuild, build_engines
@@ -38,13 +39,14 @@ def open_station(
         on_silence = select_backend(scenario, "open_transmitter").silence
         access = AccessServer(sockets, network.access, len(scenario.ues), on_silence)
         driver = select_backend(scenario)
-        with (
-            driver.open(serve_world=True) as backend,
-            closing(Worker()) as worker,
-            closing(RecordingController(service.publisher, recordings)) as recording,
-        ):
-            config = RunConfig(scenario, race, race_stop=race_stop, on_kit=driver.is_kit)
-            engines = build_engines(config, backend)
+        with ExitStack() as opened:
+            with compiling_ahead(scenario):
+                backend = opened.enter_context(driver.open(serve_world=True))
+                config = RunConfig(scenario, race, race_stop=race_stop, on_kit=driver.is_kit)
+                engines = build_engines(config, backend)
+            worker = opened.enter_context(closing(Worker()))
+            recording = RecordingController(service.publisher, recordings)
+            opened.callback(recording.close)
             state = StationState(engines, service, access, recording, _source(driver, backend))
             station = Station(state, functools.partial(WorkerRebuild, worker, backend))
             yield station, {**service.addresses, "access": access.address, **backend.addresses}

@@ -5,8 +5,7 @@ from typing import Any
 
 import msgspec
 
-from bs_node.backends.select import Backend
-from bs_node.engine.build import check_fit, join_engine
+from bs_node.engine.build import check_fit, join_engine, kernels_used
 from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.control import Progress
@@ -18,6 +17,7 @@ from bs_node.search.space.plane_grid import PlaneGrid
 from bs_node.search.steps import SearchState
 from bs_node.station.engine_set import EngineSet, RunConfig
 from bs_node.station.worker import Worker
+from hardware.interfaces import Backend
 from hardware.support.errors import HiepmError
 from hardware.support.ndtypes import Complexes
 
@@ -88,7 +88,7 @@ def _warm_states(
         search_state(scenario, design, applied, coherent=coherent, ue=ue)
         for ue in range(len(scenario.ues))
     ]
-    Search(states[0])
+    Search(states[0]).compile(*kernels_used(scenario))
     return states
 
 

@@ -44,27 +44,36 @@ class StationState:
         """``simulated``, ``emulated`` or ``live``."""
         self.n_rounds = 0
         self.last_result: RoundResult | None = None
+        self.ended: tuple[RoundResult, ...] = ()
+        """The rounds that wait for ``follow_up``."""
         self._past_tallies = [empty_tally() for _ in first.tallies]
         self._past_dropped = self._past_clipped = 0
         self._install(engines)
 
     def slot(self) -> None:
-        """Run one slot, and open the rounds that follow it. A round must be open."""
+        """Run one slot. A round must be open. If it ends any, ``follow_up`` must come next."""
         driver = self.engines.driver
-        results = driver.step()
+        self.ended = driver.step()
         if self.recording.keeps_iq:
             self.recording.add_capture(self.front_end)
+        if self.ended:
+            self.n_rounds += len(self.ended)
+            self.last_result = self.ended[-1]
+        elif driver.tracking:
+            self.rounds.after_slot(())
+
+    def follow_up(self) -> None:
+        """Acknowledge the rounds that the last slot ended, and open those that follow them."""
+        results, self.ended = self.ended, ()
         if results:
             self.service.publisher.add_signals()  # before the next round draws a new user
-            self.n_rounds += len(results)
-            self.last_result = results[-1]
-        if results or driver.tracking:
             self.rounds.after_slot(results)
 
     def single_step(self) -> None:
         """Run one slot now, out of its turn."""
         start_ns = perf_counter_ns()
         self.slot()
+        self.follow_up()
         self.pacer.work.add(perf_counter_ns() - start_ns)
         self.service.publisher.flush()
 
@@ -108,7 +117,7 @@ class StationState:
         codebooks = [(lane.loaded.weights, lane.codebook.cover) for lane in engines.lanes]
         self.service.new_epoch(self.front_end.response, codebooks, engines.driver.layout)
         for lane in engines.lanes:
-            lane.sink = self.service.publisher
+            lane.send_to(self.service.publisher)
         if self.truth_source is not None:
             self.service.publisher.true_signal = engines.lanes[0].true_signal
         self.engines = engines
@@ -125,7 +134,7 @@ class StationState:
         self._past_clipped = self.n_clipped
         for lane in engines.lanes:
             self._past_dropped += lane.n_dropped
-            lane.clear_tallies()
+            lane.judge.clear_tallies()
             lane.n_dropped = lane.n_clipped = 0
         if engines.race is not None:
             engines.race.board.clear()

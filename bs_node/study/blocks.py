@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bs_node.backends.select import select_backend, simulated_backend
-from bs_node.backends.simulated import free_running, make_world, nominal_response
+from bs_node.backends.select import select_backend
+from bs_node.backends.simulated import free_running, make_world, nominal_response, simulated_backend
 from bs_node.engine.build import build_engine, join_engine, scorer_for
 from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.slots import SlotEngine
@@ -16,7 +16,7 @@ from bs_node.engine.tally import Tally, empty_tally
 from bs_node.scenario.types import Scenario
 from bs_node.search.level_memory import forget
 from bs_node.search.steps import SearchState
-from bs_node.study.compiled_trials import run_trials
+from bs_node.study.compiled_trials import no_endings, run_trials
 from bs_node.study.fingerprint import file_stamps
 from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.interfaces import LoadedBeams
@@ -43,6 +43,7 @@ class CompiledTrials:
         self._scenario, self._design, self._state = scenario, design, state
         self._weights = _applied(scenario, design)
         self._scorer = scorer_for(design, self._weights)
+        self._endings = no_endings()
         self._loop: Callable[..., None] | None = None
 
     def run(self, trials: range) -> BlockResult:
@@ -51,6 +52,7 @@ class CompiledTrials:
         assumed_db = scenario.search.assumed_snr_db
         arguments = (
             self._state,
+            self._endings,
             make_world(scenario, response).state,
             self._weights,
             self._scorer,

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bs_node.backends.select import simulated_backend
-from bs_node.backends.simulated import make_world
+from bs_node.backends.simulated import make_world, simulated_backend
 from bs_node.engine.build import join_engine
 from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.results import Result, result_fields

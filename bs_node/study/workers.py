@@ -6,7 +6,6 @@ they are ready, so a short sweep never waits for one.
 """
 
 import functools
-import os
 import threading
 import time
 from collections import deque
@@ -25,11 +24,6 @@ from hardware.support.errors import HiepmError
 
 BLOCKS_IN_FLIGHT_PER_WORKER = 4
 _PARTING_S = 2.0
-
-
-def usable_cores() -> int:
-    """Return the number of cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @functools.lru_cache(maxsize=1)

@@ -42,7 +42,10 @@ class TruthSource(ABC):
 
     @abstractmethod
     def signal(self, ue: int) -> Complexes | None:
-        """Return what each element receives now, or None if that cannot be learnt."""
+        """Return what each element receives now, or None if that cannot be learnt.
+
+        The next slot may overwrite the array.
+        """
 
     def signal_without_strongest(self, ue: int) -> Complexes | None:
         """Return ``signal`` with the strongest path left out, or None if that cannot be learnt.

@@ -1,7 +1,8 @@
 """How per-slot code is compiled.
 
 Compiled code steps preallocated state and may not allocate: reference counting is off, as it
-would cost more than the arithmetic.
+would cost more than the arithmetic. An index that is a variable must not be negative: see
+``indexing``.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import overload, register_jitable
 
-from hardware.support.inlining import InliningCompiler
+from hardware.support.compilers import InnerCompiler, KernelCompiler
 from hardware.support.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,10 +23,10 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": False,
-    # A row of a table is then a pointer and no more, and loops vectorise across calls.
     "forceinline": True,
+    "pipeline_class": KernelCompiler,
 }
-_INNER_OPTIONS = _OPTIONS | {"pipeline_class": InliningCompiler}
+_INNER_OPTIONS = _OPTIONS | {"pipeline_class": InnerCompiler}
 
 
 def kernel(function: F) -> F:

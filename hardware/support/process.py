@@ -52,6 +52,11 @@ def start_module(
         raise PeerError(f"cannot start a process for {module}: {error.strerror}") from None
 
 
+def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def spare_garbage_collector() -> None:
     """Collect less often, and not at all on exit. That saves a quarter of a short command's time.
 

@@ -7,9 +7,13 @@ and compiled code reads from the table just the fields that it uses.
 
 An array's words are its address, its shape and its strides. A number's are its bits, and a named
 tuple inside the state has its fields' words in line.
+
+A field that is ``Annotated`` with a tuple of numbers is a contiguous array whose shape always ends
+in those. They are compiled in, which saves a multiplication at each index.
 """
 
 import hashlib
+import math
 import struct
 from itertools import accumulate
 from typing import Any, TypeVar, cast
@@ -62,10 +66,20 @@ def _words_of(value: Any) -> list[int]:
     if isinstance(value, np.ndarray):
         return [value.ctypes.data, *value.shape, *value.strides]
     if isinstance(value, tuple):
+        for name in getattr(value, "_fields", ()):
+            if ending := _fixed_ending(type(value), name):
+                array = getattr(value, name)
+                if array.shape[-len(ending) :] != ending or not array.flags.c_contiguous:
+                    raise ValueError(f"{name} must be contiguous, with a shape ending in {ending}")
         return [word for field in value for word in _words_of(field)]
     if isinstance(value, float | np.floating):
         return list(struct.unpack("q", struct.pack("d", value)))
     return [int(value)]
+
+
+def _fixed_ending(tuple_class: type, name: str) -> tuple[int, ...]:
+    """Return the lengths with which a field's shape is declared to end, if any."""
+    return getattr(tuple_class.__annotations__[name], "__metadata__", [()])[0]
 
 
 class _Reference(types.Type):
@@ -143,10 +157,13 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _read_field(context: Any, builder: Any, kind: _Reference, table: Any, name: str) -> Any:
-    return _read(context, builder, kind.fields[name], table, kind.offset_of(name))
+    ending = _fixed_ending(kind.instance_class, name)
+    return _read(context, builder, kind.fields[name], table, kind.offset_of(name), ending)
 
 
-def _read(context: Any, builder: Any, field: Any, table: Any, offset: int) -> Any:
+def _read(
+    context: Any, builder: Any, field: Any, table: Any, offset: int, ending: tuple[int, ...] = ()
+) -> Any:
     """Emit the code that reads a value of type ``field``, whose words start at ``offset``."""
 
     def word(index: int, as_type: Any = _WORD) -> Any:
@@ -169,13 +186,19 @@ def _read(context: Any, builder: Any, field: Any, table: Any, offset: int) -> An
         return cgutils.is_true(builder, word(0))
     if not isinstance(field, types.Array):
         return word(0, context.get_value_type(field))
+    item_bytes = context.get_abi_sizeof(context.get_data_type(field.dtype))
+    fixed_strides = [item_bytes * math.prod(ending[axis:]) for axis in range(len(ending) + 1)]
+    shape = [word(1 + axis) for axis in range(field.ndim - len(ending))]
+    strides = [word(1 + field.ndim + axis) for axis in range(field.ndim)]
+    if ending:
+        strides[-len(fixed_strides) :] = map(_WORD, fixed_strides)
     array = context.make_array(field)(context, builder)
     context.populate_array(
         array,
         data=word(0, array.data.type),
-        shape=[word(1 + axis) for axis in range(field.ndim)],
-        strides=[word(1 + field.ndim + axis) for axis in range(field.ndim)],
-        itemsize=context.get_abi_sizeof(context.get_data_type(field.dtype)),
+        shape=[*shape, *map(_WORD, ending)],
+        strides=strides,
+        itemsize=item_bytes,
         meminfo=None,
     )
     return array._getvalue()

@@ -9,9 +9,9 @@ import time
 import adi
 import numpy as np
 
-from bs_node.backends.select import Backend
 from bs_node.engine.build import build_engine
 from bs_node.scenario.loading import load_scenario
+from hardware.interfaces import Backend
 from hardware.phaser.frequency_plan import Tuning
 from sim_backend.emulator.messages import Delay
 from sim_backend.world_messages import Move

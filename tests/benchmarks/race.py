@@ -5,8 +5,7 @@ python -m tests.benchmarks.race [HEATS]
 
 import sys
 
-from bs_node.backends.select import simulated_backend
-from bs_node.backends.simulated import make_world, nominal_response
+from bs_node.backends.simulated import make_world, nominal_response, simulated_backend
 from bs_node.scenario.loading import load_scenario
 from bs_node.station.engine_set import RunConfig
 from bs_node.station.rebuild import build_engines

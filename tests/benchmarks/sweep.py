@@ -7,7 +7,7 @@ import time
 
 from bs_node.api import load_scenario, sweep
 from bs_node.study.blocks import run_block
-from bs_node.study.workers import usable_cores
+from hardware.support.process import usable_cores
 
 CASES = (
     ("paper", {}, 400_000),

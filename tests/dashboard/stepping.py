@@ -32,6 +32,7 @@ class Stepped:
         for _ in range(n_slots):
             state.rounds.open_now()
             state.slot()
+            state.follow_up()
         state.service.publisher.flush()
         self.send_status(activity)
         seq = state.service.publisher.seq - 1

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bs_node.api import load_scenario
 from bs_node.protocol.messages import SLOT_COLUMNS
-from tests.support.simulation import live
+from tests.support.simulation import Rows, live
 
 DOCS = Path(__file__).parents[2] / "docs"
 BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "0.35"
@@ -24,22 +24,17 @@ def scenario_files(folder):
 
 
 class Round:
-    """A scenario file's first round. It is the engine's sink."""
+    """A scenario file's first round."""
 
     def __init__(self, file):
-        self.scenario, self.rows, self.posteriors, self.result = load_scenario(file), [], [], None
-        self.engine, _ = live({}, file)
-        self.engine.sink = self
+        self.scenario, (self.engine, _) = load_scenario(file), live({}, file)
+        kept = Rows(self.engine)
         self.engine.begin(0)
-        while self.result is None:
+        while not kept.results:
             self.engine.step()
-
-    def add_slot(self, head, estimate, bin_mass):
-        self.rows.append(dict(zip(SLOT_COLUMNS, [*head, *estimate], strict=True)))
-        self.posteriors.append(bin_mass.copy())
-
-    def add_result(self, result):
-        self.result = result
+        values = kept.values[: kept.n_rows]
+        self.rows = [dict(zip(SLOT_COLUMNS, row, strict=True)) for row in values]
+        self.posteriors, self.result = kept.posteriors[: kept.n_rows], kept.results[0]
 
 
 def draw_slot(axes, run, slot):

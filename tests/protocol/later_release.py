@@ -34,10 +34,13 @@ def add_columns():
 
     from bs_node.protocol.publisher import Publisher
 
-    add_slot, add_result = Publisher.add_slot, Publisher.add_result
-    Publisher.add_slot = lambda self, head, estimate, bin_mass: add_slot(
-        self, head, np.append(estimate, [ECHO_DEG, 1]), bin_mass
-    )
+    flush, add_result = Publisher.flush, Publisher.add_result
+
+    def fill_and_flush(self):
+        self.values[:, -2:] = ECHO_DEG, 1
+        flush(self)
+
+    Publisher.flush = fill_and_flush
     Publisher.add_result = lambda self, result: add_result(
         self, msgspec.structs.replace(result, echo_deg=ECHO_DEG, has_echo=True)
     )

@@ -36,7 +36,7 @@ def test_the_engine_puts_each_measurement_under_its_name():
     settings = {"search.track": True, "search.assumed_snr_db": 20, "channel.angle_deg": 26}
     with tape(settings) as made:
         engine, publisher = made.state.engines.driver, made.state.service.publisher
-        batches, engine.lane = [], 3
+        batches, engine._standing["lane"] = [], 3
         publisher.recorder = lambda values, *_: batches.append(values)
         engine.front_end.measure = lambda handle, beam: (np.array([3 + 4j]), 1)
         engine.begin(0, 9)
@@ -45,7 +45,7 @@ def test_the_engine_puts_each_measurement_under_its_name():
         engine.searches[0].choose = lambda: (beam, threshold)
         engine.step()
         publisher.flush()
-        confirming = engine.searches[0].confirming
+        confirming = engine.searches[0].state.policy.scalars["confirming"][0]
 
     row = slot_rows(b"".join(batches))[1]
     head = {name: row[name] for name in SLOT_COLUMNS[: SLOT_COLUMNS.index("verdict")]}

@@ -51,6 +51,7 @@ class Tape:
         for _ in range(n_slots):
             self.state.rounds.open_now()
             self.state.slot()
+            self.state.follow_up()
         self.state.service.publisher.flush()
         self.recording.poll(self.state.engines)
 

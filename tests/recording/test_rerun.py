@@ -5,13 +5,13 @@ import json
 import numpy as np
 import pytest
 
-from bs_node.backends.select import Backend
 from bs_node.recording.reader import Recording
 from bs_node.recording.replay import MODEL
 from bs_node.recording.rerun import Rerun
 from bs_node.recording.verify import verify
 from bs_node.station.engine_set import RunConfig
 from bs_node.station.rebuild import build_engines
+from hardware.interfaces import Backend
 from hardware.support.errors import InputError
 from tests.recording.making import posteriors_from, record, small_scenario, tape
 

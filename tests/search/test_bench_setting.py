@@ -124,7 +124,7 @@ def test_confidence_falls_on_a_ray_traced_room_as_the_misses_rise(outside_file):
 
 def test_the_angle_is_finer_than_a_bin_and_its_interval_holds_the_truth():
     engine, world = live(EIGHT_ELEMENTS | GREEDY | snr(20))
-    engine.sink, n_held, errors_deg = (rows := Rows()), 0, []
+    rows, n_held, errors_deg = Rows(engine, 40_000), 0, []
 
     for number in range(200):
         world.draw_array(number)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from bs_node.api import load_scenario
-from bs_node.protocol.messages import SLOT_COLUMNS
 from bs_node.study.blocks import run_block
 from tests.support.simulation import EIGHT_ELEMENTS, GREEDY, VARIABLE, Rows, live, snr, trials
+
+POWER = {"search.measurement": "power"}
 
 
 def assert_same(first, second):
@@ -31,10 +32,19 @@ def test_a_sweeps_compiled_loop_gives_the_live_stations_numbers(preset, changes)
     assert_same(run_block(scenario, range(50)), run_block(scenario, range(50), compiled=False))
 
 
-@pytest.mark.parametrize("setting", [GREEDY | snr(0), EIGHT_ELEMENTS | snr(30)])
+@pytest.mark.parametrize("changes", [{}, VARIABLE, GREEDY | POWER | {"search.slots": 4}])
+def test_rounds_that_repeat_earlier_ones_count_as_if_they_were_run_in_full(changes):
+    scenario = load_scenario("sim64", EIGHT_ELEMENTS | snr(20) | changes)
+    in_full = run_block(scenario, range(200), compiled=False)
+
+    assert_same(run_block(scenario, range(200)), in_full)
+    assert_same(run_block(scenario, range(200)), in_full)  # now every one of them is remembered
+
+
+@pytest.mark.parametrize("setting", [GREEDY | snr(0), EIGHT_ELEMENTS | snr(30), GREEDY | POWER])
 def test_remembered_choices_are_those_that_would_be_made_afresh(setting):
     (keeps, _), (forgets, _) = live(setting), live(setting)
-    keeps.sink, forgets.sink = Rows(), Rows()
+    kept, afresh = Rows(keeps), Rows(forgets)
 
     for _ in range(60):
         forgets.searches[0].state.policy.decisions[:] = 0
@@ -44,7 +54,7 @@ def test_remembered_choices_are_those_that_would_be_made_afresh(setting):
                 pass
 
     assert np.count_nonzero(keeps.searches[0].state.policy.decisions["history"]) > 20
-    assert keeps.sink.heads == forgets.sink.heads
+    np.testing.assert_array_equal(kept.values, afresh.values)
 
 
 def test_a_restored_search_goes_on_as_the_original_did():
@@ -74,18 +84,17 @@ def test_one_seed_gives_one_result():
 def test_several_ues_are_served_in_turn_and_all_learn_from_every_slot():
     angles_deg = [-35, 5, 42]
     engine, _ = live({"ue": [{"angle_deg": angle} for angle in angles_deg]} | GREEDY | snr(10))
-    engine.sink = rows = Rows()
+    rows = Rows(engine)
 
     for ue in range(3):
         engine.begin(ue)
     while engine.open_ues:
         engine.step()
 
-    heads = dict(zip(SLOT_COLUMNS, np.array(rows.heads).T, strict=False))
-    assert heads["ue"][:9].tolist() == [0, 1, 2] * 3
-    assert heads["serving"][:27:3].tolist() == [0, 1, 2] * 3
+    assert rows["ue"][:9].tolist() == [0, 1, 2] * 3
+    assert rows["serving"][:27:3].tolist() == [0, 1, 2] * 3
     for ue in range(3):
-        posteriors = np.array(rows.posteriors)[heads["ue"] == ue]
+        posteriors = rows.posteriors[: rows.n_rows][rows["ue"] == ue]
         assert np.diff(posteriors[:6], axis=0).any(axis=1).all()
     found = {result.ue: result.angle_deg for result in rows.results}
     assert [found[ue] for ue in range(3)] == pytest.approx(angles_deg, abs=0.8)

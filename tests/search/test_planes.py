@@ -32,7 +32,7 @@ def designed(overrides, response=None):
 
 
 def rounds(engine, n_rounds):
-    engine.sink = rows = Rows()
+    rows = Rows(engine, 40_000)
     for _ in range(n_rounds):
         engine.begin(0)
         while engine.open_ues:

@@ -61,14 +61,14 @@ def check_sound(bin_mass, estimate):
 def test_it_stays_finite_and_normalised_on_an_imperfect_array(model, measurement, snr_db):
     changes = {"search.model": model, "search.measurement": measurement, "search.slots": 150}
     engine, _ = live(changes | snr(snr_db))
-    engine.sink = rows = Rows()
+    rows = Rows(engine, 300)
 
     for _ in range(2):
         engine.begin(0)
         while not engine.step():
             pass
 
-    assert len(rows.posteriors) == 300
+    assert rows.n_rows == 300
     for bin_mass, estimate in zip(rows.posteriors, rows.estimates, strict=True):
         check_sound(bin_mass, estimate)
 

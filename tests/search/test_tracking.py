@@ -23,14 +23,14 @@ BY_HAND = EIGHT_ELEMENTS | {
 
 def follow(engine, n_slots):
     """Return each slot's verdict, and its error in ``sin θ``."""
-    engine.sink, errors = (rows := Rows()), []
+    rows, errors = Rows(engine, n_slots), []
     for _ in range(n_slots):
         if not engine.open_ues:
             engine.begin(0, keep_belief=engine.round_numbers[0] >= 0)
         engine.step()
         found, true = np.sin(np.deg2rad([rows.estimates[-1][1], engine.truth_source.angle_deg(0)]))
         errors.append(abs(found - true))
-    return np.array(rows.estimates)[:, 0], np.array(errors)
+    return rows["verdict"], np.array(errors)
 
 
 def is_on_target(verdicts, errors):
@@ -131,10 +131,10 @@ def test_a_receiver_states_its_time_step():
     scenario = load_scenario("sim64", EIGHT_ELEMENTS | {"search.track": True})
 
     with Aligner(scenario, Stepped(scenario)) as aligner:
-        aligner._engine.sink = rows = Rows()
+        rows = Rows(aligner._engine)
         found = [aligner.align() for _ in range(3)][-1]
 
-    drift_rad = [head[-4] for head in rows.heads]
+    drift_rad = rows["drift_rad"].tolist()
     assert drift_rad == pytest.approx([np.deg2rad(30 * 0.25)] * 3 * 28)
     assert found.angle_deg == pytest.approx(40, abs=4)
 

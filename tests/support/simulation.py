@@ -1,9 +1,11 @@
 """Running the search on the simulator, in this process."""
 
+import numpy as np
+
 from bs_node.api import load_scenario, sweep
-from bs_node.backends.select import simulated_backend
-from bs_node.backends.simulated import free_running, make_world, nominal_response
+from bs_node.backends.simulated import free_running, make_world, nominal_response, simulated_backend
 from bs_node.engine.build import build_engine
+from bs_node.protocol.messages import SLOT_COLUMNS
 
 EIGHT_ELEMENTS = {"array.elements": 8, "search.bins": 16}
 GREEDY = {"search.policy": "greedy"}
@@ -34,15 +36,25 @@ def live(overrides, preset="sim64"):
 
 
 class Rows:
-    """A sink that keeps the estimates and posteriors of the slots, and the results."""
+    """An engine's sink that keeps all its rows, their posteriors and its results."""
 
-    def __init__(self):
-        self.heads, self.estimates, self.posteriors, self.results = [], [], [], []
+    def __init__(self, engine, n_most=4000):
+        self.values = np.zeros((n_most, len(SLOT_COLUMNS)))
+        self.posteriors = np.zeros((n_most, engine.searches[0].bin_mass.size))
+        self.n_rows, self.results = 0, []
+        engine.send_to(self)
 
-    def add_slot(self, head, estimate, bin_mass):
-        self.heads.append(head)
-        self.estimates.append(estimate.copy())
-        self.posteriors.append(bin_mass.copy())
+    def next_row(self):
+        assert self.n_rows < len(self.values)
+        self.n_rows += 1
+        return self.n_rows - 1
 
     def add_result(self, result):
         self.results.append(result)
+
+    def __getitem__(self, column):
+        return self.values[: self.n_rows, SLOT_COLUMNS.index(column)]
+
+    @property
+    def estimates(self):
+        return self.values[: self.n_rows, SLOT_COLUMNS.index("verdict") : -1]

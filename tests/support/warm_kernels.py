@@ -9,7 +9,7 @@ SMALL = {"array.elements": 8, "search.bins": 16}
 # Each job has a process, in which its presets share what they have in common.
 JOBS = [
     [("room", {}), ("paper", {})],
-    [("sim64", {}), ("room", {"search.track": True})],
+    [("sim64", {}), ("sim64", {"search.track": True}), ("room", {"search.track": True})],
 ]
 
 

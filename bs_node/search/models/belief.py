@@ -30,7 +30,7 @@ best_beam = by_state_type(KERNELS, "best_beam")
 """Return the most informative beam, and its threshold."""
 reads_estimate = by_state_type(KERNELS, "reads_estimate")
 """Say whether the next slot needs the estimate to be up to date."""
-follows_from_bits = by_state_type(KERNELS, "follows_from_bits")
-"""Say whether the belief depends on nothing but the round's bits."""
+n_outcomes = by_state_type(KERNELS, "n_outcomes")
+"""Return how many outcomes a slot can have, or 0 if the belief depends on more than those."""
 is_settled = by_state_type(KERNELS, "is_settled")
 """Say whether halving the posterior has done what it can."""

@@ -246,9 +246,9 @@ def reads_estimate(b: PaperBelief) -> bool:
 
 
 @inner
-def follows_from_bits(b: PaperBelief) -> bool:
-    """Return False: the belief depends on the gain too, which may change each round."""
-    return False
+def n_outcomes(b: PaperBelief) -> int:
+    """Return 0: the belief depends on the gain too, which may change each round."""
+    return 0
 
 
 @inner

@@ -7,6 +7,7 @@ import numpy as np
 
 from bs_node.search import decision_cache
 from bs_node.search.catalogue import POLICIES, PolicyTraits
+from bs_node.search.information import n_exceeded
 from bs_node.search.models import belief
 from bs_node.search.models.belief import Belief
 from bs_node.search.policies.state import (
@@ -47,11 +48,26 @@ def policy_state(
 
 
 @inner
-def begin(p: PolicyState, round_number: int, from_fixed_prior: bool) -> None:
+def first_history(p: PolicyState, b: Belief, from_fixed_prior: bool) -> int:
+    """Return the history with which a round starts: none, if its choices cannot be remembered."""
+    repeats = from_fixed_prior and p.scalars[0].cacheable and belief.n_outcomes(b) > 0
+    return decision_cache.FRESH if repeats else decision_cache.NO_HISTORY
+
+
+@inner
+def next_history(b: Belief, history: int, threshold: float, y: complex) -> int:
+    """Return a history with one more measurement."""
+    power, n_outcomes = y.real**2 + y.imag**2, belief.n_outcomes(b)
+    outcome = n_exceeded(b.information.thresholds, power) if n_outcomes > 2 else power > threshold
+    return decision_cache.extended(history, int(outcome), n_outcomes)
+
+
+@inner
+def begin(p: PolicyState, b: Belief, round_number: int, from_fixed_prior: bool) -> None:
     """Start a round. Its random draws depend on the seed and ``round_number`` alone."""
     scalars = p.scalars[0]
     scalars.slot, scalars.decided_bin, scalars.confirming = 0, -1, 0
-    scalars.history = decision_cache.FRESH if from_fixed_prior else decision_cache.NO_HISTORY
+    scalars.history = first_history(p, b, from_fixed_prior)
     restart(p.streams, p.keys, 0, round_number)
     _begin(scalars.kind, p)
 
@@ -61,26 +77,24 @@ def choose(p: PolicyState, b: Belief) -> tuple[int, float]:
     """Return the next beam and threshold."""
     scalars = p.scalars[0]
     proposed = _propose(scalars.kind, p, b)
-    cacheable = scalars.cacheable and belief.follows_from_bits(b)
-    history = scalars.history if cacheable else decision_cache.NO_HISTORY
-    beam, threshold = decision_cache.recall(p.decisions, history)
+    beam, threshold = decision_cache.recall(p.decisions, scalars.history)
     if beam < 0:
         if proposed == MOST_INFORMATIVE:
             beam, threshold = belief.best_beam(b)
         else:
             beam, threshold = proposed, belief.threshold_for(b, proposed)
-        decision_cache.remember(p.decisions, history, beam, threshold)
+        decision_cache.remember(p.decisions, scalars.history, beam, threshold)
     scalars.beam, scalars.threshold = beam, threshold
     return beam, threshold
 
 
 @inner
-def note_bit(p: PolicyState, beam: int, threshold: float, y: complex) -> None:
+def note_outcome(p: PolicyState, b: Belief, beam: int, threshold: float, y: complex) -> None:
     """Extend the history, or give it up if the beam or threshold was not this policy's choice."""
     scalars = p.scalars[0]
     own = beam == scalars.beam and threshold == scalars.threshold
     history = scalars.history if own else decision_cache.NO_HISTORY
-    scalars.history = decision_cache.extended(history, y.real**2 + y.imag**2 > threshold)
+    scalars.history = next_history(b, history, threshold, y)
     scalars.beam = -1
 
 

@@ -5,7 +5,7 @@ A model's kernels see numbered points, and never an angle. A ``Space`` builds th
 are in the order of the tree's leaves, with as many in each bin.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,7 @@ class Directions(NamedTuple):
     """1 where no pencil beam in the sector serves the point, and so it is ``outside``."""
     within_3db: SparseRows
     """``(n_points, n_points)``: the chance that a pencil at the first is no miss for the second."""
-    main_lobes: Ints
+    main_lobes: Annotated[Ints, (2,)]
     """``(n_points, n_runs, 2)``: the runs of neighbours for which that is likely, as ranges.
     A point with fewer runs has empty ones after them."""
     surroundings: Ints
@@ -59,7 +59,7 @@ def unpack_row(table: SparseRows, row: int) -> None:
     for i in range(dense.size):
         dense[i] = 0
     for k in range(table.starts[row], table.starts[row + 1]):
-        dense[table.columns[np.uint64(k)]] = table.values[np.uint64(k)]
+        dense[table.columns[k]] = table.values[k]
 
 
 @inner
@@ -75,11 +75,11 @@ def heaviest_lobe(directions: Directions, mass: Floats, scratch: Floats) -> int:
         below[i + 1] = running
     best, most = directions.first, -1.0
     for i in range(directions.first, directions.stop):
-        held = 0.0
-        for run in range(lobes.shape[1]):
+        held = below[lobes[i, 0, 1]] - below[lobes[i, 0, 0]]
+        for run in range(1, lobes.shape[1]):
             if lobes[i, run, 1] == 0:
                 break
-            held += below[np.uint64(lobes[i, run, 1])] - below[np.uint64(lobes[i, run, 0])]
+            held += below[lobes[i, run, 1]] - below[lobes[i, run, 0]]
         if held > most:
             best, most = i, held
     return best
@@ -90,6 +90,10 @@ def sum_bins(directions: Directions, mass: Floats, bin_mass: Floats) -> None:
     """Fill ``bin_mass`` with each bin's probability, given that the user is inside the sector."""
     inside = mass[directions.first : directions.stop]
     per_bin, scale = inside.size // bin_mass.size, 1 / inside.sum()
+    if per_bin == 2:  # the usual case, written out so that it vectorises
+        for k in range(bin_mass.size):
+            bin_mass[k] = (inside[2 * k] + inside[2 * k + 1]) * scale
+        return
     for k in range(bin_mass.size):
         total = 0.0
         for i in range(k * per_bin, (k + 1) * per_bin):

@@ -18,6 +18,8 @@ from hardware.support.ndtypes import Floats, Ints, Records, Singles
 
 AZIMUTH, ELEVATION = range(2)
 
+_STRIDE = 16  # the search for a quantile passes this many cells at a time, until it is near
+
 
 class Axes(NamedTuple):
     """Each axis's cells of angle. A point stands at the middle of one cell of each."""
@@ -137,13 +139,11 @@ def set_interval(axes: Axes, mass: Floats, total: float, point: int, estimate: R
     The array's squint at ``point`` is added in quadrature. It is the same in every slot, so the
     posterior cannot see it.
     """
-    marginal = axes.marginal
     for axis in range(len(axes.cells)):
-        cells, edges_rad = axes.cells[axis], axes.edges_rad[axis]
-        for cell in range(marginal.size):
-            marginal[cell] = 0
-        for i in range(mass.size):
-            marginal[np.uint64(cells[i])] += mass[i]
+        marginal, edges_rad = mass, axes.edges_rad[axis]  # on a line the cells are the points
+        if len(axes.cells) > 1:
+            marginal = axes.marginal
+            _sum_by_cell(mass, axes.cells[axis], marginal)
         low_deg = _quantile_deg(marginal, edges_rad, INTERVAL_TAIL * total)
         high_deg = _quantile_deg(marginal, edges_rad, (1 - INTERVAL_TAIL) * total)
         middle_deg, squint_deg = (low_deg + high_deg) / 2, axes.squints_deg[axis, point]
@@ -156,9 +156,24 @@ def set_interval(axes: Axes, mass: Floats, total: float, point: int, estimate: R
 
 
 @inner
+def _sum_by_cell(mass: Floats, cells: Ints, marginal: Floats) -> None:
+    for cell in range(marginal.size):
+        marginal[cell] = 0
+    for i in range(mass.size):
+        marginal[cells[i]] += mass[i]
+
+
+@inner
 def _quantile_deg(mass: Floats, edges_rad: Floats, wanted: float) -> float:
     """Return the angle below which ``wanted`` of the mass lies, each cell's spread evenly."""
     i = 0
+    while i + _STRIDE < mass.size:
+        passed = 0.0
+        for k in range(_STRIDE):
+            passed += mass[i + k]
+        if wanted <= passed:
+            break
+        i, wanted = i + _STRIDE, wanted - passed
     while i < mass.size - 1 and wanted > mass[i]:
         wanted -= mass[i]
         i += 1

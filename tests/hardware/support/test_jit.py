@@ -80,3 +80,15 @@ def test_a_loop_in_an_inner_function_keeps_no_allowance_for_a_negative_index(tmp
     assert compiled(np.ones(9), np.arange(9.0)) == 36
     (code,) = compiled.inspect_llvm().values()
     assert not re.search(r"ashr i64 \S+ 63|masked\.gather", code)
+
+
+def corners(table, row):
+    table[row, -2] = 7
+    return table[-1, 0], table[row, -1], table[row][row:-1].sum()
+
+
+def test_an_index_written_as_a_negative_number_still_counts_from_the_end():
+    compiled, plain = np.arange(12.0).reshape(3, 4), np.arange(12.0).reshape(3, 4)
+
+    assert kernel(corners)(compiled, 1) == corners(plain, 1)
+    assert compiled.tolist() == plain.tolist()

@@ -1,8 +1,12 @@
 """Whatever has happened to the compiler's cache, a kernel runs and gives the right answer."""
 
+import subprocess
+import sys
+
 import numba
 import pytest
 
+from hardware.support.code_digest import ROOT
 from hardware.support.jit import kernel
 
 
@@ -51,3 +55,34 @@ def test_with_nowhere_to_write_every_start_compiles(places):
     for place in places:
         place.touch()
     assert [start(), start()] == [(42, False), (42, False)]
+
+
+CLAIMANT = """
+import sys, time
+from numba.core import event
+from tests.hardware.support.test_kernel_cache import start
+
+class Slow(event.Listener):
+    def on_start(self, happening):
+        print(flush=True)
+        time.sleep(float(sys.argv[1]))
+    def on_end(self, happening):
+        pass
+
+with event.install_listener("numba:compile", Slow()):
+    start()
+"""
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_kernel_that_another_process_is_compiling_is_waited_for_while_that_lives(
+    places, monkeypatch, is_killed
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(places[0]))
+    monkeypatch.setattr(doubled, "__module__", "tests.hardware.support.test_kernel_cache")
+    command = [sys.executable, "-c", CLAIMANT, "100" if is_killed else "0.5"]
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        if is_killed:
+            other.kill()
+        assert start() == (42, not is_killed)

@@ -2,7 +2,7 @@
 
 import gc
 import pickle
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pytest
@@ -61,3 +61,20 @@ def test_a_held_state_outlives_its_names_and_a_copy_has_arrays_of_its_own(compil
 def test_a_field_that_cannot_be_laid_out_is_refused():
     with pytest.raises(TypeError, match="arrays, ints, floats and bools, not complex128"):
         pinned(kernel(add_entry), example()._replace(offset=1j), 0, 0, 0)
+
+
+@by_reference
+class Triples(NamedTuple):
+    table: Annotated[np.ndarray, (2, 3)]
+
+
+def triple_entry(state, k, row, column):
+    return state.table[k][row, column]
+
+
+def test_a_declared_shape_is_read_as_python_reads_it_and_any_other_is_refused():
+    state, compiled = Triples(np.arange(24.0).reshape(4, 2, 3)), kernel(triple_entry)
+
+    assert [compiled(state, *place) for place in np.ndindex(4, 2, 3)] == list(range(24))
+    with pytest.raises(ValueError, match=r"table must be contiguous, with a shape ending in"):
+        held(Triples(np.zeros((4, 3, 2))))

@@ -7,8 +7,8 @@ equations.
 
 from bs_node.search.models.paths.choice import (
     best_beam,
-    follows_from_bits,
     is_settled,
+    n_outcomes,
     reads_estimate,
     threshold_for,
 )
@@ -21,8 +21,8 @@ __all__ = [
     "best_beam",
     "build",
     "drift",
-    "follows_from_bits",
     "is_settled",
+    "n_outcomes",
     "reads_estimate",
     "reset",
     "summarise",

@@ -140,8 +140,7 @@ def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, f
         tables.group_weights[entry.group] += weight
         row = entry.row + min(max(step, 0), n_steps - 1)
         information.add_outcome(tables, entry.group, row, weight)
-    information.sum_outcomes(tables)
-    return information.best_of_outcomes(tables)
+    return information.best_of_outcomes(tables, information.sum_outcomes(tables))
 
 
 @exact
@@ -151,9 +150,9 @@ def reads_estimate(b: PathsBelief) -> bool:
 
 
 @exact
-def follows_from_bits(b: PathsBelief) -> bool:
-    """Return False: each round draws other particles."""
-    return False
+def n_outcomes(b: PathsBelief) -> int:
+    """Return 0: each round draws other particles."""
+    return 0
 
 
 @exact

@@ -146,7 +146,7 @@ def slots_cost(b: PathsBelief, channel: Channel, start: int, stop: int) -> int:
     arriving += re2 * re2 + im2 * im2 + re3 * re3 + im3 * im3
     floor, ripple = _F(1) + _F(p.sidelobe_error_var) * arriving, _F(p.mainlobe_error_var)
     total, most, measurement = np.int32(0), _F(b.scalars[0].flip_cost), b.scalars[0].measurement
-    for t in range(np.uint64(start), np.uint64(stop)):
+    for t in range(start, stop):
         real = re0 * g0[0, t] - im0 * g0[1, t] + (re1 * g1[0, t] - im1 * g1[1, t])
         real += re2 * g2[0, t] - im2 * g2[1, t] + (re3 * g3[0, t] - im3 * g3[1, t])
         imag = re0 * g0[1, t] + im0 * g0[0, t] + (re1 * g1[1, t] + im1 * g1[0, t])

@@ -6,7 +6,7 @@ one-path model's levels.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,7 @@ SLOTS_PER_BLOCK = 8
 
 Channel = NDArray[np.uint16]
 """``(MOST_PATHS, 3)``: each path's ``POINT``, ``LEVEL`` and ``PHASE``."""
+Channels = Annotated[NDArray[np.uint16], (MOST_PATHS, 3)]
 
 _MOST_SLOTS_KEPT = 4096
 _N_DRAWS = 4096
@@ -79,7 +80,7 @@ class Guides(NamedTuple):
 
     costs: NDArray[np.int32]  # (2, N_BANDS * n_points): how badly a path there fits
     chances: Singles  # the same shape: the chance of drawing it
-    draws: Ints  # (2, _N_DRAWS): a sample of those, as flat indices
+    draws: Annotated[Ints, (_N_DRAWS + 1,)]  # a sample of those, as flat indices
     band_counts: Floats  # scratch, (N_BANDS,)
 
 
@@ -92,9 +93,7 @@ class PathsBelief(NamedTuple):
     directions: Directions
     parameters: Records  # (1,) of PathsParameters
     scalars: Records
-    particles: NDArray[
-        np.uint16
-    ]  # (n_particles, MOST_PATHS, 3): each path's POINT, LEVEL and PHASE
+    particles: Channels  # (n_particles, MOST_PATHS, 3)
     weights: Floats  # (n_particles,), summing to 1
     costs: Ints  # (n_particles,): minus the log likelihood of the round so far
     heard: Heard
@@ -108,7 +107,7 @@ class PathsBelief(NamedTuple):
     echo_level_prior: Floats  # by how many levels it is under the strongest path
     levels_db: Floats
     amplitudes: Singles  # by level
-    turns: Singles  # (N_PHASES, 2): the cosine and sine
+    turns: Annotated[Singles, (2,)]  # (N_PHASES, 2): the cosine and sine
     gains: NDArray[np.complex64]  # (n_beams, n_points): wᴴa
     fade_costs: Singles  # (n_beams,): minus the log chance of a fade
     overlaps: NDArray[np.complex64]  # (n_points, n_points): what the first's beam hears
@@ -116,11 +115,11 @@ class PathsBelief(NamedTuple):
     n_surrounding: Ints  # (n_points,)
     keys: Streams
     streams: Streams
-    spare_particles: NDArray[np.uint16]  # scratch
+    spare_particles: Channels  # scratch
     spare_costs: Ints
     best_points: Ints  # (n_particles,): each one's best pencil, or -1 for nobody
     hits: Floats  # (n_particles,): the chance that the estimate is no miss for each
-    echo_draws: Ints  # (3, _N_DRAWS): samples of the priors of their point, level and number
+    echo_draws: Annotated[Ints, (_N_DRAWS,)]  # from the priors of their point, level and number
     beam_powers: Singles  # scratch, (n_points,)
     point_scratch: Floats  # (3, n_points + 1)
     sample: Records  # the particles on which beams are judged

@@ -5,8 +5,8 @@ It is told only the noise floor. docs/theory.md has its equations.
 
 from bs_node.search.models.robust.choice import (
     best_beam,
-    follows_from_bits,
     is_settled,
+    n_outcomes,
     reads_estimate,
     threshold_for,
 )
@@ -20,8 +20,8 @@ __all__ = [
     "best_beam",
     "build",
     "drift",
-    "follows_from_bits",
     "is_settled",
+    "n_outcomes",
     "reads_estimate",
     "reset",
     "summarise",

@@ -3,10 +3,11 @@
 import math
 
 from bs_node.search import information
-from bs_node.search.estimate import ONE_BIT
+from bs_node.search.estimate import ONE_BIT, POWER
 from bs_node.search.information import (
     HIDDEN,
     LEADER,
+    N_THRESHOLDS,
     RIVAL,
     add_to_sample,
     best_threshold,
@@ -96,9 +97,10 @@ def reads_estimate(b: RobustBelief) -> bool:
 
 
 @inner
-def follows_from_bits(b: RobustBelief) -> bool:
-    """Say whether the belief has been told nothing but bits."""
-    return b.scalars[0].measurement == ONE_BIT
+def n_outcomes(b: RobustBelief) -> int:
+    """Return 2 for a bit, more for a power, which counts only by its place, and 0 for ``iq``."""
+    measurement = b.scalars[0].measurement
+    return 2 if measurement == ONE_BIT else N_THRESHOLDS + 1 if measurement == POWER else 0
 
 
 @inner

@@ -224,7 +224,7 @@ def _set_hidden_prior(b: RobustBelief) -> None:
             held += d.prior[run[0] : run[1]].sum()
         boost = np.float32(p.near_shares[k] / held)
         for run in runs:
-            for i in range(np.uint64(run[0]), np.uint64(run[1])):  # signed, it would gather
+            for i in range(run[0], run[1]):
                 prior[i] += boost * d.prior[i] * (np.float32(1) - leader[i])
 
 

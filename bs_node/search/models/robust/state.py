@@ -13,6 +13,7 @@ from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_pri
 from bs_node.search.models.robust.likelihood import masking_tables, p_one_table, phase_scales
 from bs_node.search.models.robust.parameters import RobustParameters
 from bs_node.search.space.directions import Directions
+from hardware.support.lanes import LaneRows, aligned
 from hardware.support.ndtypes import Floats, Ints, Records, Singles
 
 _SCALARS = np.dtype(
@@ -43,10 +44,10 @@ class RobustBelief(NamedTuple):
     directions: Directions
     parameters: Records  # (1,) of RobustParameters
     scalars: Records
-    joint: Singles  # (n_points, N_LEVELS)
-    audible_prior: Singles  # the same shape: the joint's prior, if every level were as likely
+    joint: LaneRows  # (n_points, N_LEVELS)
+    audible_prior: LaneRows  # the same shape: the joint's prior, if every level were as likely
     audible_shares: Singles  # that summed over the points
-    quiet_likelihood: Singles  # (n_points, N_LEVELS): how well each path fits, beside the leader
+    quiet_likelihood: LaneRows  # (n_points, N_LEVELS): how well each path fits, beside the leader
     hidden_prior: Singles  # (n_points,): where such a path is expected
     history: Records  # the round's slots
     leader: Ints  # this and the next are the masking's own arrays
@@ -58,14 +59,14 @@ class RobustBelief(NamedTuple):
     remembered_levels: Singles  # those of the tracker's last lock
     stronger_floor: Singles  # by level: the floor for a path stronger than the leader
     equal_floor: Singles  # and for one as strong
-    p_bit: Singles  # (2, n_thresholds, n_gain_steps, N_LEVELS): the chance of a 0 and of a 1
-    level_scratch: Singles  # (3, n_gain_steps, N_LEVELS)
+    p_bit: LaneRows  # (2, n_thresholds, n_gain_steps, N_LEVELS): the chance of a 0 and of a 1
+    level_scratch: LaneRows  # (3, n_gain_steps, N_LEVELS)
     point_scratch: Floats  # (n_points + 1,)
     gains: NDArray[np.complex64]  # iq only, (n_beams, n_points): wᴴa
     phase_sums: Singles  # iq only, (n_points, 2 N_LEVELS): evidence on the phase, re then im
     phase_scales: Floats  # (n_gain_steps, N_LEVELS)
     speed_shares: Singles  # (n_speeds, n_points): a tracker's chance of each speed, given the point
-    joint_scratch: Singles  # (2, n_points, N_LEVELS)
+    joint_scratch: LaneRows  # (2, n_points, N_LEVELS)
     spread_scratch: Singles  # (3, n_points)
 
     def changing(self) -> dict[str, Records]:
@@ -112,7 +113,7 @@ def build(inputs: ModelInputs) -> RobustBelief:
         inputs.codebook.family_ends,
         p.n_large_sample + 1,  # and one for silence
     )._replace(masking=masking)
-    audible = joint_prior(point_prior, np.ones(N_LEVELS), inside, n_elements).astype(np.float32)
+    audible = aligned(joint_prior(point_prior, np.ones(N_LEVELS), inside, n_elements))
     return RobustBelief(
         bin_mass=np.zeros(inputs.codebook.n_bins),
         estimate=blank_estimate(),
@@ -120,10 +121,10 @@ def build(inputs: ModelInputs) -> RobustBelief:
         directions=directions,
         parameters=p.as_record(),
         scalars=scalars,
-        joint=np.zeros((n_points, N_LEVELS), np.float32),
+        joint=aligned(np.zeros((n_points, N_LEVELS))),
         audible_prior=audible,
         audible_shares=audible.sum(axis=0),
-        quiet_likelihood=np.zeros((n_points, N_LEVELS), np.float32),
+        quiet_likelihood=aligned(np.zeros((n_points, N_LEVELS))),
         hidden_prior=np.zeros(n_points, np.float32),
         history=np.zeros(_HISTORY_SLOTS, _SLOT),
         leader=masking.leader,
@@ -135,13 +136,13 @@ def build(inputs: ModelInputs) -> RobustBelief:
         remembered_levels=np.zeros(N_LEVELS, np.float32),
         stronger_floor=np.zeros(N_LEVELS, np.float32),
         equal_floor=np.zeros(N_LEVELS, np.float32),
-        p_bit=np.ascontiguousarray(np.stack([1 - by_threshold, by_threshold])),
-        level_scratch=np.zeros((3, n_steps, N_LEVELS), np.float32),
+        p_bit=aligned(np.stack([1 - by_threshold, by_threshold])),
+        level_scratch=aligned(np.zeros((3, n_steps, N_LEVELS))),
         point_scratch=np.zeros(n_points + 1),
         gains=phased_gains,
         phase_sums=np.zeros((n_points if uses_phase else 0, 2 * N_LEVELS), np.float32),
         phase_scales=phase_scales(n_elements, p),
         speed_shares=np.zeros((len(p.speed_probs), n_points), np.float32),
-        joint_scratch=np.zeros((2, n_points, N_LEVELS), np.float32),
+        joint_scratch=aligned(np.zeros((2, n_points, N_LEVELS))),
         spread_scratch=np.zeros((3, n_points), np.float32),
     )

@@ -5,14 +5,23 @@ import math
 import numpy as np
 
 from bs_node.search.estimate import IQ, ONE_BIT, UNSURE
-from bs_node.search.information import N_THRESHOLDS
+from bs_node.search.information import N_THRESHOLDS, thresholds_about
 from bs_node.search.models.robust import hidden_paths
-from bs_node.search.models.robust.levels import N_LEVELS
+from bs_node.search.models.robust.levels import N_LEVELS, PRESENT
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.rice import bessel_spread, decay
 from bs_node.search.space.directions import sum_bins
 from hardware.support.jit import inner
-from hardware.support.lanes import all_lanes, greater, lanes, lesser, store, total
+from hardware.support.lanes import (
+    ROWS_PER_BLOCK,
+    all_lanes,
+    greater,
+    lanes,
+    lesser,
+    store,
+    store_totals,
+    total,
+)
 from hardware.support.ndtypes import Singles
 
 _LEAST_MASS = np.float32(1e-20)  # far above where float32 slows down, and then reaches zero
@@ -26,12 +35,10 @@ def reset(b: RobustBelief, round_number: int, gain: complex) -> None:
     store(b.remembered_levels, levels)
     levels = levels * (1 / total(levels * lanes(b.audible_shares)))
     for i in range(b.mass.size):
-        joint = lanes(b.audible_prior[i]) * levels
-        store(b.joint[i], joint)
-        b.mass[i] = total(joint) - b.joint[i, 0]
+        store(b.joint[i], lanes(b.audible_prior[i]) * levels)
+    _sum_points(b)
     forget_phase(b)
     hidden_paths.start_round(b)
-    sum_bins(b.directions, b.mass, b.bin_mass)
     scalars = b.scalars[0]
     scalars.point, scalars.heaviest = b.directions.first, -1
     scalars.outside = scalars.tracking = scalars.best_confidence = 0
@@ -41,17 +48,12 @@ def reset(b: RobustBelief, round_number: int, gain: complex) -> None:
 @inner
 def update(b: RobustBelief, beam: int, threshold: float, y: complex) -> None:
     """Multiply the joint by one measurement's likelihood. With ``one_bit`` only the bit is used."""
-    power, thresholds = y.real**2 + y.imag**2, b.information.thresholds
-    if b.scalars[0].measurement == ONE_BIT:
-        place = math.log(max(threshold, 1.0)) / math.log(thresholds[1])
-        t, loud = min(round(place), N_THRESHOLDS - 1), power > threshold
-        over, under = (t, N_THRESHOLDS) if loud else (-1, t)
-        likelihood = b.p_bit[int(loud), t]
+    power, is_bit = y.real**2 + y.imag**2, b.scalars[0].measurement == ONE_BIT
+    over, under = thresholds_about(b.information.thresholds, threshold, power, is_bit)
+    if is_bit:
+        likelihood = b.p_bit[1, over] if power > threshold else b.p_bit[0, under]
     else:
-        under = 0
-        while under < N_THRESHOLDS and thresholds[under] < power:
-            under += 1
-        over, likelihood = under - 1, b.level_scratch[0]
+        likelihood = b.level_scratch[0]
         _fill_power_likelihood(b, under, likelihood)
     hidden_paths.hear(b, beam, over, under)
     if b.scalars[0].measurement == IQ:
@@ -140,8 +142,17 @@ def _scale_and_lift(b: RobustBelief) -> None:
     for i in range(b.mass.size):
         fits = lanes(b.quiet_likelihood[i])
         least = b.hidden_prior[i] * (stronger * fits + equal * lesser(fits, 1)) + _LEAST_MASS
-        lifted = greater(lanes(b.joint[i]) * scale, least)
-        store(b.joint[i], lifted)
-        b.mass[i] = max(total(lifted) - b.joint[i, 0], _LEAST_MASS)
-    sum_bins(b.directions, b.mass, b.bin_mass)
+        store(b.joint[i], greater(lanes(b.joint[i]) * scale, least))
+    _sum_points(b)
     b.scalars[0].heaviest = -1
+
+
+@inner
+def _sum_points(b: RobustBelief) -> None:
+    """Bring the joint's sums by point and by bin up to date."""
+    n_in_blocks = b.mass.size - b.mass.size % ROWS_PER_BLOCK
+    for i in range(0, n_in_blocks, ROWS_PER_BLOCK):
+        store_totals(b.mass[i:], b.joint[i:])
+    for i in range(n_in_blocks, b.mass.size):
+        b.mass[i] = total(lanes(b.joint[i]) * lanes(PRESENT))
+    sum_bins(b.directions, b.mass, b.bin_mass)

@@ -7,8 +7,8 @@ tracks trade these roles as the paths change. docs/theory.md has the equations.
 
 from bs_node.search.models.tracking.choice import (
     best_beam,
-    follows_from_bits,
     is_settled,
+    n_outcomes,
     reads_estimate,
     threshold_for,
 )
@@ -22,8 +22,8 @@ __all__ = [
     "best_beam",
     "build",
     "drift",
-    "follows_from_bits",
     "is_settled",
+    "n_outcomes",
     "reads_estimate",
     "reset",
     "summarise",

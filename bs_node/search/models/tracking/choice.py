@@ -93,9 +93,9 @@ def reads_estimate(b: TracksBelief) -> bool:
 
 
 @inner
-def follows_from_bits(b: TracksBelief) -> bool:
-    """Return False: a tracker is also told the time that has passed."""
-    return False
+def n_outcomes(b: TracksBelief) -> int:
+    """Return 0: a tracker is also told the time that has passed."""
+    return 0
 
 
 @inner

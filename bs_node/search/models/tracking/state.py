@@ -1,5 +1,6 @@
 """The belief of the tracker for several paths."""
 
+import copy
 import dataclasses
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from bs_node.search.models.robust.parameters import RobustParameters
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.models.tracking.parameters import TracksParameters
 from hardware.support.jit import inner
+from hardware.support.lanes import aligned
 from hardware.support.ndtypes import Complexes, Floats, Ints, Records, Singles
 
 N_TRACKS = 3
@@ -90,14 +92,14 @@ def build(inputs: ModelInputs) -> TracksBelief:
         point_prior=model.directions.prior,
         pencils=np.ascontiguousarray(inputs.space.smooth_pencils()),
         quiet_chances=np.zeros((N_TRACKS, 2)),
-        ratios=np.zeros_like(model.p_bit[0, 0]),
+        ratios=aligned(np.zeros(model.p_bit.shape[2:])),
     )
 
 
 def _track_like(model: RobustBelief) -> RobustBelief:
     """Return a belief with the model's tables, but a posterior and a prior by point of its own."""
     directions = model.directions._replace(prior=model.directions.prior.copy())
-    own: dict[str, Any] = {name: array.copy() for name, array in model.changing().items()}
+    own: dict[str, Any] = copy.deepcopy(model.changing())
     return model._replace(directions=directions, **own)
 
 

@@ -6,12 +6,10 @@ between two thresholds has the likelihood ``F(upper) G(upper) - F(lower) G(lower
 case in which one of the thresholds is 0 or infinite.
 """
 
-import math
-
 import numpy as np
 
 from bs_node.search.estimate import ONE_BIT, UNSURE
-from bs_node.search.information import N_THRESHOLDS
+from bs_node.search.information import N_THRESHOLDS, thresholds_about
 from bs_node.search.models import robust
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.models.tracking.state import LEADER, N_TRACKS, NOWHERE, TracksBelief
@@ -49,7 +47,8 @@ def show_posterior(b: TracksBelief) -> None:
 def update(b: TracksBelief, beam: int, threshold: float, y: complex) -> None:
     """Give one measurement to each track, less what the others explain of it."""
     n_roles = b.scalars[0].n_roles
-    lower, upper = _thresholds_about(b, threshold, y.real**2 + y.imag**2)
+    power, is_bit = y.real**2 + y.imag**2, b.tracks[0].scalars[0].measurement == ONE_BIT
+    lower, upper = thresholds_about(b.information.thresholds, threshold, power, is_bit)
     shared = n_roles > 1 and lower >= 0  # under the lowest threshold, G is only a factor
     if shared:
         for role in range(n_roles):
@@ -61,19 +60,6 @@ def update(b: TracksBelief, beam: int, threshold: float, y: complex) -> None:
         if shared:
             _allow_for_others(b, role, beam, lower, upper)
         robust.update(track, beam, threshold, y)
-
-
-@inner
-def _thresholds_about(b: TracksBelief, threshold: float, power: float) -> tuple[int, int]:
-    """Return the thresholds known to be under and over the power: -1 and N_THRESHOLDS for none."""
-    thresholds = b.information.thresholds
-    if b.tracks[0].scalars[0].measurement == ONE_BIT:
-        t = min(round(math.log(max(threshold, 1.0)) / math.log(thresholds[1])), N_THRESHOLDS - 1)
-        return (t, N_THRESHOLDS) if power > threshold else (-1, t)
-    upper = 0
-    while upper < N_THRESHOLDS and thresholds[upper] < power:
-        upper += 1
-    return upper - 1, upper
 
 
 @inner

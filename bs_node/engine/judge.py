@@ -1,0 +1,62 @@
+"""Scores a running engine's slots and rounds, and keeps each UE's totals."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bs_node.engine import scoring
+from bs_node.engine.scoring import Scorer
+from bs_node.engine.tally import empty_tally
+from bs_node.search.search import Search
+from hardware.support.jit import pinned
+from hardware.support.ndtypes import Complexes
+from hardware.support.references import held
+
+
+class Judge:
+    """Calls the scoring kernels. A ``signal`` is what each element receives, or None if unknown."""
+
+    def __init__(self, scorer: Scorer, searches: Sequence[Search]) -> None:
+        self._scorer = held(scorer)
+        self._estimates = [search.state.belief.estimate for search in searches]
+        self._silence = np.zeros_like(scorer.scratch)
+        self.clear_tallies()
+        judged = (scorer, self.tallies[0], self._estimates[0])
+        self._score_round = pinned(scoring.score_round, *judged, 0, 0, 0.0, 0.0, self._silence)
+        self._score_tracking = pinned(scoring.score_tracking, *judged, self._silence)
+        self._score_second_path = pinned(scoring.score_second_path, *judged, self._silence)
+
+    def clear_tallies(self) -> None:
+        """Start each UE's totals afresh."""
+        self.tallies = tuple(empty_tally() for _ in self._estimates)
+        self._judged = [
+            (self._scorer, held(tally), estimate)
+            for tally, estimate in zip(self.tallies, self._estimates, strict=True)
+        ]
+
+    def score_slot(self, ue: int, signal: Complexes | None) -> None:
+        """Count whether a tracker is on its UE now."""
+        if signal is not None:
+            self._score_tracking(*self._judged[ue], signal)
+
+    def score_round(
+        self,
+        ue: int,
+        beam: int,
+        n_slots: int,
+        true_angle_deg: float,
+        true_elevation_deg: float,
+        signal: Complexes | None,
+    ) -> tuple[bool | None, float | None]:
+        """Count a round. Returns whether it missed and its final beam's SNR in dB, if known."""
+        heard = self._silence if signal is None else signal
+        miss, snr = self._score_round(
+            *self._judged[ue], beam, n_slots, true_angle_deg, true_elevation_deg, heard
+        )
+        return None if miss < 0 else bool(miss), 10 * math.log10(snr) if snr else None
+
+    def score_second_path(self, ue: int, echoes: Complexes | None) -> None:
+        """Count a reported second path, against the signal without its strongest."""
+        if echoes is not None and echoes.shape == self._silence.shape:
+            self._score_second_path(*self._judged[ue], echoes)

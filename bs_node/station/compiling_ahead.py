@@ -1,0 +1,56 @@
+"""On a first start, has a second core compile the kernels that the station comes to last."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+
+from numba.core import event
+
+from bs_node.backends.simulated import nominal_response
+from bs_node.engine.build import scorer_for
+from bs_node.engine.design import design_beams, search_state
+from bs_node.engine.judge import Judge
+from bs_node.scenario.loading import load_scenario
+from bs_node.scenario.types import Scenario
+from bs_node.search.search import Search
+from bs_node.station.worker import Worker
+from hardware.support.errors import HiepmError
+from hardware.support.process import usable_cores
+
+
+@contextmanager
+def compiling_ahead(scenario: Scenario) -> Iterator[None]:
+    """If anything has to be compiled inside this block, start a worker that shares the work.
+
+    Nothing depends on the worker. It only fills the cache, and a kernel that is not there by the
+    time it is needed, nor on its way, is compiled here.
+    """
+    worker = Worker(niceness=0)
+    listener = _OnFirstCompile(worker, scenario)
+    with closing(worker), event.install_listener("numba:compile", listener):
+        yield
+
+
+class _OnFirstCompile(event.Listener):
+    def __init__(self, worker: Worker, scenario: Scenario) -> None:
+        self._worker, self._search, self._is_due = worker, scenario.search, usable_cores() > 1
+
+    def on_start(self, happening: object) -> None:
+        if self._is_due:
+            self._is_due, search = False, self._search
+            with suppress(HiepmError):
+                self._worker.submit(_compile_last_kernels, search.model, search.paths, search.track)
+
+    def on_end(self, happening: object) -> None:
+        pass
+
+
+def _compile_last_kernels(model: str, n_paths: int, track: bool) -> bool:
+    """Compile them for a small array. The machine code is the same for any."""
+    settings = {"search.model": model, "search.paths": n_paths, "search.track": track}
+    scenario = load_scenario("sim64", settings | {"array.elements": 8, "search.bins": 16})
+    design = design_beams(scenario, nominal_response(scenario))
+    weights = design.codebook.weights
+    search = Search(search_state(scenario, design, weights, coherent=True))
+    search.compile("observe")
+    Judge(scorer_for(design, weights), [search])
+    return True
