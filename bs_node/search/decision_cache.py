@@ -7,19 +7,25 @@ its powers among the thresholds. Those, as the digits of a number after a leadin
 
 import numpy as np
 
-from hardware.support.jit import inner
+from hardware.support.jit import inner, kernel
 from hardware.support.ndtypes import Records
 
 NO_HISTORY = 0
 FRESH = 1
 _LONGEST_HISTORY = 2**63 - 1
 _N_ENTRIES = 120_011  # a prime, so that histories which share their last digits spread out
+_N_PLACES = 4  # a history may be in any of this many neighbouring entries
 _ENTRY = np.dtype([("history", "i8"), ("beam", "i8"), ("threshold", "f8")])
 
 
 def empty() -> Records:
     """Return a cache that holds no choices."""
     return np.zeros(_N_ENTRIES, _ENTRY)
+
+
+def is_in_use(cache: Records) -> bool:
+    """Say whether any round has been remembered. Each starts with the same entry."""
+    return bool(cache["history"][FRESH] != NO_HISTORY)
 
 
 @inner
@@ -31,16 +37,39 @@ def extended(history: int, outcome: int, n_outcomes: int) -> int:
 
 
 @inner
+def place_of(table: Records, history: int) -> int:
+    """Return where a history is in a table, or else where to put it: in a free entry if possible.
+
+    The table's entries have a field ``history``, and their number should be a prime.
+    """
+    first = history % table.size
+    for step in range(_N_PLACES):
+        place = first + step - (table.size if first + step >= table.size else 0)
+        if table[place].history == history or table[place].history == NO_HISTORY:
+            return place
+    return (first + history // table.size % _N_PLACES) % table.size
+
+
+@inner
 def recall(cache: Records, history: int) -> tuple[int, float]:
     """Return the beam and threshold that were chosen after this history, or a beam of -1."""
-    entry = cache[history % _N_ENTRIES]
-    known = history != NO_HISTORY and entry.history == history
-    return (entry.beam if known else -1), entry.threshold
+    if history == NO_HISTORY:
+        return -1, 0.0
+    entry = cache[place_of(cache, history)]
+    return (entry.beam if entry.history == history else -1), entry.threshold
 
 
 @inner
 def remember(cache: Records, history: int, beam: int, threshold: float) -> None:
-    """Keep a choice, in place of any other that had its entry."""
+    """Keep a choice, if need be in place of another."""
     if history != NO_HISTORY:
-        entry = cache[history % _N_ENTRIES]
+        entry = cache[place_of(cache, history)]
         entry.history, entry.beam, entry.threshold = history, beam, threshold
+
+
+@kernel
+def merge(source: Records, target: Records) -> None:
+    """Put every entry of one table in another of the same kind."""
+    for k in range(source.size):
+        if source[k].history != NO_HISTORY:
+            target[place_of(target, source[k].history)] = source[k]

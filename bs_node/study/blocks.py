@@ -14,16 +14,19 @@ from bs_node.engine.design import Design, design_beams, search_state
 from bs_node.engine.slots import SlotEngine
 from bs_node.engine.tally import Tally, empty_tally
 from bs_node.scenario.types import Scenario
+from bs_node.search import decision_cache
 from bs_node.search.level_memory import forget
 from bs_node.search.steps import SearchState
-from bs_node.study.compiled_trials import no_endings, run_trials
+from bs_node.study.compiled_trials import MOST_REMEMBERED_SLOTS, no_endings, run_trials
 from bs_node.study.fingerprint import file_stamps
+from bs_node.study.shared_memories import SharedMemories
 from hardware.array.rounding import in_units_of_noise, sensitivity_losses_db
 from hardware.interfaces import LoadedBeams
 from hardware.support.jit import pinned
 from hardware.support.ndtypes import Complexes
 
 _THIS_THREAD = threading.local()
+_MEMORIES = SharedMemories()
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class CompiledTrials:
         self._weights = _applied(scenario, design)
         self._scorer = scorer_for(design, self._weights)
         self._endings = no_endings()
+        self.memories = (state.policy.decisions, self._endings)
+        """What it remembers of its rounds."""
         self._loop: Callable[..., None] | None = None
 
     def run(self, trials: range) -> BlockResult:
@@ -61,6 +66,7 @@ class CompiledTrials:
             scenario.timing.simulated_slot_s,
             0.0 if assumed_db is None else 10 ** (assumed_db / 20),
             np.zeros(response.n_elements, complex),
+            np.zeros(MOST_REMEMBERED_SLOTS, complex),
         )
         self._loop = self._loop or pinned(run_trials, *arguments)
         forget(self._state.memory)
@@ -94,7 +100,10 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
     scenario = free_running(scenario)
     design, states, loop = _prepared(scenario)
     if compiled and not needs_python(scenario):
-        return loop.run(trials)
+        result = loop.run(trials)
+        if not trials or decision_cache.is_in_use(states[0].policy.decisions):  # none: to compile
+            _MEMORIES.exchange(_THIS_THREAD.key, loop.memories)
+        return result
     weights, world = _applied(scenario, design), make_world(scenario, design.response)
     for state in states:
         forget(state.memory)

@@ -1,9 +1,12 @@
 """However the search is driven, it is the same search."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 from bs_node.api import load_scenario
+from bs_node.study import blocks
 from bs_node.study.blocks import run_block
 from tests.support.simulation import EIGHT_ELEMENTS, GREEDY, VARIABLE, Rows, live, snr, trials
 
@@ -55,6 +58,18 @@ def test_remembered_choices_are_those_that_would_be_made_afresh(setting):
 
     assert np.count_nonzero(keeps.searches[0].state.policy.decisions["history"]) > 20
     np.testing.assert_array_equal(kept.values, afresh.values)
+
+
+def test_threads_that_pool_what_they_remember_give_the_numbers_of_one_that_does_not():
+    scenario = load_scenario("sim64", EIGHT_ELEMENTS | snr(12))
+    in_full = run_block(scenario, range(200), compiled=False)
+    run_block(scenario, range(200, 400))
+
+    with ThreadPoolExecutor(1) as other:
+        other.submit(run_block, scenario, range(1)).result()
+        histories = other.submit(lambda: blocks._THIS_THREAD.prepared[2].memories[1]["history"])
+        assert np.count_nonzero(histories.result()) > 20
+        assert_same(other.submit(run_block, scenario, range(200)).result(), in_full)
 
 
 def test_a_restored_search_goes_on_as_the_original_did():

@@ -92,3 +92,14 @@ def test_an_index_written_as_a_negative_number_still_counts_from_the_end():
 
     assert kernel(corners)(compiled, 1) == corners(plain, 1)
     assert compiled.tolist() == plain.tolist()
+
+
+def test_a_variable_index_that_is_negative_is_reported_when_bounds_are_checked(monkeypatch):
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
+    numba.core.config.reload_config()
+    try:
+        with pytest.raises(IndexError):
+            kernel(corners)(np.zeros((3, 4)), -1)
+    finally:
+        monkeypatch.undo()
+        numba.core.config.reload_config()
