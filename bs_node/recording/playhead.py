@@ -11,9 +11,9 @@ from bs_node.protocol.service import Service
 from bs_node.protocol.spectrum import publish_spectrum
 from bs_node.protocol.states import RaceState, ReplayState, Runner
 from bs_node.recording import format as files
-from bs_node.recording.export import round_results, slot_values
 from bs_node.recording.reader import reading
 from bs_node.recording.rerun import Rerun
+from bs_node.recording.telemetry import round_results, slot_values
 from hardware.support.errors import InputError
 
 BATCH_ROWS = 256

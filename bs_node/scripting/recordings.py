@@ -8,10 +8,10 @@ import numpy as np
 
 from bs_node.protocol.columns import VERDICTS
 from bs_node.recording import format as files
-from bs_node.recording.export import Columns, round_columns, slot_columns
 from bs_node.recording.iq import read_capture
 from bs_node.recording.reader import Recording, reading
 from bs_node.recording.setup import Setup
+from bs_node.recording.whole_rows import Columns, round_columns, slot_columns
 from hardware.array.planar import PlanarResponse
 from hardware.interfaces import Capture
 from hardware.support.errors import InputError

@@ -61,7 +61,8 @@ def command(
     if record is not None:
         check_unused(record.expanduser())
 
-    from bs_node.cli.report import LiveLine, describe_failure, print_summary
+    from bs_node.cli.live_line import LiveLine
+    from bs_node.cli.report import describe_failure, print_summary
     from bs_node.cli.waiting import explain_compiling
     from bs_node.engine.design import advice
     from bs_node.station.opening import open_station
