@@ -1,5 +1,6 @@
 """The line that shows a running station's progress."""
 
+import shutil
 import sys
 import time
 from typing import TYPE_CHECKING
@@ -25,6 +26,8 @@ class LiveLine:
         self._quiet = quiet
         self._warned: set[str] = set()
         self._on_terminal = sys.stderr.isatty()
+        self._n_columns = shutil.get_terminal_size().columns - 1  # the last one may wrap
+        self._n_columns_used = 0
         self._shown = ""
         self._next_log_s = 0.0
 
@@ -39,7 +42,7 @@ class LiveLine:
         if line == self._shown:
             return
         if self._on_terminal:
-            say(f"\r{line[:79]:<79}", end="")
+            self._overwrite(line)
         elif time.monotonic() >= self._next_log_s:
             self._next_log_s = time.monotonic() + _LOG_EVERY_S
             say(line)
@@ -55,7 +58,14 @@ class LiveLine:
     def close(self) -> None:
         """Clear the line."""
         if self._on_terminal and self._shown:
-            say(f"\r{'':<79}\r", end="")
+            say(f"\r{'':<{self._n_columns_used}}\r", end="")
+
+    def _overwrite(self, line: str) -> None:
+        """Replace the terminal's line. One too long is cut between words, never inside a number."""
+        if len(line) > self._n_columns:
+            line = line[: self._n_columns + 1].rpartition(" ")[0]
+        self._n_columns_used = max(self._n_columns_used, len(line))
+        say(f"\r{line:<{self._n_columns_used}}", end="")
 
     def _warn(self, text: str) -> None:
         if text not in self._warned:

@@ -18,7 +18,7 @@ _VERDICTS = {
 
 
 def describe_round(result: "RoundResult", *, name_ue: bool = False) -> str:
-    """Return one line on how a round ended."""
+    """Return one line on how a round ended, with any second path that it reports."""
     line = f"UE {result.ue}: " if name_ue else ""
     if result.verdict != "locked":
         return f"{line}{_VERDICTS[result.verdict]} after {result.slots} slots"
@@ -26,6 +26,9 @@ def describe_round(result: "RoundResult", *, name_ue: bool = False) -> str:
     if result.true_angle_deg is not None:
         truth = describe_direction(result.true_angle_deg, result.true_elevation_deg)
         line += f" (true {truth}{', a miss' if result.miss else ''})"
+    if result.second_angle_deg is not None:
+        second = describe_direction(result.second_angle_deg, result.second_elevation_deg)
+        line += f", second path {second}"
     return line
 
 
@@ -86,8 +89,8 @@ def number(value: float | None, form: str = ".2f", unit: str = "") -> str:
     return "-" if value is None else f"{value:{form}}{unit}"
 
 
-def print_summary(result: dict[str, Any]) -> None:
-    """Print the fields of a run that are known."""
+def print_summary(result: dict[str, Any], last_round: "RoundResult | None" = None) -> None:
+    """Print the fields of a run that are known, and its last round if that has a second path."""
     rows = {
         "rounds": f"{result['rounds']} in {result['seconds']:.2f} s",
         "slots per round": number(result["mean_slots"], ".1f"),
@@ -110,6 +113,9 @@ def print_summary(result: dict[str, Any]) -> None:
         "clipped slots": str(result["clipped_slots"] or "-"),
         "notes": ", ".join(result["notes"]) or "-",
     }
+    if last_round is not None and last_round.second_angle_deg is not None:
+        name_ue = len(result.get("per_ue", ())) > 1
+        rows["last round"] = describe_round(last_round, name_ue=name_ue)
     for ue in result.get("per_ue", ()):
         angle = number(ue["angle_deg_median"], "+.2f", "°")
         missed = percent(ue, "miss_rate")

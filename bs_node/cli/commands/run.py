@@ -92,7 +92,10 @@ def command(
             lost = error
         live.warn_of_reception(station, _N_JUDGED_AT_END)
         recording.close()
-        (options.print_json if as_json else print_summary)(station.result())
+        if as_json:
+            options.print_json(station.result())
+        else:
+            print_summary(station.result(), station.state.last_result)
     if lost is not None:
         raise lost
     if (recorded := recording.state()) and recorded.problem:
