@@ -1,7 +1,6 @@
 """The arguments that several commands share, and their ways of printing."""
 
 import contextlib
-import importlib.util
 import json
 import math
 import sys
@@ -80,9 +79,3 @@ def check_output(option: str, path: Path | None, *endings: str) -> None:
         if path.suffix.lower() not in endings:
             raise InputError(f"{option} {path}: the name must end in {' or '.join(endings)}")
         check_writable(path)
-
-
-def need_matplotlib() -> None:
-    """Refuse now, and not after the work, if nothing can be drawn."""
-    if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("drawing needs matplotlib: pip install 'hiepm[plots]'")

@@ -1,10 +1,10 @@
 """Draws a room's survey, as text or as a picture."""
 
-import importlib.util
 from pathlib import Path
 
 import numpy as np
 
+from bs_node.extras import need_matplotlib
 from hardware.findings import Survey
 from hardware.support.errors import InputError
 
@@ -27,8 +27,7 @@ def check_plottable(path: Path) -> None:
     """Refuse a picture that could not be made, before the survey is."""
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"cannot plot to {path}: end its name in .png, .svg or .pdf")
-    if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("--plot needs matplotlib: pip install 'hiepm[plots]'")
+    need_matplotlib()
 
 
 def save_plot(survey: Survey, path: Path) -> None:

@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+from bs_node.extras import install_command
+
 _PROBE = "from PySide6.QtWidgets import QApplication; QApplication([])"
 _PROBE_TIMEOUT_S = 30
 
@@ -12,7 +14,7 @@ _PROBE_TIMEOUT_S = 30
 def why_no_window() -> str:
     """Return what stands in the way of a window, or an empty string if nothing does."""
     if importlib.util.find_spec("PySide6") is None:
-        return 'Qt is not installed (add it with: pip install "PySide6-Essentials")'
+        return f"Qt is not installed (add it with: {install_command('gui')})"
     if sys.platform in ("win32", "darwin"):
         return ""
     if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):

@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 
+from bs_node.extras import install_command
 from bs_node.scenario.types import Scenario
 from bs_node.study.blocks import BlockResult, run_block
 from bs_node.study.fingerprint import fingerprint, self_contained
@@ -31,7 +32,8 @@ class ClusterWorkers(Workers):
         try:
             import distributed
         except ImportError:
-            raise InputError("a cluster needs Dask: pip install 'hiepm[cluster]'") from None
+            command = install_command("cluster")
+            raise InputError(f"a cluster needs Dask. Add it with: {command}") from None
         host, _, port = address.rpartition("://")[2].rpartition(":")
         if not host or not port.isdecimal() or not 0 < int(port) < 2**16:
             raise InputError(f"the scheduler's address is {address!r}: write it as tcp://HOST:PORT")

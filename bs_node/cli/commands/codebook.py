@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bs_node.cli import options
+from bs_node.extras import need_matplotlib
 from hardware.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def command(
     options.check_output("--out", out, ".csv", ".mat", ".npy")
     options.check_output("--plot", plot, ".png", ".pdf", ".svg")
     if plot is not None:
-        options.need_matplotlib()
+        need_matplotlib()
 
     from bs_node.engine.design import tree_weights
     from bs_node.scenario.response import nominal_response, nominal_table

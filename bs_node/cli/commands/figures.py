@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from bs_node.cli import options
+from bs_node.extras import need_matplotlib
 from bs_node.study.figures.names import FIGURES
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import check_writable, make_folder
@@ -46,7 +47,7 @@ def command(
         if name not in FIGURES:
             raise InputError(f"there is no figure {name!r}; choose from {', '.join(FIGURES)}")
     wanted = [name for name in FIGURES if not names or name in names]
-    options.need_matplotlib()
+    need_matplotlib()
     make_folder(out)
     check_writable(out / f"{wanted[0]}.csv")
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bs_node.cli import options
+from bs_node.extras import need_matplotlib
 from bs_node.scenario.toml_text import parse_value
 from hardware.support.errors import InputError
 from hardware.support.files.text_files import write_atomically
@@ -46,7 +47,7 @@ def command(
     options.check_output("--out", out, ".csv", ".json")
     options.check_output("--plot", plot, ".png", ".pdf", ".svg")
     if plot is not None:
-        options.need_matplotlib()
+        need_matplotlib()
 
     from bs_node.cli.sweep_display import open_runner, print_notes, print_table
     from bs_node.study.export import to_csv, to_json
