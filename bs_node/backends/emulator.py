@@ -12,7 +12,7 @@ import msgspec
 from bs_node.backends.pair import is_adar1000
 from bs_node.backends.phaser import check_fits_kit, pilots_of
 from bs_node.backends.simulated import make_world
-from bs_node.scenario.loading import changed, to_toml
+from bs_node.scenario.loading import changed, to_short_toml
 from bs_node.scenario.response import nominal_response
 from bs_node.scenario.sockets import open_sockets
 from bs_node.scenario.types import Scenario
@@ -185,15 +185,14 @@ def emulator_in_thread(scenario: Scenario) -> Iterator[Emulation]:
             thread.join()
 
 
-def write_scenario(scenario: Scenario, path: Path) -> None:
-    """Save a scenario that points at an emulator. Only a file made this way is replaced."""
+def write_scenario(scenario: Scenario, stated: set[str], path: Path) -> None:
+    """Save a scenario that points at an emulator. Only a file made this way is replaced.
+
+    It holds the dotted keys that the user ``stated``, and any others that are not at their default.
+    """
     if path.exists() and not read_text(path, "scenario").startswith(_HEADING):
         raise InputError(f"{path} exists, and is not from hiepm emulate: choose another name")
-    if scenario.radio.calibration is not None:  # a file's paths are read from its own folder
-        calibration = Path(scenario.radio.calibration).expanduser().resolve()
-        scenario = changed(scenario, {"radio.calibration": calibration})
-    text = to_toml(scenario).replace("\ntrack = false", "")  # left for the demo to choose
-    write_atomically(path, _HEADING + text)
+    write_atomically(path, _HEADING + to_short_toml(scenario, stated))
 
 
 def send_fault(scenario: Scenario, fault: str) -> None:

@@ -33,7 +33,7 @@ class ScenarioFile:
 
         Of its comments, only those that open it stay.
         """
-        text = format_toml(self._document)
+        text = format_toml(self._document, keep_empty_lists=True)
         if parse_toml(text, str(self.path)) == parse_toml(self._saved, str(self.path)):
             return None
         lines = self._saved.splitlines(keepends=True)
@@ -41,4 +41,4 @@ class ScenarioFile:
         return write_keeping_previous(self.path, self._saved)
 
     def _load(self, document: dict[str, Any]) -> Scenario:
-        return from_text(format_toml(document), self.path)
+        return from_text(format_toml(document, keep_empty_lists=True), self.path)

@@ -3,7 +3,7 @@
 import copy
 import difflib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -101,6 +101,30 @@ def to_toml(scenario: Scenario) -> str:
     document = to_document(scenario)
     _anchor_paths(document, Path.cwd())
     return format_toml(document)
+
+
+def to_short_toml(scenario: Scenario, stated: Collection[str]) -> str:
+    """Return text that loads as ``scenario`` from any folder, with few keys, as a person writes it.
+
+    A key that has its default is left out unless it is among the dotted keys ``stated``.
+    ``hiepm demo`` changes no key that a file holds, so it can still choose the others.
+    """
+    document, defaults = to_document(scenario), to_document(from_document({}))
+    kept = {*stated, "version", "search.paths"}  # the default for paths depends on the array
+    short: Document = {}
+    for name, entry in document.items():
+        if isinstance(entry, dict):
+            table = {
+                key: value
+                for key, value in entry.items()
+                if value != defaults[name][key] or f"{name}.{key}" in kept
+            }
+            if table:
+                short[name] = table
+        elif entry != defaults[name] or name in kept:
+            short[name] = entry
+    _anchor_paths(short, Path.cwd())
+    return format_toml(short)
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

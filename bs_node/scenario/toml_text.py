@@ -59,12 +59,15 @@ def _as_toml_number(found: re.Match[str]) -> str:
     return f"{sign}{whole.lstrip('0') or 0}{point}{exponent}"
 
 
-def format_toml(document: dict[str, Any]) -> str:
-    """Return the text of some tables. What is None or an empty list is left out."""
-    return tomli_w.dumps(_without_blanks(document))
+def format_toml(document: dict[str, Any], *, keep_empty_lists: bool = False) -> str:
+    """Return the text of some tables. What is None is left out, and by default any empty list.
+
+    A file that names a preset must keep its empty lists, since they clear the preset's.
+    """
+    return tomli_w.dumps(_without(document, (None,) if keep_empty_lists else (None, [])))
 
 
-def _without_blanks(value: Any) -> Any:
+def _without(value: Any, blanks: tuple[Any, ...]) -> Any:
     if isinstance(value, dict):
-        return {key: _without_blanks(item) for key, item in value.items() if item not in (None, [])}
-    return list(map(_without_blanks, value)) if isinstance(value, list) else value
+        return {key: _without(item, blanks) for key, item in value.items() if item not in blanks}
+    return [_without(item, blanks) for item in value] if isinstance(value, list) else value

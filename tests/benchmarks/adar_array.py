@@ -45,7 +45,7 @@ def main():
         scenario = load_scenario(folder / "eight_by_eight.toml", {"channel.snr_db": 30})
         with emulator_in_thread(scenario) as emulation:
             array, file = emulation.kit, folder / "emulated.toml"
-            write_scenario(emulation.scenario, file)
+            write_scenario(emulation.scenario, set(), file)
             command = [sys.executable, "-m", "bs_node", "setup", file]
             subprocess.run(command, input=b"\n\n\n", check=True)
             print(f"Setup took {n_round_trips(array)} round trips.", flush=True)

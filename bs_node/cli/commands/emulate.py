@@ -37,13 +37,14 @@ def command(
     if fault is not None:
         send_fault(loaded, fault)
         return
-    loaded = moved_to_kit(loaded, stated_keys(scenario, parse_overrides(assignments or ())))
+    stated = stated_keys(scenario, parse_overrides(assignments or ()))
+    loaded = moved_to_kit(loaded, stated)
     for path in (out, addresses):
         if path is not None:
             check_writable(path)
     with contextlib.suppress(KeyboardInterrupt), open_emulator(loaded) as emulation:
         if out is not None:
-            write_scenario(emulation.scenario, out)
+            write_scenario(emulation.scenario, stated, out)
         if addresses is not None:
             write_atomically(addresses, json.dumps(emulation.addresses))
         if as_json:  # on one line, since the output stays open
