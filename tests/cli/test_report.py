@@ -1,12 +1,13 @@
 """What ``hiepm run`` prints of a round."""
 
 import sys
+from collections import defaultdict
 from types import SimpleNamespace
 
 import msgspec
 
 from bs_node.cli.live_line import LiveLine
-from bs_node.cli.report import describe_round
+from bs_node.cli.report import describe_round, print_summary
 from bs_node.protocol.messages import RoundResult
 
 ONE_PATH = RoundResult(
@@ -52,3 +53,11 @@ def test_a_narrow_terminal_shows_an_angle_whole_or_not_at_all(monkeypatch, capsy
         monkeypatch.setenv("COLUMNS", str(n_columns))
         LiveLine()(station_after(TWO_PATHS))
         assert capsys.readouterr().err == f"\r{shown}"
+
+
+def test_the_summary_gives_the_last_round_only_if_it_has_a_second_path(capsys):
+    result = defaultdict(lambda: None, rounds=1, seconds=0.1, notes=[])
+    print_summary(result, ONE_PATH)
+    assert "last round" not in capsys.readouterr().out
+    print_summary(result, TWO_PATHS)
+    assert "second path -31.5°" in capsys.readouterr().out
