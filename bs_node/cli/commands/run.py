@@ -61,7 +61,8 @@ def command(
     if record is not None:
         check_unused(record.expanduser())
 
-    from bs_node.cli.report import LiveLine, describe_failure, print_summary
+    from bs_node.cli.live_line import LiveLine
+    from bs_node.cli.report import describe_failure, print_summary
     from bs_node.cli.waiting import explain_compiling
     from bs_node.engine.design import advice
     from bs_node.station.opening import open_station
@@ -91,7 +92,10 @@ def command(
             lost = error
         live.warn_of_reception(station, _N_JUDGED_AT_END)
         recording.close()
-        (options.print_json if as_json else print_summary)(station.result())
+        if as_json:
+            options.print_json(station.result())
+        else:
+            print_summary(station.result(), station.state.last_result)
     if lost is not None:
         raise lost
     if (recorded := recording.state()) and recorded.problem:
