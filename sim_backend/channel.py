@@ -229,15 +229,18 @@ def _refresh(c: ChannelState, u: int, moved: bool) -> None:
         step = (user.trace_offset + int(shared.time_s / shared.trace_step_s)) % user.n_trace_steps
         moved = moved or step != user.trace_step
         user.trace_step = step
-    if moved or blocked != user.blocked:
+    moved = moved or blocked != user.blocked
+    if moved:
         user.blocked = blocked
         _sum_paths(c, u)
     level = user.amplitude if user.pilot_on and blocked != ALL_BLOCKED else 0.0
     if shared.wander_db > 0:
         level *= 10 ** (user.wander_db / 20)
-    user.gain = gain = level * _fading(c, u)
-    for n in range(c.signals.shape[1]):
-        c.signals[u, n] = gain * c.vectors[u, n]
+    gain = level * _fading(c, u)
+    if moved or gain != user.gain:
+        user.gain = gain
+        for n in range(c.signals.shape[1]):
+            c.signals[u, n] = gain * c.vectors[u, n]
 
 
 @inner

@@ -12,8 +12,9 @@ from hardware.support.ndtypes import Records
 
 NO_HISTORY = 0
 FRESH = 1
-_LONGEST_HISTORY = 2**63 - 1
-_N_ENTRIES = 120_011  # a prime, so that histories which share their last digits spread out
+_LONGEST_HISTORY = 2.0**62
+_N_ENTRIES = 2**17
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads keys evenly
 _N_PLACES = 4  # a history may be in any of this many neighbouring entries
 _ENTRY = np.dtype([("history", "i8"), ("beam", "i8"), ("threshold", "f8")])
 
@@ -24,14 +25,14 @@ def empty() -> Records:
 
 
 def is_in_use(cache: Records) -> bool:
-    """Say whether any round has been remembered. Each starts with the same entry."""
-    return bool(cache["history"][FRESH] != NO_HISTORY)
+    """Say whether any choice has been remembered."""
+    return bool((cache["history"] != NO_HISTORY).any())
 
 
 @inner
 def extended(history: int, outcome: int, n_outcomes: int) -> int:
     """Return the history with one more outcome, unless there is none or it is full."""
-    if history == NO_HISTORY or n_outcomes == 0 or history >= _LONGEST_HISTORY // n_outcomes:
+    if history == NO_HISTORY or n_outcomes == 0 or history * float(n_outcomes) > _LONGEST_HISTORY:
         return NO_HISTORY
     return n_outcomes * history + outcome
 
@@ -40,14 +41,14 @@ def extended(history: int, outcome: int, n_outcomes: int) -> int:
 def place_of(table: Records, history: int) -> int:
     """Return where a history is in a table, or else where to put it: in a free entry if possible.
 
-    The table's entries have a field ``history``, and their number should be a prime.
+    The table's entries have a field ``history``, and their number is a power of two.
     """
-    first = history % table.size
+    hashed = np.int64(np.uint64(history) * _SCATTER >> np.uint64(40))
     for step in range(_N_PLACES):
-        place = first + step - (table.size if first + step >= table.size else 0)
+        place = (hashed + step) & (table.size - 1)
         if table[place].history == history or table[place].history == NO_HISTORY:
-            return place
-    return (first + history // table.size % _N_PLACES) % table.size
+            return int(place)
+    return int((hashed + history % _N_PLACES) & (table.size - 1))
 
 
 @inner

@@ -21,7 +21,7 @@ from hardware.support.ndtypes import Complexes, Records
 from sim_backend import channel
 from sim_backend.channel import ChannelState
 
-_N_ENDINGS = 20_011  # a prime
+_N_ENDINGS = 2**15
 _ENDING = np.dtype([("history", "i8"), ("beam", "i8"), ("estimate", ESTIMATE)])
 MOST_REMEMBERED_SLOTS = 64
 """A history has room for fewer bits than this."""

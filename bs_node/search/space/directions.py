@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_node.search.space.geometry import Axes
-from hardware.support.jit import inner
+from hardware.support.jit import exact, inner
 from hardware.support.ndtypes import Floats, Ints, Singles
 
 
@@ -62,7 +62,7 @@ def unpack_row(table: SparseRows, row: int) -> None:
         dense[table.columns[k]] = table.values[k]
 
 
-@inner
+@exact
 def heaviest_lobe(directions: Directions, mass: Floats, scratch: Floats) -> int:
     """Return the point in the sector whose main lobe holds most of ``mass``.
 
@@ -70,9 +70,11 @@ def heaviest_lobe(directions: Directions, mass: Floats, scratch: Floats) -> int:
     """
     below, lobes = scratch, directions.main_lobes
     below[0] = running = 0.0
-    for i in range(mass.size):
-        running += mass[i]
+    for i in range(1, mass.size, 2):  # two at a time, as each step must wait for the last
+        below[i] = running + mass[i - 1]
+        running += mass[i - 1] + mass[i]
         below[i + 1] = running
+    below[mass.size] = below[mass.size - 1] + mass[mass.size - 1]
     best, most = directions.first, -1.0
     for i in range(directions.first, directions.stop):
         held = below[lobes[i, 0, 1]] - below[lobes[i, 0, 0]]
