@@ -39,6 +39,11 @@ class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         builder = self._codegen._pass_builder()
         builder.getModulePassManager().run(self._final_module, builder)
+        # An inner function's name is unique only in the process that compiled it. Left public, it
+        # could stand in for its namesake in another cached kernel.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.internal
 
 
 class _InnerLibrary(_KernelLibrary):

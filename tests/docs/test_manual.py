@@ -11,7 +11,7 @@ from bs_node.cli.main import build_app
 from tests.docs.pages import PAGES, prose, scenario_keys
 from tests.docs.tutorial_pictures import Round, scenario_files
 
-FOR_DEVELOPERS = {"architecture.md", "contributing.md", "performance.md"}
+FOR_DEVELOPERS = {"architecture.md", "contributing.md"}
 
 
 def anchors(page):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bs_node.search import information
+from bs_node.search import information, shortlist
 from bs_node.search.beams.codebook import Codebook
 from bs_node.search.estimate import IQ, LOCKED, ONE_BIT, blank_estimate, heaviest
 from bs_node.search.information import (
@@ -218,7 +218,7 @@ def summarise(b: PaperBelief, chosen_bin: int) -> None:
 def best_beam(b: PaperBelief) -> tuple[int, float]:
     """Return the most telling beam and its threshold."""
     draw_sample(b)
-    return information.best_beam(b.information)
+    return shortlist.best_beam(b.information)
 
 
 @inner

@@ -10,9 +10,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bs_node.search.space.geometry import Axes
+from bs_node.search.estimate import heaviest
+from bs_node.search.space.geometry import Axes, point_at, point_at_mean
 from hardware.support.jit import exact, inner
-from hardware.support.ndtypes import Floats, Ints, Singles
+from hardware.support.ndtypes import Floats, Ints, Records, Singles
 
 
 class SparseRows(NamedTuple):
@@ -85,6 +86,25 @@ def heaviest_lobe(directions: Directions, mass: Floats, scratch: Floats) -> int:
         if held > most:
             best, most = i, held
     return best
+
+
+@inner
+def set_direction(
+    d: Directions, mass: Floats, n_bins: int, leader: int, chosen_bin: int, estimate: Records
+) -> int:
+    """Put a direction and its bin in the estimate, and return its point.
+
+    It is the mean of the leader's main lobe, or the best point of ``chosen_bin`` unless that is -1.
+    """
+    per_bin = (d.stop - d.first) // n_bins
+    if chosen_bin >= 0:
+        start = d.first + chosen_bin * per_bin
+        point = heaviest(mass, start, start + per_bin)
+        point_at(d.axes, point, estimate)
+    else:
+        point = point_at_mean(d.axes, mass, d.main_lobes[leader], estimate)
+    estimate[0].bin = (point - d.first) // per_bin
+    return point
 
 
 @inner

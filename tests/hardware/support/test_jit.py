@@ -82,6 +82,25 @@ def test_a_loop_in_an_inner_function_keeps_no_allowance_for_a_negative_index(tmp
     assert not re.search(r"ashr i64 \S+ 63|masked\.gather", code)
 
 
+def long_sum(x):
+    for k in range(1, int(x)):
+        x += np.sin(x) * np.cos(k * x) + np.exp(-k * x) * np.log(k + x * x) + np.tan(x / k)
+        x += np.sinh(1 / x) * np.cosh(k / x) + np.arctan(k * x) * np.log1p(k) + np.tanh(x / k)
+        x += np.sin(2 * x) * np.cos(k / x) + np.exp(-x) * np.log(k * x * x) + np.tan(k / x)
+    return x
+
+
+def test_a_cached_kernel_shares_no_inner_function_with_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    called = inner(long_sum)
+    compiled = kernel(lambda x: called(x) + called(x + 1))
+
+    assert compiled(2.0) == pytest.approx(long_sum(2.0) + long_sum(3.0))
+    (code,) = compiled.inspect_llvm().values()
+    assert re.findall(r"^define (\w+) .*long_sum", code, re.MULTILINE) == ["internal"]
+
+
 def corners(table, row):
     table[row, -2] = 7
     return table[-1, 0], table[row, -1], table[row][row:-1].sum()

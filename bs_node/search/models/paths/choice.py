@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bs_node.search import information
+from bs_node.search import information, shortlist
 from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.information import GAIN_STEP_DB, HIDDEN, LEADER, LOWEST_GAIN_DB, RIVAL
 from bs_node.search.models.paths.estimate import pencil_power
@@ -38,7 +38,7 @@ def best_beam(b: PathsBelief) -> tuple[int, float]:
     tables, n_samples = b.information, _draw_sample(b)
     _list_strongest_paths(b, n_samples)
     best, threshold, most_bits = 0, tables.thresholds[0], -1.0
-    information.make_shortlist(tables)
+    shortlist.make_shortlist(tables)
     for beam in tables.listed:
         level, bits = _best_threshold(b, beam, n_samples)
         if bits > most_bits:

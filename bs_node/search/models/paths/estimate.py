@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bs_node.search.catalogue import MOST_PATHS
-from bs_node.search.estimate import LOCKED, ONE_BIT, heaviest
+from bs_node.search.estimate import LOCKED, ONE_BIT
 from bs_node.search.models.paths.likelihood import path_gain
 from bs_node.search.models.paths.state import (
     FIRST_BAND,
@@ -20,7 +20,7 @@ from bs_node.search.models.paths.state import (
 from bs_node.search.models.robust.estimate import give_verdict
 from bs_node.search.models.robust.levels import TOO_STRONG_LEVEL
 from bs_node.search.space import geometry
-from bs_node.search.space.directions import heaviest_lobe, sum_bins
+from bs_node.search.space.directions import heaviest_lobe, set_direction, sum_bins
 from hardware.support.jit import exact
 
 _CONTENDING_STEPS = round(
@@ -40,15 +40,9 @@ def summarise(b: PathsBelief, chosen_bin: int) -> None:
     scalars, estimate, d, p = b.scalars[0], b.estimate[0], b.directions, b.parameters[0]
     _find_best_pencils(b)
     too_strong = b.level_mass[TOO_STRONG_LEVEL:].sum()
-    per_bin = (d.stop - d.first) // b.bin_mass.size
-    if chosen_bin >= 0:
-        start = d.first + chosen_bin * per_bin
-        point = heaviest(b.mass, start, start + per_bin)
-        geometry.point_at(d.axes, point, b.estimate)
-    else:
-        lobe = d.main_lobes[heaviest_lobe(d, b.mass, b.point_scratch[0])]
-        point = geometry.point_at_mean(d.axes, b.mass, lobe, b.estimate)
-    estimate.bin, scalars.point = (point - d.first) // per_bin, point
+    leader = heaviest_lobe(d, b.mass, b.point_scratch[0])
+    point = set_direction(d, b.mass, b.bin_mass.size, leader, chosen_bin, b.estimate)
+    scalars.point = point
     hit = level_sum = 0.0
     for i in range(b.weights.size):
         channel, best = b.particles[i], b.best_points[i]

@@ -2,7 +2,7 @@
 
 import math
 
-from bs_node.search import information
+from bs_node.search import shortlist
 from bs_node.search.estimate import ONE_BIT, POWER
 from bs_node.search.information import (
     HIDDEN,
@@ -34,7 +34,7 @@ def threshold_for(b: RobustBelief, beam: int) -> float:
 def best_beam(b: RobustBelief) -> tuple[int, float]:
     """Return the most telling beam and its threshold."""
     draw_sample(b)
-    return information.best_beam(b.information)
+    return shortlist.best_beam(b.information)
 
 
 @inner

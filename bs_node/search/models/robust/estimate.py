@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG, UNSURE, heaviest
+from bs_node.search.estimate import LOCKED, NOBODY, OUTSIDE, TOO_STRONG, UNSURE
 from bs_node.search.models.robust.hidden_paths import leading_point, sum_lobe, unlifted_mass
 from bs_node.search.models.robust.levels import (
     LEVEL_STEP_DB,
@@ -12,7 +12,7 @@ from bs_node.search.models.robust.levels import (
 )
 from bs_node.search.models.robust.state import RobustBelief
 from bs_node.search.space import geometry
-from bs_node.search.space.directions import unpack_row
+from bs_node.search.space.directions import set_direction, unpack_row
 from hardware.support.jit import inner
 from hardware.support.ndtypes import Records
 
@@ -24,15 +24,8 @@ def summarise(b: RobustBelief, chosen_bin: int) -> None:
     The confidence is the posterior's chance that a pencil beam there is no miss.
     """
     scalars, estimate, d = b.scalars[0], b.estimate[0], b.directions
-    per_bin = (d.stop - d.first) // b.bin_mass.size
-    if chosen_bin >= 0:
-        start = d.first + chosen_bin * per_bin
-        point = heaviest(b.mass, start, start + per_bin)
-        geometry.point_at(d.axes, point, b.estimate)
-    else:
-        lobe = d.main_lobes[leading_point(b)]
-        point = geometry.point_at_mean(d.axes, b.mass, lobe, b.estimate)
-    scalars.point, estimate.bin = point, (point - d.first) // per_bin
+    point = set_direction(d, b.mass, b.bin_mass.size, leading_point(b), chosen_bin, b.estimate)
+    scalars.point = point
     unpack_row(d.within_3db, point)
     hits, present, hit, outside = d.within_3db.row, 0.0, 0.0, 0.0
     for i in range(b.mass.size):

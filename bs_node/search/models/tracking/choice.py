@@ -2,7 +2,7 @@
 
 import math
 
-from bs_node.search import information
+from bs_node.search import information, shortlist
 from bs_node.search.information import N_THRESHOLDS
 from bs_node.search.models import robust
 from bs_node.search.models.robust.choice import draw_sample
@@ -56,7 +56,7 @@ def threshold_for(b: TracksBelief, beam: int) -> float:
 def best_beam(b: TracksBelief) -> tuple[int, float]:
     """Return the beam that tells most of the track that is served, and its threshold."""
     draw_sample(b.tracks[b.roles[b.scalars[0].served]])
-    information.make_shortlist(b.information)
+    shortlist.make_shortlist(b.information)
     best, threshold, most_bits = 0, b.information.thresholds[0], -1.0
     for beam in b.information.listed:
         level, bits = _best_threshold(b, beam)

@@ -1,0 +1,92 @@
+"""Which beam would tell most. A few are picked by their lobes, and only those judged in full."""
+
+import math
+
+from bs_node.search.information import (
+    GROUP,
+    HIDDEN,
+    LEADER,
+    POINT,
+    RIVAL,
+    ROW,
+    InformationTables,
+    best_threshold,
+    highest,
+)
+from hardware.support.jit import exact
+from hardware.support.lanes import N_LANES, all_lanes, lanes, store
+
+_FEW_HIDDEN = 0.05  # under this share of the sample, no beam is tried for their sake
+_PEAK_PENALTY = 0.5  # on a lookout for hidden paths that hears the leader too
+
+
+@exact
+def best_beam(tables: InformationTables) -> tuple[int, float]:
+    """Return the beam of the shortlist that tells most of the sample, and its threshold."""
+    best, threshold, most_bits = 0, tables.thresholds[0], -1.0
+    make_shortlist(tables)
+    for beam in tables.listed:
+        level, bits = best_threshold(tables, beam)
+        if bits > most_bits:
+            best, threshold, most_bits = beam, level, bits
+    return best, threshold
+
+
+@exact
+def make_shortlist(tables: InformationTables) -> None:
+    """Fill ``listed`` with the beams that are worth judging in full: two of each family.
+
+    They are the one whose lobe splits the sample most evenly, and the next such or, if there are
+    hidden paths to look for, the one that covers most of them.
+    """
+    _score_lobes(tables)
+    splits = tables.moments[0]
+    seconds = tables.moments[1] if tables.group_weights[HIDDEN] > _FEW_HIDDEN else splits
+    start = n_listed = 0
+    for stop in tables.family_ends:
+        for scores in (splits, seconds):
+            beam = tables.listed[n_listed] = highest(scores, start, stop)
+            splits[beam] = seconds[beam] = -math.inf
+            n_listed += 1
+        start = stop
+
+
+@exact
+def _score_lobes(tables: InformationTables) -> None:
+    """Fill ``moments`` with each lobe's variance over the sample, and its worth as a lookout."""
+    variances, lookouts, spent = tables.moments[0], tables.moments[1], tables.masking.spent
+    n_points = _weigh_points(tables)
+    for start in range(0, variances.size, N_LANES):
+        means, squares, worths = all_lanes(0), all_lanes(0), all_lanes(0)
+        for k in range(n_points):
+            entry = tables.sampled_points[k]
+            lobes = lanes(tables.lobes[entry.point, start:])
+            means += entry.share * lobes
+            squares += entry.share * lobes * lobes
+            worths += entry.worth * lobes
+        store(variances[start:], squares - means * means)
+        store(lookouts[start:], worths)
+    for beam in range(spent.size):
+        lookouts[beam] = -math.inf if spent[beam] else lookouts[beam]
+
+
+@exact
+def _weigh_points(tables: InformationTables) -> int:
+    """Fill ``sampled_points`` with each point's share, and the worth of hearing it. Count them."""
+    sample, n = tables.sample, tables.sample[POINT, -1]
+    scale = 1 / (tables.group_weights[RIVAL] + tables.group_weights[LEADER] + 1e-9)
+    peak_penalty = (
+        _PEAK_PENALTY * tables.group_weights[HIDDEN] / (tables.group_weights[LEADER] + 1e-9)
+    )
+    n_points, share, worth = 0, 0.0, 0.0
+    for k in range(n):
+        if sample[GROUP, k] == HIDDEN:
+            worth += tables.sample_weights[k]
+        elif sample[ROW, k] > 0:  # row 0 is silence, which lies in no lobe
+            share += scale * tables.sample_weights[k]
+            worth -= peak_penalty * tables.sample_weights[k] if sample[GROUP, k] == LEADER else 0.0
+        if k == n - 1 or sample[POINT, k + 1] != sample[POINT, k]:
+            entry = tables.sampled_points[n_points]
+            entry.point, entry.share, entry.worth = sample[POINT, k], share, worth
+            n_points, share, worth = n_points + 1, 0.0, 0.0
+    return n_points
