@@ -139,7 +139,8 @@ class SlotEngine:
             self.n_dropped += len(open_ues)
             open_ues.clear()
             return ()
-        self.n_clipped += flags & CLIPPED
+        if flags & CLIPPED:
+            self.n_clipped += 1
         ended: tuple[int, ...] = ()
         for ue in open_ues:
             search, y, own = searches[ue], heard.item(ue), ue == serving

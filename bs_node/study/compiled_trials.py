@@ -16,7 +16,7 @@ from bs_node.search.decision_cache import NO_HISTORY
 from bs_node.search.estimate import ESTIMATE
 from bs_node.search.policies.choosing import first_history, next_history
 from bs_node.search.steps import SearchState
-from hardware.support.jit import inner, kernel
+from hardware.support.jit import inner, long_kernel
 from hardware.support.ndtypes import Complexes, Records
 from sim_backend import channel
 from sim_backend.channel import ChannelState
@@ -32,7 +32,7 @@ def no_endings() -> Records:
     return np.zeros(_N_ENDINGS, _ENDING)
 
 
-@kernel
+@long_kernel
 def run_trials(
     search: SearchState,
     endings: Records,

@@ -31,7 +31,16 @@ _INNER_OPTIONS = _OPTIONS | {"pipeline_class": InnerCompiler}
 
 def kernel(function: F) -> F:
     """Compile ``function`` on its first call from Python, and cache the result on disk."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    return _cached(function, nogil=False)
+
+
+def long_kernel(function: F) -> F:
+    """Mark a kernel that runs for many slots, and lets other threads run meanwhile."""
+    return _cached(function, nogil=True)
+
+
+def _cached(function: F, *, nogil: bool) -> F:
+    compiled = numba.njit(nogil=nogil, **_OPTIONS)(function)
     compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
