@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bs_node.search.information import _highest
+from bs_node.search.information import highest
 from bs_node.search.space.descent import node_nearest_half
 from tests.support.simulation import live, snr, trials
 
@@ -84,4 +84,4 @@ def test_variable_length_errs_as_often_as_the_posterior_says(measurement):
 def test_the_highest_score_is_numpys_first(scores):
     scores = np.array(scores, np.float32) + np.float32(0)  # which leaves no -0
 
-    assert _highest(scores, 1, scores.size - 1) == 1 + scores[1:-1].argmax()
+    assert highest(scores, 1, scores.size - 1) == 1 + scores[1:-1].argmax()
