@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: libraries .venv/.has-gui
 	$(BIN)/hiepm demo $(SCENARIO)
 
-# Under 30 s once the kernels are compiled. tests/support/quick.py says which tests it leaves out.
+# About half a minute once the kernels are compiled. tests/support/quick.py says which tests it leaves out.
 quick: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
