@@ -145,7 +145,9 @@ MODELS = {
 }
 
 MOST_PATHS = 4
-SEVERAL_PATHS = replace(MODELS["robust"], module="bs_node.search.models.paths", least_epsilon=1e-4)
+SEVERAL_PATHS = replace(
+    MODELS["robust"], module="bs_node.search.models.paths", least_epsilon=1e-4, unchanged_since=3
+)
 """What ``robust`` becomes when ``search.paths`` is over 1."""
 TRACKED_PATHS = replace(MODELS["robust"], module="bs_node.search.models.tracking")
 """What it becomes when ``search.track`` is set as well."""

@@ -27,9 +27,9 @@ LOWEST_GAIN_DB = -24.0
 _LOBE_TOP = 1.5  # within this factor of its peak, a lobe counts as flat
 _BLOCK_ROWS = 256
 
-POINT, ROW, GROUP = range(3)
 RIVAL, LEADER, HIDDEN = range(3)
-_N_GROUPS = 3
+N_GROUPS = 3
+_HYPOTHESIS = np.dtype([("point", "u4"), ("row", "u4"), ("weight", "f4")])
 _SAMPLED_POINT = np.dtype([("point", "i8"), ("share", "f4"), ("worth", "f4")])
 
 _Outcomes = Annotated[Singles, (2 * N_THRESHOLDS,)]
@@ -43,15 +43,19 @@ class InformationTables(NamedTuple):
     is_loud: Bools  # (n_rows,): whether q still changes over the upper half of the thresholds
     gain_steps: NDArray[np.uint8]  # (n_beams, n_points): the beam's power gain, quantised
     lobes: NDArray[np.uint8]  # (n_points, n_padded): the gain as a share of each beam's peak
+    lobe_spans: Ints  # (n_padded / N_LANES, 2): the range of the points in each set's lobes
     family_ends: Ints
     masking: Masking
-    sample: Ints  # (3, n_most + 1): points, rows and groups; the count ends the first row
-    sample_weights: Singles
+    sample: Records  # (3, n_most): each group's hypotheses
+    group_sizes: Ints
     group_weights: Singles  # each group's sum, then the worth of detail within the leader
     row_weights: Singles  # scratch, (3, n_rows): each group's weight in each row of the outcomes
-    weighted_rows: Ints  # scratch, (3, n_most + 2): the rows that have some; their count ends each
+    weighted_rows: Ints  # scratch, (3, n_most + 1): the rows that have some
+    n_weighted_rows: Ints
     sums: _Outcomes  # scratch: a row per group, and then the bits at each threshold
-    sampled_points: Records  # scratch: the sample's points, each with its weights
+    point_weights: Floats  # scratch, (2, n_points)
+    sampled_points: Records  # scratch: the points that have some weight
+    n_sampled_before: Ints  # scratch, (n_points + 1,): how many of those come before each point
     moments: Singles  # scratch, (2, n_padded): the beams, padded to whole sets of lanes
     listed: Ints  # scratch, (2 n_families,)
 
@@ -107,17 +111,30 @@ def information_tables(
         is_loud=(p_one[:, N_LANES - 1 :] != p_one[:, -1:]).any(axis=1),
         gain_steps=steps,
         lobes=lobes,
+        lobe_spans=_lobe_spans(lobes),
         family_ends=family_ends.astype(np.int64),
         masking=no_masking(len(power_gains), N_THRESHOLDS),
-        sample=np.zeros((3, n_samples + 1), np.int64),
-        sample_weights=np.zeros(n_samples, np.float32),
-        group_weights=np.ones(_N_GROUPS + 1, np.float32),
-        row_weights=np.zeros((_N_GROUPS, len(p_one)), np.float32),
-        weighted_rows=np.zeros((_N_GROUPS, n_samples + 2), np.int64),
-        sums=aligned(np.zeros((_N_GROUPS + 1, 2 * N_THRESHOLDS))),
-        sampled_points=np.zeros(n_samples, _SAMPLED_POINT),
+        sample=np.zeros((N_GROUPS, n_samples), _HYPOTHESIS),
+        group_sizes=np.zeros(N_GROUPS, np.int64),
+        group_weights=np.ones(N_GROUPS + 1, np.float32),
+        row_weights=np.zeros((N_GROUPS, len(p_one)), np.float32),
+        weighted_rows=np.zeros((N_GROUPS, n_samples + 1), np.int64),
+        n_weighted_rows=np.zeros(N_GROUPS, np.int64),
+        sums=aligned(np.zeros((N_GROUPS + 1, 2 * N_THRESHOLDS))),
+        point_weights=np.zeros((2, n_points)),
+        sampled_points=np.zeros(n_points, _SAMPLED_POINT),
+        n_sampled_before=np.zeros(n_points + 1, np.int64),
         moments=aligned(np.zeros((2, n_padded))),
         listed=np.zeros(2 * len(family_ends), np.int64),
+    )
+
+
+def _lobe_spans(lobes: NDArray[np.uint8]) -> Ints:
+    """Return the range of the points that each set of ``N_LANES`` beams has in its lobes."""
+    n_points, n_padded = lobes.shape
+    is_in = lobes.reshape(n_points, n_padded // N_LANES, N_LANES).max(axis=2) > 0
+    return np.column_stack([is_in.argmax(axis=0), n_points - is_in[::-1].argmax(axis=0)]).astype(
+        np.int64, order="C"
     )
 
 
@@ -150,9 +167,9 @@ def thresholds_about(
 @exact
 def clear_sample(tables: InformationTables, detail: float) -> None:
     """Start a sample in which news from within the leader counts for ``detail`` of its bits."""
-    tables.sample[POINT, -1], tables.group_weights[-1] = 0, detail
-    for group in range(_N_GROUPS):
-        tables.group_weights[group] = 0
+    tables.group_weights[-1] = detail
+    for group in range(N_GROUPS):
+        tables.group_sizes[group], tables.group_weights[group] = 0, 0
 
 
 @exact
@@ -160,17 +177,17 @@ def add_to_sample(
     tables: InformationTables, point: int, row: int, group: int, weight: float
 ) -> None:
     """Add a hypothesis. Hypotheses must come in order of their points."""
-    sample, n = tables.sample, tables.sample[POINT, -1]
+    members, n = tables.sample[group], tables.group_sizes[group]
     tables.group_weights[group] += weight
     for k in range(n - 1, -1, -1):
-        if sample[POINT, k] != point:
+        if members[k].point != point:
             break
-        if sample[ROW, k] == row and sample[GROUP, k] == group:
-            tables.sample_weights[k] += weight
+        if members[k].row == row:
+            members[k].weight += weight
             return
-    if n < tables.sample_weights.size:
-        sample[POINT, n], sample[ROW, n], sample[GROUP, n] = point, row, group
-        sample[POINT, -1], tables.sample_weights[n] = n + 1, weight
+    if n < members.size:
+        members[n].point, members[n].row, members[n].weight = point, row, weight
+        tables.group_sizes[group] += 1
 
 
 @exact
@@ -182,10 +199,18 @@ def _entropy(chance: np.float32) -> np.float32:
 @exact
 def best_threshold(tables: InformationTables, beam: int) -> tuple[float, float]:
     """Return the most telling threshold for a beam, and what it tells of the sample, in bits."""
-    sample, steps = tables.sample, tables.gain_steps[beam]
-    for k in range(sample[POINT, -1]):
-        row = sample[ROW, k] + steps[sample[POINT, k]]
-        add_outcome(tables, sample[GROUP, k], row, tables.sample_weights[k])
+    steps = tables.gain_steps[beam]
+    for group in range(N_GROUPS):
+        members, weights, rows = (
+            tables.sample[group],
+            tables.row_weights[group],
+            tables.weighted_rows[group],
+        )
+        n_rows = 0
+        for k in range(tables.group_sizes[group]):
+            row = members[k].row + steps[members[k].point]
+            n_rows = _add_to_row(weights, rows, n_rows, row, members[k].weight)
+        tables.n_weighted_rows[group] = n_rows
     n_thresholds = sum_outcomes(tables)
     if tables.group_weights[HIDDEN] > 0:
         _mask_hidden(tables, beam, n_thresholds)
@@ -198,6 +223,8 @@ def _mask_hidden(tables: InformationTables, beam: int, n_thresholds: int) -> Non
     masking, hidden = tables.masking, tables.sums[HIDDEN]
     raised = masking.raised[leader_row(masking, tables.gain_steps, beam)]
     for t in range(n_thresholds):  # in place, as no threshold is lowered
+        if raised[t] == t:  # and so are all that are higher
+            break
         source = min(raised[t], n_thresholds - 1)
         hidden[t], hidden[N_THRESHOLDS + t] = hidden[source], hidden[N_THRESHOLDS + source]
     fade = np.float32(1) if masking.spent[beam] else masking.fade_probs[beam]
@@ -211,10 +238,20 @@ def _mask_hidden(tables: InformationTables, beam: int, n_thresholds: int) -> Non
 @exact
 def add_outcome(tables: InformationTables, group: int, row: int, weight: np.float32) -> None:
     """Note what the beam would hear under one hypothesis, which is that row of ``outcomes``."""
-    weights, rows = tables.row_weights[group], tables.weighted_rows[group]
-    rows[rows[-1]] = row
-    rows[-1] += weights[row] == 0
-    weights[row] += weight
+    weights, rows, counts = (
+        tables.row_weights[group],
+        tables.weighted_rows[group],
+        tables.n_weighted_rows,
+    )
+    counts[group] = _add_to_row(weights, rows, counts[group], row, weight)
+
+
+@exact
+def _add_to_row(weights: Singles, rows: Ints, n_rows: int, row: int, weight: np.float32) -> int:
+    """Add to a row's weight, list it in ``rows`` if it is new, and return how many are listed."""
+    before, rows[n_rows] = weights[row], row
+    weights[row] = before + weight
+    return n_rows + int(before == 0)
 
 
 @exact
@@ -224,32 +261,35 @@ def sum_outcomes(tables: InformationTables) -> int:
     Many hypotheses sound alike through one beam, so each row is read only once. Returns how many
     thresholds were summed: the upper half are left out if nothing in the sample can reach them.
     """
-    is_loud = _sum_lanes(tables, 0)
-    if is_loud:
-        _sum_lanes(tables, N_LANES)
-    for group in range(_N_GROUPS):
-        weights, rows = tables.row_weights[group], tables.weighted_rows[group]
-        for k in range(rows[-1]):
-            weights[rows[k]] = 0
-        rows[-1] = 0
+    is_loud = False
+    for group in range(N_GROUPS):
+        for k in range(tables.n_weighted_rows[group]):
+            if is_loud:
+                break
+            is_loud = tables.is_loud[tables.weighted_rows[group, k]]
+    for group in range(N_GROUPS):
+        _sum_group(tables, group, is_loud)
     return N_THRESHOLDS if is_loud else N_LANES
 
 
 @exact
-def _sum_lanes(tables: InformationTables, start: int) -> bool:
-    """Sum the outcomes for one set of lanes of thresholds, and say whether any row ``is_loud``."""
-    is_loud = False
-    for group in range(_N_GROUPS):
-        weights, rows = tables.row_weights[group], tables.weighted_rows[group]
-        chances, entropies = all_lanes(0), all_lanes(0)
-        for k in range(rows[-1]):
-            row = rows[k]
-            chances += weights[row] * lanes(tables.outcomes[row, start:])
-            entropies += weights[row] * lanes(tables.outcomes[row, N_THRESHOLDS + start :])
-            is_loud |= tables.is_loud[row]
-        store(tables.sums[group, start:], chances)
-        store(tables.sums[group, N_THRESHOLDS + start :], entropies)
-    return is_loud
+def _sum_group(tables: InformationTables, group: int, is_loud: bool) -> None:
+    """Sum one group's outcomes, and clear its rows' weights."""
+    weights, rows, sums = tables.row_weights[group], tables.weighted_rows[group], tables.sums[group]
+    chances = entropies = upper_chances = upper_entropies = all_lanes(0)
+    for k in range(tables.n_weighted_rows[group]):
+        weight, outcomes = weights[rows[k]], tables.outcomes[rows[k]]
+        weights[rows[k]] = 0
+        chances = chances + weight * lanes(outcomes)
+        entropies = entropies + weight * lanes(outcomes[N_THRESHOLDS:])
+        if is_loud:
+            upper_chances = upper_chances + weight * lanes(outcomes[N_LANES:])
+            upper_entropies = upper_entropies + weight * lanes(outcomes[N_THRESHOLDS + N_LANES :])
+    tables.n_weighted_rows[group] = 0
+    store(sums, chances)
+    store(sums[N_LANES:], upper_chances)
+    store(sums[N_THRESHOLDS:], entropies)
+    store(sums[N_THRESHOLDS + N_LANES :], upper_entropies)
 
 
 @exact

@@ -3,12 +3,10 @@
 import math
 
 from bs_node.search.information import (
-    GROUP,
     HIDDEN,
     LEADER,
-    POINT,
+    N_GROUPS,
     RIVAL,
-    ROW,
     InformationTables,
     best_threshold,
     highest,
@@ -55,10 +53,11 @@ def make_shortlist(tables: InformationTables) -> None:
 def _score_lobes(tables: InformationTables) -> None:
     """Fill ``moments`` with each lobe's variance over the sample, and its worth as a lookout."""
     variances, lookouts, spent = tables.moments[0], tables.moments[1], tables.masking.spent
-    n_points = _weigh_points(tables)
+    _weigh_points(tables)
     for start in range(0, variances.size, N_LANES):
         means, squares, worths = all_lanes(0), all_lanes(0), all_lanes(0)
-        for k in range(n_points):
+        first, stop = tables.lobe_spans[start // N_LANES, 0], tables.lobe_spans[start // N_LANES, 1]
+        for k in range(tables.n_sampled_before[first], tables.n_sampled_before[stop]):
             entry = tables.sampled_points[k]
             lobes = lanes(tables.lobes[entry.point, start:])
             means += entry.share * lobes
@@ -71,22 +70,24 @@ def _score_lobes(tables: InformationTables) -> None:
 
 
 @exact
-def _weigh_points(tables: InformationTables) -> int:
-    """Fill ``sampled_points`` with each point's share, and the worth of hearing it. Count them."""
-    sample, n = tables.sample, tables.sample[POINT, -1]
+def _weigh_points(tables: InformationTables) -> None:
+    """Fill ``sampled_points`` with each point's share, and the worth of hearing it."""
+    shares, worths = tables.point_weights[0], tables.point_weights[1]
     scale = 1 / (tables.group_weights[RIVAL] + tables.group_weights[LEADER] + 1e-9)
     peak_penalty = (
         _PEAK_PENALTY * tables.group_weights[HIDDEN] / (tables.group_weights[LEADER] + 1e-9)
     )
-    n_points, share, worth = 0, 0.0, 0.0
-    for k in range(n):
-        if sample[GROUP, k] == HIDDEN:
-            worth += tables.sample_weights[k]
-        elif sample[ROW, k] > 0:  # row 0 is silence, which lies in no lobe
-            share += scale * tables.sample_weights[k]
-            worth -= peak_penalty * tables.sample_weights[k] if sample[GROUP, k] == LEADER else 0.0
-        if k == n - 1 or sample[POINT, k + 1] != sample[POINT, k]:
-            entry = tables.sampled_points[n_points]
-            entry.point, entry.share, entry.worth = sample[POINT, k], share, worth
-            n_points, share, worth = n_points + 1, 0.0, 0.0
-    return n_points
+    for group in range(N_GROUPS):
+        for member in tables.sample[group, : tables.group_sizes[group]]:
+            if group == HIDDEN:
+                worths[member.point] += member.weight
+            elif member.row > 0:  # row 0 is silence, which lies in no lobe
+                shares[member.point] += scale * member.weight
+                worths[member.point] -= peak_penalty * member.weight if group == LEADER else 0.0
+    n_sampled = 0
+    for point in range(shares.size):
+        if shares[point] != 0 or worths[point] != 0:
+            entry = tables.sampled_points[n_sampled]
+            entry.point, entry.share, entry.worth = point, shares[point], worths[point]
+            shares[point], worths[point], n_sampled = 0, 0, n_sampled + 1
+        tables.n_sampled_before[point + 1] = n_sampled

@@ -13,7 +13,7 @@ from hardware.support.jit import kernel
 from hardware.support.ndtypes import Records
 from hardware.support.references import by_reference
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 """Raise this when a change gives other beams or posteriors for the same measurements, and put the
 new value in ``unchanged_since`` of each model that it affects."""
 

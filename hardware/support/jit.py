@@ -35,7 +35,7 @@ def kernel(function: F) -> F:
 
 
 def long_kernel(function: F) -> F:
-    """Mark a kernel that runs for many slots, and lets other threads run meanwhile."""
+    """Mark a kernel that runs for long, and lets other threads run meanwhile."""
     return _cached(function, nogil=True)
 
 
@@ -53,15 +53,6 @@ def inner(function: F) -> F:
 def exact(function: F) -> F:
     """Mark an inner function whose arithmetic must round alike on every processor."""
     return cast(F, register_jitable(**_INNER_OPTIONS | {"fastmath": False})(function))
-
-
-def vectorised(function: F) -> F:
-    """Mark an ``exact`` function whose loop has branches, and must be vectorised all the same.
-
-    It is optimised in full before it is inlined. That takes longer to compile, but inside a large
-    kernel LLVM no longer moves a branch out of a loop.
-    """
-    return cast(F, register_jitable(**_OPTIONS | {"fastmath": False})(function))
 
 
 def pinned(function: F, *example: Any) -> F:

@@ -50,7 +50,8 @@ def draw_slot(axes, run, slot):
     for path in run.scenario.channel.paths:
         axes.axvline(path.angle_deg, color=GREY, linestyle=":", lw=1.5, label="echo")
     heard = f"{'over' if row['bit'] else 'under'} {10 * np.log10(row['threshold']):.0f} dB"
-    axes.set_title(f"{slot + 1}: {heard}, {row['confidence']:.1%} sure", fontsize=10)
+    confidence = min(row["confidence"], 0.999)  # never rounded up to certainty
+    axes.set_title(f"{slot + 1}: {heard}, {confidence:.1%} sure", fontsize=10)
     axes.set(xlim=edges_deg[[0, -1]], ylim=(0, 1.08), yticks=[])
 
 

@@ -151,6 +151,7 @@ def sampled(seed):
     """Return the tables with a drawn sample of rivals in them, and each one's chances of a 1."""
     search, reference = both({})
     tables, rng = search.state.belief.information, np.random.default_rng(seed)
+    tables = tables._replace(sample=tables.sample.view(np.recarray))  # its kernels run as Python
     points, levels = np.sort(rng.choice(len(reference.joint), 9, False)), rng.integers(3, 12, 9)
     weights = rng.dirichlet(np.ones(9))
     information.clear_sample(tables, 1.0)

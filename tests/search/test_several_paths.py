@@ -7,7 +7,7 @@ from scipy import stats
 from bs_node.api import Aligner, load_scenario
 from bs_node.backends.simulated import nominal_response
 from bs_node.engine.design import design_beams, search_state
-from bs_node.search.models.paths import state
+from bs_node.search.models.paths import channels
 from bs_node.search.models.paths.likelihood import bit_cost
 from bs_node.search.models.paths.parameters import PathsParameters
 from bs_node.search.search import Search
@@ -45,8 +45,9 @@ def test_the_particles_hold_the_posterior_that_brute_force_gives(measurement):
         search.observe(beam, 5.0, y)
         reference.update(measurement, beam, 5.0, y)
 
-    levels = belief.particles[:, :, state.LEVEL].astype(int)
-    points = belief.particles[np.arange(len(levels)), levels.argmax(axis=1), state.POINT]
+    particles = np.concatenate(np.moveaxis(belief.particles, -1, 1)).astype(int)
+    levels = particles[:, :, channels.LEVEL]
+    points = particles[np.arange(len(levels)), levels.argmax(axis=1), channels.POINT]
     n_echoes = np.maximum((levels > 0).sum(axis=1) - 1, 0)
     for found, expected in [
         (

@@ -2,7 +2,7 @@
 
 Each particle is a channel of up to ``search.paths`` paths. Each slot weighs the particles by Bayes'
 rule, draws them anew, and moves each against all that the round has heard. docs/theory.md has the
-equations.
+equations. The kernels work on a block of particles at a time, one in each lane.
 """
 
 from bs_node.search.models.paths.choice import (

@@ -5,18 +5,32 @@ import numpy as np
 from bs_node.search import information, shortlist
 from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.information import GAIN_STEP_DB, HIDDEN, LEADER, LOWEST_GAIN_DB, RIVAL
-from bs_node.search.models.paths.estimate import pencil_power
-from bs_node.search.models.paths.likelihood import path_gain, rough_log
-from bs_node.search.models.paths.state import (
+from bs_node.search.models.paths.amplitudes import heard_through, pencil_power, power_of
+from bs_node.search.models.paths.channels import (
     FIRST_BAND,
-    LEVEL,
+    IMAG,
     LEVELS_PER_BAND,
-    POINT,
-    PathsBelief,
+    N_BANDS,
+    REAL,
+    collect,
+    quotient,
     strongest_of,
 )
+from bs_node.search.models.paths.likelihood import rough_log
+from bs_node.search.models.paths.state import PathsBelief
 from bs_node.search.models.robust.levels import N_LEVELS
 from hardware.support.jit import exact
+from hardware.support.lanes import (
+    N_LANES,
+    all_lanes,
+    floor,
+    greater,
+    lanes,
+    lesser,
+    store,
+    take,
+    where,
+)
 
 _STEPS_PER_NAT = np.float32(10 / np.log(10) / GAIN_STEP_DB)
 _LOWEST_STEP = np.float32(LOWEST_GAIN_DB / GAIN_STEP_DB - 1)
@@ -26,7 +40,9 @@ _ECHO_ABOVE = 0.03  # of its best pencil's power, a rival has the leader as an e
 @exact
 def threshold_for(b: PathsBelief, beam: int) -> float:
     """Return the threshold at which this beam's bit would tell most."""
-    return _best_threshold(b, beam, _draw_sample(b))[0]
+    n_samples = _draw_sample(b)
+    _weigh_groups(b, n_samples)
+    return _best_threshold(b, beam, n_samples)[0]
 
 
 @exact
@@ -39,6 +55,7 @@ def best_beam(b: PathsBelief) -> tuple[int, float]:
     _list_strongest_paths(b, n_samples)
     best, threshold, most_bits = 0, tables.thresholds[0], -1.0
     shortlist.make_shortlist(tables)
+    _weigh_groups(b, n_samples)
     for beam in tables.listed:
         level, bits = _best_threshold(b, beam, n_samples)
         if bits > most_bits:
@@ -68,32 +85,43 @@ def _draw_sample(b: PathsBelief) -> int:
     for place in range(due.size):
         due[place] = 0
     for i in range(b.weights.size):
-        due[b.best_points[i] + 1] += b.weights[i] * (per_miss + b.hits[i] * (per_hit - per_miss))
+        due[int(b.best_points[i]) + 1] += b.weights[i] * (
+            per_miss + b.hits[i] * (per_hit - per_miss)
+        )
     before = 0.5
     for place in range(due.size):
         before, due[place] = before + due[place], before % 1
-    for i in range(b.weights.size):
-        place = b.best_points[i] + 1
-        due[place] += b.weights[i] * (per_miss + b.hits[i] * (per_hit - per_miss))
-        while due[place] >= 1 and n_drawn < n_samples:
-            _put_in_sample(b, n_drawn, i)
-            due[place], n_drawn = due[place] - 1, n_drawn + 1
+    for lane in range(N_LANES):  # the order in which they were dealt, which keeps kin together
+        for i in range(lane, b.weights.size, N_LANES):
+            place = int(b.best_points[i]) + 1
+            due[place] += b.weights[i] * (per_miss + b.hits[i] * (per_hit - per_miss))
+            while due[place] >= 1 and n_drawn < n_samples:
+                b.sample.particles[n_drawn] = i
+                b.sample.groups[n_drawn] = LEADER if b.hits[i] > 0.5 else RIVAL
+                due[place], n_drawn = due[place] - 1, n_drawn + 1
+    for start in range(0, n_drawn, N_LANES):
+        _describe_sample(b, start)
     return n_drawn
 
 
 @exact
-def _put_in_sample(b: PathsBelief, k: int, particle: int) -> None:
-    """Note a particle as the information tables need it: by a level of the one-path model."""
-    entry, channel = b.sample[k], b.particles[particle]
-    entry.particle, entry.group = particle, LEADER if b.hits[particle] > 0.5 else RIVAL
-    top = channel[strongest_of(channel), LEVEL]
+def _describe_sample(b: PathsBelief, start: int) -> None:
+    """Note a block of the sample as the information tables need it: by one-path levels."""
+    sample, numbers = b.sample, lanes(b.sample.particles[start:])
+    block = sample.channels[start // N_LANES]
+    collect(b.particles, numbers, block)
+    at_leader = pencil_power(b, block, all_lanes(b.scalars[0].point))
+    at_best = pencil_power(b, block, greater(take(b.best_points, numbers), 0))
+    store(sample.leader_shares[start:], at_leader / at_best)
+    top = strongest_of(block)[0].level
     # Round the level up, as echoes add to what leaks into a beam.
-    band = min((top + LEVELS_PER_BAND // 2) // LEVELS_PER_BAND, FIRST_BAND + N_LEVELS - 1)
-    entry.row = max(band - FIRST_BAND, 0) * (len(b.information.outcomes) // N_LEVELS)
-    scale = 1 / b.amplitudes[band * LEVELS_PER_BAND + LEVELS_PER_BAND // 2] if top else 0.0
-    for j in range(MOST_PATHS):
-        re, im = path_gain(b, channel, j)
-        entry.points[j], entry.amplitudes[j] = channel[j, POINT], scale * complex(re, im)
+    band = lesser(quotient(top + LEVELS_PER_BAND // 2, LEVELS_PER_BAND), N_BANDS - 1)
+    n_steps = len(b.information.outcomes) // N_LEVELS
+    store(sample.rows[start:], greater(band - FIRST_BAND, 0) * n_steps)
+    scale = where(top > 0, 1 / take(b.amplitudes, band * LEVELS_PER_BAND + LEVELS_PER_BAND // 2), 0)
+    for place in range(MOST_PATHS):
+        for part in (REAL, IMAG):
+            store(block[place, part], scale * lanes(block[place, part]))
 
 
 @exact
@@ -104,8 +132,9 @@ def _list_strongest_paths(b: PathsBelief, n_samples: int) -> None:
         for i in range(b.mass.size):
             shares[group, i] = 0
     for k in range(n_samples):
-        if b.best_points[b.sample[k].particle] >= 0:
-            shares[_listed_group(b, k), b.best_points[b.sample[k].particle]] += 1 / n_samples
+        best = int(b.best_points[int(b.sample.particles[k])])
+        if best >= 0:
+            shares[_listed_group(b, k), best] += 1 / n_samples
     information.clear_sample(tables, 1.0)
     for i in range(b.mass.size):
         for group in range(len(shares)):
@@ -116,30 +145,33 @@ def _list_strongest_paths(b: PathsBelief, n_samples: int) -> None:
 @exact
 def _listed_group(b: PathsBelief, k: int) -> int:
     """Return a sampled particle's group. A rival with a path at the leader too is a hidden path."""
-    if b.sample[k].group == LEADER:
+    if b.sample.groups[k] == LEADER:
         return LEADER
-    channel, best = b.particles[b.sample[k].particle], b.best_points[b.sample[k].particle]
-    at_leader = pencil_power(b, channel, b.scalars[0].point)
-    return HIDDEN if at_leader > _ECHO_ABOVE * pencil_power(b, channel, best) else RIVAL
+    return HIDDEN if b.sample.leader_shares[k] > _ECHO_ABOVE else RIVAL
+
+
+@exact
+def _weigh_groups(b: PathsBelief, n_samples: int) -> None:
+    """Give the information tables each group's share of the sample, for ``_best_threshold``."""
+    p, confidence = b.parameters[0], b.estimate[0].confidence
+    detail = p.leader_detail_worth if 0.5 < confidence < p.exploring_confidence else 1.0
+    information.clear_sample(b.information, detail)
+    for k in range(n_samples):
+        b.information.group_weights[b.sample.groups[k]] += np.float32(1 / n_samples)
 
 
 @exact
 def _best_threshold(b: PathsBelief, beam: int, n_samples: int) -> tuple[float, float]:
     """Return a beam's most telling threshold, and what it tells, from each sampled channel."""
-    tables, gains, weight = b.information, b.gains[beam], np.float32(1 / n_samples)
-    n_steps = len(tables.outcomes) // N_LEVELS
-    p, confidence = b.parameters[0], b.estimate[0].confidence
-    detail = p.leader_detail_worth if 0.5 < confidence < p.exploring_confidence else 1.0
-    information.clear_sample(tables, detail)
+    tables, sample, weight = b.information, b.sample, np.float32(1 / n_samples)
+    last_step = len(tables.outcomes) // N_LEVELS - 1
+    for start in range(0, n_samples, N_LANES):
+        heard = heard_through(b.gains, beam, sample.channels[start // N_LANES])
+        gain = greater(power_of(*heard), 1e-9)
+        step = lesser(greater(floor(_STEPS_PER_NAT * rough_log(gain) - _LOWEST_STEP), 0), last_step)
+        store(sample.heard_rows[start:], lanes(sample.rows[start:]) + step)
     for k in range(n_samples):
-        entry, heard = b.sample[k], np.complex64(0)
-        for j in range(MOST_PATHS):
-            heard += entry.amplitudes[j] * gains[entry.points[j]]
-        gain = max(heard.real * heard.real + heard.imag * heard.imag, np.float32(1e-9))
-        step = int(_STEPS_PER_NAT * rough_log(gain) - _LOWEST_STEP)
-        tables.group_weights[entry.group] += weight
-        row = entry.row + min(max(step, 0), n_steps - 1)
-        information.add_outcome(tables, entry.group, row, weight)
+        information.add_outcome(tables, sample.groups[k], int(sample.heard_rows[k]), weight)
     return information.best_of_outcomes(tables, information.sum_outcomes(tables))
 
 

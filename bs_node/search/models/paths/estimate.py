@@ -2,30 +2,34 @@
 
 import math
 
-import numpy as np
-
 from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.estimate import LOCKED, ONE_BIT
-from bs_node.search.models.paths.likelihood import path_gain
-from bs_node.search.models.paths.state import (
+from bs_node.search.models.paths.amplitudes import pencil_power, power_of
+from bs_node.search.models.paths.channels import (
     FIRST_BAND,
-    LEVEL,
     LEVEL_STEP_DB,
     LEVELS_PER_BAND,
-    POINT,
-    Channel,
-    PathsBelief,
+    Block,
+    path_at,
     strongest_of,
 )
+from bs_node.search.models.paths.pencils import find_best_pencils
+from bs_node.search.models.paths.state import PathsBelief
 from bs_node.search.models.robust.estimate import give_verdict
 from bs_node.search.models.robust.levels import TOO_STRONG_LEVEL
 from bs_node.search.space import geometry
 from bs_node.search.space.directions import heaviest_lobe, set_direction, sum_bins
 from hardware.support.jit import exact
+from hardware.support.lanes import (
+    N_LANES,
+    Lanes,
+    all_lanes,
+    lanes,
+    store,
+    take_complex,
+    where,
+)
 
-_CONTENDING_STEPS = round(
-    4 / LEVEL_STEP_DB
-)  # a path this near the strongest may have the best pencil
 _LEAST_MASS = 1e-9
 _APART_BELOW = 0.1  # a pencil hears less than this of a path that is a beamwidth away
 
@@ -38,24 +42,12 @@ def summarise(b: PathsBelief, chosen_bin: int) -> None:
     of the particles through whose own channels that pencil is within 3 dB of their best.
     """
     scalars, estimate, d, p = b.scalars[0], b.estimate[0], b.directions, b.parameters[0]
-    _find_best_pencils(b)
+    _sum_by_best_pencil(b)
     too_strong = b.level_mass[TOO_STRONG_LEVEL:].sum()
     leader = heaviest_lobe(d, b.mass, b.point_scratch[0])
     point = set_direction(d, b.mass, b.bin_mass.size, leader, chosen_bin, b.estimate)
     scalars.point = point
-    hit = level_sum = 0.0
-    for i in range(b.weights.size):
-        channel, best = b.particles[i], b.best_points[i]
-        share = 0.0
-        if best >= 0 and not d.beyond[best]:
-            ratio = pencil_power(b, channel, point) / pencil_power(b, channel, best)
-            share = _chance_of_hit(ratio, p.soft_miss_db)
-        b.hits[i] = share
-        if share:
-            path = channel[strongest_of(channel)]
-            snr_db = b.levels_db[path[LEVEL]] - d.offsets_db[path[POINT]]
-            hit += share * b.weights[i]
-            level_sum += share * b.weights[i] * snr_db
+    hit, level_sum = _find_hits(b, point)
     estimate.confidence = _with_doubt(b, hit)
     estimate.snr_db = level_sum / hit if hit else math.nan
     geometry.set_interval(d.axes, b.mass, b.mass.sum(), point, b.estimate)
@@ -83,56 +75,62 @@ def _chance_of_hit(power_ratio: float, soft_db: float) -> float:
 
 
 @exact
-def pencil_power(b: PathsBelief, channel: Channel, point: int) -> float:
-    """Return what a pencil beam at ``point`` hears of a channel, over the array's gain."""
-    overlaps, real, imag = b.overlaps[point], np.float32(0), np.float32(0)
-    for k in range(MOST_PATHS):
-        re, im = path_gain(b, channel, k)
-        overlap = overlaps[channel[k, POINT]]
-        real += re * overlap.real - im * overlap.imag
-        imag += re * overlap.imag + im * overlap.real
-    return float(real * real + imag * imag) + 1e-12
+def _sum_by_best_pencil(b: PathsBelief) -> None:
+    """Find each particle's best pencil, and sum the weights by that and by level.
 
-
-@exact
-def _find_best_pencils(b: PathsBelief) -> None:
-    """Find each particle's best pencil, and sum the weights by that and by level."""
-    scalars = b.scalars[0]
-    scalars.outside = 0
-    for s in range(b.level_mass.size):
-        b.level_mass[s] = 0
+    What that pencil hears is left in the first row of ``particle_scratch``.
+    """
+    levels, outside = b.particle_scratch[1], 0.0
+    find_best_pencils(b, b.particle_scratch[0])
+    for number in range(len(b.particles)):
+        store(levels[number * N_LANES :], strongest_of(b.particles[number])[0].level)
+    store(b.level_mass, all_lanes(0))
     for i in range(b.mass.size):
         b.mass[i] = _LEAST_MASS * b.directions.prior[i]
     for i in range(b.weights.size):
-        channel, weight = b.particles[i], b.weights[i]
-        top = channel[strongest_of(channel), LEVEL]
-        b.level_mass[max(top // LEVELS_PER_BAND - FIRST_BAND, 0)] += weight
-        if top == 0:
-            b.best_points[i] = -1
-            continue
-        best, most = 0, 0.0
-        for k in range(MOST_PATHS):
-            if channel[k, LEVEL] and channel[k, LEVEL] >= top - _CONTENDING_STEPS:
-                point, power = _climb(b, channel, channel[k, POINT])
-                if power > most:
-                    best, most = point, power
-        b.best_points[i] = best
-        b.mass[best] += weight
-        scalars.outside += weight * b.directions.beyond[best]
+        best, weight = int(b.best_points[i]), b.weights[i]
+        b.level_mass[max(int(levels[i]) // LEVELS_PER_BAND - FIRST_BAND, 0)] += weight
+        if best >= 0:
+            b.mass[best] += weight
+            outside += weight * b.directions.beyond[best]
+    b.scalars[0].outside = outside
     sum_bins(b.directions, b.mass, b.bin_mass)
 
 
 @exact
-def _climb(b: PathsBelief, channel: Channel, start: int) -> tuple[int, float]:
-    """Go from a path's point to the best pencil near it, which other paths may have shifted."""
-    best, most, before = int(start), pencil_power(b, channel, start), -1
-    while best != before:
-        before = best
-        for neighbour in b.directions.neighbours[before, 1 : 1 + b.directions.n_adjacent]:
-            power = pencil_power(b, channel, neighbour)
-            if power > most:
-                best, most = neighbour, power
-    return best, most
+def _find_hits(b: PathsBelief, point: int) -> tuple[float, float]:
+    """Fill in ``hits`` for a pencil at ``point``. Return their weight, and Σ weight · SNR."""
+    ratios, levels, points = b.particle_scratch[0], b.particle_scratch[1], b.particle_scratch[2]
+    for number in range(len(b.particles)):
+        block, start = b.particles[number], number * N_LANES
+        heard = pencil_power(b, block, all_lanes(point))
+        store(ratios[start:], heard / lanes(ratios[start:]))
+        store(points[start:], strongest_of(block)[0].point)
+    hit = level_sum = 0.0
+    for i in range(b.weights.size):
+        best = int(b.best_points[i])
+        is_served = best >= 0 and not b.directions.beyond[best]
+        b.hits[i] = _chance_of_hit(ratios[i], b.parameters[0].soft_miss_db) if is_served else 0.0
+        if b.hits[i]:
+            snr_db = b.levels_db[int(levels[i])] - b.directions.offsets_db[int(points[i])]
+            hit += b.hits[i] * b.weights[i]
+            level_sum += b.hits[i] * b.weights[i] * snr_db
+    return hit, level_sum
+
+
+@exact
+def _second_paths(b: PathsBelief, block: Block, point: int) -> tuple[Lanes, Lanes]:
+    """Return each channel's strongest path that is clear of ``point``, or -1, and its level in dB.
+
+    The level is relative to the strongest of all.
+    """
+    second, level = all_lanes(-1), all_lanes(0)
+    for place in range(MOST_PATHS):
+        path = path_at(block, place)
+        is_apart = power_of(*take_complex(b.overlaps, point, path.point)) < _APART_BELOW
+        wins = is_apart & (path.level > level)
+        second, level = where(wins, path.point, second), where(wins, path.level, level)
+    return second, (level - strongest_of(block)[0].level) * LEVEL_STEP_DB
 
 
 @exact
@@ -140,18 +138,17 @@ def _report_second_path(b: PathsBelief, point: int) -> None:
     """Report the lobe, clear of the answer's, that is likeliest to hold the next strongest path."""
     d, p, estimate = b.directions, b.parameters[0], b.estimate[0]
     mass, level_sums = b.point_scratch[1, :-1], b.point_scratch[2, :-1]
+    seconds, levels_db = b.particle_scratch[0], b.particle_scratch[1]
+    for number in range(len(b.particles)):
+        second, level_db = _second_paths(b, b.particles[number], point)
+        store(seconds[number * N_LANES :], second)
+        store(levels_db[number * N_LANES :], level_db)
     for i in range(mass.size):
         mass[i], level_sums[i] = _LEAST_MASS, 0
     for i in range(b.weights.size):
-        channel = b.particles[i]
-        top, second, level = channel[strongest_of(channel), LEVEL], -1, 0
-        for k in range(MOST_PATHS):
-            overlap = b.overlaps[point, channel[k, POINT]]
-            if channel[k, LEVEL] > level and overlap.real**2 + overlap.imag**2 < _APART_BELOW:
-                second, level = channel[k, POINT], channel[k, LEVEL]
-        if second >= 0 and (int(top) - level) * LEVEL_STEP_DB <= p.second_path_range_db:
-            mass[second] += b.weights[i]
-            level_sums[second] += b.weights[i] * (level - int(top)) * LEVEL_STEP_DB
+        if seconds[i] >= 0 and levels_db[i] >= -p.second_path_range_db:
+            mass[int(seconds[i])] += b.weights[i]
+            level_sums[int(seconds[i])] += b.weights[i] * levels_db[i]
     lobe = d.main_lobes[heaviest_lobe(d, mass, b.point_scratch[0])]
     chance = level_sum = 0.0
     for run in lobe:

@@ -6,133 +6,199 @@ move allows for the chance of its proposal, so they change how soon particles fi
 not how likely it is held to be.
 """
 
-import numpy as np
+import math
 
 from bs_node.search.estimate import IQ, ONE_BIT
-from bs_node.search.models.paths.likelihood import (
-    PARTNER,
-    UNITS_PER_NAT,
-    VALUE,
-    bit_cost,
-    power_cost,
-    rough_log,
-)
-from bs_node.search.models.paths.state import (
-    LEVEL,
+from bs_node.search.models.paths.channels import (
     LEVELS_PER_BAND,
     N_BANDS,
-    PathsBelief,
+    N_PHASES,
+    Path,
+    quotient,
     strongest_of,
 )
-from hardware.support.jit import exact, vectorised
-from hardware.support.rng import uniform
+from bs_node.search.models.paths.draws import below, uniforms
+from bs_node.search.models.paths.likelihood import bit_cost, power_cost
+from bs_node.search.models.paths.state import PathsBelief
+from hardware.support.jit import exact
+from hardware.support.lanes import (
+    N_LANES,
+    Lanes,
+    all_lanes,
+    from_bits,
+    greater,
+    lanes,
+    lesser,
+    store,
+    take,
+    where,
+)
+from hardware.support.ndtypes import Singles
 
 ALONE, AMONG = range(2)
 
-_F = np.float32
-_BAND_ERROR_VAR = _F(0.03)  # a band's middle stands for levels up to 1.5 dB away
-_FINE_BITS = 48
-_FINE = _F(2**_FINE_BITS)
-_MOST_NATS = _F(30)
-_EVERY = 8  # one particle in this many says how strong that is
+_BAND_ERROR_VAR = 0.03  # a band's middle stands for levels up to 1.5 dB away
+_MOST_NATS = 30
+_EVERY = 8  # one block of particles in this many says how strong their paths are
 _BANDS_UNDER, _BANDS_OVER = 6, 4  # a new path is drawn this near to the particles' strongest
 
 
 @exact
 def clear(b: PathsBelief) -> None:
     """Forget what was heard."""
-    for costs in b.guides.costs:
-        for i in range(costs.size):
-            costs[i] = 0
+    for kind in (ALONE, AMONG):
+        for band in range(N_BANDS):
+            for start in range(0, b.point_prior.size, N_LANES):
+                store(b.guides.costs[kind, band, start:], all_lanes(0))
 
 
-@vectorised
-def add_slot(b: PathsBelief, beam: int, slot: int) -> None:
+@exact
+def add_slot(b: PathsBelief, slot: int) -> None:
     """Add one slot's cost to both maps."""
-    p, measurement, gains, powers = (
-        b.parameters[0],
-        b.scalars[0].measurement,
-        b.gains,
-        b.beam_powers,
-    )
-    value, partner = b.heard.readings[VALUE, slot], b.heard.readings[PARTNER, slot]
-    if measurement == IQ:  # the maps know no phase
+    p, scalars, heard, powers = b.parameters[0], b.scalars[0], b.heard[slot], b.guides.beam_powers
+    value, partner = float(heard.value), float(heard.partner)
+    if scalars.measurement == IQ:  # the maps know no phase
         loudness = value * value + partner * partner
-        value, partner = np.sqrt(loudness), rough_log(_F(1) + loudness)
-    n_points, most = gains.shape[1], _F(b.scalars[0].flip_cost)
-    for i in range(n_points):
-        powers[i] = gains[beam, i].real ** 2 + gains[beam, i].imag ** 2
-    cancelled, explained = _F(p.cancelled_cost), _F(p.explained_cost)
+        value, partner = math.sqrt(loudness), math.log(1 + loudness)
+    for i, gain in enumerate(b.gains[heard.beam]):
+        powers[i] = gain.real**2 + gain.imag**2
     for band in range(N_BANDS):
         snr = b.amplitudes[band * LEVELS_PER_BAND + LEVELS_PER_BAND // 2] ** 2
-        floor = _F(1) + _F(p.sidelobe_error_var) * snr
-        start = band * b.mass.size
-        alone, among = b.guides.costs[ALONE, start:], b.guides.costs[AMONG, start:]
-        for i in range(n_points):
-            power = snr * powers[i]
-            variance = floor + _BAND_ERROR_VAR * power
-            if measurement == ONE_BIT:
-                cost = bit_cost(power, variance, value, partner, most)
-                too_quiet = partner > 0
+        alone, among = b.guides.costs[ALONE, band], b.guides.costs[AMONG, band]
+        for start in range(0, powers.size, N_LANES):
+            power = snr * lanes(powers[start:])
+            variance = 1 + p.sidelobe_error_var * snr + _BAND_ERROR_VAR * power
+            if scalars.measurement == ONE_BIT:
+                cost = bit_cost(power, variance, value, partner, scalars.flip_cost)
+                is_too_quiet = all_lanes(partner) > 0
             else:
                 cost = power_cost(power, variance, value, partner)
-                too_quiet = power + variance < value * value
-            alone[i] += np.int32(cost * _F(UNITS_PER_NAT))
-            limit = explained if too_quiet else cancelled
-            among[i] += np.int32(min(cost, limit) * _F(UNITS_PER_NAT))
+                is_too_quiet = power + variance < value * value
+            limit = where(is_too_quiet, p.explained_cost, p.cancelled_cost)
+            store(alone[start:], lanes(alone[start:]) + cost)
+            store(among[start:], lanes(among[start:]) + lesser(cost, limit))
 
 
 @exact
 def refresh(b: PathsBelief) -> None:
-    """Turn both maps' costs into chances, and draw a sample from each."""
-    near = b.guides.band_counts
+    """Turn both maps' costs into chances."""
+    counts, chances = b.guides.band_counts, b.guides.chances
+    _count_bands(b)
     for band in range(N_BANDS):
-        near[band] = 1e-3
-    for i in range(0, len(b.particles), _EVERY):
-        strongest = b.particles[i, strongest_of(b.particles[i]), LEVEL] // LEVELS_PER_BAND
-        for band in range(max(strongest - _BANDS_UNDER, 1), min(strongest + _BANDS_OVER, N_BANDS)):
-            near[band] += 1
-    near[0] = 0
-    chances, point_prior = b.guides.chances, b.directions.prior
-    for band in range(N_BANDS):
-        start = band * b.mass.size
-        alone, among = chances[ALONE, start:], chances[AMONG, start:]
-        for i in range(point_prior.size):
-            alone[i], among[i] = b.strongest_prior[band, i], _F(near[band]) * point_prior[i]
+        for start in range(0, b.point_prior.size, N_LANES):
+            store(chances[ALONE, band, start:], lanes(b.strongest_prior[band, start:]))
+            store(chances[AMONG, band, start:], counts[band] * lanes(b.point_prior[start:]))
     for kind in (ALONE, AMONG):
-        _weigh_and_draw(b, kind)
+        _mix_in_posterior(b, kind)
+    nobody = all_lanes(0)
+    for start in range(0, b.point_prior.size, N_LANES):
+        nobody += lanes(chances[ALONE, 0, start:])
+    b.scalars[0].nobody_draw = _exact_total(b, nobody)
 
 
 @exact
-def _weigh_and_draw(b: PathsBelief, kind: int) -> None:
-    """Replace a map's prior by a mixture of that and its posterior, and sample it evenly."""
+def _count_bands(b: PathsBelief) -> None:
+    """Count for each band the particles whose strongest path is near it. None is left at 0."""
+    counts, bands = b.guides.band_counts, b.lane_scratch
+    for band in range(N_BANDS):
+        counts[band] = 1e-3
+    for block in range(0, len(b.particles), _EVERY):
+        store(bands, quotient(strongest_of(b.particles[block])[0].level, LEVELS_PER_BAND))
+        for top in bands:
+            for band in range(
+                max(int(top) - _BANDS_UNDER, 1), min(int(top) + _BANDS_OVER, N_BANDS)
+            ):
+                counts[band] += 1
+    counts[0] = 0
+
+
+@exact
+def _mix_in_posterior(b: PathsBelief, kind: int) -> None:
+    """Replace a map's prior by a mixture of that and its posterior, and sum it for drawing."""
     costs, chances = b.guides.costs[kind], b.guides.chances[kind]
-    least, most = np.int32(2**31 - 1), np.int32(2**31 - 1)
-    for i in range(costs.size):
-        least = min(least, costs[i] if chances[i] > 0 else most)
-    # Whole numbers add up to the same in any order, so these sums can be done many at a time.
-    prior_total = posterior_total = np.int64(0)
-    for i in range(costs.size):
-        prior_total += np.int64(chances[i] * _FINE)
-        posterior_total += np.int64(chances[i] * _fit(costs[i] - least) * _FINE)
-    unguided = b.parameters[0].unguided_share if posterior_total else 1.0
-    per_prior = _F(unguided * _FINE / float(prior_total))
-    per_posterior = _F((1 - unguided) * _FINE / max(float(posterior_total), 1.0))
-    for i in range(costs.size):
-        chances[i] *= per_prior + per_posterior * _fit(costs[i] - least)
-    draws = b.guides.draws[kind]
-    for k in range(draws.size):
-        draws[k] = 0
-    due, last = np.int64(uniform(b.streams, 0) * _FINE), 0
-    for i in range(costs.size):  # mark where each cell's draws start, and then fill in between
-        draws[min(due >> _FINE_BITS, draws.size - 1)] = i
-        due += np.int64(chances[i] * _F(draws.size - 1) * _FINE)
-    for k in range(draws.size):
-        last = draws[k] = max(last, draws[k])
+    least, lane_sums = _least_cost(b, kind), b.guides.lane_sums[kind]
+    priors, posteriors = all_lanes(0), all_lanes(0)
+    for band in range(N_BANDS):
+        for start in range(0, b.point_prior.size, N_LANES):
+            prior = lanes(chances[band, start:])
+            priors += prior
+            posteriors += prior * _fit(lanes(costs[band, start:]) - least)
+    per_prior = b.parameters[0].unguided_share / _exact_total(b, priors)
+    per_posterior = (1 - b.parameters[0].unguided_share) / _exact_total(b, posteriors)
+    summed, row = all_lanes(0), 0
+    for band in range(N_BANDS):
+        for start in range(0, b.point_prior.size, N_LANES):
+            fit = _fit(lanes(costs[band, start:]) - least)
+            chance = lanes(chances[band, start:]) * (per_prior + per_posterior * fit)
+            summed += chance
+            store(chances[band, start:], chance)
+            store(lane_sums[row], summed)
+            row += 1
+    running = 0.0
+    for lane in range(N_LANES):
+        running += lane_sums[-1, lane]
+        b.guides.column_sums[kind, lane] = running
 
 
 @exact
-def _fit(cost: int) -> np.float32:
+def _least_cost(b: PathsBelief, kind: int) -> float:
+    """Return the lowest cost of a map's cells that have some chance."""
+    least = all_lanes(math.inf)
+    for band in range(N_BANDS):
+        for start in range(0, b.point_prior.size, N_LANES):
+            is_possible = lanes(b.guides.chances[kind, band, start:]) > 0
+            least = where(
+                is_possible, lesser(least, lanes(b.guides.costs[kind, band, start:])), least
+            )
+    store(b.lane_scratch, least)
+    lowest = math.inf
+    for cost in b.lane_scratch:
+        lowest = min(lowest, cost)
+    return lowest
+
+
+@exact
+def _exact_total(b: PathsBelief, values: Lanes) -> float:
+    """Return the sum of the lanes, taken in the same order on every processor."""
+    store(b.lane_scratch, values)
+    summed = 0.0
+    for value in b.lane_scratch:
+        summed += value
+    return summed
+
+
+@exact
+def _fit(cost: Lanes) -> Lanes:
     """Return about ``exp(-cost)``, by writing its logarithm into a float's bits."""
-    nats = min(max(_F(cost), _F(0)) * _F(1 / UNITS_PER_NAT), _MOST_NATS)
-    return np.int32(_F(127 * 2**23) - nats * _F(2**23 / np.log(2))).view(np.float32)
+    nats = lesser(greater(cost, 0), _MOST_NATS)
+    return from_bits(127 * 2**23 - nats * (2**23 / math.log(2)))
+
+
+@exact
+def draw_path(b: PathsBelief, kind: int) -> Path:
+    """Draw paths from a map: first a lane of its rows, and then a row."""
+    wanted, lane = uniforms(b) * b.guides.column_sums[kind, -1], all_lanes(0)
+    for summed in b.guides.column_sums[kind]:
+        lane = where(wanted >= summed, lane + 1, lane)
+    row, rows_per_band = _draw_row(b, b.guides.lane_sums[kind], lane), b.point_prior.size // N_LANES
+    band = quotient(row, rows_per_band)
+    level = where(band > 0, band * LEVELS_PER_BAND + below(b, LEVELS_PER_BAND), 0)
+    return Path((row - band * rows_per_band) * N_LANES + lane, level, below(b, N_PHASES))
+
+
+@exact
+def _draw_row(b: PathsBelief, sums: Singles, column: Lanes) -> Lanes:
+    """Draw a row in each lane's column, by bisection. ``sums`` are the running sums of chances."""
+    wanted, row, n_rows = uniforms(b) * take(sums, len(sums) - 1, column), all_lanes(0), len(sums)
+    while n_rows > 1:
+        half = n_rows // 2
+        row = where(take(sums, row + (half - 1), column) > wanted, row, row + half)
+        n_rows -= half
+    return row
+
+
+@exact
+def chance_of_drawing(b: PathsBelief, kind: int, path: Path) -> Lanes:
+    """Return the chance that ``draw_path`` gives a path's point and level, unless that is 0."""
+    band = quotient(path.level, LEVELS_PER_BAND)
+    return take(b.guides.chances, kind, band, path.point) * (1 / LEVELS_PER_BAND)

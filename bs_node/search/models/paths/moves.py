@@ -1,29 +1,47 @@
 """Metropolis-Hastings moves, which let each particle explore the channels that fit the round.
 
-Each proposal changes a copy of a channel and returns the odds of proposing the way back, over those
-of the way there.
+Each proposal changes a copy of a block and returns the odds of proposing the way back, over those
+of the way there. The kind of move and the place that it changes are the same for the whole block.
 """
 
-import numpy as np
-
 from bs_node.search.catalogue import MOST_PATHS
-from bs_node.search.models.paths.guides import ALONE, AMONG
-from bs_node.search.models.paths.likelihood import UNITS_PER_NAT, rough_log, round_cost
-from bs_node.search.models.paths.prior import below, chance_near, densities, draw_echoes, draw_near
-from bs_node.search.models.paths.state import (
+from bs_node.search.models.paths.amplitudes import path_power, power_of, put_path
+from bs_node.search.models.paths.channels import (
     LEVEL,
     LEVELS_PER_BAND,
     N_BANDS,
     N_PHASES,
-    PHASE,
     POINT,
-    Channel,
-    PathsBelief,
+    Block,
+    Path,
+    copy_block,
+    copy_where,
+    either,
+    path_at,
     strongest_of,
+    wrapped,
 )
+from bs_node.search.models.paths.draws import below, one_below, uniforms
+from bs_node.search.models.paths.guides import ALONE, AMONG, chance_of_drawing, draw_path
+from bs_node.search.models.paths.likelihood import rough_log, round_cost
+from bs_node.search.models.paths.prior import chance_near, densities, draw_echoes, draw_near
+from bs_node.search.models.paths.state import PathsBelief
 from hardware.support.jit import exact
-from hardware.support.rng import uniform
+from hardware.support.lanes import (
+    N_LANES,
+    Lanes,
+    Mask,
+    all_lanes,
+    greater,
+    lanes,
+    lesser,
+    store,
+    take,
+    take_complex,
+    where,
+)
 
+_GOLDEN = 0.6180339887498949  # such steps give each kind of move its share in every slot
 _MISS_RATIO = 10**-0.3
 _HIDING_LOWEST, _HIDING_LEVELS = 4, 11  # 2 to 7 dB over the path that it hides behind
 _HIDING_PHASES = 80  # within about 56° of opposite
@@ -31,156 +49,123 @@ _HIDING_FIRST_PHASE = (N_PHASES - _HIDING_PHASES) // 2
 
 
 @exact
-def is_rival(b: PathsBelief, channel: Channel) -> bool:
-    """Say whether a pencil at the leading point would miss this channel, judging path by path."""
-    overlaps, heard, best = b.overlaps[b.scalars[0].leader], np.float32(0), np.float32(0)
-    for k in range(MOST_PATHS):
-        overlap = overlaps[channel[k, POINT]]
-        power = b.amplitudes[channel[k, LEVEL]] ** 2
-        heard = max(heard, power * (overlap.real**2 + overlap.imag**2))
-        best = max(best, power)
-    return bool(heard <= _MISS_RATIO * best)
+def is_rival(b: PathsBelief, block: Block) -> Mask:
+    """Say whether a pencil at the leading point would miss each channel, judging path by path."""
+    heard, best = all_lanes(0), all_lanes(0)
+    for place in range(MOST_PATHS):
+        point, power = lanes(block[place, POINT]), path_power(block, place)
+        overlap = power_of(*take_complex(b.overlaps, b.scalars[0].leader, point))
+        heard, best = greater(heard, power * overlap), greater(best, power)
+    return heard <= _MISS_RATIO * best
 
 
 @exact
-def _draw_path(b: PathsBelief, kind: int, path: Channel) -> None:
-    draws = b.guides.draws[kind]
-    band, path[POINT] = divmod(np.uint32(draws[below(b, draws.size - 1)]), np.uint32(b.mass.size))
-    path[LEVEL] = band * LEVELS_PER_BAND + below(b, LEVELS_PER_BAND) if band else 0
-    path[PHASE] = below(b, N_PHASES)
+def draw_channels(b: PathsBelief, block: Block) -> None:
+    """Draw each strongest path from the ``ALONE`` map, and its echoes from the prior."""
+    place = one_below(b, b.scalars[0].n_paths)
+    put_path(b, block, place, draw_path(b, ALONE))
+    draw_echoes(b, block, place)
 
 
 @exact
-def _chance_of_drawing(b: PathsBelief, kind: int, point: int, level: int) -> float:
-    return b.guides.chances[kind, level // LEVELS_PER_BAND * b.mass.size + point] / LEVELS_PER_BAND
+def _chance_of_strongest(b: PathsBelief, block: Block) -> Lanes:
+    """Return the chance that ``draw_channels`` gives each channel's strongest path."""
+    top = strongest_of(block)[0]
+    return where(top.level > 0, chance_of_drawing(b, ALONE, top), b.scalars[0].nobody_draw)
 
 
 @exact
-def draw_channel(b: PathsBelief, channel: Channel) -> None:
-    """Draw the strongest path from the ``ALONE`` map, and its echoes from the prior."""
-    for k in range(MOST_PATHS):
-        channel[k, LEVEL] = 0
-    strongest = below(b, b.scalars[0].n_paths)
-    _draw_path(b, ALONE, channel[strongest])
-    if channel[strongest, LEVEL]:
-        draw_echoes(b, channel, strongest)
-
-
-@exact
-def _chance_of_channel(b: PathsBelief, channel: Channel, rest_prior: float) -> float:
-    path = channel[strongest_of(channel)]
-    if path[LEVEL] == 0:
-        return b.scalars[0].nobody_draw
-    return _chance_of_drawing(b, ALONE, path[POINT], path[LEVEL]) * rest_prior
-
-
-@exact
-def _replace_path(b: PathsBelief, channel: Channel) -> float:
+def _replace_path(b: PathsBelief, block: Block) -> Lanes:
     """Drop a path, or put a new one in its place or in an empty one.
 
     A new path is from the ``AMONG`` map, or else one that hides behind the strongest of the rest: a
     little stronger, nearby and in opposite phase, so that a beam over both hears much the same.
     """
-    p, path = b.parameters[0], channel[below(b, b.scalars[0].n_paths)]
-    old_level, path[LEVEL] = path[LEVEL], 0
-    other = channel[strongest_of(channel)]
-    back = _chance_of_joining(b, path, old_level, other) if old_level else p.drop_prob
-    if old_level and uniform(b.streams, 0) < p.drop_prob:
-        return back / p.drop_prob
-    if _can_hide(other) and uniform(b.streams, 0) < p.cancelling_share:
-        path[POINT] = draw_near(b, other[POINT])
-        path[LEVEL] = other[LEVEL] + _HIDING_LOWEST + below(b, _HIDING_LEVELS)
-        path[PHASE] = (other[PHASE] + _HIDING_FIRST_PHASE + below(b, _HIDING_PHASES)) % N_PHASES
-        return back / _chance_of_joining(b, path, path[LEVEL], other)
-    was_alone = other[LEVEL] == 0  # and then ``other`` may be the very place that is drawn into
-    _draw_path(b, AMONG, path)
-    if was_alone:
-        return back / _chance_of_drawing(b, AMONG, path[POINT], path[LEVEL])
-    return back / _chance_of_joining(b, path, path[LEVEL], other)
-
-
-@exact
-def _can_hide(other: Channel) -> bool:
-    return 0 < other[LEVEL] <= N_BANDS * LEVELS_PER_BAND - _HIDING_LOWEST - _HIDING_LEVELS
-
-
-@exact
-def _chance_of_joining(b: PathsBelief, path: Channel, level: int, other: Channel) -> float:
-    """Return the chance that ``_replace_path`` draws a path of that level beside ``other``."""
-    guided = _chance_of_drawing(b, AMONG, path[POINT], level)
-    if not _can_hide(other):
-        return guided
-    over = np.int64(level) - np.int64(other[LEVEL]) - _HIDING_LOWEST
-    turn = (np.int64(path[PHASE]) - np.int64(other[PHASE]) - _HIDING_FIRST_PHASE) % N_PHASES
-    hiding = chance_near(b, other[POINT], path[POINT]) * (
-        N_PHASES / _HIDING_PHASES / _HIDING_LEVELS
+    p, place = b.parameters[0], one_below(b, b.scalars[0].n_paths)
+    old = path_at(block, place)
+    store(block[place, LEVEL], all_lanes(0))
+    other = strongest_of(block)[0]
+    hiding = Path(
+        draw_near(b, other.point),
+        other.level + _HIDING_LOWEST + below(b, _HIDING_LEVELS),
+        wrapped(other.phase + _HIDING_FIRST_PHASE + below(b, _HIDING_PHASES)),
     )
-    share = b.parameters[0].cancelling_share
-    fits = 0 <= over < _HIDING_LEVELS and turn < _HIDING_PHASES
-    return (1 - share) * guided + (share * hiding if fits else 0.0)
+    hides = _can_hide(other) & (uniforms(b) < p.cancelling_share)
+    new = either(hides, hiding, draw_path(b, AMONG))
+    drops = (old.level > 0) & (uniforms(b) < p.drop_prob)
+    put_path(b, block, place, Path(new.point, where(drops, 0, new.level), new.phase))
+    back = where(old.level > 0, _chance_of_joining(b, old, other), p.drop_prob)
+    return back / where(drops, p.drop_prob, _chance_of_joining(b, new, other))
 
 
 @exact
-def _step(b: PathsBelief, channel: Channel) -> float:
+def _can_hide(other: Path) -> Mask:
+    highest = N_BANDS * LEVELS_PER_BAND - _HIDING_LOWEST - _HIDING_LEVELS
+    return (other.level > 0) & (other.level <= highest)
+
+
+@exact
+def _chance_of_joining(b: PathsBelief, path: Path, other: Path) -> Lanes:
+    """Return the chance that ``_replace_path`` draws a path beside ``other``."""
+    over = path.level - other.level - _HIDING_LOWEST
+    turn = wrapped(path.phase - other.phase - _HIDING_FIRST_PHASE)
+    fits = (over >= 0) & (over < _HIDING_LEVELS) & (turn < _HIDING_PHASES)
+    hiding = chance_near(b, other.point, path.point) * (N_PHASES / _HIDING_PHASES / _HIDING_LEVELS)
+    share = where(_can_hide(other), b.parameters[0].cancelling_share, 0)
+    return (1 - share) * chance_of_drawing(b, AMONG, path) + share * where(fits, hiding, 0)
+
+
+@exact
+def _step(b: PathsBelief, block: Block) -> Lanes:
     """Nudge one path, or the level of them all, by a step of a random size."""
-    n_places, size = b.scalars[0].n_paths, 1 << below(b, 4)
-    k = below(b, n_places)
-    for _ in range(n_places):
-        if channel[k, LEVEL] == 0:
-            k = (k + 1) % n_places
-    if channel[k, LEVEL] == 0:
-        return 0.0
-    shift, together = below(b, 2 * size + 1) - size, uniform(b.streams, 0) < 0.25
-    for j in range(n_places):
-        if channel[j, LEVEL] and (together or j == k):
-            level = channel[j, LEVEL] + (2 * shift if together else shift)
-            if not LEVELS_PER_BAND <= level < N_BANDS * LEVELS_PER_BAND:
-                return 0.0
-            channel[j, LEVEL] = level
-    if not together:
-        neighbours = b.directions.neighbours[channel[k, POINT]]
-        channel[k, POINT] = neighbours[below(b, min(2 * size + 1, neighbours.size))]
-        channel[k, PHASE] = (channel[k, PHASE] + below(b, 20 * size + 1) - 10 * size) % N_PHASES
-    return 1.0
+    n_places, neighbours = b.scalars[0].n_paths, b.directions.neighbours
+    size, first, together = 1 << one_below(b, 4), one_below(b, n_places), one_below(b, 4) == 0
+    shift = (below(b, 2 * size + 1) - size) * (2 if together else 1)
+    neighbour = below(b, min(2 * size + 1, neighbours.shape[1]))
+    turn = below(b, 20 * size + 1) - 10 * size
+    odds, is_done = all_lanes(1), all_lanes(0) > 0
+    for offset in range(n_places):
+        place = (first + offset) % n_places
+        path = path_at(block, place)
+        steps, moved = (path.level > 0) & ~is_done, Path(path.point, path.level + shift, path.phase)
+        if not together:
+            moved = Path(
+                take(neighbours, path.point, neighbour), moved.level, wrapped(path.phase + turn)
+            )
+            is_done = is_done | steps
+        is_allowed = (moved.level >= LEVELS_PER_BAND) & (moved.level < N_BANDS * LEVELS_PER_BAND)
+        put_path(b, block, place, either(steps & is_allowed, moved, path))
+        odds = where(steps & ~is_allowed, 0, odds)
+    return odds
 
 
 @exact
-def move_particle(b: PathsBelief, i: int, n_moves: int) -> None:
-    """Move a particle under the posterior with rivals boosted, and weight it to undo that."""
+def move_block(b: PathsBelief, number: int, n_moves: int) -> Lanes:
+    """Move a block under the posterior with rivals boosted, and return each particle's boost."""
     p, boost = b.parameters[0], b.scalars[0].rival_boost
-    channel, tried = b.particles[i], b.spare_particles[0]
-    own, rest = densities(b, channel)
-    tilt = boost if is_rival(b, channel) else 1.0
+    block, tried = b.particles[number], b.spare_particles[0]
+    own, rest = densities(b, block)
+    tilt, cost = where(is_rival(b, block), boost, 1), lanes(b.costs[number * N_LANES :])
     for _ in range(n_moves):
-        copy_channel(channel, tried)
-        kind = uniform(b.streams, 0)
+        copy_block(block, tried)
+        kind = b.scalars[0].turn = (b.scalars[0].turn + _GOLDEN) % 1
         if kind < p.fresh_move_prob:
-            draw_channel(b, tried)
-            odds = 1.0
+            draw_channels(b, tried)
+            odds = _chance_of_strongest(b, block) / _chance_of_strongest(b, tried)
         elif kind < p.fresh_move_prob + p.replace_move_prob:
             odds = _replace_path(b, tried)
         else:
             odds = _step(b, tried)
-        if odds == 0:
-            continue
         new_own, new_rest = densities(b, tried)
-        if new_own * new_rest == 0:
-            continue
-        if kind < p.fresh_move_prob:
-            odds = _chance_of_channel(b, channel, rest) / _chance_of_channel(b, tried, new_rest)
-        new_tilt = boost if is_rival(b, tried) else 1.0
-        odds *= (new_own * new_rest * new_tilt) / (own * rest * tilt)
-        cost = round_cost(b, tried)
-        log_odds = rough_log(np.float32(min(odds / uniform(b.streams, 0), 1e30) + 1e-30))
-        if log_odds * UNITS_PER_NAT > cost - b.costs[i]:
-            copy_channel(tried, channel)
-            own, rest, tilt, b.costs[i] = new_own, new_rest, new_tilt, cost
-    b.weights[i] = 1 / tilt
-
-
-@exact
-def copy_channel(source: Channel, target: Channel) -> None:
-    """Overwrite one channel with another."""
-    for k in range(MOST_PATHS):
-        for part in range(3):
-            target[k, part] = source[k, part]
+        new_tilt, new_cost = where(is_rival(b, tried), boost, 1), round_cost(b, tried)
+        is_possible = (odds > 0) & (new_own > 0) & (new_rest > 0)
+        odds *= (new_own * new_tilt) / (own * tilt)
+        if kind >= p.fresh_move_prob:  # fresh echoes are drawn from their prior, which cancels
+            odds *= new_rest / rest
+        log_odds = rough_log(lesser(odds / uniforms(b), 1e30) + 1e-30)
+        accepts = is_possible & (log_odds > new_cost - cost)
+        copy_where(accepts, tried, block)
+        own, rest = where(accepts, new_own, own), where(accepts, new_rest, rest)
+        tilt, cost = where(accepts, new_tilt, tilt), where(accepts, new_cost, cost)
+    store(b.costs[number * N_LANES :], cost)
+    return tilt

@@ -4,77 +4,78 @@ Phases are left out of every density, which is relative to drawing them evenly.
 """
 
 from bs_node.search.catalogue import MOST_PATHS
-from bs_node.search.models.paths.state import (
-    LEVEL,
+from bs_node.search.models.paths.amplitudes import put_path
+from bs_node.search.models.paths.channels import (
     LEVELS_PER_BAND,
     N_PHASES,
-    PHASE,
-    POINT,
-    Channel,
-    PathsBelief,
+    Block,
+    Path,
+    path_at,
+    quotient,
     strongest_of,
 )
+from bs_node.search.models.paths.draws import below, uniforms
+from bs_node.search.models.paths.state import PathsBelief
 from hardware.support.jit import exact
-from hardware.support.rng import uniform
+from hardware.support.lanes import Lanes, all_lanes, any_lane, take, where
 
 _POINTS, _LEVELS_UNDER, _COUNTS = range(3)  # the rows of ``echo_draws``
 
 
 @exact
-def below(b: PathsBelief, n: int) -> int:
-    """Draw an integer from 0 to ``n - 1``."""
-    return int(uniform(b.streams, 0) * n)
+def draw_near(b: PathsBelief, point: Lanes) -> Lanes:
+    """Draw evenly from the surroundings of each lane's point."""
+    runs, drawn, left = b.directions.surroundings[0], point, below(b, take(b.n_surrounding, point))
+    for run in range(runs.shape[1]):
+        if not any_lane(left >= 0):
+            break
+        start, stop = take(runs, point, run, 0), take(runs, point, run, 1)
+        drawn = where(left >= 0, start + left, drawn)
+        left -= stop - start
+    return drawn
 
 
 @exact
-def draw_near(b: PathsBelief, point: int) -> int:
-    """Draw evenly from the surroundings of a point."""
-    runs, run = b.directions.surroundings[0, point], 0
-    place = below(b, b.n_surrounding[point])
-    while place >= runs[run, 1] - runs[run, 0]:
-        place -= runs[run, 1] - runs[run, 0]
-        run += 1
-    return runs[run, 0] + place
-
-
-@exact
-def chance_near(b: PathsBelief, point: int, drawn: int) -> float:
+def chance_near(b: PathsBelief, point: Lanes, drawn: Lanes) -> Lanes:
     """Return the chance that ``draw_near`` gives ``drawn``."""
-    return 1 / b.n_surrounding[point] if b.is_surrounding[point, drawn] else 0.0
+    return take(b.is_surrounding, point, drawn) / take(b.n_surrounding, point)
 
 
 @exact
-def densities(b: PathsBelief, channel: Channel) -> tuple[float, float]:
-    """Return the prior of a channel's strongest path, and that of its echoes given that one."""
-    strongest, near = strongest_of(channel), b.parameters[0].near_echo_prob
-    top, top_point = channel[strongest, LEVEL], channel[strongest, POINT]
-    if top == 0:
-        return b.scalars[0].nobody_prior, 1.0
-    n_paths, echoes = 0, 1.0
-    for k in range(MOST_PATHS):
-        level, point = channel[k, LEVEL], channel[k, POINT]
-        place = (1 - near) * b.directions.prior[point] + near * chance_near(b, top_point, point)
-        echoes *= place * b.echo_level_prior[top - level] if level != 0 and k != strongest else 1.0
-        n_paths += level != 0
-    own = b.strongest_prior[top // LEVELS_PER_BAND, top_point] / LEVELS_PER_BAND
-    return own, echoes * b.count_prior[n_paths]
+def densities(b: PathsBelief, block: Block) -> tuple[Lanes, Lanes]:
+    """Return the prior of each channel's strongest path, and that of its echoes given that one."""
+    (top, top_place), near = strongest_of(block), b.parameters[0].near_echo_prob
+    n_paths, echoes = all_lanes(0), all_lanes(1)
+    each_nearby = near / take(b.n_surrounding, top.point)
+    for place in range(MOST_PATHS):
+        path = path_at(block, place)
+        density = (1 - near) * take(b.point_prior, path.point)
+        density += each_nearby * take(b.is_surrounding, top.point, path.point)
+        density *= take(b.echo_level_prior, top.level - path.level)
+        echoes *= where((path.level == 0) | (top_place == place), 1, density)
+        n_paths += where(path.level > 0, 1, 0)
+    own = take(b.strongest_prior, quotient(top.level, LEVELS_PER_BAND), top.point)
+    own = where(top.level > 0, own * (1 / LEVELS_PER_BAND), b.scalars[0].nobody_prior)
+    return own, echoes * take(b.count_prior, n_paths)
 
 
 @exact
-def draw_echoes(b: PathsBelief, channel: Channel, strongest: int) -> None:
-    """Add echoes to a channel that has only the path in the place ``strongest``."""
-    draws, n_places = b.echo_draws, b.scalars[0].n_paths
-    wanted, left = draws[_COUNTS, below(b, draws.shape[1])], n_places - 1
-    for k in range(n_places):
-        if k == strongest:
+def _draw_from(b: PathsBelief, row: int) -> Lanes:
+    return take(b.echo_draws, row, below(b, b.echo_draws.shape[1]))
+
+
+@exact
+def draw_echoes(b: PathsBelief, block: Block, top_place: int) -> None:
+    """Fill the other places with echoes of the paths in ``top_place``, or with no path."""
+    top, n_places = path_at(block, top_place), b.scalars[0].n_paths
+    n_wanted, n_left = _draw_from(b, _COUNTS), n_places - 1
+    for place in range(n_places):
+        if place == top_place:
             continue
-        if below(b, left) < wanted:
-            level = channel[strongest, LEVEL] - draws[_LEVELS_UNDER, below(b, draws.shape[1])]
-            channel[k, LEVEL] = level if level >= LEVELS_PER_BAND else 0  # or too faint to hold
-            if uniform(b.streams, 0) < b.parameters[0].near_echo_prob:
-                channel[k, POINT] = draw_near(b, channel[strongest, POINT])
-            else:
-                channel[k, POINT] = draws[_POINTS, below(b, draws.shape[1])]
-            channel[k, PHASE] = below(b, N_PHASES)
-            wanted -= 1
-        left -= 1
+        is_echo = below(b, n_left) < n_wanted
+        level = top.level - _draw_from(b, _LEVELS_UNDER)
+        level = where(is_echo & (level >= LEVELS_PER_BAND), level, 0)  # or too faint to hold
+        is_near = uniforms(b) < b.parameters[0].near_echo_prob
+        point = where(is_near, draw_near(b, top.point), _draw_from(b, _POINTS))
+        put_path(b, block, place, Path(point, level, below(b, N_PHASES)))
+        n_wanted, n_left = n_wanted - where(is_echo, 1, 0), n_left - 1

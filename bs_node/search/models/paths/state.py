@@ -1,9 +1,4 @@
-"""The belief of the model of several paths: its particles, the round so far, and its tables.
-
-A path is three integers: its point, its level and its phase. Level 0 is no path at all, and the
-others rise by 0.5 dB. Every six of them make a *band*, and the bands from ``FIRST_BAND`` are the
-one-path model's levels.
-"""
+"""The belief of the model of several paths: its particles, the round so far, and its tables."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -15,27 +10,26 @@ from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.estimate import blank_estimate
 from bs_node.search.information import InformationTables, information_tables, row_blocks
 from bs_node.search.models.inputs import ModelInputs
+from bs_node.search.models.paths.channels import (
+    FIRST_BAND,
+    LEVEL_STEP_DB,
+    LEVELS_PER_BAND,
+    N_BANDS,
+    N_PARTS,
+    N_PHASES,
+    Blocks,
+    level_db,
+)
 from bs_node.search.models.paths.parameters import PathsParameters
-from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_prior, level_snrs_db
+from bs_node.search.models.robust.levels import N_LEVELS, joint_prior, level_prior
 from bs_node.search.models.robust.likelihood import p_one_table
 from bs_node.search.space.directions import Directions
-from hardware.support.jit import exact
+from hardware.support.lanes import N_ADJACENT, N_LANES, LaneRows, aligned, padded
 from hardware.support.ndtypes import Bools, Complexes, Floats, Ints, Records, Singles
 from hardware.support.rng import Streams, stream_keys
 
-POINT, LEVEL, PHASE = range(3)
-LEVEL_STEP_DB = 0.5
-LEVELS_PER_BAND = 6
-FIRST_BAND = 3
-"""The band that stands for the one-path model's level 0. Those up to it hold only faint echoes."""
-N_BANDS = FIRST_BAND + N_LEVELS
-N_PHASES = 256
-SLOTS_PER_BLOCK = 8
-"""Slots are worked through this many at a time, which the processor does at once."""
-
-Channel = NDArray[np.uint16]
-"""``(MOST_PATHS, 3)``: each path's ``POINT``, ``LEVEL`` and ``PHASE``."""
-Channels = Annotated[NDArray[np.uint16], (MOST_PATHS, 3)]
+SLOTS_PER_RUN = N_ADJACENT // 2
+"""The gains of this many slots are looked up together."""
 
 _MOST_SLOTS_KEPT = 4096
 _N_DRAWS = 4096
@@ -49,43 +43,47 @@ _SCALARS = np.dtype(
         ("leader", "i8"),  # the point that leads, which splits the particles into two groups
         ("rival_boost", "f8"),  # how many times their share of the particles its rivals get
         ("point", "i8"),  # the estimate's
+        ("turn", "f8"),  # from 0 to 1: decides the kind of the next move
         ("flip_cost", "f8"),  # the most that one bit can cost, in nats
         ("nobody_prior", "f8"),
         ("nobody_draw", "f8"),  # the chance that a newly drawn channel is empty
         ("outside", "f8"),
     ]
 )
-_SAMPLED = np.dtype(
+_SLOT = np.dtype(
     [
-        ("particle", "i8"),
-        ("group", "u8"),
-        ("row", "i8"),  # of the information tables, for its level
-        ("amplitudes", "c8", MOST_PATHS),  # relative to that level
-        ("points", "u2", MOST_PATHS),
+        ("beam", "i8"),
+        # A bit keeps √threshold and its pull, a power its root and its logarithm, and iq its parts.
+        ("value", "f4"),
+        ("partner", "f4"),
     ]
 )
-
-
-class Heard(NamedTuple):
-    """The round so far, with a column for each slot. A very long round forgets its oldest."""
-
-    beams: Ints
-    readings: Singles  # (4, n_slots): what ``likelihood`` makes of each measurement
-    gains: Singles  # (n_points, 2, n_slots): each slot's wᴴa, real and imaginary
-    tabulated_beams: Ints  # the beam that each column of ``gains`` is of
 
 
 class Guides(NamedTuple):
     """Where new paths are drawn. The first index is ``ALONE`` or ``AMONG``."""
 
-    costs: NDArray[np.int32]  # (2, N_BANDS * n_points): how badly a path there fits
+    costs: Singles  # (2, N_BANDS, n_padded): how badly a path there fits
     chances: Singles  # the same shape: the chance of drawing it
-    draws: Annotated[Ints, (_N_DRAWS + 1,)]  # a sample of those, as flat indices
+    lane_sums: LaneRows  # (2, n_rows, N_LANES): those as rows of lanes, summed down to each row
+    column_sums: LaneRows  # the last of those rows, summed up to each lane
     band_counts: Floats  # scratch, (N_BANDS,)
+    beam_powers: Singles  # scratch, (n_padded,)
+
+
+class Sample(NamedTuple):
+    """The particles on which beams are judged. Each array has room for whole sets of lanes."""
+
+    particles: Singles  # their numbers
+    channels: Blocks  # with amplitudes that are relative to the level of their row
+    groups: Ints
+    rows: Singles  # of the information tables: the first for the particle's level
+    heard_rows: Singles  # scratch: the one for what a beam hears of it
+    leader_shares: Singles  # what a pencil at the estimate hears, over what the best one does
 
 
 class PathsBelief(NamedTuple):
-    """The particles and their tables."""
+    """The particles and their tables. ``n_padded`` is ``n_points`` in whole sets of lanes."""
 
     bin_mass: Floats
     estimate: Records
@@ -93,65 +91,49 @@ class PathsBelief(NamedTuple):
     directions: Directions
     parameters: Records  # (1,) of PathsParameters
     scalars: Records
-    particles: Channels  # (n_particles, MOST_PATHS, 3)
+    particles: Blocks  # particle i is lane i % N_LANES of block i // N_LANES
     weights: Floats  # (n_particles,), summing to 1
-    costs: Ints  # (n_particles,): minus the log likelihood of the round so far
-    heard: Heard
+    costs: Singles  # (n_particles,): minus the log likelihood of the round so far
+    heard: Records  # the round's slots. A very long round forgets its oldest
+    slot_gains: Singles  # (n_points, 2 n_slots): each slot's wᴴa, real and then imaginary
+    tabulated_beams: Ints  # the beam that each slot's columns there are of
     guides: Guides
     mass: Floats  # (n_points,): the chance that the best pencil beam points there
     level_prior: Singles  # (N_LEVELS,), as in the one-path model
     level_mass: Singles  # the posterior of the strongest path's level, on those levels
-    strongest_prior: Floats  # (N_BANDS, n_points): of the strongest path; band 0 is nobody
-    audible: Floats  # the same shape: that, but for the level prior
-    count_prior: Floats  # (n_paths + 1,): the chance of one arrangement of that many paths
-    echo_level_prior: Floats  # by how many levels it is under the strongest path
+    strongest_prior: Singles  # (N_BANDS, n_padded): of the strongest path; band 0 is nobody
+    audible: Singles  # the same shape: that, but for the level prior
+    audible_shares: Floats  # that summed over the points
+    point_prior: Singles  # (n_padded,)
+    count_prior: Singles  # (n_paths + 1,): the chance of one arrangement of that many paths
+    echo_level_prior: Singles  # by how many levels it is under the strongest path
     levels_db: Floats
     amplitudes: Singles  # by level
-    turns: Annotated[Singles, (2,)]  # (N_PHASES, 2): the cosine and sine
+    turns: NDArray[np.complex64]  # by phase
     gains: NDArray[np.complex64]  # (n_beams, n_points): wᴴa
     fade_costs: Singles  # (n_beams,): minus the log chance of a fade
     overlaps: NDArray[np.complex64]  # (n_points, n_points): what the first's beam hears
     is_surrounding: Bools  # (n_points, n_points): whether the second is near the first
-    n_surrounding: Ints  # (n_points,)
+    n_surrounding: Singles  # (n_points,)
     keys: Streams
     streams: Streams
-    spare_particles: Channels  # scratch
-    spare_costs: Ints
-    best_points: Ints  # (n_particles,): each one's best pencil, or -1 for nobody
+    best_points: Singles  # (n_particles,): each one's best pencil, or -1 for nobody
     hits: Floats  # (n_particles,): the chance that the estimate is no miss for each
-    echo_draws: Annotated[Ints, (_N_DRAWS,)]  # from the priors of their point, level and number
-    beam_powers: Singles  # scratch, (n_points,)
+    echo_draws: Annotated[Singles, (_N_DRAWS,)]  # from the priors of their point, level and number
+    sample: Sample
+    spare_particles: Blocks  # this and the rest are scratch
+    particle_scratch: Singles  # (3, n_particles)
+    lane_scratch: Singles  # (N_LANES,)
+    gain_scratch: Annotated[Singles, (N_ADJACENT, N_LANES)]  # for each place, a run's slot gains
+    climbs: Singles  # (3, MOST_PATHS n_particles): each one's particle, point and power
     point_scratch: Floats  # (3, n_points + 1)
-    sample: Records  # the particles on which beams are judged
 
     def changing(self) -> dict[str, Records]:
         """Return the arrays that slots change, by the names that checkpoints give them."""
         names = ["bin_mass", "estimate", "scalars", "mass", "particles", "weights", "costs"]
-        names += ["best_points", "hits", "level_prior", "level_mass", "strongest_prior"]
-        return {name: getattr(self, name) for name in names} | {
-            "particle_streams": self.streams,
-            "heard_beams": self.heard.beams,
-            "heard_readings": self.heard.readings,
-            "guide_costs": self.guides.costs,
-        }
-
-
-@exact
-def strongest_of(channel: Channel) -> int:
-    """Return the place of a channel's strongest path."""
-    ranked = 0
-    for k in range(MOST_PATHS):  # the place rides along with the level, which saves a branch
-        ranked = max(ranked, int(channel[k, LEVEL]) * MOST_PATHS + k)
-    return ranked % MOST_PATHS
-
-
-def level_db() -> Floats:
-    """Return each level's SNR. The last band stands for all that is louder, so it is wider."""
-    band_centres_db = level_snrs_db()[1] + 3 * (np.arange(N_BANDS) - FIRST_BAND - 1)
-    within_db = LEVEL_STEP_DB * (np.arange(LEVELS_PER_BAND) - (LEVELS_PER_BAND - 1) / 2)
-    levels_db = band_centres_db[:, None] + within_db
-    levels_db[0], levels_db[-1] = -np.inf, 81 + 4 * np.arange(LEVELS_PER_BAND)
-    return levels_db.ravel()
+        names += ["heard", "best_points", "hits", "level_prior", "level_mass", "strongest_prior"]
+        arrays = {name: getattr(self, name) for name in names}
+        return arrays | {"particle_streams": self.streams, "guide_costs": self.guides.costs}
 
 
 def build(inputs: ModelInputs) -> PathsBelief:
@@ -174,9 +156,10 @@ def build(inputs: ModelInputs) -> PathsBelief:
     audible = np.zeros((N_BANDS, n_points))
     by_level = joint_prior(point_prior, np.ones(N_LEVELS), inside, n_elements).T
     audible[0], audible[FIRST_BAND + 1 :] = by_level[0], by_level[1:]
-    n_slots = SLOTS_PER_BLOCK * math.ceil(
-        min(inputs.most_slots, _MOST_SLOTS_KEPT) / SLOTS_PER_BLOCK
-    )
+    particles = _empty_blocks(p.n_particles)
+    n_particles = len(particles) * N_LANES
+    n_slots = min(inputs.most_slots, _MOST_SLOTS_KEPT)
+    n_columns = N_ADJACENT * math.ceil(n_slots / SLOTS_PER_RUN)
     phases = 2 * np.pi * np.arange(N_PHASES) / N_PHASES
     scalars = np.zeros(1, _SCALARS)
     scalars["measurement"], scalars["flip_cost"] = inputs.measurement, -math.log(p.bit_flip_prob)
@@ -197,51 +180,75 @@ def build(inputs: ModelInputs) -> PathsBelief:
         directions=directions,
         parameters=p.as_record(),
         scalars=scalars,
-        particles=np.zeros((p.n_particles, MOST_PATHS, 3), np.uint16),
-        weights=np.zeros(p.n_particles),
-        costs=np.zeros(p.n_particles, np.int64),
-        heard=Heard(
-            beams=np.zeros(n_slots, np.int64),
-            readings=np.zeros((4, n_slots), np.float32),
-            gains=np.zeros((n_points, 2, n_slots), np.float32),
-            tabulated_beams=np.full(n_slots, -1),
-        ),
-        guides=Guides(
-            costs=np.zeros((2, N_BANDS * n_points), np.int32),
-            chances=np.zeros((2, N_BANDS * n_points), np.float32),
-            draws=np.zeros((2, _N_DRAWS + 1), np.int64),
-            band_counts=np.zeros(N_BANDS),
-        ),
+        particles=particles,
+        weights=np.zeros(n_particles),
+        costs=aligned(np.zeros(n_particles)),
+        heard=np.zeros(n_slots, _SLOT),
+        slot_gains=aligned(np.zeros((n_points, n_columns))),
+        tabulated_beams=np.full(n_slots, -1),
+        guides=_empty_guides(n_points),
         mass=np.zeros(n_points),
         level_prior=level_prior(p).astype(np.float32),
         level_mass=np.zeros(N_LEVELS, np.float32),
-        strongest_prior=np.zeros((N_BANDS, n_points)),
-        audible=audible,
-        count_prior=_arrangement_prior(_count_probs(n_paths, p)),
-        echo_level_prior=_echo_level_prior(p),
+        strongest_prior=padded(np.zeros_like(audible)),
+        audible=padded(audible),
+        audible_shares=audible.sum(axis=1),
+        point_prior=padded(point_prior),
+        count_prior=_arrangement_prior(_count_probs(n_paths, p)).astype(np.float32),
+        echo_level_prior=_echo_level_prior(p).astype(np.float32),
         levels_db=level_db(),
         amplitudes=(10 ** (level_db() / 20)).astype(np.float32),
-        turns=np.column_stack([np.cos(phases), np.sin(phases)]).astype(np.float32),
+        turns=np.exp(1j * phases).astype(np.complex64),
         gains=gains,
         fade_costs=_fade_costs(gains, p.fade_prob),
         overlaps=_products(space.serving_beams(pencils), pencils),
         is_surrounding=is_surrounding,
-        n_surrounding=is_surrounding.sum(axis=1, dtype=np.int64),
+        n_surrounding=is_surrounding.sum(axis=1, dtype=np.float32),
         keys=keys,
         streams=keys.copy(),
-        spare_particles=np.zeros((p.n_particles, MOST_PATHS, 3), np.uint16),
-        spare_costs=np.zeros(p.n_particles, np.int64),
-        best_points=np.zeros(p.n_particles, np.int64),
-        hits=np.zeros(p.n_particles),
+        best_points=aligned(np.zeros(n_particles)),
+        hits=np.zeros(n_particles),
         echo_draws=np.array(
             [
                 _quantiles(each)
                 for each in (point_prior, _echo_level_prior(p), _count_probs(n_paths, p))
-            ]
+            ],
+            np.float32,
         ),
-        beam_powers=np.zeros(n_points, np.float32),
+        sample=_empty_sample(max(p.n_large_sample, p.n_small_sample)),
+        spare_particles=_empty_blocks(n_particles),
+        particle_scratch=aligned(np.zeros((3, n_particles))),
+        lane_scratch=aligned(np.zeros(N_LANES)),
+        gain_scratch=aligned(np.zeros((MOST_PATHS, N_ADJACENT, N_LANES))),
+        climbs=aligned(np.zeros((3, MOST_PATHS * n_particles))),
         point_scratch=np.zeros((3, n_points + 1)),
-        sample=np.zeros(max(p.n_large_sample, p.n_small_sample), _SAMPLED),
+    )
+
+
+def _empty_blocks(n_channels: int) -> Singles:
+    return aligned(np.zeros((math.ceil(n_channels / N_LANES), MOST_PATHS, N_PARTS, N_LANES)))
+
+
+def _empty_guides(n_points: int) -> Guides:
+    costs = padded(np.zeros((2, N_BANDS, n_points)))
+    return Guides(
+        costs=costs,
+        chances=aligned(costs),
+        lane_sums=aligned(costs.reshape(2, -1, N_LANES)),
+        column_sums=np.zeros((2, N_LANES), np.float32),
+        band_counts=np.zeros(N_BANDS),
+        beam_powers=padded(np.zeros(n_points)),
+    )
+
+
+def _empty_sample(n_most: int) -> Sample:
+    return Sample(
+        particles=padded(np.zeros(n_most)),
+        channels=_empty_blocks(n_most),
+        groups=np.zeros(n_most, np.int64),
+        rows=padded(np.zeros(n_most)),
+        heard_rows=padded(np.zeros(n_most)),
+        leader_shares=padded(np.zeros(n_most)),
     )
 
 

@@ -1,0 +1,104 @@
+"""numba's types for lanes, and the means to give a function on them a compiled form."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, models, register_model
+from numpy.typing import NDArray
+
+N_LANES = 32
+Lanes = NDArray[Any]
+"""``N_LANES`` float32 values. They hold whole numbers exactly up to 2²⁴."""
+Mask = NDArray[np.bool_]
+"""``N_LANES`` truth values, which combine by ``&``, ``|`` and ``~``."""
+
+FLOAT, INDEX = ir.FloatType(), ir.IntType(32)
+FLOATS, INDICES, TRUTHS = (ir.VectorType(kind, N_LANES) for kind in (FLOAT, INDEX, ir.IntType(1)))
+
+
+class VectorType(types.Type):
+    """The numba type of ``Lanes``, or of a ``Mask``."""
+
+
+LANES, MASK = VectorType("Lanes"), VectorType("Mask")
+PAIRS = ((LANES, LANES), (LANES, types.float32), (types.float32, LANES))
+"""The forms of an operation on two sets of lanes, of which one may be a number."""
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: VectorType) -> None:
+        super().__init__(manager, kind, FLOATS if kind == LANES else TRUTHS)
+
+
+def compiles(function: Any, result: Any, *forms: tuple[Any, ...]) -> Callable[..., Any]:
+    """Give ``function`` a compiled form: the decorated one emits it, from LLVM's values.
+
+    Each of ``forms`` is a tuple of argument types. An array arrives as a pointer to a vector, and a
+    number as a vector that is full of it.
+    """
+
+    class Typing(AbstractTemplate):
+        def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
+            for form in forms:
+                if len(form) == len(given) and all(map(_fits, given, form)):
+                    pairs = zip(given, form, strict=True)
+                    cast = (g if isinstance(w, types.Array) else w for g, w in pairs)
+                    return signature(result, *cast)
+            return None
+
+    def register(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def lower(context: Any, builder: Any, called: Any, values: tuple[Any, ...]) -> Any:
+            pairs = zip(called.args, values, strict=True)
+            emitted = emit(builder, *(_operand(context, builder, *pair) for pair in pairs))
+            return context.get_dummy_value() if result == types.none else emitted
+
+        infer_global(function)(Typing)
+        for form in {tuple(map(_any_array, form)) for form in forms}:
+            lower_builtin(function, *form)(lower)
+        return emit
+
+    return register
+
+
+def _fits(given: Any, wanted: Any) -> bool:
+    if isinstance(wanted, types.Array):
+        return isinstance(given, types.Array) and given.copy(readonly=False) == wanted
+    if isinstance(wanted, VectorType):
+        return bool(given == wanted)
+    return isinstance(given, types.Float | types.Integer)
+
+
+def _any_array(kind: Any) -> Any:
+    return types.Array if isinstance(kind, types.Array) else kind
+
+
+def _operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        data = context.make_array(kind)(context, builder, value).data
+        return builder.bitcast(data, ir.VectorType(data.type.pointee, N_LANES).as_pointer())
+    return value if isinstance(kind, VectorType) else filled(builder, value)
+
+
+def filled(builder: Any, value: Any) -> Any:
+    """Emit a vector with one value in every lane."""
+    vector = ir.VectorType(value.type, N_LANES)(None)
+    return pick(builder, builder.insert_element(vector, value, INDEX(0)), [0] * N_LANES)
+
+
+def pick(builder: Any, values: Any, places: Iterable[int], more: Any = None) -> Any:
+    """Emit a vector of some of the values. The places after their last are those of ``more``."""
+    picked = list(places)
+    mask = ir.VectorType(INDEX, len(picked))(picked)
+    return builder.shuffle_vector(values, values if more is None else more, mask)
+
+
+def intrinsic(builder: Any, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
+    """Emit a call of one of LLVM's own functions."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, arguments, **options)
