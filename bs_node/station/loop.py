@@ -13,11 +13,13 @@ from bs_node.station.controls import Controls
 from bs_node.station.engine_set import Rebuild, RunConfig
 from bs_node.station.interrupts import HeldInterrupts
 from bs_node.station.pacing import SPIN_NS
+from bs_node.station.sending import BackgroundSending
 from bs_node.station.state import StationState
 from bs_node.station.status import StatusPublisher
 
 _LONG_SLOT_NS = 500_000  # such a slot is followed by all the chores, and a shorter one by one
-_CHORE_NS = 2_500_000  # the least time between those. There are four, so each is done every 10 ms
+_CHORE_NS = 4_000_000  # the least time between those. Each of the four is done about once a frame
+_PUT_OFF_NS = 1_000_000  # how long one may wait for a quick slot
 _STATUS_NS = 200_000_000
 _SOONEST_STATUS_NS = 20_000_000  # after a control; a flood of them must not be a flood of these
 _NAP_S = 0.002
@@ -33,6 +35,7 @@ class Station:
         """Called between slots, five times a second."""
         self._controls = Controls(state, rebuild)
         self._status = StatusPublisher(state, self._controls.changes)
+        self._sending = BackgroundSending(state.service.publisher)
         self._chore_ns = self._report_ns = self._status_ns = 0
         self._chores = (self._send_batch, self._poll_world, self._poll_access, self._poll_controls)
         self._next_chores = itertools.cycle(self._chores)
@@ -55,7 +58,7 @@ class Station:
         gc.freeze()  # a full collection of start-up's objects would cost hundreds of slots
         start_ns = perf_counter_ns()
         try:
-            with HeldInterrupts() as interrupts:
+            with HeldInterrupts() as interrupts, self._sending.running():
                 self._run_slots(n_rounds, start_ns + seconds * 1e9, interrupts)
         finally:
             self._seconds += (perf_counter_ns() - start_ns) / 1e9
@@ -76,7 +79,7 @@ class Station:
         """Run slots, and the chores between them.
 
         Ending a round, opening the next and a chore each cost more than a short slot's own work. So
-        no slot does two of them if that can be helped.
+        a round opens in the slot after the last one's end, and a chore waits for a quick slot.
         """
         state, changes = self.state, self._controls.changes
         pacer = state.pacer
@@ -90,8 +93,8 @@ class Station:
             if idle or pacer.deadline_ns - now_ns > SPIN_NS:
                 self._wait()
                 continue
-            start_ns, opens_round = pacer.start_slot(), state.ended
-            if opens_round:
+            start_ns = pacer.start_slot()
+            if state.ended:
                 state.follow_up()
                 if not state.engines.driver.open_ues:
                     continue
@@ -104,11 +107,17 @@ class Station:
             if now_ns - start_ns > _LONG_SLOT_NS or pacer.period_ns > _LONG_SLOT_NS:
                 self._do_chores(self._chores)
                 now_ns = perf_counter_ns()
-            elif now_ns >= self._chore_ns + (_CHORE_NS if opens_round or state.ended else 0):
+            elif now_ns >= self._chore_ns and self._has_time_for_chore(start_ns, now_ns):
                 self._do_chores([next(self._next_chores)])
                 now_ns = perf_counter_ns()
             pacer.work.add(now_ns - start_ns)
         state.follow_up()
+
+    def _has_time_for_chore(self, start_ns: int, now_ns: int) -> bool:
+        """Say whether a slot was quicker than the mean, or a chore can be put off no longer."""
+        work = self.state.pacer.work
+        is_quick = (now_ns - start_ns) * work.n < work.total_ns and not self.state.ended
+        return is_quick or now_ns >= self._chore_ns + _PUT_OFF_NS
 
     def _wait(self) -> None:
         """Do the chores and sleep briefly, while no slot is due."""
