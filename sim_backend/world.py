@@ -1,8 +1,9 @@
 """The World: the one owner of simulated truth."""
 
+import functools
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import msgspec
 import numpy as np
@@ -107,7 +108,12 @@ class World:
 
     def advance(self, elapsed_s: float) -> None:
         """Let one slot of the given length pass."""
-        channel.advance(self.state, elapsed_s)
+        self._advance(self._held, elapsed_s)
+
+    @functools.cached_property
+    def _advance(self) -> Callable[..., None]:
+        """Compiled only when first needed: a simulated array moves its World on by ``listen``."""
+        return pinned(channel.advance, self.state, 0.0)
 
     def signal(self, ue: int) -> Complexes:
         """Return what each element receives from a UE now, in units of the noise."""

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,12 +47,12 @@ class CompiledTrials:
         self._weights = _applied(scenario, design)
         self._scorer = scorer_for(design, self._weights)
         self._endings = no_endings()
-        self.memories = (state.policy.decisions, self._endings)
-        """What it remembers of its rounds."""
+        self._memories = (state.policy.decisions, self._endings)
+        self._key = _key_of(scenario)
         self._loop: Callable[..., None] | None = None
 
     def run(self, trials: range) -> BlockResult:
-        """Run some trials in a new World."""
+        """Run some trials in a new World, and then pool what was remembered with other threads."""
         scenario, response, tally = self._scenario, self._design.response, empty_tally()
         assumed_db = scenario.search.assumed_snr_db
         arguments = (
@@ -68,11 +68,17 @@ class CompiledTrials:
             np.zeros(response.n_elements, complex),
             np.zeros(MOST_REMEMBERED_SLOTS, complex),
         )
-        self._loop = self._loop or pinned(run_trials, *arguments)
+        if self._loop is None:
+            self._loop = pinned(run_trials, *arguments)
+            for table in self._memories:
+                pinned(decision_cache.merge, table, table)
         forget(self._state.memory)
         start_s = time.perf_counter()
         self._loop(*arguments)
-        return BlockResult([tally], time.perf_counter() - start_s)
+        result = BlockResult([tally], time.perf_counter() - start_s)
+        if decision_cache.is_in_use(self._state.policy.decisions):
+            _MEMORIES.exchange(self._key, self._memories)
+        return result
 
 
 def block_size(scenario: Scenario) -> int:
@@ -100,10 +106,7 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
     scenario = free_running(scenario)
     design, states, loop = _prepared(scenario)
     if compiled and not needs_python(scenario):
-        result = loop.run(trials)
-        if not trials or decision_cache.is_in_use(states[0].policy.decisions):  # none: to compile
-            _MEMORIES.exchange(_THIS_THREAD.key, loop.memories)
-        return result
+        return loop.run(trials)
     weights, world = _applied(scenario, design), make_world(scenario, design.response)
     for state in states:
         forget(state.memory)
@@ -137,9 +140,14 @@ def _applied(scenario: Scenario, design: Design) -> Complexes:
     return in_units_of_noise(weights, sensitivity_losses_db(weights, scenario.array.limits))
 
 
+def _key_of(scenario: Scenario) -> Hashable:
+    """Return what stands for a scenario, with its files as they are now."""
+    return scenario, file_stamps(scenario)
+
+
 def _prepared(scenario: Scenario) -> tuple[Design, list[SearchState], CompiledTrials]:
     """Each thread keeps the tables of its latest scenario, since a search writes to its own."""
-    key = (scenario, file_stamps(scenario))
+    key = _key_of(scenario)
     if getattr(_THIS_THREAD, "key", None) != key:
         _THIS_THREAD.key = _THIS_THREAD.prepared = None
         design = design_beams(scenario, nominal_response(scenario))
