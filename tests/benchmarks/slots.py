@@ -20,6 +20,7 @@ CASES = {
     "`sim64`, tracking": ["sim64", "--set=search.track=true"],
     "`planar64`": ["planar64"],
     "`room`": ["room"],
+    "`room`, back to back": ["room", "--set=timing.slot_us=71.43"],
 }
 N_TURNS = 5
 
