@@ -47,12 +47,12 @@ class CompiledTrials:
         self._weights = _applied(scenario, design)
         self._scorer = scorer_for(design, self._weights)
         self._endings = no_endings()
-        self._memories = (state.policy.decisions, self._endings)
-        self._key = _key_of(scenario)
+        self.memories = (state.policy.decisions, self._endings)
+        """What it remembers of its rounds."""
         self._loop: Callable[..., None] | None = None
 
     def run(self, trials: range) -> BlockResult:
-        """Run some trials in a new World, and then pool what was remembered with other threads."""
+        """Run some trials in a new World."""
         scenario, response, tally = self._scenario, self._design.response, empty_tally()
         assumed_db = scenario.search.assumed_snr_db
         arguments = (
@@ -70,15 +70,12 @@ class CompiledTrials:
         )
         if self._loop is None:
             self._loop = pinned(run_trials, *arguments)
-            for table in self._memories:
+            for table in self.memories:
                 pinned(decision_cache.merge, table, table)
         forget(self._state.memory)
         start_s = time.perf_counter()
         self._loop(*arguments)
-        result = BlockResult([tally], time.perf_counter() - start_s)
-        if decision_cache.is_in_use(self._state.policy.decisions):
-            _MEMORIES.exchange(self._key, self._memories)
-        return result
+        return BlockResult([tally], time.perf_counter() - start_s)
 
 
 def block_size(scenario: Scenario) -> int:
@@ -106,7 +103,10 @@ def run_block(scenario: Scenario, trials: range, *, compiled: bool = True) -> Bl
     scenario = free_running(scenario)
     design, states, loop = _prepared(scenario)
     if compiled and not needs_python(scenario):
-        return loop.run(trials)
+        result = loop.run(trials)
+        if decision_cache.is_in_use(states[0].policy.decisions):
+            _MEMORIES.exchange(_key_of(scenario), loop.memories)
+        return result
     weights, world = _applied(scenario, design), make_world(scenario, design.response)
     for state in states:
         forget(state.memory)

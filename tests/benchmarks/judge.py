@@ -1,10 +1,10 @@
 """Judges the search on settings drawn at random, so that no model is fitted to a few points.
 
-    python -m tests.benchmarks.judge [--paths 3] [--stop fixed] [NAME=VALUE ...]
+    python -m tests.benchmarks.judge [--paths 3] [--stop fixed] [--iq] [NAME=VALUE ...]
 
 A setting has 8 to 64 elements, an SNR of 0 to 45 dB, and none to four echoes from -4 to -14 dB.
 Two in five have one more echo, 1.5 to 5 beamwidths from the user. It uses hiePM or greedy, on one
-bit or on power. NAME=VALUE replaces one of the model's constants.
+bit or on power, or with ``--iq`` on that. NAME=VALUE replaces one of the model's constants.
 
 Tune on seeds from 900, and report on seed 1.
 """
@@ -15,7 +15,7 @@ import functools
 import itertools
 import math
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -115,9 +115,13 @@ def run_alike(settings, *, n_trials, changes, constants):
     return [(block.tallies[0], block.seconds) for block in blocks]
 
 
-def judge(seed, n_settings, n_trials, *, paths=1, stop="variable", constants=None, workers=1):
+def judge(
+    seed, n_settings, n_trials, *, paths=1, stop="variable", iq=False, constants=None, workers=1
+):
     """Return the pooled tally and the seconds of work of each group, with ``all`` first."""
-    drawn = sorted((draw_setting(seed, k) for k in range(n_settings)), key=lambda s: s.tables)
+    drawn = [draw_setting(seed, k) for k in range(n_settings)]
+    drawn = [replace(setting, measurement="iq") for setting in drawn] if iq else drawn
+    drawn.sort(key=lambda s: s.tables)
     batches = [list(alike) for _, alike in itertools.groupby(drawn, key=lambda s: s.tables)]
     changes = {"search.paths": paths, "search.stop": stop}
     run = functools.partial(run_alike, n_trials=n_trials, changes=changes, constants=constants)
@@ -178,6 +182,7 @@ def main():
     parser.add_argument("--trials", type=int, default=10, help="for each setting")
     parser.add_argument("--paths", type=int, default=1)
     parser.add_argument("--stop", choices=["variable", "fixed"], default="variable")
+    parser.add_argument("--iq", action="store_true")
     parser.add_argument("--workers", type=int, default=1)
     given = parser.parse_args()
     judged = judge(
@@ -186,6 +191,7 @@ def main():
         given.trials,
         paths=given.paths,
         stop=given.stop,
+        iq=given.iq,
         constants=parse_constants(given.constants),
         workers=given.workers,
     )

@@ -11,6 +11,7 @@ from bs_node.search.models.paths import channels
 from bs_node.search.models.paths.likelihood import bit_cost
 from bs_node.search.models.paths.parameters import PathsParameters
 from bs_node.search.search import Search
+from tests.benchmarks.judge import judge, results
 from tests.golden import VERSION_1
 from tests.reference.paths import ReferenceChannels
 from tests.reference.robust import ReferenceModel
@@ -87,6 +88,13 @@ def test_a_near_echo_does_not_take_the_users_place(measurement):
 
     assert result["sure_rate"] >= 0.95
     assert result["sure_miss_rate"] <= 0.05
+
+
+def test_claims_on_iq_are_as_good_as_they_say():
+    result = results(judge(1, 500, 3, paths=4, iq=True))["all"]
+
+    assert result["sure_rate"] >= 0.95
+    assert result["sure_miss_rate"] <= 0.01
 
 
 def test_a_second_path_is_reported_where_it_is_and_not_where_there_is_none():

@@ -1,6 +1,7 @@
 """The constants of the model of several paths. Its prior and verdicts are the one-path model's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from bs_node.search.models.robust.parameters import RobustParameters
 
@@ -36,7 +37,9 @@ class PathsParameters(RobustParameters):
     bit_doubt_exponent: float = 0.7
     """The odds on a miss are raised to this power, as particles hold too few rare channels."""
     power_doubt_exponent: float = 0.43
-    """The same for ``power`` and ``iq``, whose sharper likelihood loses more of them."""
+    """The same for ``power``, whose sharper likelihood loses more of them."""
+    iq_doubt_exponent: float = 0.35
+    """And for ``iq``, which is sharper still."""
     second_path_range_db: float = 15.0
     """A second path is reported only within this range of the strongest."""
     second_path_prob: float = 0.8
@@ -69,3 +72,12 @@ class PathsParameters(RobustParameters):
     leader_detail_worth: float = 0.4
     exploring_confidence: float = 0.95
     """From here, news of the leader's own channel counts in full, which finds the second path."""
+
+    def for_iq(self) -> Self:
+        """Return the constants as ``iq`` uses them: the array's errors count for more."""
+        return replace(
+            self,
+            sidelobe_error_var=self.repeated_error_factor * self.sidelobe_error_var,
+            mainlobe_error_var=self.repeated_error_factor * self.mainlobe_error_var,
+            power_doubt_exponent=self.iq_doubt_exponent,
+        )

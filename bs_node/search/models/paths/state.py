@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_node.search.catalogue import MOST_PATHS
-from bs_node.search.estimate import blank_estimate
+from bs_node.search.estimate import IQ, blank_estimate
 from bs_node.search.information import InformationTables, information_tables, row_blocks
 from bs_node.search.models.inputs import ModelInputs
 from bs_node.search.models.paths.channels import (
@@ -139,6 +139,7 @@ class PathsBelief(NamedTuple):
 def build(inputs: ModelInputs) -> PathsBelief:
     """Return the belief. As in the one-path model, a level is the SNR that arrives."""
     p, space, n_paths = PathsParameters(**inputs.constants), inputs.space, inputs.n_paths
+    p = p.for_iq() if inputs.measurement == IQ else p
     vectors = space.vectors()
     n_points, n_elements = vectors.shape
     point_prior = space.prior(p.outside_density)
