@@ -48,14 +48,11 @@ class Publisher:
         self._jump = False
         self._encoder = msgspec.msgpack.Encoder()
         self._batch = _blank_batch(self.run_id, n_bins)
-        n_places = (
-            MOST_WAITING + 1
-        ) * _MOST_ROWS  # each batch has rows of its own until it is sent
+        n_places = (MOST_WAITING + 1) * _MOST_ROWS  # a batch keeps its places until it is sent
         self.values: Floats = np.zeros((n_places, len(SLOT_COLUMNS)), "<f8")
         self.posteriors: Singles = np.zeros((n_places, n_bins), "<f4")
-        self._start = self._stop = self._signalled = (
-            0  # the batch's places, and the first unsignalled
-        )
+        self._start = self._stop = 0  # the range of this batch's places
+        self._signalled = 0  # the signals have been added for the places before this
         self._results: list[RoundResult] = []
         self._result_rows: list[int] = []
 
@@ -89,11 +86,8 @@ class Publisher:
             return
         self.add_signals()
         # Emptied first, so that Ctrl-C in what follows cannot have a row recorded twice.
-        rows, results, result_rows = (
-            slice(self._start, self._stop),
-            self._results,
-            self._result_rows,
-        )
+        rows = slice(self._start, self._stop)
+        results, result_rows = self._results, self._result_rows
         self._start = self._stop = self._signalled = (self._start + _MOST_ROWS) % len(self.values)
         self._results, self._result_rows = [], []
         values = _flat(self.values[rows])

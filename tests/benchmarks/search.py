@@ -59,6 +59,7 @@ def echoes():
     yield "a path 3 dB down", "room", loud | {"channel.paths": [{"gain_db": -3}]}
     yield "room, 8 elements", "room", loud | EIGHT_ELEMENTS
     yield "room, remembered", "room", loud | {"search.remember_level": True}
+    yield "room, two paths", "room", VARIABLE | snr(20) | {"search.paths": 2}
     yield "lab", "lab", {}
     for snr_db in (20, 0, -5):
         yield f"clean, {snr_db} dB", "sim64", SEVERAL | GREEDY | snr(snr_db)

@@ -85,9 +85,8 @@ def _draw_sample(b: PathsBelief) -> int:
     for place in range(due.size):
         due[place] = 0
     for i in range(b.weights.size):
-        due[int(b.best_points[i]) + 1] += b.weights[i] * (
-            per_miss + b.hits[i] * (per_hit - per_miss)
-        )
+        place = int(b.best_points[i]) + 1
+        due[place] += b.weights[i] * (per_miss + b.hits[i] * (per_hit - per_miss))
     before = 0.5
     for place in range(due.size):
         before, due[place] = before + due[place], before % 1

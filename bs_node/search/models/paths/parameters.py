@@ -48,7 +48,7 @@ class PathsParameters(RobustParameters):
     # The sampler. These decide its precision and its cost, and not what it converges to.
     n_particles: int = 1024
     """Rounded up to whole blocks of 32."""
-    n_moves: int = 3
+    n_moves: int = 4
     """Of each particle in each slot, until the round's length would make that slow."""
     fresh_move_prob: float = 0.1
     """The share of moves that draw a whole new channel."""
