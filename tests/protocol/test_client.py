@@ -1,6 +1,7 @@
 """The client against real sockets, with a publisher in this process that can misbehave."""
 
 import random
+import time
 
 import msgspec
 import numpy as np
@@ -124,6 +125,17 @@ def test_a_viewer_outlives_a_restart_with_another_scenario():
                 assert {m.n_bins for m in serve() if isinstance(m, Slots)} <= {n_bins}
                 viewer.send(Pause())
                 wait_for(lambda: serve() and station.state.paused, "the control")
+
+
+def test_a_busy_script_still_gets_the_last_slots_of_a_station_that_has_ended():
+    address = reserved_addresses()["telemetry"]
+    with subscribe(address) as viewer:
+        with open_station(small_scenario({"network.telemetry": address})) as (station, _):
+            wait_for(lambda: station.run(seconds=0.01) or viewer.poll(), "a first message")
+            station.run(n_rounds=station.state.n_rounds + 3)
+        time.sleep(0.2)  # by when ZeroMQ has seen the connection close
+        results = [result for batch in viewer.batches(timeout_s=5) for result in batch.results]
+    assert results[-1] == station.state.last_result
 
 
 def test_silence_is_an_error_that_names_the_address():

@@ -80,13 +80,14 @@ class Sockets:
     def connect(self, kind: int, address: str, name: str, *, n_queued: int = 1000) -> Socket:
         """Connect to ``address``, now or whenever a peer appears there.
 
-        Nothing is queued while there is no peer, so a restarted one gets no stale messages.
+        Nothing is queued while there is no peer, so a restarted one gets no stale messages. ZeroMQ
+        then also drops what a peer sent before it went, so a subscriber is left to queue.
         """
         host, port = split_address(address, name)
         if port == 0 or host == "*":
             raise InputError(f"{name} is {address}; to connect, give the peer's real host and port")
         socket = self._open(kind, n_queued, MAX_MESSAGE_BYTES)
-        socket.immediate = True
+        socket.immediate = kind != zmq.SUB
         # A station that loses power closes nothing, so have the system find a dead connection.
         socket.tcp_keepalive, socket.tcp_keepalive_cnt = 1, 3
         socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 2
