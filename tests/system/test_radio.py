@@ -24,6 +24,11 @@ def next_spectrum(viewer):
     return wait_for(lambda: [m for m in viewer.poll() if isinstance(m, Spectrum)], "a spectrum")[0]
 
 
+def loudest_spectrum(viewer):
+    """Of several, since a sweep's null leaves the pilot under the receiver's own spur."""
+    return max((next_spectrum(viewer) for _ in range(4)), key=lambda each: each.arrays()[1].max())
+
+
 def peak_error_hz(spectrum):
     frequencies_hz, levels_dbfs = spectrum.arrays()
     return abs(frequencies_hz[levels_dbfs.argmax()] - spectrum.tones_hz[0])
@@ -45,7 +50,7 @@ def bench(tmp_path_factory):
             )
             with subscribe(addresses["telemetry"]) as viewer:
                 seen["strong"] = status_where(viewer, lambda status: status.race.n_heats >= 3)
-                seen["spectrum"] = next_spectrum(viewer)
+                seen["spectrum"] = loudest_spectrum(viewer)
                 with pytest.raises(InputError, match="only a simulated or emulated UE"):
                     viewer.ask(Move(angle_deg=0), PATIENCE_S)
                 viewer.ask(BackOff(snr_db=12), PATIENCE_S)
