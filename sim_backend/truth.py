@@ -89,7 +89,7 @@ class LocalTruth(TruthSource):
         return self._world.signal_without_strongest(ue)
 
     def poll(self) -> None:
-        if self._server is not None:
+        if self._server is not None and self._server.may_have_mail():
             self._server.answer(self._world.apply)
         self._world.expire_leases()
 

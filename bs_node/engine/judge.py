@@ -51,8 +51,9 @@ class Judge:
     ) -> tuple[bool | None, float | None]:
         """Count a round. Returns whether it missed and its final beam's SNR in dB, if known."""
         heard = self._silence if signal is None else signal
+        scorer, tally, estimate = self._judged[ue]
         miss, snr = self._score_round(
-            *self._judged[ue], beam, n_slots, true_angle_deg, true_elevation_deg, heard
+            scorer, tally, estimate, beam, n_slots, true_angle_deg, true_elevation_deg, heard
         )
         return None if miss < 0 else bool(miss), 10 * math.log10(snr) if snr else None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bs_node.protocol.columns import SLOT_TABLE, RoundResult
 from hardware.support.jit import kernel
-from hardware.support.ndtypes import Floats, Records, Singles
+from hardware.support.ndtypes import Complexes, Floats, Records, Singles
 from hardware.support.references import by_reference
 
 ROW = np.dtype([(column.name, "<f8") for column in SLOT_TABLE])
@@ -26,6 +26,9 @@ class SlotSink(Protocol):
 
     def add_result(self, result: RoundResult) -> None:
         """Take the result of a round that ended with the last row."""
+
+    def add_signal(self, ue: int, round_number: int, slot: int, signal: Complexes) -> None:
+        """Take what each element received in a round's last slot. The array will be reused."""
 
 
 @by_reference

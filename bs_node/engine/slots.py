@@ -14,6 +14,7 @@ from bs_node.engine.tally import Tally
 from bs_node.protocol.columns import VERDICTS, RoundResult
 from bs_node.protocol.layout import Layout
 from bs_node.search.beams.codebook import Codebook
+from bs_node.search.estimate import PLACES
 from bs_node.search.search import Search
 from hardware.interfaces import CLIPPED, DROPPED, FrontEnd, LoadedBeams
 from hardware.support.jit import pinned
@@ -72,7 +73,6 @@ class SlotEngine:
         # A round's end finds NumPy's code gone from the processor's cache. Memory views need less.
         columns = [self._standing[name].reshape(-1) for name in _ROUND_COLUMNS]
         self._round_columns: list[Any] = [column.data for column in columns]
-        self._estimates = [search.estimate.data for search in searches]
         self._turn = 0
         self._last_slot_s = self._now_s()
         self._is_planar = layout.is_planar
@@ -209,34 +209,34 @@ class SlotEngine:
         miss, beam_snr_db = self.judge.score_round(
             ue, beam, n_slots, true_angle_deg, true_elevation_deg, signal
         )
-        verdict, angle_deg, _, _, confidence, snr_db, _, _, *rest = self._estimates[ue]
-        second_deg, second_db, second_chance, on_reflection, *rest = rest
-        elevation_deg, _, _, second_elevation_deg, *_ = rest
-        if truth is not None and not math.isnan(second_deg):
-            self.judge.score_second_path(ue, truth.signal_without_strongest(ue))
+        found = search.estimate.item
         result = RoundResult(
             round=self.round_numbers[ue],
             ue=ue,
             lane=self.lane,
-            verdict=VERDICTS[int(verdict)],
+            verdict=VERDICTS[int(found(PLACES["verdict"]))],
             slots=n_slots,
             beam=beam,
-            angle_deg=angle_deg,
-            confidence=confidence,
-            snr_db=_known(snr_db),
+            angle_deg=found(PLACES["angle_deg"]),
+            confidence=found(PLACES["confidence"]),
+            snr_db=_known(found(PLACES["snr_db"])),
             true_angle_deg=None if miss is None else true_angle_deg,
             miss=miss,
             beam_snr_db=beam_snr_db,
-            second_angle_deg=_known(second_deg),
-            second_level_db=_known(second_db),
-            second_chance=second_chance,
-            on_reflection=bool(on_reflection),
-            elevation_deg=_known(elevation_deg),
+            second_angle_deg=_known(found(PLACES["second_angle_deg"])),
+            second_level_db=_known(found(PLACES["second_level_db"])),
+            second_chance=found(PLACES["second_chance"]),
+            on_reflection=found(PLACES["on_reflection"]) > 0,
+            elevation_deg=_known(found(PLACES["elevation_deg"])),
             true_elevation_deg=None if miss is None else _known(true_elevation_deg),
-            second_elevation_deg=_known(second_elevation_deg),
+            second_elevation_deg=_known(found(PLACES["second_elevation_deg"])),
         )
+        if truth is not None and result.second_angle_deg is not None:
+            self.judge.score_second_path(ue, truth.signal_without_strongest(ue))
         if self._sink is not None:
             self._sink.add_result(result)
+            if signal is not None:
+                self._sink.add_signal(ue, result.round, n_slots - 1, signal)
         return result
 
 

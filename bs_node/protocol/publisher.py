@@ -44,7 +44,7 @@ class Publisher:
         """Returns what each element now receives from a UE, where the truth is known."""
         self.bin_map: Ints | None = None
         """On a plane: each bin's number, by elevation and then azimuth."""
-        self._signals: list[TrueSignal] = []
+        self._signals: dict[tuple[int, int, int], TrueSignal] = {}
         self._jump = False
         self._encoder = msgspec.msgpack.Encoder()
         self._batch = _blank_batch(self.run_id, n_bins)
@@ -52,7 +52,6 @@ class Publisher:
         self.values: Floats = np.zeros((n_places, len(SLOT_COLUMNS)), "<f8")
         self.posteriors: Singles = np.zeros((n_places, n_bins), "<f4")
         self._start = self._stop = 0  # the range of this batch's places
-        self._signalled = 0  # the signals have been added for the places before this
         self._results: list[RoundResult] = []
         self._result_rows: list[int] = []
 
@@ -63,17 +62,20 @@ class Publisher:
         self._stop += 1
         return self._stop - 1
 
-    def add_signals(self) -> None:
-        """Add the true signal of each UE in the last slot, unless that has been done."""
+    def add_signal(self, ue: int, round_number: int, slot: int, signal: Complexes) -> None:
+        """Add what each element received from a UE in one of the batch's slots."""
+        self._signals[ue, round_number, slot] = TrueSignal(ue, round_number, slot, signal.tobytes())
+
+    def _add_last_signals(self) -> None:
+        """Add the signal of each UE in the last slot, unless that ended its round and so has."""
         cell, ues = self.values.item, []
-        for row in reversed(range(self._signalled, self._stop)):
+        for row in reversed(range(self._start, self._stop)):
             if self.true_signal is None or (ue := int(cell(row, _UE))) in ues:
                 break
             ues.append(ue)
-            if (signal := self.true_signal(ue)) is not None:
-                place = ue, int(cell(row, _ROUND)), int(cell(row, _SLOT))
-                self._signals.append(TrueSignal(*place, signal.tobytes()))
-        self._signalled = self._stop
+            place = ue, int(cell(row, _ROUND)), int(cell(row, _SLOT))
+            if place not in self._signals and (signal := self.true_signal(ue)) is not None:
+                self.add_signal(*place, signal)
 
     def add_result(self, result: RoundResult) -> None:
         """Add the end of a round to the batch."""
@@ -84,11 +86,11 @@ class Publisher:
         """Send the batch, if it holds anything."""
         if not (self._stop > self._start or self._results or self._jump):
             return
-        self.add_signals()
+        self._add_last_signals()
         # Emptied first, so that Ctrl-C in what follows cannot have a row recorded twice.
         rows = slice(self._start, self._stop)
         results, result_rows = self._results, self._result_rows
-        self._start = self._stop = self._signalled = (self._start + _MOST_ROWS) % len(self.values)
+        self._start = self._stop = (self._start + _MOST_ROWS) % len(self.values)
         self._results, self._result_rows = [], []
         values = _flat(self.values[rows])
         if self.recorder is not None:
@@ -99,7 +101,7 @@ class Publisher:
         """Publish rows that are already gathered, without copying them."""
         batch = self._batch
         batch.jump, self._jump = self._jump, False
-        batch.signals, self._signals = tuple(self._signals), []
+        batch.signals, self._signals = tuple(self._signals.values()), {}
         batch.maps = b""
         if self.bin_map is not None:
             by_angle = posteriors[:, self.bin_map]

@@ -54,6 +54,10 @@ class Service:
         self.publisher.bin_map = layout.bin_map if layout.is_planar else None
         self._described = {}
 
+    def may_have_requests(self) -> bool:
+        """Return False, quickly, only if ``requests`` would have nothing to do."""
+        return bool(self._waiting) or self._server.may_have_mail()
+
     def requests(self) -> Iterator[Request]:
         """Yield the controls that are waiting. Each must get a ``reply``, now or later."""
         for peer, request in self._server.receive():

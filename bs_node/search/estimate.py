@@ -36,6 +36,8 @@ ESTIMATE = np.dtype(
     ]
 )
 """All fields are floats, so that the record can also be read as a plain vector."""
+PLACES = {name: place for place, name in enumerate(ESTIMATE.names or ())}
+"""Each field's index in that vector."""
 
 
 def blank_estimate() -> Records:

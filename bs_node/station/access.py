@@ -63,6 +63,8 @@ class AccessServer:
 
     def poll(self) -> set[int]:
         """Read messages and repeat ACKs. Returns the UEs that arrived, asked anew or left."""
+        if not (self._visitors or self._server.may_have_mail()):
+            return set()
         now_s = time.monotonic()
         received = self._server.receive()
         changed = {message.ue for peer, message in received if self._take(peer, message, now_s)}

@@ -24,7 +24,7 @@ class Controls:
     def poll(self) -> None:
         """Deal with the requests that are waiting."""
         service = self._state.service
-        for request in service.requests():
+        for request in service.requests() if service.may_have_requests() else ():
             try:
                 if self._state.closed_to_controls:
                     raise InputError(self._state.closed_to_controls)

@@ -9,12 +9,11 @@ from bs_node.engine.race import Race
 from bs_node.engine.slots import SlotEngine
 from bs_node.protocol.messages import RoundResult
 from bs_node.scenario.types import Scenario
-from bs_node.search.estimate import ESTIMATE, LOCKED
+from bs_node.search.estimate import LOCKED, PLACES
 from bs_node.station.access import AccessServer
 
 _NEW_LOCK_CONFIDENCE = 0.9
 _JUMP_BINS = 4
-_ON_REFLECTION, _ELEVATION = map((ESTIMATE.names or ()).index, ("on_reflection", "elevation_deg"))
 
 
 class Rounds:
@@ -94,12 +93,14 @@ class Rounds:
         """
         estimate = self._engine.searches[ue].estimate
         verdict, angle_deg, _, _, confidence, *_ = estimate
-        last_deg, on_reflection = self._locked_deg[ue], bool(estimate[_ON_REFLECTION])
+        last_deg, on_reflection = self._locked_deg[ue], bool(estimate[PLACES["on_reflection"]])
         self._searched[ue] += 1
         if verdict != LOCKED:
             self._locked_deg[ue] = None
         elif confidence > _NEW_LOCK_CONFIDENCE:
-            elevation_deg = estimate[_ELEVATION]  # NaN for a line, which is never a rise
+            elevation_deg = estimate[
+                PLACES["elevation_deg"]
+            ]  # NaN for a line, which is never a rise
             jumped = (
                 last_deg is None
                 or abs(angle_deg - last_deg[0]) > self._jump_deg

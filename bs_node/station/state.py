@@ -66,7 +66,6 @@ class StationState:
         """Acknowledge the rounds that the last slot ended, and open those that follow them."""
         results, self.ended = self.ended, ()
         if results:
-            self.service.publisher.add_signals()  # before the next round draws a new user
             self.rounds.after_slot(results)
 
     def single_step(self) -> None:

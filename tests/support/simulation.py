@@ -52,6 +52,9 @@ class Rows:
     def add_result(self, result):
         self.results.append(result)
 
+    def add_signal(self, ue, round_number, slot, signal):
+        pass
+
     def __getitem__(self, column):
         return self.values[: self.n_rows, SLOT_COLUMNS.index(column)]
 

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import random
+import select
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -63,11 +64,24 @@ class Server:
         self.address = bound_address(self.socket)
         self._decoder = msgspec.msgpack.Decoder(accepts)
         self._waiting_for = [(self.socket, int(zmq.POLLIN))]
+        self._is_drained = False
+        self._wakings = select.poll() if hasattr(select, "poll") else None
+        if self._wakings is not None:
+            self._wakings.register(self.socket.fileno(), select.POLLIN)
+
+    def may_have_mail(self) -> bool:
+        """Return False only if nothing is waiting. It takes a fraction of the time of ``receive``.
+
+        ZeroMQ wakes a socket's file descriptor only for what comes after a read has found nothing,
+        and any other use of the socket may take that signal. So nothing else may use ``socket``.
+        """
+        return not self._is_drained or self._wakings is None or bool(self._wakings.poll(0))
 
     def receive(self) -> Iterator[tuple[bytes, Any]]:
         """Yield the sender and message of what is waiting, and refuse what is malformed."""
         for _ in range(_MOST_PER_POLL):
-            if not zmq.zmq_poll(self._waiting_for, 0):
+            self._is_drained = not zmq.zmq_poll(self._waiting_for, 0)
+            if self._is_drained:
                 return
             sender, *frames = self.socket.recv_multipart()
             try:
@@ -88,6 +102,7 @@ class Server:
 
     def send(self, peer: bytes, message: Message) -> None:
         """Send to a peer. The message is dropped if that peer has gone or stalled."""
+        self._is_drained = False
         self.socket.send_multipart([peer, msgspec.msgpack.encode(message)], zmq.NOBLOCK)
 
 
