@@ -26,7 +26,7 @@ N_TURNS = 5
 
 
 def figures(arguments):
-    command = command_line("bench", *arguments, "--seconds=1", "--json")
+    command = command_line("bench", *arguments, "--json")
     result = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     station, plain = result["station"], result["numpy_hiepm"]
     times = ("p50_us", "p99_us", "mean_us")

@@ -139,7 +139,7 @@ def _scale_and_lift(b: RobustBelief) -> None:
     hidden_paths.set_floors(b, float(scale))
     lifts = b.scalars[0].adaptive
     stronger, equal = lifts * lanes(b.stronger_floor), lifts * lanes(b.equal_floor)
-    for i in range(b.mass.size):
+    for i in range(b.mass.size - 1, -1, -1):  # backwards, as the last rows are still in the cache
         fits = lanes(b.quiet_likelihood[i])
         least = b.hidden_prior[i] * (stronger * fits + equal * lesser(fits, 1)) + _LEAST_MASS
         store(b.joint[i], greater(lanes(b.joint[i]) * scale, least))
