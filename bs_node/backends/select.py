@@ -1,11 +1,11 @@
-"""Chooses the driver that a scenario runs on. Nothing else does."""
+"""Chooses the driver that a scenario runs on. Nothing else does.
+
+The drivers of real arrays are imported only if chosen, as each of a demo's processes comes here.
+"""
 
 from typing import Literal
 
-from bs_node.backends.pair import PairDriver
-from bs_node.backends.phaser import PhaserDriver
 from bs_node.backends.simulated import SimulatedDriver
-from bs_node.backends.user_receiver import ReceiverDriver, users_driver
 from bs_node.scenario.types import Scenario
 from hardware.interfaces import Driver
 
@@ -21,15 +21,25 @@ def select_backend(
     if scenario.array.steering is not None and not (
         scenario.uses_radio and job == "open_transmitter"
     ):
+        from bs_node.backends.pair import PairDriver
+
         return PairDriver(scenario)
     wants_kit = scenario.uses_radio or scenario.radio.required
     if wants_kit and job == "open_transmitter":
-        return PhaserDriver(scenario)
+        return _phaser_driver(scenario)
     if scenario.array.front_end is not None:
+        from bs_node.backends.user_receiver import ReceiverDriver, users_driver
+
         driver = users_driver(scenario, scenario.array.front_end)
         is_kits_job = job == "open_transmitter" or (scenario.uses_radio and job != "open")
         if not (is_kits_job and isinstance(driver, ReceiverDriver)):
             return driver
     if wants_kit or not SimulatedDriver.offers(job):
-        return PhaserDriver(scenario)
+        return _phaser_driver(scenario)
     return SimulatedDriver(scenario)
+
+
+def _phaser_driver(scenario: Scenario) -> Driver:
+    from bs_node.backends.phaser import PhaserDriver
+
+    return PhaserDriver(scenario)

@@ -1,7 +1,11 @@
-"""The driver of the simulated array, and the World that it stands in."""
+"""The driver of the simulated array, and the World that it stands in.
+
+The World is imported only where one is made. It needs numba, which a UE's process does not.
+"""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -13,12 +17,12 @@ from hardware.array.planar import PlanarResponse
 from hardware.array.response import ArrayResponse
 from hardware.interfaces import Backend, Driver, Transmitter
 from hardware.support.net.messaging import Server
-from sim_backend.array import SimulatedArray
 from sim_backend.ray_trace import load_traces
 from sim_backend.transmitter import SimulatedTransmitter
-from sim_backend.truth import LocalTruth
-from sim_backend.world import World
 from sim_backend.world_messages import WorldCommand
+
+if TYPE_CHECKING:
+    from sim_backend.world import World
 
 
 def free_running(scenario: Scenario) -> Scenario:
@@ -27,8 +31,10 @@ def free_running(scenario: Scenario) -> Scenario:
     return msgspec.structs.replace(scenario, ue=ues)
 
 
-def make_world(scenario: Scenario, response: ArrayResponse) -> World:
+def make_world(scenario: Scenario, response: ArrayResponse) -> "World":
     """Return the scenario's World, around an array with the given nominal response."""
+    from sim_backend.world import World
+
     search, bins_shape = scenario.search, (1, scenario.search.bins)
     if isinstance(response, PlanarResponse):
         bins_shape = bin_map_of(response, search.sectors_deg, search.bins).shape
@@ -51,8 +57,11 @@ def check_traces(scenario: Scenario) -> None:
         load_traces(scenario.channel, scenario.ues, *scenario.search.sectors_deg[:n_sectors])
 
 
-def simulated_backend(scenario: Scenario, world: World, server: Server | None = None) -> Backend:
+def simulated_backend(scenario: Scenario, world: "World", server: Server | None = None) -> Backend:
     """Return the simulated array in ``world``, which ``server`` opens to other processes."""
+    from sim_backend.array import SimulatedArray
+    from sim_backend.truth import LocalTruth
+
     slot_s = scenario.timing.simulated_slot_s
     addresses = {"world": server.address} if server else {}
     array = SimulatedArray(

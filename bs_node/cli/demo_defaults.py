@@ -9,7 +9,6 @@ from bs_node.dashboard.controls.person import beside_path
 from bs_node.scenario.loading import changed
 from bs_node.scenario.types import Scenario
 from hardware.support.errors import InputError
-from sim_backend.describing import room_state
 
 _WINDOW_PACE_US = 250_000
 _WINDOW_PAUSE_S = 2.5
@@ -67,6 +66,8 @@ def with_room_story(settings: Scenario, stated: set[str]) -> Scenario:
     angle_deg = settings.channel.angle_deg if own_deg is None else own_deg
     if room.person.place_m is not None or isinstance(angle_deg, str):
         return settings
+    from sim_backend.describing import room_state  # slow, as it imports numba
+
     angle_rad, range_m = math.radians(angle_deg), min(room.range_m, room.far_m)
     user_m = range_m * math.sin(angle_rad), range_m * abs(math.cos(angle_rad))
     place_m = [round(value, 2) for value in beside_path(user_m, room_state(room))]

@@ -14,6 +14,7 @@ from bs_node.scenario.types import Scenario
 from bs_node.search.search import Search
 from bs_node.station.worker import Worker
 from hardware.support.errors import HiepmError
+from hardware.support.net.sending_thread import SendingThread, can_send_in_thread
 from hardware.support.process import usable_cores
 
 
@@ -51,6 +52,8 @@ def _compile_last_kernels(model: str, n_paths: int, track: bool) -> bool:
     design = design_beams(scenario, nominal_response(scenario))
     weights = design.codebook.weights
     search = Search(search_state(scenario, design, weights, coherent=True))
-    search.compile("observe")
+    search.compile("observe", "final_beam")
     Judge(scorer_for(design, weights), [search])
+    if can_send_in_thread():
+        SendingThread(1)
     return True

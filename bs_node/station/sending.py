@@ -12,9 +12,7 @@ class BackgroundSending:
 
     def __init__(self, publisher: Publisher) -> None:
         self._publisher = publisher
-        self._thread = (
-            SendingThread(publisher.socket, MOST_WAITING) if can_send_in_thread() else None
-        )
+        self._thread = SendingThread(MOST_WAITING) if can_send_in_thread() else None
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -23,7 +21,7 @@ class BackgroundSending:
         if self._thread is None:
             yield
             return
-        with self._thread:
+        with self._thread.sending_on(publisher.socket):
             publisher.send = self._thread.send
             try:
                 yield

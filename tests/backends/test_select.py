@@ -89,3 +89,13 @@ def test_the_api_loads_no_compiler_until_a_name_needs_it():
         "sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_demos_own_process_and_its_ue_load_no_compiler():
+    script = (
+        "import sys; from bs_node.cli.commands.demo import demo_scenario; "
+        "from bs_node.backends.select import select_backend; "
+        "select_backend(demo_scenario(None, None), 'open_transmitter').check_settings(); "
+        "sys.exit('numba' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -10,7 +10,8 @@ import ctypes
 import functools
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,30 +64,33 @@ def can_send_in_thread() -> bool:
 
 
 class SendingThread:
-    """Sends on a PUB socket while a ``with`` block lasts, in which nothing else may use it.
+    """Sends on a PUB socket, if ``can_send_in_thread()``. Making one compiles its kernels."""
 
-    It needs ``can_send_in_thread()``. The block ends only once every message has been sent.
-    """
-
-    def __init__(self, socket: Socket, n_most_waiting: int) -> None:
+    def __init__(self, n_most_waiting: int) -> None:
         queue = _Queue(*(np.zeros(n, np.int64) for n in (3, (n_most_waiting, MOST_PIECES, 2), 8)))
-        self._socket, self._queue, self._counts = socket, held(queue), queue.counts.data
+        self._queue, self._counts = held(queue), queue.counts.data
         self._post = pinned(_post, queue, *[memoryview(b" ")] * MOST_PIECES)
         self._send_until_closed = pinned(_send_until_closed, queue, 0)
         self._kept: list[Sequence[Piece]] = [()] * n_most_waiting
 
-    def __enter__(self) -> None:
-        self._counts[_IS_CLOSED] = False
-        arguments = (self._queue, self._socket.underlying)
-        self._thread = threading.Thread(target=self._send_until_closed, args=arguments, daemon=True)
-        self._thread.start()
+    @contextmanager
+    def sending_on(self, socket: Socket) -> Iterator[None]:
+        """Run the thread for a block, in which nothing else may use the socket.
 
-    def __exit__(self, *exception: object) -> None:
-        self._counts[_IS_CLOSED] = True
+        The block ends only once every message has been sent.
+        """
+        self._counts[_IS_CLOSED] = False
+        arguments = (self._queue, socket.underlying)
+        thread = threading.Thread(target=self._send_until_closed, args=arguments, daemon=True)
+        thread.start()
         try:
-            self._thread.join()
-        finally:  # after Ctrl-C too, as the socket is closed next
-            self._thread.join()
+            yield
+        finally:
+            self._counts[_IS_CLOSED] = True
+            try:
+                thread.join()
+            finally:  # after Ctrl-C too, as the socket is closed next
+                thread.join()
 
     @property
     def n_waiting(self) -> int:

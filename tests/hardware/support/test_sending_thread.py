@@ -32,10 +32,10 @@ def ends():
 
 def test_a_burst_arrives_whole_and_in_order_though_its_buffers_are_reused(ends):
     publisher, subscriber = ends
-    thread, buffers = SendingThread(publisher, 3), np.zeros((4, 50_000), np.uint8)
+    thread, buffers = SendingThread(3), np.zeros((4, 50_000), np.uint8)
 
     for first in (0, 100):
-        with thread:
+        with thread.sending_on(publisher):
             for k in range(first, first + 100):
                 buffers[k % 4] = k
                 thread.send(b"%d:" % k, b"", buffers[k % 4].data)
@@ -48,9 +48,9 @@ def test_a_burst_arrives_whole_and_in_order_though_its_buffers_are_reused(ends):
 
 def test_it_sends_while_python_never_lets_go_of_its_lock(ends):
     publisher, subscriber = ends
-    thread, interval_s = SendingThread(publisher, 3), sys.getswitchinterval()
+    thread, interval_s = SendingThread(3), sys.getswitchinterval()
 
-    with thread:
+    with thread.sending_on(publisher):
         thread.send(b"first")
         assert subscriber.recv() == b"first"
         sys.setswitchinterval(1000)
