@@ -19,7 +19,7 @@ from pathlib import Path
 from hardware.support.code_digest import ROOT
 
 SWEEPS = (
-    (1_000, []),
+    (2_000, []),  # the default
     (10_000, []),
     (50_000, []),
     (10_000, ["search.policy=greedy"]),

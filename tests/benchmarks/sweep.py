@@ -14,7 +14,7 @@ CASES = (
     ("paper", {"search.measurement": "iq"}, 200_000),
     ("sim64", {}, 10_000),
     ("sim64", {"search.policy": "greedy"}, 10_000),
-    ("room", {}, 100),
+    ("room", {}, 1_000),
 )
 REPEATS = 3
 
