@@ -98,9 +98,7 @@ class Rounds:
         if verdict != LOCKED:
             self._locked_deg[ue] = None
         elif confidence > _NEW_LOCK_CONFIDENCE:
-            elevation_deg = estimate[
-                PLACES["elevation_deg"]
-            ]  # NaN for a line, which is never a rise
+            elevation_deg = estimate[PLACES["elevation_deg"]]  # a line's NaN is never a rise
             jumped = (
                 last_deg is None
                 or abs(angle_deg - last_deg[0]) > self._jump_deg
