@@ -155,13 +155,16 @@ PARTICLE_FILTER = replace(
     MODELS["robust"],
     module="bs_node.search.models.particle_filter",
     least_epsilon=1e-4,
+    unchanged_since=6,
 )
 """The particle filter, which ``robust`` selects when ``search.paths`` is over 1."""
 ONE_PATH_TRACKER = replace(MODELS["robust"], unchanged_since=2)
 """The grid filter when ``search.track`` is set."""
 TRACKER = replace(ONE_PATH_TRACKER, module="bs_node.search.models.tracking")
 """The multipath tracker, which it selects with several paths and ``search.track``."""
-MIXTURE_FILTER = replace(PARTICLE_FILTER, module="bs_node.search.models.mixture_filter")
+MIXTURE_FILTER = replace(
+    PARTICLE_FILTER, module="bs_node.search.models.mixture_filter", unchanged_since=5
+)
 """The mixture filter, which takes the particle filter's place for powers read through a table."""
 MOST_MIXTURE_BEAMS = 512
 """Its tables grow as the square of the beams."""

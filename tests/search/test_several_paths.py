@@ -90,6 +90,16 @@ def test_a_near_echo_does_not_take_the_users_place(measurement):
     assert result["sure_miss_rate"] <= 0.05
 
 
+@pytest.mark.long
+def test_a_weak_users_long_round_is_as_good_as_it_says():
+    """Few of its measurements are surprising, so surprise alone would give it too few moves."""
+    result = trials(1000, VARIABLE | snr(-5), "room")
+
+    assert result["mean_slots"] > 100
+    assert result["miss_rate"] <= 0.028
+    assert result["sure_miss_rate"] <= 0.01
+
+
 def test_claims_on_iq_are_as_good_as_they_say():
     result = results(evaluate(1, 500, 3, paths=4, iq=True))["all"]
 

@@ -1,5 +1,7 @@
 """A checkpoint keeps the names under which the releases stored a search."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from bs_node.engine.design import design_beams, search_state
 from bs_node.recording.reader import Recording
 from bs_node.recording.replay import MODEL
 from bs_node.search.models.particle_filter import state as particle_state
+from bs_node.search.models.particle_filter.parameters import ParticleFilterParameters
 from bs_node.search.search import Search
 from tests.golden import VERSION_2
 from tests.support.simulation import EIGHT_ELEMENTS
@@ -29,7 +32,8 @@ def fields_of(state):
 
 @pytest.mark.parametrize("name", ["one_path", "several_paths", "tracking", "plane", "table"])
 def test_every_value_of_a_released_checkpoint_is_restored_and_saved_again(name, monkeypatch):
-    monkeypatch.setattr(particle_state, "_n_particles", lambda *_: RELEASED_PARTICLES)
+    released_size = functools.partial(ParticleFilterParameters, n_particles=RELEASED_PARTICLES)
+    monkeypatch.setattr(particle_state, "ParticleFilterParameters", released_size)
     recording = Recording(VERSION_2 / "recordings" / name)
     search = MODEL.build(recording.setup(0))[0][0]
     checkpoint = recording.checkpoint(0)

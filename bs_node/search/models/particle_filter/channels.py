@@ -118,6 +118,15 @@ def copy_where(mask: Mask, source: Block, target: Block) -> None:
 
 
 @subroutine
+def swap_with_first(block: Block, path_index: int) -> None:
+    """Let one path change places with the first, which leaves each channel as it was."""
+    for part in (POINT, SNR_INDEX, PHASE, REAL, IMAG):
+        first, other = load(block[0, part]), load(block[path_index, part])
+        store(block[0, part], other)
+        store(block[path_index, part], first)
+
+
+@subroutine
 def collect(blocks: Blocks, numbers: Vector, target: Block) -> None:
     """Gather particles: column k of ``target`` becomes particle ``numbers[k]`` of ``blocks``."""
     source = quotient(numbers, VECTOR_SIZE)

@@ -134,23 +134,45 @@ def _iq_nll(squared_gap: Vector, variance: Vector, y_power: float) -> Vector:
 
 
 @subroutine
-def _look_up_gains(b: ParticleFilterBelief, block: Block, back: Course, run: int) -> None:
-    """Put each path's gains in one run of slots in ``gain_scratch``."""
-    for path_index in range(MOST_PATHS):
-        points = load(block[path_index, POINT])
-        if may_move(b) and run < latest_run(b):
-            points = moved(b, back, points, run)
-        take_adjacent(b.slot_gains, points, 2 * SLOTS_PER_RUN * run, b.gain_scratch[path_index])
+def _look_up_gains(
+    b: ParticleFilterBelief, block: Block, path_index: int, back: Course, run: int
+) -> None:
+    """Put one path's gains in one run of slots in ``gain_scratch``."""
+    points = load(block[path_index, POINT])
+    if may_move(b) and run < latest_run(b):
+        points = moved(b, back, points, run)
+    take_adjacent(b.slot_gains, points, 2 * SLOTS_PER_RUN * run, b.gain_scratch[path_index])
 
 
 @subroutine
-def _outputs_in(b: ParticleFilterBelief, block: Block, slot: int) -> tuple[Vector, Vector]:
-    """Return s for one slot of the run whose gains were last looked up."""
-    gains, step, outputs = b.gain_scratch, slot % SLOTS_PER_RUN, (broadcast(0), broadcast(0))
-    for path_index in range(MOST_PATHS):
-        gain = load(gains[path_index, 2 * step]), load(gains[path_index, 2 * step + 1])
-        outputs = add_path(outputs, block, path_index, gain)
-    return outputs
+def _gain_in(b: ParticleFilterBelief, path_index: int, slot: int) -> tuple[Vector, Vector]:
+    """Return a path's gain in one slot of the run that was last looked up."""
+    gains, step = b.gain_scratch[path_index], slot % SLOTS_PER_RUN
+    return load(gains[2 * step]), load(gains[2 * step + 1])
+
+
+@subroutine
+def n_stored(b: ParticleFilterBelief) -> int:
+    """Return how many of the round's measurements are stored."""
+    return int(min(b.scalars[0].n_measured, b.measurements.size))
+
+
+@subroutine
+def sum_other_paths(b: ParticleFilterBelief, block: Block, start: int, stop: int) -> None:
+    """Put in ``other_outputs`` what all paths but the first add to s, in some slots.
+
+    Any number of paths can then be tried in the first one's place, without looking these up again.
+    """
+    back = course_of(b, load(block[0, SPEED]), BACK)
+    for slot in range(start, stop):
+        if slot == start or slot % SLOTS_PER_RUN == 0:
+            for path_index in range(1, MOST_PATHS):
+                _look_up_gains(b, block, path_index, back, slot // SLOTS_PER_RUN)
+        outputs = broadcast(0), broadcast(0)
+        for path_index in range(1, MOST_PATHS):
+            outputs = add_path(outputs, block, path_index, _gain_in(b, path_index, slot))
+        store(b.other_outputs[slot, 0], outputs[0])
+        store(b.other_outputs[slot, 1], outputs[1])
 
 
 @subroutine
@@ -158,11 +180,9 @@ def round_nlls(b: ParticleFilterBelief, block: Block) -> tuple[Vector, Vector]:
     """Return each channel's NLL of the round's stored measurements, and that if blocked now.
 
     In a blockage only noise arrives. The first NLL is for the likeliest blockages, or for none,
-    which Viterbi's recursion finds.
+    which Viterbi's recursion finds. ``sum_other_paths`` must have been called.
     """
-    scalars = b.scalars[0]
-    n_stored = min(scalars.n_measured, b.measurements.size)
-    return with_slots(b, block, broadcast(0), broadcast(scalars.blocked_nll), 0, n_stored)
+    return with_slots(b, block, broadcast(0), broadcast(b.scalars[0].blocked_nll), 0, n_stored(b))
 
 
 @subroutine
@@ -175,8 +195,9 @@ def with_slots(
         noise += b.parameters[0].sidelobe_error_var * path_power(block, path_index)
     for slot in range(start, stop):
         if slot == start or slot % SLOTS_PER_RUN == 0:
-            _look_up_gains(b, block, back, slot // SLOTS_PER_RUN)
-        nll = _slot_nll(b, slot, _outputs_in(b, block, slot), noise)
+            _look_up_gains(b, block, 0, back, slot // SLOTS_PER_RUN)
+        others = load(b.other_outputs[slot, 0]), load(b.other_outputs[slot, 1])
+        nll = _slot_nll(b, slot, add_path(others, block, 0, _gain_in(b, 0, slot)), noise)
         least, blocked = add_slot_nll(b, least, blocked, nll, b.measurements[slot].noise_nll)
     return least, blocked
 

@@ -2,7 +2,7 @@
 
 Each proposal changes a copy of a block, and returns the Hastings ratio: the probability of
 proposing the reverse move, over that of the forward move. All particles of a block make the same
-kind of move, on the same path index.
+kind of move.
 """
 
 from bs_node.search.catalogue import MOST_PATHS
@@ -21,10 +21,16 @@ from bs_node.search.models.particle_filter.channels import (
     either,
     path_at,
     strongest_of,
+    swap_with_first,
     wrapped,
 )
 from bs_node.search.models.particle_filter.draws import below, one_below, uniforms
-from bs_node.search.models.particle_filter.likelihood import rough_log, round_nlls
+from bs_node.search.models.particle_filter.likelihood import (
+    n_stored,
+    rough_log,
+    round_nlls,
+    sum_other_paths,
+)
 from bs_node.search.models.particle_filter.motion import change_speed, draw_speeds, may_move
 from bs_node.search.models.particle_filter.prior import (
     densities,
@@ -55,6 +61,7 @@ from hiepm_common.jit.simd import (
     where,
 )
 
+_FRESH, _SPEED, _REPLACE, _STEP = range(4)
 _GOLDEN = 0.6180339887498949  # such steps give each kind of move its share in every slot
 _MISS_RATIO = 10**-0.3
 _HIDING_LOWEST, _HIDING_STEPS = 4, 11  # 2 to 7 dB over the path that it hides behind
@@ -104,21 +111,20 @@ def _strongest_proposal_prob(b: ParticleFilterBelief, block: Block) -> Vector:
 
 @subroutine
 def _replace_path(b: ParticleFilterBelief, block: Block) -> Vector:
-    """Propose a birth, death or replacement of one path.
+    """Propose a birth, death or replacement of the first path.
 
     A new path is drawn from the ``AMONG`` map, or else so that it hides behind the strongest of the
     other paths. The Hastings ratio is that of the mixture of the two.
     """
-    p, path_index = b.parameters[0], one_below(b, b.scalars[0].n_paths)
-    old = path_at(block, path_index)
-    store(block[path_index, SNR_INDEX], broadcast(0))
+    p, old = b.parameters[0], path_at(block, 0)
+    store(block[0, SNR_INDEX], broadcast(0))
     other = strongest_of(block)[0]
     if uniform(b.streams, 0) < p.cancelling_share:
         new = either(_can_hide(other), _draw_hiding(b, other), old)
     else:
         new = draw_path(b, AMONG)
     drops = (old.snr_index > 0) & (uniforms(b) < p.drop_prob)
-    put_path(b, block, path_index, Path(new.point, where(drops, 0, new.snr_index), new.phase))
+    put_path(b, block, 0, Path(new.point, where(drops, 0, new.snr_index), new.phase))
     back = where(old.snr_index > 0, _joining_prob(b, old, other), p.drop_prob)
     return back / where(drops, p.drop_prob, _joining_prob(b, new, other))
 
@@ -183,8 +189,34 @@ def _step(b: ParticleFilterBelief, block: Block) -> Vector:
 
 
 @subroutine
+def _next_kind(b: ParticleFilterBelief) -> int:
+    """Return the kind of the next move, which never depends on the particles."""
+    p = b.parameters[0]
+    turn = b.scalars[0].turn = (b.scalars[0].turn + _GOLDEN) % 1
+    if turn < p.fresh_move_prob:
+        return _FRESH
+    if may_move(b) and turn < p.fresh_move_prob + p.speed_move_prob:
+        return _SPEED
+    return _REPLACE if turn < p.fresh_move_prob + p.replace_move_prob else _STEP
+
+
+@subroutine
+def _propose(b: ParticleFilterBelief, kind: int, block: Block, tried: Block) -> Vector:
+    """Change ``tried``, which is a copy of ``block``, and return the Hastings ratio."""
+    if kind == _FRESH:
+        draw_channels(b, tried)
+        return _strongest_proposal_prob(b, block) / _strongest_proposal_prob(b, tried)
+    if kind == _SPEED:
+        return change_speed(b, tried)
+    return _replace_path(b, tried) if kind == _REPLACE else _step(b, tried)
+
+
+@subroutine
 def move_block(b: ParticleFilterBelief, number: int, n_moves: int) -> Vector:
     """Move a block's particles, targeting the posterior times ``boosts_of``.
+
+    A move that replaces a path puts a random one first, and tries several paths in its place. The
+    other paths stay as they are meanwhile, so their outputs are summed only once.
 
     Returns the boost that each particle ends with, by which its weight must be divided.
     """
@@ -194,32 +226,30 @@ def move_block(b: ParticleFilterBelief, number: int, n_moves: int) -> Vector:
     boost, nll = boosts_of(b, block), load(b.nlls[number * VECTOR_SIZE :])
     blocked = load(b.blocked_nlls[number * VECTOR_SIZE :])
     if n_moves and b.scalars[0].n_measured > b.measurements.size:  # the oldest slots have gone
+        sum_other_paths(b, block, 0, n_stored(b))
         nll, blocked = round_nlls(b, block)
     for _ in range(n_moves):
-        copy_block(block, tried)
-        kind = b.scalars[0].turn = (b.scalars[0].turn + _GOLDEN) % 1
-        if kind < p.fresh_move_prob:
-            draw_channels(b, tried)
-            odds = _strongest_proposal_prob(b, block) / _strongest_proposal_prob(b, tried)
-        elif may_move(b) and kind < p.fresh_move_prob + p.speed_move_prob:
-            odds = change_speed(b, tried)
-        elif kind < p.fresh_move_prob + p.replace_move_prob:
-            odds = _replace_path(b, tried)
-        else:
-            odds = _step(b, tried)
-        new_own, new_rest = densities(b, tried)
-        new_boost = boosts_of(b, tried)
-        new_nll, new_blocked = round_nlls(b, tried)
-        is_possible = (odds > 0) & (new_own > 0) & (new_rest > 0)
-        odds *= (new_own * new_boost) / (own * boost)
-        if kind >= p.fresh_move_prob:  # fresh echoes are drawn from their prior, which cancels
-            odds *= new_rest / rest
-        log_odds = rough_log(minimum(odds / uniforms(b), 1e30) + 1e-30)
-        accepts = is_possible & (log_odds > new_nll - nll)
-        copy_where(accepts, tried, block)
-        own, rest = where(accepts, new_own, own), where(accepts, new_rest, rest)
-        boost, nll = where(accepts, new_boost, boost), where(accepts, new_nll, nll)
-        blocked = where(accepts, new_blocked, blocked)
+        kind = _next_kind(b)
+        if kind == _REPLACE:
+            swap_with_first(block, one_below(b, b.scalars[0].n_paths))
+        for attempt in range(p.n_replacements if kind == _REPLACE else 1):
+            copy_block(block, tried)
+            odds = _propose(b, kind, block, tried)
+            if attempt == 0:
+                sum_other_paths(b, tried, 0, n_stored(b))
+            new_nll, new_blocked = round_nlls(b, tried)
+            new_own, new_rest = densities(b, tried)
+            new_boost = boosts_of(b, tried)
+            is_possible = (odds > 0) & (new_own > 0) & (new_rest > 0)
+            odds *= (new_own * new_boost) / (own * boost)
+            if kind != _FRESH:  # fresh echoes are drawn from their prior, which cancels
+                odds *= new_rest / rest
+            log_odds = rough_log(minimum(odds / uniforms(b), 1e30) + 1e-30)
+            accepts = is_possible & (log_odds > new_nll - nll)
+            copy_where(accepts, tried, block)
+            own, rest = where(accepts, new_own, own), where(accepts, new_rest, rest)
+            boost, nll = where(accepts, new_boost, boost), where(accepts, new_nll, nll)
+            blocked = where(accepts, new_blocked, blocked)
     store(b.nlls[number * VECTOR_SIZE :], nll)
     store(b.blocked_nlls[number * VECTOR_SIZE :], blocked)
     return boost

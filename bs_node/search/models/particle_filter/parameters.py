@@ -55,41 +55,52 @@ class ParticleFilterParameters(GridFilterParameters):
     """It must also have at least this probability."""
 
     # The sampler. These set its precision and its speed, but not what it converges to.
-    n_particles: int = 256
-    """For one bit, on a line whose channel cannot change within a round. Other cases have more."""
-    n_moves: int = 5
-    """The moves of each particle in each slot. A very long round makes fewer."""
-    extra_moves_per_decade: float = 1.0
-    """More moves for each factor of ten in the rivals' boost, as a claim rests on rare rivals."""
-    moving_boost: float = 4.0
+    n_particles: int = 192
+    """For each axis of the array, so a plane has twice as many as a line."""
+    moves_per_nat: float = 2.0
+    """A particle's moves in a slot, for each nat of surprise: a likely channel has no particle."""
+    moves_per_slot: float = 0.13
+    """The fewest moves, for each slot so far. A weak user's long round has few surprises."""
+    most_moves: float = 12.0
+    unsurprising_nll: float = 0.4
+    """In nats: a measurement's surprise is its NLL under the particles, less this."""
+    surprise_decay: float = 0.94
+    """The share of the summed surprise that is left a slot later."""
+    n_replacements: int = 3
+    """How many paths a move tries in one path's place. All but the first cost less."""
+    rival_tilt: float = 0.75
+    """A path that would make a rival is proposed more often, by the rivals' boost to this power."""
+    moving_boost: float = 5.0
     """The factor by which channels that turn are oversampled, so that each speed has particles."""
-    fresh_move_prob: float = 0.1
+    fresh_move_prob: float = 0.12
     """The share of moves that draw a whole new channel."""
-    replace_move_prob: float = 0.65
+    replace_move_prob: float = 0.73
     """The share that add, drop or replace one path. The rest are small steps."""
-    speed_move_prob: float = 0.12
+    speed_move_prob: float = 0.22
     """Where the channel may turn, the share that change its speed. They come out of the last."""
-    drop_prob: float = 0.3
+    drop_prob: float = 0.12
     """The share of the moves on one path that drop it."""
     cancelling_share: float = 0.2
     """The share of new paths that are drawn so as to hide behind the strongest one."""
-    prior_proposal_share: float = 0.2
+    prior_proposal_share: float = 0.45
     """The share of new paths that are drawn from the prior, without regard to the measurements."""
     alone_proposal_share: float = 0.1
     """The share that are drawn as if they had to explain every measurement by themselves."""
     cancelled_nll: float = 3.5
     """In nats: the most that a weak reading counts against proposing a path. It may be
     cancelled."""
-    bit_explained_nll: float = 0.5
+    bit_explained_nll: float = 0.9
     """In nats: the most that a 1 counts against proposing a path that cannot give it. If this is
     high, every proposal falls on the mode, which explains the 1s already."""
     power_explained_nll: float = 1.5
     """The same for a power that is more than the path can give."""
 
     # The choice of beam and threshold.
-    n_large_sample: int = 256
-    n_small_sample: int = 96
-    rival_exponent: float = 0.2
+    settled_confidence: float = 0.35
+    """Lower than the grid filter's, which leaves more slots for telling the user from an echo."""
+    n_large_sample: int = 128
+    n_small_sample: int = 64
+    rival_exponent: float = 0.12
     mode_detail_worth: float = 0.4
     exploring_confidence: float = 0.95
     """Above this, information about the mode's own echoes counts in full, to find a second path."""

@@ -11,6 +11,7 @@ from bs_node.search.models.particle_filter.channels import (
     SPEED,
     Block,
     Path,
+    either,
     path_at,
     quotient,
     strongest_of,
@@ -46,16 +47,17 @@ def near_prob(b: ParticleFilterBelief, point: Vector, drawn: Vector) -> Vector:
 def densities(b: ParticleFilterBelief, block: Block) -> tuple[Vector, Vector]:
     """Return the prior of each channel's strongest path, and that of the rest given that one."""
     top, top_index = strongest_of(block)
-    n_paths, echoes = broadcast(0), broadcast(1)
-    for path_index in range(MOST_PATHS):
-        path = path_at(block, path_index)
+    n_paths, echoes = where(top.snr_index > 0, 1, 0), broadcast(1)
+    for path_index in range(1, MOST_PATHS):  # the first path stands in for the strongest
+        path = either(top_index == path_index, path_at(block, 0), path_at(block, path_index))
         density = take(b.echo_point_prior, top.point, path.point)
         density *= take(b.echo_snr_prior, top.snr_index - path.snr_index)
-        echoes *= where((path.snr_index == 0) | (top_index == path_index), 1, density)
+        echoes *= where(path.snr_index > 0, density, 1)
         n_paths += where(path.snr_index > 0, 1, 0)
     own = take(b.strongest_prior, quotient(top.snr_index, SNRS_PER_BAND), top.point)
     own = where(top.snr_index > 0, own * (1 / SNRS_PER_BAND), b.scalars[0].nobody_prior)
-    return own, echoes * take(b.count_prior, n_paths) * take(b.speeds.probs, load(block[0, SPEED]))
+    speed = where(load(block[0, SPEED]) > 0, b.speeds.probs[-1], b.speeds.probs[0])
+    return own, echoes * take(b.count_prior, n_paths) * speed
 
 
 @subroutine

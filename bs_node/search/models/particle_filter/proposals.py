@@ -47,13 +47,19 @@ _AWAY_BELOW = 0.25  # a pencil beam at the mode has less than this share of its 
 
 @subroutine
 def clear(b: ParticleFilterBelief) -> None:
-    """Reset both maps' negative log-likelihoods to 0."""
-    blocked = broadcast(b.scalars[0].blocked_nll)
+    """Reset both maps' negative log-likelihoods: to 0, or to infinity where no path can be."""
+    maps = b.proposals
     for kind in (ALONE, AMONG):
         for band in range(N_BANDS):
             for start in range(0, b.point_prior.size, VECTOR_SIZE):
-                store(b.proposals.nlls[kind, band, start:], broadcast(0))
-                store(b.proposals.blocked_nlls[kind, band, start:], blocked)
+                if kind == ALONE:
+                    prior = load(b.strongest_prior[band, start:])
+                else:
+                    prior = load(b.point_prior[start:]) * band
+                nll = where(prior > 0, 0, math.inf)
+                store(maps.nlls[kind, band, start:], nll)
+                store(maps.blocked_nlls[kind, band, start:], nll + b.scalars[0].blocked_nll)
+        store(maps.least_nlls[kind], broadcast(0))
 
 
 @subroutine
@@ -72,6 +78,7 @@ def add_slot(b: ParticleFilterBelief, slot: int) -> None:
     explained_nll = p.bit_explained_nll if scalars.measurement == ONE_BIT else p.power_explained_nll
     for i, gain in enumerate(b.gains[kept.beam]):
         powers[i] = gain.real**2 + gain.imag**2
+    least_alone = least_among = broadcast(math.inf)
     for band in range(N_BANDS):
         snr = b.amplitudes[band * SNRS_PER_BAND + SNRS_PER_BAND // 2] ** 2
         for start in range(0, powers.size, VECTOR_SIZE):
@@ -84,34 +91,36 @@ def add_slot(b: ParticleFilterBelief, slot: int) -> None:
                 nll = power_nll(power, variance, value, partner)
                 is_too_weak = power + variance < value * value
             limit = where(is_too_weak, explained_nll, p.cancelled_nll)
-            _add_to_map(b, ALONE, band, start, nll, noise_nll)
-            _add_to_map(b, AMONG, band, start, minimum(nll, limit), noise_nll)
+            alone = _add_to_map(b, ALONE, band, start, nll, noise_nll)
+            among = _add_to_map(b, AMONG, band, start, minimum(nll, limit), noise_nll)
+            least_alone, least_among = minimum(least_alone, alone), minimum(least_among, among)
+    store(b.proposals.least_nlls[ALONE], least_alone)
+    store(b.proposals.least_nlls[AMONG], least_among)
 
 
 @subroutine
 def _add_to_map(
     b: ParticleFilterBelief, kind: int, band: int, start: int, nll: Vector, noise_nll: float
-) -> None:
+) -> Vector:
+    """Add a slot's ``nll`` to some cells of a map, and return their sums."""
     least, blocked = b.proposals.nlls[kind, band], b.proposals.blocked_nlls[kind, band]
     summed = add_slot_nll(b, load(least[start:]), load(blocked[start:]), nll, noise_nll)
     store(least[start:], summed[0])
     store(blocked[start:], summed[1])
+    return summed[0]
 
 
 @subroutine
 def refresh(b: ParticleFilterBelief) -> None:
     """Turn both maps' negative log-likelihoods into probabilities."""
     probs = b.proposals.probs
-    for band in range(N_BANDS):
-        for start in range(0, b.point_prior.size, VECTOR_SIZE):
-            store(probs[ALONE, band, start:], load(b.strongest_prior[band, start:]))
-    _mix_in_posterior(b, ALONE, 0.0)
+    _mix_in_posterior(b, ALONE, b.strongest_prior, 0.0)
     nobody = broadcast(0)
     for start in range(0, b.point_prior.size, VECTOR_SIZE):
         nobody += load(probs[ALONE, 0, start:])
     b.scalars[0].nobody_draw = _double_total(b, nobody)
     _set_joining_prior(b)
-    _mix_in_posterior(b, AMONG, b.parameters[0].alone_proposal_share)
+    _mix_in_posterior(b, AMONG, probs[AMONG], b.parameters[0].alone_proposal_share)
 
 
 @subroutine
@@ -119,11 +128,11 @@ def _set_joining_prior(b: ParticleFilterBelief) -> None:
     """Fill the ``AMONG`` map with the prior of a path that joins one at the mode.
 
     A stronger path away from the mode would make a rival. The moves oversample rivals, so such
-    paths are proposed more often too, by the square root of the rivals' boost.
+    paths are proposed more often too.
     """
     scalars, counts, extras = b.scalars[0], b.proposals.band_counts, b.proposals.by_point
     _count_bands(b)
-    extra = math.sqrt(scalars.rival_boost) - 1
+    extra = scalars.rival_boost ** b.parameters[0].rival_tilt - 1
     for i, overlap in enumerate(b.overlaps[scalars.mode]):
         extras[i] = extra if overlap.real**2 + overlap.imag**2 < _AWAY_BELOW else 0
     for band in range(N_BANDS):
@@ -151,17 +160,21 @@ def _count_bands(b: ParticleFilterBelief) -> None:
 
 
 @subroutine
-def _mix_in_posterior(b: ParticleFilterBelief, kind: int, alone_share: float) -> None:
-    """Replace a map's prior by a mixture of that and its posterior, and sum it for drawing.
+def _mix_in_posterior(
+    b: ParticleFilterBelief, kind: int, prior_map: Singles, alone_share: float
+) -> None:
+    """Fill a map with a mixture of its prior and its posterior, and sum it for drawing.
 
     The mixture also takes ``alone_share`` of the finished ``ALONE`` map, but for its band 0.
     """
     nlls, probs = b.proposals.nlls[kind], b.proposals.probs[kind]
-    least, row_sums = _least_nll(b, kind), b.proposals.row_sums[kind]
+    least, row_sums = math.inf, b.proposals.row_sums[kind]
+    for nll in b.proposals.least_nlls[kind]:
+        least = min(least, nll)
     priors, posteriors = broadcast(0), broadcast(0)
     for band in range(N_BANDS):
         for start in range(0, b.point_prior.size, VECTOR_SIZE):
-            prior = load(probs[band, start:])
+            prior = load(prior_map[band, start:])
             priors += prior
             posteriors += prior * _fit(load(nlls[band, start:]) - least)
     own_share = 1 - alone_share * (1 - b.scalars[0].nobody_draw)
@@ -172,7 +185,7 @@ def _mix_in_posterior(b: ParticleFilterBelief, kind: int, alone_share: float) ->
     for band in range(N_BANDS):
         for start in range(0, b.point_prior.size, VECTOR_SIZE):
             fit = _fit(load(nlls[band, start:]) - least)
-            prob = load(probs[band, start:]) * (per_prior + per_posterior * fit)
+            prob = load(prior_map[band, start:]) * (per_prior + per_posterior * fit)
             if band > 0:
                 prob += alone_share * load(b.proposals.probs[ALONE, band, start:])
             summed += prob
@@ -183,23 +196,6 @@ def _mix_in_posterior(b: ParticleFilterBelief, kind: int, alone_share: float) ->
     for column in range(VECTOR_SIZE):
         running += row_sums[-1, column]
         b.proposals.column_sums[kind, column] = running
-
-
-@subroutine
-def _least_nll(b: ParticleFilterBelief, kind: int) -> float:
-    """Return the lowest negative log-likelihood among a map's cells that have a nonzero prior."""
-    least = broadcast(math.inf)
-    for band in range(N_BANDS):
-        for start in range(0, b.point_prior.size, VECTOR_SIZE):
-            is_possible = load(b.proposals.probs[kind, band, start:]) > 0
-            least = where(
-                is_possible, minimum(least, load(b.proposals.nlls[kind, band, start:])), least
-            )
-    store(b.vector_scratch, least)
-    lowest = math.inf
-    for nll in b.vector_scratch:
-        lowest = min(lowest, nll)
-    return lowest
 
 
 @subroutine

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_node.search.catalogue import MOST_PATHS
-from bs_node.search.estimate import IQ, ONE_BIT, blank_estimate
+from bs_node.search.estimate import IQ, blank_estimate
 from bs_node.search.information import InformationTables, information_tables, row_blocks
 from bs_node.search.models.grid_filter.likelihood import p_one_table
 from bs_node.search.models.grid_filter.snr_grid import N_SNRS, joint_prior, snr_prior
@@ -46,6 +46,7 @@ _SCALARS = np.dtype(
         ("mode", "i8"),  # the most probable point; particles that it misses are rivals
         ("rival_boost", "f8"),  # the factor by which rivals are oversampled
         ("point", "i8"),  # the estimate's
+        ("surprise", "f8"),  # in nats: a decaying sum over the slots, which sets the moves
         ("turn", "f8"),  # from 0 to 1: decides the kind of the next move
         ("most_bit_nll", "f8"),  # the largest negative log-likelihood of one bit
         ("nobody_prior", "f8"),
@@ -75,6 +76,7 @@ class ProposalMaps(NamedTuple):
     probs: Singles  # the same shape: the probability of proposing it
     row_sums: VectorRows  # (2, n_rows, VECTOR_SIZE): those as rows, summed down each column
     column_sums: VectorRows  # the cumulative sum along the last of those rows
+    least_nlls: VectorRows  # (2, VECTOR_SIZE): the lowest in each column
     band_counts: Floats  # scratch, (2, N_BANDS)
     by_point: Singles  # scratch, (n_padded,)
 
@@ -82,7 +84,7 @@ class ProposalMaps(NamedTuple):
 class Speeds(NamedTuple):
     """The speeds at which a channel may turn. The first is standing still."""
 
-    probs: Singles  # (n_speeds,): the prior
+    probs: Singles  # (n_speeds,): the prior, which is the same for all but the first
     points_per_run: Singles
     sides: Singles  # (2, n_speeds): the side from which a path comes, and that to which it goes
     reached: Singles  # (n_sides, n_most_steps + 1, n_points): the point so many steps to that side
@@ -147,6 +149,7 @@ class ParticleFilterBelief(NamedTuple):
     gain_scratch: Annotated[
         Singles, (N_ADJACENT, VECTOR_SIZE)
     ]  # by path, the gains of a run of slots
+    other_outputs: Annotated[Singles, (2, VECTOR_SIZE)]  # by slot: s without the first path
     climbs: Singles  # (3, MOST_PATHS n_particles): each one's particle, point and power
     point_scratch: Floats  # (3, n_points + 1)
 
@@ -184,7 +187,7 @@ def build(inputs: ModelInputs) -> ParticleFilterBelief:
     detectable = np.zeros((N_BANDS, n_points))
     by_snr = joint_prior(point_prior, np.ones(N_SNRS), inside, n_elements).T
     detectable[0], detectable[FIRST_BAND + 1 :] = by_snr[0], by_snr[1:]
-    particles = _empty_blocks(_n_particles(inputs, directions, p))
+    particles = _empty_blocks(p.n_particles * len(directions.axes.edges_rad))
     n_particles = len(particles) * VECTOR_SIZE
     n_slots = min(inputs.most_slots, _MOST_SLOTS_KEPT)
     n_columns = N_ADJACENT * math.ceil(n_slots / SLOTS_PER_RUN)
@@ -255,20 +258,10 @@ def build(inputs: ModelInputs) -> ParticleFilterBelief:
         particle_scratch=aligned(np.zeros((3, n_particles))),
         vector_scratch=aligned(np.zeros(VECTOR_SIZE)),
         gain_scratch=aligned(np.zeros((MOST_PATHS, N_ADJACENT, VECTOR_SIZE))),
+        other_outputs=aligned(np.zeros((n_slots, 2, VECTOR_SIZE))),
         climbs=aligned(np.zeros((3, MOST_PATHS * n_particles))),
         point_scratch=np.zeros((3, n_points + 1)),
     )
-
-
-def _n_particles(inputs: ModelInputs, d: Directions, p: ParticleFilterParameters) -> int:
-    """Return how many particles keep the confidence true.
-
-    A plane needs twice as many as a line. So does a measurement that is finer than a bit, which few
-    particles survive, or a channel that may be blocked or turn within a round.
-    """
-    n_axes = len(d.axes.edges_rad)
-    is_harder = inputs.measurement != ONE_BIT or inputs.slot_s > 0
-    return p.n_particles * n_axes * (2 if is_harder else 1)
 
 
 def _empty_blocks(n_channels: int) -> Singles:
@@ -285,6 +278,7 @@ def _empty_maps(n_points: int) -> ProposalMaps:
         probs=aligned(nlls),
         row_sums=aligned(nlls.reshape(2, -1, VECTOR_SIZE)),
         column_sums=np.zeros((2, VECTOR_SIZE), np.float32),
+        least_nlls=aligned(np.zeros((2, VECTOR_SIZE))),
         band_counts=np.zeros((2, N_BANDS)),
         by_point=padded(np.zeros(n_points)),
     )

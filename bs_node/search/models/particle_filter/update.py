@@ -14,7 +14,12 @@ from bs_node.search.models.particle_filter.channels import (
     copy_block,
     strongest_of,
 )
-from bs_node.search.models.particle_filter.likelihood import note_slot, with_slots
+from bs_node.search.models.particle_filter.likelihood import (
+    n_stored,
+    note_slot,
+    sum_other_paths,
+    with_slots,
+)
 from bs_node.search.models.particle_filter.motion import advance, may_move
 from bs_node.search.models.particle_filter.moves import (
     boosts_of,
@@ -30,7 +35,7 @@ from hiepm_common.jit.simd import VECTOR_SIZE, Vector, load, store, take, where
 
 _FULL_EFFORT_SLOTS = 64  # beyond this many slots a move is slow, so fewer are made
 _MOST_BOOST = 1e6
-_MOST_DECADES = 2.5  # a greater boost, past the usual claim, earns no more moves
+_MOST_SURPRISE = 4.0  # in nats, of one measurement
 
 
 @subroutine
@@ -39,6 +44,7 @@ def reset(b: ParticleFilterBelief, round_number: int, gain: complex) -> None:
     scalars = b.scalars[0]
     restart(b.streams, b.keys, 0, round_number)
     scalars.n_measured, scalars.mode, scalars.rival_boost = 0, b.directions.first, 1
+    scalars.surprise = 0
     _set_prior(b)
     proposals.clear(b)
     proposals.refresh(b)
@@ -99,26 +105,35 @@ def _weigh(b: ParticleFilterBelief, slot: int) -> None:
         nlls, blocked_nlls = b.nlls[start:], b.blocked_nlls[start:]
         if may_move(b) and starts_run:
             advance(b, block)
+        sum_other_paths(b, block, slot, slot + 1)
         nll, blocked = with_slots(b, block, load(nlls), load(blocked_nlls), slot, slot + 1)
         store(latest[start:], nll - load(nlls))
         store(nlls, nll)
         store(blocked_nlls, blocked)
     for i in range(b.weights.size):
         b.weights[i] *= math.exp(-np.float64(latest[i]))
+    _add_surprise(b, -math.log(b.weights.sum()))
     _normalise(b)
+
+
+@subroutine
+def _add_surprise(b: ParticleFilterBelief, nll: float) -> None:
+    """Add a measurement to the summed surprise, given its NLL under all the particles together."""
+    p, scalars = b.parameters[0], b.scalars[0]
+    surprise = min(max(nll - p.unsurprising_nll, 0), _MOST_SURPRISE)
+    scalars.surprise = p.surprise_decay * scalars.surprise + surprise
 
 
 @subroutine
 def _move(b: ParticleFilterBelief) -> None:
     """Apply the Metropolis-Hastings moves, and set the weights that undo the oversampling."""
     p, scalars = b.parameters[0], b.scalars[0]
-    decades = min(math.log10(scalars.rival_boost), _MOST_DECADES)
-    n_moves = p.n_moves + p.extra_moves_per_decade * decades
-    effort = min(_FULL_EFFORT_SLOTS / min(scalars.n_measured, b.measurements.size), 1.0)
+    wanted = max(p.moves_per_nat * scalars.surprise, p.moves_per_slot * scalars.n_measured)
+    n_moves = min(wanted, p.most_moves) * min(_FULL_EFFORT_SLOTS / n_stored(b), 1.0)
     due, weights = uniform(b.streams, 0), b.particle_scratch[0]
     scalars.turn = uniform(b.streams, 0)
     for number in range(len(b.particles)):
-        due += effort * n_moves
+        due += n_moves
         store(weights[number * VECTOR_SIZE :], 1 / move_block(b, number, int(due)))
         due -= int(due)
     for i in range(b.weights.size):
