@@ -30,6 +30,7 @@ _ROUTINE_SHARE, _SURPRISE_SHARE = 0.02, 0.025
 _MOST_SAVED = 12.0
 _N_CHECKED_AFTER_DOUBT = 3
 _INSPECT, _FADE = 2.5, 0.7  # each bad round adds 1 to the suspicion, and each good one shrinks it
+_MOST_DOUBT = 1.5  # so that two rounds can call for the first inspection, but not one
 _SLOTS_BETWEEN_INSPECTIONS = (400, 2000, 8000, 20_000)
 """After each that found nothing. The first is short, since one scan may miss a rare delay."""
 _N_RECENT_LOCKS = 16
@@ -128,10 +129,19 @@ class RadioWatch:
             )
             self._account_for(check, lock, is_surprise)
             doubt = check.doubt
-        if unexplained > _ASTONISHING and not lock.is_tracking:
-            doubt = 1.0
+        if not lock.is_tracking:
+            doubt = max(doubt, self._doubt_from(unexplained))
         self._suspicion = self._suspicion + doubt if doubt else self._suspicion * _FADE
         return stands
+
+    def _doubt_from(self, unexplained: float) -> float:
+        """Return the suspicion that a round earns by the power which its lock does not explain.
+
+        Echoes do that too. Once an inspection has found nothing, they are the likelier cause.
+        """
+        if self._gap == 0 and unexplained > _SURPRISING:
+            return min(unexplained / _SURPRISING, _MOST_DOUBT)
+        return float(unexplained > _ASTONISHING)
 
     def _account_for(self, check: LockCheck, lock: Lock, is_surprise: bool) -> None:
         """Charge a check's readings, and count its failure."""
