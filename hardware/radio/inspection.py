@@ -23,6 +23,7 @@ UNSTEADY = (
     "tone, or return a reading only while the tone is on"
 )
 _LONGEST_FOCUS_S = 3.0
+_ROUGH_RESIDUAL = 2 * channel_vector.WORST_RESIDUAL
 _MOST_COMPRESSION_DB = 5.0
 _MOST_DEFOCUS_DB, _MOST_UNCALIBRATED_DB, _DOUBTFUL_DEFOCUS_DB = 2.0, 0.75, 0.5
 _LEAST_STUCK_LEVEL = 4.0  # under this, a meter's noise floor may only have drifted
@@ -142,7 +143,7 @@ def _inspect_array(radio: Radio, found: Inspection, may_be_slow: bool) -> None:
         if takes_s > _LONGEST_FOCUS_S:
             return
     estimate, found.fault = measure_channel(radio)
-    if found.fault is None and estimate.residual <= 2 * channel_vector.WORST_RESIDUAL:
+    if found.fault is None and estimate.residual <= _ROUGH_RESIDUAL:
         found.fault = defocus_fault(radio, estimate)
     if not estimate.is_steady or (radio.calibration is None and radio.steerer.needs_calibration):
         return
@@ -181,7 +182,9 @@ def measure_channel(radio: Radio) -> tuple[ChannelEstimate, Fault | None]:
             return estimate, _saturation(
                 "many beams read exactly the same, at the top of its range"
             )
-    if estimate.is_steady and radio.steerer.chain_of_element is None:
+    # A meter that compresses spoils the fit to its own readings, so a rough fit is tested too.
+    is_rough_meter = radio.reader.is_meter and estimate.residual <= _ROUGH_RESIDUAL
+    if (estimate.is_steady or is_rough_meter) and radio.steerer.chain_of_element is None:
         matched = radio.steerer.prepare(estimate.vector[None] * radio.elements.live)
         expected = abs(np.vdot(matched.weights[0], estimate.vector)) ** 2
         readings = radio.readings(matched, 0, n_looks=4)

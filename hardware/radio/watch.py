@@ -30,7 +30,8 @@ _ROUTINE_SHARE, _SURPRISE_SHARE = 0.02, 0.025
 _MOST_SAVED = 12.0
 _N_CHECKED_AFTER_DOUBT = 3
 _INSPECT, _FADE = 2.5, 0.7  # each bad round adds 1 to the suspicion, and each good one shrinks it
-_MOST_DOUBT = 1.5  # so that two rounds can call for the first inspection, but not one
+_MOST_DOUBT = 1.5
+"""What a bad round adds until an inspection has found nothing, so that two call for the first."""
 _SLOTS_BETWEEN_INSPECTIONS = (400, 2000, 8000, 20_000)
 """After each that found nothing. The first is short, since one scan may miss a rare delay."""
 _N_RECENT_LOCKS = 16
@@ -128,7 +129,7 @@ class RadioWatch:
                 twice=is_forced or is_surprise,
             )
             self._account_for(check, lock, is_surprise)
-            doubt = check.doubt
+            doubt = check.doubt * (_MOST_DOUBT if self._gap == 0 else 1)
         if not lock.is_tracking:
             doubt = max(doubt, self._doubt_from(unexplained))
         self._suspicion = self._suspicion + doubt if doubt else self._suspicion * _FADE

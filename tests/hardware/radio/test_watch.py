@@ -142,6 +142,15 @@ def test_a_new_phase_between_two_channels_is_fitted(skew_deg):
     assert found_deg == pytest.approx(25, abs=1)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_doctor_names_a_meter_whose_compression_spoils_the_fit(seed):
+    rig = MeterRig(small(), "gain control", snr_db=45, seed=seed)
+
+    failed = [each.name for each in driver_of(rig).diagnose(Hands(rig)) if each.status == "fail"]
+
+    assert failed == ["clipping"]
+
+
 def check_sound(reader, habit, snr_db, n_rounds, caplog):
     rig = reader(small(), None, snr_db, habit)
 
