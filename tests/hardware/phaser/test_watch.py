@@ -61,11 +61,8 @@ def rounds_after(fault, tmp_path, monkeypatch):
     return rounds, None
 
 
-@pytest.mark.parametrize(
-    "fault", [make_late, pytest.param(turn_on_gain_control, marks=pytest.mark.long)]
-)
-def test_a_fault_is_overcome(fault, tmp_path, monkeypatch):
-    rounds, error = rounds_after(fault, tmp_path, monkeypatch)
+def test_late_readings_are_overcome(tmp_path, monkeypatch):
+    rounds, error = rounds_after(make_late, tmp_path, monkeypatch)
 
     assert error is None
     assert rounds.count((True, False)) <= 3
@@ -78,6 +75,7 @@ def test_a_fault_is_overcome(fault, tmp_path, monkeypatch):
     [
         (freeze, "the same samples"),
         (stick, "steering is stuck"),
+        (turn_on_gain_control, "automatic gain control"),
         (scramble_phases, "does not focus"),
     ],
 )
