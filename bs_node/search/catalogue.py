@@ -155,7 +155,7 @@ PARTICLE_FILTER = replace(
     MODELS["robust"],
     module="bs_node.search.models.particle_filter",
     least_epsilon=1e-4,
-    unchanged_since=6,
+    unchanged_since=7,
 )
 """The particle filter, which ``robust`` selects when ``search.paths`` is over 1."""
 ONE_PATH_TRACKER = replace(MODELS["robust"], unchanged_since=2)

@@ -13,7 +13,7 @@ from hiepm_common.jit import kernel
 from hiepm_common.jit.references import by_reference
 from hiepm_common.ndtypes import Records
 
-MODEL_VERSION = 6
+MODEL_VERSION = 7
 """Raise this when a change gives other beams or posteriors for the same measurements, and put the
 new value in ``unchanged_since`` of each model that it affects."""
 

@@ -26,7 +26,11 @@ from bs_node.search.models.particle_filter.motion import (
     may_move,
     moved,
 )
-from bs_node.search.models.particle_filter.state import SLOTS_PER_RUN, ParticleFilterBelief
+from bs_node.search.models.particle_filter.state import (
+    SLOTS_PER_RUN,
+    ParticleFilterBelief,
+    n_stored,
+)
 from hiepm_common.jit import subroutine
 from hiepm_common.jit.simd import (
     Vector,
@@ -68,7 +72,7 @@ def note_slot(b: ParticleFilterBelief, slot: int, beam: int, threshold: float, y
 @subroutine
 def _tabulate_gains(b: ParticleFilterBelief) -> None:
     """Bring each slot's columns of gains up to date. After a restore, that may be all of them."""
-    for slot in range(min(b.scalars[0].n_measured, b.measurements.size)):
+    for slot in range(n_stored(b)):
         if b.tabulated_beams[slot] != b.measurements[slot].beam:
             b.tabulated_beams[slot] = b.measurements[slot].beam
             for i, gain in enumerate(b.gains[b.measurements[slot].beam]):
@@ -149,12 +153,6 @@ def _gain_in(b: ParticleFilterBelief, path_index: int, slot: int) -> tuple[Vecto
     """Return a path's gain in one slot of the run that was last looked up."""
     gains, step = b.gain_scratch[path_index], slot % SLOTS_PER_RUN
     return load(gains[2 * step]), load(gains[2 * step + 1])
-
-
-@subroutine
-def n_stored(b: ParticleFilterBelief) -> int:
-    """Return how many of the round's measurements are stored."""
-    return int(min(b.scalars[0].n_measured, b.measurements.size))
 
 
 @subroutine

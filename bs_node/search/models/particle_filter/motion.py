@@ -9,7 +9,11 @@ from typing import NamedTuple
 from bs_node.search.catalogue import MOST_PATHS
 from bs_node.search.models.particle_filter.channels import POINT, SPEED, Block
 from bs_node.search.models.particle_filter.draws import below, one_below, uniforms
-from bs_node.search.models.particle_filter.state import SLOTS_PER_RUN, ParticleFilterBelief
+from bs_node.search.models.particle_filter.state import (
+    SLOTS_PER_RUN,
+    ParticleFilterBelief,
+    n_stored,
+)
 from hiepm_common.jit import subroutine
 from hiepm_common.jit.simd import Vector, broadcast, floor, load, minimum, store, take, where
 
@@ -33,7 +37,7 @@ def may_move(b: ParticleFilterBelief) -> bool:
 @subroutine
 def latest_run(b: ParticleFilterBelief) -> int:
     """Return the number of the run that holds the latest slot."""
-    return int(max(min(b.scalars[0].n_measured, b.measurements.size) - 1, 0) // SLOTS_PER_RUN)
+    return int(max(n_stored(b) - 1, 0) // SLOTS_PER_RUN)
 
 
 @subroutine

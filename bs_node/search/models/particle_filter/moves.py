@@ -26,7 +26,6 @@ from bs_node.search.models.particle_filter.channels import (
 )
 from bs_node.search.models.particle_filter.draws import below, one_below, uniforms
 from bs_node.search.models.particle_filter.likelihood import (
-    n_stored,
     rough_log,
     round_nlls,
     sum_other_paths,
@@ -44,7 +43,7 @@ from bs_node.search.models.particle_filter.proposals import (
     draw_path,
     proposal_prob,
 )
-from bs_node.search.models.particle_filter.state import ParticleFilterBelief
+from bs_node.search.models.particle_filter.state import ParticleFilterBelief, n_stored
 from hiepm_common.jit import subroutine
 from hiepm_common.jit.rng import uniform
 from hiepm_common.jit.simd import (

@@ -105,6 +105,20 @@ class ParticleFilterParameters(GridFilterParameters):
     exploring_confidence: float = 0.95
     """Above this, information about the mode's own echoes counts in full, to find a second path."""
 
+    def for_greedy_bits(self) -> Self:
+        """Return the constants as greedy uses them on one bit: a finer sampler.
+
+        It chooses every beam on the particles, so it never tests a direction that they overlook.
+        hiePM's halving visits such a direction anyway, and a finer reading brings more moves.
+        """
+        return replace(
+            self,
+            n_particles=2 * self.n_particles,
+            moves_per_nat=1.5 * self.moves_per_nat,
+            n_large_sample=2 * self.n_large_sample,
+            n_small_sample=3 * self.n_small_sample // 2,
+        )
+
     def for_iq(self) -> Self:
         """Return the constants as ``iq`` uses them: the array's errors count for more."""
         return replace(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_node.search.catalogue import MOST_PATHS
-from bs_node.search.estimate import IQ, blank_estimate
+from bs_node.search.estimate import IQ, ONE_BIT, blank_estimate
 from bs_node.search.information import InformationTables, information_tables, row_blocks
 from bs_node.search.models.grid_filter.likelihood import p_one_table
 from bs_node.search.models.grid_filter.snr_grid import N_SNRS, joint_prior, snr_prior
@@ -25,6 +25,7 @@ from bs_node.search.models.particle_filter.channels import (
 )
 from bs_node.search.models.particle_filter.parameters import ParticleFilterParameters
 from bs_node.search.space.directions import Directions
+from hiepm_common.jit import subroutine
 from hiepm_common.jit.rng import Streams, stream_keys
 from hiepm_common.jit.simd import N_ADJACENT, VECTOR_SIZE, VectorRows, aligned, padded
 from hiepm_common.ndtypes import Bools, Complexes, Floats, Ints, Records, Singles
@@ -166,10 +167,18 @@ class ParticleFilterBelief(NamedTuple):
         return arrays | {"particle_streams": self.streams, "proposal_nlls": self.proposals.nlls}
 
 
+@subroutine
+def n_stored(b: ParticleFilterBelief) -> int:
+    """Return how many of the round's measurements are stored."""
+    return int(min(b.scalars[0].n_measured, b.measurements.size))
+
+
 def build(inputs: ModelInputs) -> ParticleFilterBelief:
     """Return the belief. As in the grid filter, an SNR index counts the SNR that arrives."""
     p, space, n_paths = ParticleFilterParameters(**inputs.constants), inputs.space, inputs.n_paths
     p = p.for_iq() if inputs.measurement == IQ else p
+    if inputs.measurement == ONE_BIT and inputs.policy.maximises_information:
+        p = p.for_greedy_bits()
     vectors = space.vectors()
     n_points, n_elements = vectors.shape
     point_prior = space.prior(p.outside_density)

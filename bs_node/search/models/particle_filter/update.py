@@ -15,7 +15,6 @@ from bs_node.search.models.particle_filter.channels import (
     strongest_of,
 )
 from bs_node.search.models.particle_filter.likelihood import (
-    n_stored,
     note_slot,
     sum_other_paths,
     with_slots,
@@ -27,7 +26,11 @@ from bs_node.search.models.particle_filter.moves import (
     is_rival,
     move_block,
 )
-from bs_node.search.models.particle_filter.state import SLOTS_PER_RUN, ParticleFilterBelief
+from bs_node.search.models.particle_filter.state import (
+    SLOTS_PER_RUN,
+    ParticleFilterBelief,
+    n_stored,
+)
 from bs_node.search.space.directions import heaviest_lobe, sum_bins
 from hiepm_common.jit import subroutine
 from hiepm_common.jit.rng import restart, uniform
@@ -112,8 +115,7 @@ def _weigh(b: ParticleFilterBelief, slot: int) -> None:
         store(blocked_nlls, blocked)
     for i in range(b.weights.size):
         b.weights[i] *= math.exp(-np.float64(latest[i]))
-    _add_surprise(b, -math.log(b.weights.sum()))
-    _normalise(b)
+    _add_surprise(b, -math.log(_normalise(b)))
 
 
 @subroutine
@@ -142,10 +144,13 @@ def _move(b: ParticleFilterBelief) -> None:
 
 
 @subroutine
-def _normalise(b: ParticleFilterBelief) -> None:
-    scale = 1 / b.weights.sum()
+def _normalise(b: ParticleFilterBelief) -> float:
+    """Scale the weights to sum to 1, and return the sum that they had."""
+    total = b.weights.sum()
+    scale = 1 / total
     for i in range(b.weights.size):
         b.weights[i] *= scale
+    return float(total)
 
 
 @subroutine
