@@ -56,6 +56,8 @@ def inspect(radio: Radio, *, may_be_slow: bool = True) -> Inspection:
     Without ``may_be_slow``, a calibrated array's focus is left out if it would take seconds.
     """
     scan = dwell_scan(radio)
+    if scan.gain_control_db and _takes_back_gain(radio):
+        return Inspection(has_repaired=True)
     if fault := reading_fault(radio, scan):
         return Inspection(fault=fault)
     if not scan.has_signal:
@@ -100,6 +102,20 @@ def reading_fault(radio: Radio, scan: DwellScan) -> Fault | None:
     return Fault(
         "readings", f"every beam reads the same, {level_db:.0f} dB over the noise. {cause}"
     )
+
+
+def _takes_back_gain(radio: Radio) -> bool:
+    """Set a radio up afresh if its tuner sets its gain, and say if that ended the gain control."""
+    if radio.reader.tuner is None:
+        return False
+    radio.recover()
+    if dwell_scan(radio).gain_control_db:
+        return False
+    _log.warning(
+        "warning: something turned on automatic gain control, so %s is set up afresh.",
+        radio.reader.name,
+    )
+    return True
 
 
 def _allow_for_delay(radio: Radio, scan: DwellScan) -> Inspection:

@@ -98,6 +98,11 @@ class RadioWatch:
             stands &= not self._inspect()
         return stands
 
+    @property
+    def _was_found_sound(self) -> bool:
+        """Whether a full inspection has found nothing wrong."""
+        return self._gap > 0
+
     def _needs_inspection(self) -> bool:
         """Whether to inspect now. The more locks fail, the less of the usual gap is waited."""
         n_waited = self._n_slots - self._inspected_at
@@ -129,7 +134,7 @@ class RadioWatch:
                 twice=is_forced or is_surprise,
             )
             self._account_for(check, lock, is_surprise)
-            doubt = check.doubt * (_MOST_DOUBT if self._gap == 0 else 1)
+            doubt = check.doubt * (1 if self._was_found_sound else _MOST_DOUBT)
         if not lock.is_tracking:
             doubt = max(doubt, self._doubt_from(unexplained))
         self._suspicion = self._suspicion + doubt if doubt else self._suspicion * _FADE
@@ -140,7 +145,7 @@ class RadioWatch:
 
         Echoes do that too. Once an inspection has found nothing, they are the likelier cause.
         """
-        if self._gap == 0 and unexplained > _SURPRISING:
+        if not self._was_found_sound and unexplained > _SURPRISING:
             return min(unexplained / _SURPRISING, _MOST_DOUBT)
         return float(unexplained > _ASTONISHING)
 

@@ -113,12 +113,13 @@ def run_alike(settings, *, n_trials, paths, stop, constants):
         if first.kind == "meter":
             scenarios = list(map(on_own_radio, scenarios))
         design = design_beams(scenarios[0], nominal_response(scenarios[0]))
+        is_tuned = first.kind in STEERED and (paths == 1 or not design.n_chains)
         state = search_state(
             scenarios[0],
             design,
             design.codebook.weights,
             coherent=first.kind != "meter",
-            constants=constants if first.kind in STEERED else None,
+            constants=constants if is_tuned else None,
         )
         pairs = zip(settings, scenarios, strict=True)
         return [run_one(*pair, design, state, n_trials) for pair in pairs]

@@ -61,10 +61,18 @@ def rounds_after(fault, tmp_path, monkeypatch):
     return rounds, None
 
 
-def test_late_readings_are_overcome(tmp_path, monkeypatch):
-    rounds, error = rounds_after(make_late, tmp_path, monkeypatch)
+@pytest.mark.parametrize(
+    ("fault", "warning"),
+    [
+        (make_late, "have begun to come late"),
+        pytest.param(turn_on_gain_control, "is set up afresh", marks=pytest.mark.long),
+    ],
+)
+def test_a_fault_is_overcome(fault, warning, tmp_path, monkeypatch, caplog):
+    rounds, error = rounds_after(fault, tmp_path, monkeypatch)
 
     assert error is None
+    assert caplog.text.count(warning) == 1
     assert rounds.count((True, False)) <= 3
     assert rounds[-3:] == [(True, True)] * 3
 
@@ -75,7 +83,6 @@ def test_late_readings_are_overcome(tmp_path, monkeypatch):
     [
         (freeze, "the same samples"),
         (stick, "steering is stuck"),
-        (turn_on_gain_control, "automatic gain control"),
         (scramble_phases, "does not focus"),
     ],
 )
