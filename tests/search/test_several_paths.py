@@ -100,6 +100,22 @@ def test_a_weak_users_long_round_is_as_good_as_it_says():
     assert result["sure_miss_rate"] <= 0.01
 
 
+def test_a_threshold_is_still_chosen_on_the_particles_when_none_of_them_is_a_miss():
+    scenario = load_scenario("sim64", SEVERAL | {"search.measurement": "power"})
+    design = design_beams(scenario, nominal_response(scenario))
+    weights, signal = design.codebook.weights, 10 * design.response.at(0.3)
+    search = Search(search_state(scenario, design, weights, coherent=True))
+    search.begin(0)
+    for _ in range(20):
+        beam, threshold = search.choose()
+        search.observe(beam, threshold, complex(np.vdot(weights[beam], signal)))
+    powers = np.abs(weights.conj() @ signal) ** 2
+
+    search.state.belief.hits[:] = 1
+
+    assert search.threshold_for(int(powers.argmax())) == pytest.approx(powers.max(), rel=0.5)
+
+
 def test_claims_on_iq_are_as_good_as_they_say():
     result = results(evaluate(1, 500, 3, paths=4, iq=True))["all"]
 

@@ -87,14 +87,14 @@ def _draw_sample(b: ParticleFilterBelief) -> int:
         due[k] = 0
     for i in range(b.weights.size):
         k = int(b.best_points[i]) + 1
-        due[k] += b.weights[i] * (per_miss + b.hits[i] * (per_hit - per_miss))
+        due[k] += b.weights[i] * (b.hits[i] * per_hit + (1 - b.hits[i]) * per_miss)
     before = 0.5
     for k in range(due.size):
         before, due[k] = before + due[k], before % 1
     for column in range(VECTOR_SIZE):  # the resampler's order, in which copies are adjacent
         for i in range(column, b.weights.size, VECTOR_SIZE):
             k = int(b.best_points[i]) + 1
-            due[k] += b.weights[i] * (per_miss + b.hits[i] * (per_hit - per_miss))
+            due[k] += b.weights[i] * (b.hits[i] * per_hit + (1 - b.hits[i]) * per_miss)
             while due[k] >= 1 and n_drawn < n_samples:
                 b.sample.particles[n_drawn] = i
                 b.sample.groups[n_drawn] = MODE if b.hits[i] > 0.5 else RIVAL
