@@ -6,7 +6,7 @@ kind of move.
 """
 
 from bs_node.search.catalogue import MOST_PATHS
-from bs_node.search.models.particle_filter.amplitudes import path_power, power_of, put_path
+from bs_node.search.models.particle_filter.amplitudes import path_power, put_path
 from bs_node.search.models.particle_filter.channels import (
     N_BANDS,
     N_PHASES,
@@ -56,7 +56,6 @@ from hiepm_common.jit.simd import (
     minimum,
     store,
     take,
-    take_complex,
     where,
 )
 
@@ -79,8 +78,7 @@ def is_rival(b: ParticleFilterBelief, block: Block) -> Mask:
     at_mode, best = broadcast(0), broadcast(0)
     for path_index in range(MOST_PATHS):
         point, power = load(block[path_index, POINT]), path_power(block, path_index)
-        overlap = power_of(*take_complex(b.overlaps, b.scalars[0].mode, point))
-        at_mode, best = maximum(at_mode, power * overlap), maximum(best, power)
+        at_mode, best = maximum(at_mode, power * take(b.mode_gains, point)), maximum(best, power)
     return at_mode <= _MISS_RATIO * best
 
 
@@ -88,6 +86,8 @@ def is_rival(b: ParticleFilterBelief, block: Block) -> Mask:
 def boosts_of(b: ParticleFilterBelief, block: Block) -> Vector:
     """Return the factor by which each channel is oversampled, for being a rival or for moving."""
     moving = where(load(block[0, SPEED]) > 0, b.parameters[0].moving_boost, 1)
+    if b.scalars[0].rival_boost == 1:
+        return moving
     return moving * where(is_rival(b, block), b.scalars[0].rival_boost, 1)
 
 

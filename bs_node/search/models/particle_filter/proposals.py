@@ -133,8 +133,8 @@ def _set_joining_prior(b: ParticleFilterBelief) -> None:
     scalars, counts, extras = b.scalars[0], b.proposals.band_counts, b.proposals.by_point
     _count_bands(b)
     extra = scalars.rival_boost ** b.parameters[0].rival_tilt - 1
-    for i, overlap in enumerate(b.overlaps[scalars.mode]):
-        extras[i] = extra if overlap.real**2 + overlap.imag**2 < _AWAY_BELOW else 0
+    for i, gain in enumerate(b.mode_gains):
+        extras[i] = extra if gain < _AWAY_BELOW else 0
     for band in range(N_BANDS):
         for start in range(0, b.point_prior.size, VECTOR_SIZE):
             weight = counts[_NEAR, band] + counts[_OVER, band] * load(extras[start:])

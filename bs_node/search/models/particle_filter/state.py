@@ -136,6 +136,7 @@ class ParticleFilterBelief(NamedTuple):
     gains: NDArray[np.complex64]  # (n_beams, n_points): wᴴa
     fade_nlls: Singles  # (n_beams,): minus the log probability of a fade
     overlaps: NDArray[np.complex64]  # (n_points, n_points): the row's beam times the column's a
+    mode_gains: Singles  # (n_points,): the squared magnitudes of the mode's row of those
     is_surrounding: Bools  # (n_points, n_points): whether the second is near the first
     n_surrounding: Singles  # (n_points,)
     keys: Streams
@@ -249,6 +250,7 @@ def build(inputs: ModelInputs) -> ParticleFilterBelief:
         gains=gains,
         fade_nlls=_fade_nlls(gains, p.fade_prob),
         overlaps=_products(space.serving_beams(pencils), pencils),
+        mode_gains=np.zeros(n_points, np.float32),
         is_surrounding=is_surrounding,
         n_surrounding=is_surrounding.sum(axis=1, dtype=np.float32),
         keys=keys,

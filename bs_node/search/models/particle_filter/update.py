@@ -46,8 +46,8 @@ def reset(b: ParticleFilterBelief, round_number: int, gain: complex) -> None:
     """Draw the particles from the prior. They depend on the seed and ``round_number`` alone."""
     scalars = b.scalars[0]
     restart(b.streams, b.keys, 0, round_number)
-    scalars.n_measured, scalars.mode, scalars.rival_boost = 0, b.directions.first, 1
-    scalars.surprise = 0
+    scalars.n_measured = scalars.surprise = 0
+    _set_mode(b, b.directions.first)
     _set_prior(b)
     proposals.clear(b)
     proposals.refresh(b)
@@ -173,7 +173,7 @@ def _set_rival_boost(b: ParticleFilterBelief) -> None:
     Without it, rivals of probability 0.001 would most often have no particle at all.
     """
     scalars, n_particles = b.scalars[0], b.weights.size
-    scalars.mode, scalars.rival_boost = _mode_point(b), 1
+    _set_mode(b, _mode_point(b))
     are_rivals, rivals = b.particle_scratch[0], 0.0
     for number in range(len(b.particles)):
         store(are_rivals[number * VECTOR_SIZE :], where(is_rival(b, b.particles[number]), 1, 0))
@@ -183,6 +183,14 @@ def _set_rival_boost(b: ParticleFilterBelief) -> None:
         least = max(rivals, 1 / (_MOST_BOOST * n_particles))
         share = min(0.5, least ** b.parameters[0].rival_exponent)
         scalars.rival_boost = min(share / (1 - share) * (1 - least) / least, _MOST_BOOST)
+
+
+@subroutine
+def _set_mode(b: ParticleFilterBelief, point: int) -> None:
+    """Make a point the mode, with no boost for its rivals yet."""
+    b.scalars[0].mode, b.scalars[0].rival_boost = point, 1
+    for i, overlap in enumerate(b.overlaps[point]):
+        b.mode_gains[i] = overlap.real * overlap.real + overlap.imag * overlap.imag
 
 
 @subroutine
