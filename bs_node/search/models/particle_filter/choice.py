@@ -87,14 +87,14 @@ def _draw_sample(b: ParticleFilterBelief) -> int:
         due[k] = 0
     for i in range(b.weights.size):
         k = int(b.best_points[i]) + 1
-        due[k] += b.weights[i] * (b.hits[i] * per_hit + (1 - b.hits[i]) * per_miss)
+        due[k] += _draws_due(b, i, per_hit, per_miss)
     before = 0.5
     for k in range(due.size):
         before, due[k] = before + due[k], before % 1
     for column in range(VECTOR_SIZE):  # the resampler's order, in which copies are adjacent
         for i in range(column, b.weights.size, VECTOR_SIZE):
             k = int(b.best_points[i]) + 1
-            due[k] += b.weights[i] * (b.hits[i] * per_hit + (1 - b.hits[i]) * per_miss)
+            due[k] += _draws_due(b, i, per_hit, per_miss)
             while due[k] >= 1 and n_drawn < n_samples:
                 b.sample.particles[n_drawn] = i
                 b.sample.groups[n_drawn] = MODE if b.hits[i] > 0.5 else RIVAL
@@ -102,6 +102,16 @@ def _draw_sample(b: ParticleFilterBelief) -> int:
     for start in range(0, n_drawn, VECTOR_SIZE):
         _describe_sample(b, start)
     return n_drawn
+
+
+@subroutine
+def _draws_due(b: ParticleFilterBelief, i: int, per_hit: float, per_miss: float) -> float:
+    """Return how many times particle ``i`` should be drawn, on average.
+
+    If no particle is a miss, ``per_miss`` is so large that a difference of the two rates would lose
+    ``per_hit`` to rounding.
+    """
+    return float(b.weights[i] * (b.hits[i] * per_hit + (1 - b.hits[i]) * per_miss))
 
 
 @subroutine
